@@ -1,0 +1,36 @@
+# Settings that every target shares.
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+# Parsing the headers of gRPC, protobuf and Eigen costs more than compiling most of our files, so
+# each target is compiled as one unit. File-local names must be unique within a folder.
+option(CMAKE_UNITY_BUILD "Compile each target as one unit" ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+
+find_program(CCACHE ccache)
+if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+endif()
+
+# gRPC's package file names some eighty libraries, and each that is kept costs time at start-up.
+add_link_options(LINKER:--as-needed)
+
+if(LOWRANK_SANITIZE)
+  add_compile_options(-fsanitize=${LOWRANK_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${LOWRANK_SANITIZE})
+endif()
+
+set(LOWRANK_WARNINGS -Wall -Wextra -Wpedantic -Wshadow -Wnon-virtual-dtor -Woverloaded-virtual)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  list(APPEND LOWRANK_WARNINGS -Wno-restrict)  # GCC 12 gives it for "text" + std::string.
+endif()
+if(LOWRANK_WERROR)
+  list(APPEND LOWRANK_WARNINGS -Werror)
+endif()

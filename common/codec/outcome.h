@@ -1,0 +1,35 @@
+// How jobs and workers report their end in protos.
+#pragma once
+
+#include "common/base/status.h"
+#include "common/base/text.h"
+#include "lowrank/v1/job.pb.h"
+#include "lowrank/v1/worker.pb.h"
+
+namespace lowrank {
+
+inline bool HasEnded(const v1::Job& job) {
+  return job.state() != v1::JOB_STATE_QUEUED && job.state() != v1::JOB_STATE_RUNNING;
+}
+
+// An error, whatever code a peer sent.
+inline absl::Status DecodeError(int code, const std::string& message) {
+  const bool known = code > 0 && code <= static_cast<int>(absl::StatusCode::kUnauthenticated);
+  return {known ? static_cast<absl::StatusCode>(code) : absl::StatusCode::kUnknown, message};
+}
+
+inline v1::Failure EncodeFailure(const absl::Status& error) {
+  v1::Failure failure;
+  failure.set_code(static_cast<int>(error.code()));
+  failure.set_message(Printable(MessageOf(error)));
+  return failure;
+}
+
+// The model of a job that has ended, or why there is none.
+inline absl::StatusOr<v1::ModelInfo> ResultOf(const v1::Job& job) {
+  if (job.state() == v1::JOB_STATE_SUCCEEDED) return job.result();
+  if (job.state() == v1::JOB_STATE_CANCELLED) return Cancelled("job {} was cancelled", job.id());
+  return DecodeError(job.error_code(), job.error());
+}
+
+}  // namespace lowrank

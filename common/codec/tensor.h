@@ -1,0 +1,22 @@
+// Batches to and from their protos. Decoding trusts nothing, and allocates nothing.
+#pragma once
+
+#include <cstdint>
+#include <initializer_list>
+
+#include "common/data/batch.h"
+#include "lowrank/v1/tensor.pb.h"
+
+namespace lowrank {
+
+// The length of data that the type and shape call for.
+absl::StatusOr<int64_t> DeclaredBytes(const v1::Tensor& tensor);
+
+v1::Tensor EncodeTensor(DType dtype, std::initializer_list<int64_t> shape, const void* values);
+v1::Rows EncodeRows(const BatchView& batch);
+
+// These views point into the proto. A tensor of one dimension is a single row.
+absl::StatusOr<BatchView> ViewTensor(const v1::Tensor& tensor);
+absl::StatusOr<BatchView> ViewRows(const v1::Rows& rows);
+
+}  // namespace lowrank

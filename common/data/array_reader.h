@@ -1,0 +1,16 @@
+// Rows of a binary array: the body of a .npy, IDX or raw file.
+#pragma once
+
+#include <memory>
+
+#include "common/data/array_header.h"
+#include "common/data/row_reader.h"
+
+namespace lowrank {
+
+// `source` stands at the first value. A Fortran-ordered array in a gzip stream or a pipe is copied
+// to a temporary file when its first rows are asked for, since each row is spread over all of it.
+absl::StatusOr<std::unique_ptr<RowReader>> OpenArray(std::unique_ptr<ByteSource> source,
+                                                     const ArrayLayout& layout);
+
+}  // namespace lowrank

@@ -1,0 +1,74 @@
+// Minibatches: contiguous row-major rows, in the type that they were stored in.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "common/base/aligned_bytes.h"
+#include "common/base/status.h"
+#include "common/data/dtype.h"
+
+namespace lowrank {
+
+// Sums of squares of values up to this size stay finite in float64 for any number of rows.
+inline constexpr double kLargestValue = 1e140;
+
+// Rows that someone else owns. `data` is aligned for the type.
+struct BatchView {
+  DType dtype = DType::kFloat64;
+  int64_t rows = 0;
+  int64_t cols = 0;
+  const void* data = nullptr;
+  int64_t first_row = 0;  // Where these rows start in their source, for error messages.
+
+  template <typename T>
+  const T* values() const {
+    return static_cast<const T*>(data);
+  }
+  std::string_view bytes() const {
+    return {values<char>(), static_cast<size_t>(rows * cols * SizeOf(dtype))};
+  }
+  // Up to `count` rows, starting at `begin`.
+  BatchView Slice(int64_t begin, int64_t count) const;
+};
+
+// Rows and their storage, which is reused from one Reset to the next.
+class Batch {
+ public:
+  Batch() = default;
+  Batch(DType dtype, int64_t rows, int64_t cols) { Reset(dtype, rows, cols); }
+  static Batch CopyOf(const BatchView& rows);
+
+  // The contents become unspecified.
+  void Reset(DType dtype, int64_t rows, int64_t cols, int64_t first_row = 0);
+  // Keeps only the first `rows`.
+  void Truncate(int64_t rows) { view_.rows = rows; }
+
+  const BatchView& view() const { return view_; }
+  int64_t rows() const { return view_.rows; }
+  int64_t cols() const { return view_.cols; }
+
+  template <typename T>
+  T* values() {
+    return reinterpret_cast<T*>(storage_.data());
+  }
+  std::span<char> bytes() { return {values<char>(), view_.bytes().size()}; }
+
+ private:
+  AlignedBytes storage_;
+  BatchView view_;
+};
+
+// Writes the values to `out`, which holds rows × cols. T is float or double.
+template <typename T>
+void ConvertValues(const BatchView& batch, T* out);
+
+// Why `value` cannot be used, or nothing if it can.
+std::string_view FaultOfValue(double value);
+
+// Names the first value that is not finite or exceeds kLargestValue, counting from 1.
+absl::Status CheckValues(const BatchView& batch);
+
+}  // namespace lowrank

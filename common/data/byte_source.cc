@@ -1,0 +1,79 @@
+#include "common/data/byte_source.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "common/data/gzip_stream.h"
+
+namespace lowrank {
+namespace {
+
+constexpr size_t kReadAheadBytes = size_t{64} * 1024;
+
+}  // namespace
+
+// A file that was handed over partly read, as standard input can be, is read on like a pipe.
+ByteSource::ByteSource(File file)
+    : file_(std::move(file)),
+      size_(lseek(file_.descriptor(), 0, SEEK_CUR) == 0 ? file_.Size() : -1) {}
+
+ByteSource::~ByteSource() = default;
+
+absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const std::string& path) {
+  ASSIGN_OR_RETURN(File file, File::OpenForReading(path));
+  auto source = std::make_unique<ByteSource>(std::move(file));
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kGzipMagic.size()));
+  if (!start.starts_with(kGzipMagic)) return source;
+
+  auto inflated = std::make_unique<ByteSource>(File(-1));
+  inflated->gzip_ = std::make_unique<GzipStream>(std::move(source));
+  return inflated;
+}
+
+absl::StatusOr<size_t> ByteSource::Fetch(std::span<char> out) {
+  ASSIGN_OR_RETURN(const size_t count, gzip_        ? gzip_->ReadSome(out)
+                                       : seekable() ? file_.ReadAt(fetched_, out)
+                                                    : file_.ReadSome(out));
+  fetched_ += static_cast<int64_t>(count);
+  return count;
+}
+
+absl::StatusOr<std::string_view> ByteSource::Peek(size_t count) {
+  if (end_ - begin_ < count) {
+    if (begin_ > 0) std::copy(buffer_.data() + begin_, buffer_.data() + end_, buffer_.data());
+    end_ -= std::exchange(begin_, 0);
+    while (end_ < count) {
+      // Grows with the bytes that arrive, so that a wild count allocates nothing.
+      if (buffer_.size() < end_ + kReadAheadBytes) buffer_.resize(2 * end_ + kReadAheadBytes);
+      ASSIGN_OR_RETURN(const size_t fetched, Fetch(std::span(buffer_).subspan(end_)));
+      if (fetched == 0) break;
+      end_ += fetched;
+    }
+  }
+  return std::string_view(buffer_.data() + begin_, end_ - begin_);
+}
+
+absl::StatusOr<size_t> ByteSource::Read(std::span<char> out) {
+  if (out.size() < kReadAheadBytes / 4) RETURN_IF_ERROR(Peek(out.size()).status());
+  size_t filled = std::min(out.size(), end_ - begin_);
+  std::copy_n(buffer_.data() + begin_, filled, out.data());
+  begin_ += filled;
+  while (filled < out.size()) {
+    ASSIGN_OR_RETURN(const size_t fetched, Fetch(out.subspan(filled)));
+    if (fetched == 0) break;
+    filled += fetched;
+  }
+  return filled;
+}
+
+int64_t ByteSource::stored_position() const {
+  return gzip_ ? gzip_->compressed_position() : position();
+}
+
+void ByteSource::Seek(int64_t position) {
+  begin_ = end_ = 0;
+  fetched_ = position;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,55 @@
+// The bytes of a file or pipe, inflated if they are gzipped.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/base/file.h"
+
+namespace lowrank {
+
+class GzipStream;
+
+// Buffered sequential reading with look-ahead. Not thread-safe.
+class ByteSource {
+ public:
+  // "-" is standard input.
+  static absl::StatusOr<std::unique_ptr<ByteSource>> Open(const std::string& path);
+  explicit ByteSource(File file);
+  ~ByteSource();
+
+  // The bytes ahead: at least `count`, unless the source ends first. Valid until the next Peek,
+  // Read or Seek.
+  absl::StatusOr<std::string_view> Peek(size_t count);
+  // Passes over bytes that Peek returned.
+  void Skip(size_t count) { begin_ += count; }
+  // Fills `out`, unless the source ends first. Large reads bypass the buffer.
+  absl::StatusOr<size_t> Read(std::span<char> out);
+  int64_t position() const { return fetched_ - static_cast<int64_t>(end_ - begin_); }
+  // How far reading has come in the file as it is stored, which for gzip is not position().
+  int64_t stored_position() const;
+
+  // Only a plain file is seekable, and only then may the three below be used.
+  bool seekable() const { return size_ >= 0; }
+  int64_t size() const { return size_; }
+  const File& file() const { return file_; }
+  void Seek(int64_t position);
+
+ private:
+  // Reads at least a byte past the buffer, or none at the end.
+  absl::StatusOr<size_t> Fetch(std::span<char> out);
+
+  File file_;
+  int64_t size_;
+  std::unique_ptr<GzipStream> gzip_;
+  std::vector<char> buffer_;
+  size_t begin_ = 0;  // buffer_[begin_, end_) is unread.
+  size_t end_ = 0;
+  int64_t fetched_ = 0;  // The position of buffer_[end_].
+};
+
+}  // namespace lowrank

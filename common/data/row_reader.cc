@@ -1,0 +1,128 @@
+#include "common/data/row_reader.h"
+
+#include <algorithm>
+#include <array>
+
+#include "common/base/text.h"
+#include "common/data/array_header.h"
+#include "common/data/array_reader.h"
+#include "common/data/csv_reader.h"
+#include "common/simd/gram.h"
+#include "lowrank/v1/input.pb.h"
+
+namespace lowrank {
+namespace {
+
+constexpr size_t kSniffBytes = 4096;
+
+// Formats that people may well hand over, and that would otherwise fail as garbled text.
+absl::Status RefuseOtherFormats(std::string_view start) {
+  using Signature = std::pair<std::string_view, std::string_view>;
+  constexpr std::array kSignatures = {
+      Signature{"PK\x03\x04", "a zip archive (.npz or .xlsx); save the table as .npy or CSV"},
+      Signature{"PAR1", "Parquet; save the table as .npy or CSV"},
+      Signature{"\x28\xb5\x2f\xfd", "compressed with zstd; decompress it, or use gzip"},
+      Signature{"\xff\xfe", "UTF-16 text; save it as UTF-8"},
+      Signature{"\xfe\xff", "UTF-16 text; save it as UTF-8"},
+  };
+  for (const auto& [magic, description] : kSignatures) {
+    if (start.starts_with(magic)) return InvalidArgument("the file is {}", description);
+  }
+  if (start.substr(0, kSniffBytes).find('\0') == std::string_view::npos) return absl::OkStatus();
+  return InvalidArgument(
+      "the file is not .npy, IDX or UTF-8 text; for raw binary, give --dtype and --features");
+}
+
+bool HasExtension(std::string_view path, std::string_view extension) {
+  if (path.ends_with(".gz")) path.remove_suffix(3);
+  return path.ends_with(extension);
+}
+
+absl::StatusOr<v1::Format> ChooseFormat(const std::string& path, std::string_view start,
+                                        const v1::InputOptions& options) {
+  if (options.format() != v1::FORMAT_UNSPECIFIED) return options.format();
+  if (start.starts_with(kNpyMagic)) return v1::FORMAT_NPY;
+  // numpy.memmap writes raw bytes under any name, .npy included.
+  if (!options.dtype().empty()) return v1::FORMAT_RAW;
+  if (HasExtension(path, ".npy")) return v1::FORMAT_NPY;
+  if (LooksLikeIdx(start)) return v1::FORMAT_IDX;
+  RETURN_IF_ERROR(RefuseOtherFormats(start));
+  return v1::FORMAT_CSV;
+}
+
+absl::StatusOr<ArrayLayout> ReadLayout(v1::Format format, ByteSource& source,
+                                       const v1::InputOptions& options) {
+  if (format == v1::FORMAT_NPY) return ReadNpyHeader(source);
+  if (format == v1::FORMAT_IDX) return ReadIdxHeader(source);
+  ASSIGN_OR_RETURN(const StoredType type, ParseStoredType(options.dtype()));
+  return ArrayLayout{.type = type, .row_shape = {options.features()}};
+}
+
+absl::StatusOr<std::unique_ptr<RowReader>> OpenAs(v1::Format format,
+                                                  std::unique_ptr<ByteSource> source,
+                                                  const v1::InputOptions& options) {
+  if (format == v1::FORMAT_CSV) {
+    CsvOptions csv;
+    if (options.has_header()) csv.header = options.header();
+    if (!options.delimiter().empty()) csv.delimiter = options.delimiter()[0];
+    return OpenCsv(std::move(source), csv);
+  }
+  ASSIGN_OR_RETURN(const ArrayLayout layout, ReadLayout(format, *source, options));
+  return OpenArray(std::move(source), layout);
+}
+
+}  // namespace
+
+absl::Status ValidateInputOptions(const v1::InputOptions& options) {
+  const v1::Format format = options.format();
+  if (!v1::Format_IsValid(format)) return InvalidArgument("format {} is unknown", int{format});
+  const bool raw =
+      format == v1::FORMAT_RAW || (format == v1::FORMAT_UNSPECIFIED && !options.dtype().empty());
+  const bool may_be_text = !raw && (format == v1::FORMAT_UNSPECIFIED || format == v1::FORMAT_CSV);
+
+  if (options.features() < 0 || options.features() > kMostFeatures) {
+    return InvalidArgument("--features is {}; it must be from 1 to {}", options.features(),
+                           kMostFeatures);
+  }
+  if (raw && (options.dtype().empty() || options.features() == 0)) {
+    return InvalidArgument(
+        "raw files need both --dtype and --features, such as --dtype float32 --features 784");
+  }
+  if (raw) RETURN_IF_ERROR(At("--dtype", ParseStoredType(options.dtype()).status()));
+  if (!raw && !options.dtype().empty()) return InvalidArgument("--dtype is only for raw files");
+  if (!may_be_text && (options.has_header() || !options.delimiter().empty())) {
+    return InvalidArgument("--header, --no-header and --delimiter are only for text files");
+  }
+  const std::string& delimiter = options.delimiter();
+  if (delimiter.size() > 1 || delimiter.find_first_of("\r\n\".+-eE0123456789") == 0) {
+    return InvalidArgument("--delimiter is {}; it must be one character that no number holds",
+                           Quoted(delimiter));
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::unique_ptr<RowReader>> OpenRows(const std::string& path,
+                                                    const v1::InputOptions& options) {
+  RETURN_IF_ERROR(ValidateInputOptions(options));
+  ASSIGN_OR_RETURN(auto source, ByteSource::Open(path));
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kSniffBytes));
+  ASSIGN_OR_RETURN(const v1::Format format, ChooseFormat(path, start, options));
+  ASSIGN_OR_RETURN(auto reader, OpenAs(format, std::move(source), options));
+  const int64_t features = reader->shape().features;
+  if (options.features() != 0 && features != 0 && features != options.features()) {
+    return InvalidArgument("the file has {}, but --features is {}", Counted(features, "column"),
+                           options.features());
+  }
+  return reader;
+}
+
+int64_t DefaultBatchRows(const FileShape& shape) {
+  constexpr int64_t kUsualBytes = int64_t{1} << 20;
+  constexpr int64_t kMostBytes = int64_t{32} << 20;
+  const int64_t row_bytes = std::max<int64_t>(1, shape.features) * SizeOf(shape.dtype);
+  const int64_t block = SizeOf(shape.dtype) == 1 ? kByteBlockRows : kFloatBlockRows;
+  const int64_t rows = std::max(block, kUsualBytes / row_bytes / block * block);
+  return std::clamp<int64_t>(kMostBytes / row_bytes, 1, rows);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,84 @@
+#include "common/model/affine_stage.h"
+
+#include <algorithm>
+
+#include "common/codec/matrix_tensor.h"
+#include "common/linalg/products.h"
+
+namespace lowrank {
+namespace {
+
+// Rows are widened this many at a time, so that they are still in cache for the product.
+constexpr int64_t kBlockRows = 128;
+
+Vector ReciprocalOrZero(const Vector& values) {
+  return values.unaryExpr([](double value) { return value == 0 ? 0 : 1 / value; });
+}
+
+// Calls map(block, result) on float64 copies of the rows of `in` and the matching rows of `out`.
+template <typename Map>
+absl::Status MapBlocks(const BatchView& in, int64_t out_width, Batch& out, Map map) {
+  out.Reset(DType::kFloat64, in.rows, out_width, in.first_row);
+  Matrix widened(std::min(kBlockRows, in.rows), in.cols);
+  for (int64_t first = 0; first < in.rows; first += kBlockRows) {
+    const BatchView block = in.Slice(first, kBlockRows);
+    ConvertValues(block, widened.data());
+    map(MatrixMap(widened.data(), block.rows, in.cols),
+        MatrixMap(out.values<double>() + first * out_width, block.rows, out_width));
+  }
+  return absl::OkStatus();
+}
+
+class AffineStage final : public Stage {
+ public:
+  AffineStage(Vector mean, Vector scale, Matrix components, Vector gain)
+      : mean_(std::move(mean)),
+        scale_(std::move(scale)),
+        components_(std::move(components)),
+        gain_(std::move(gain)),
+        inverse_scale_(ReciprocalOrZero(scale_)),
+        inverse_gain_(ReciprocalOrZero(gain_)) {}
+
+  int64_t input_width() const override { return components_.cols(); }
+  int64_t output_width() const override { return components_.rows(); }
+
+  // The mean comes off before the product. Folding it into an offset would cancel digits.
+  absl::Status Apply(const BatchView& in, Batch& out) const override {
+    return MapBlocks(in, output_width(), out, [&](MatrixMap rows, MatrixMap scores) {
+      for (auto row : rows.rowwise()) row = (row - mean_).cwiseProduct(inverse_scale_);
+      MultiplyByTranspose(rows, components_, scores);
+      // Adding zero turns the −0 of a silenced component into 0.
+      for (auto row : scores.rowwise()) row = row.cwiseProduct(gain_).array() + 0.0;
+    });
+  }
+
+  absl::Status Invert(const BatchView& in, Batch& out) const override {
+    return MapBlocks(in, input_width(), out, [&](MatrixMap scores, MatrixMap rows) {
+      for (auto row : scores.rowwise()) row = row.cwiseProduct(inverse_gain_);
+      Multiply(scores, components_, rows);
+      for (auto row : rows.rowwise()) row = row.cwiseProduct(scale_) + mean_;
+    });
+  }
+
+ private:
+  Vector mean_;
+  Vector scale_;
+  Matrix components_;
+  Vector gain_;
+  Vector inverse_scale_;
+  Vector inverse_gain_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Stage>> MakeAffineStage(const v1::AffineStage& proto) {
+  ASSIGN_OR_RETURN(const auto components,
+                   ViewMatrix("components", proto.components(), kAnySize, kAnySize));
+  ASSIGN_OR_RETURN(const auto mean, ViewMatrix("mean", proto.mean(), 1, components.cols()));
+  ASSIGN_OR_RETURN(const auto scale, ViewMatrix("scale", proto.scale(), 1, components.cols()));
+  ASSIGN_OR_RETURN(const auto gain, ViewMatrix("gain", proto.gain(), 1, components.rows()));
+  if (scale.minCoeff() <= 0) return InvalidArgument("scale: a value is not positive");
+  return std::make_unique<AffineStage>(mean, scale, components, gain);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,65 @@
+#include "common/model/chain.h"
+
+#include "common/base/text.h"
+#include "common/model/affine_stage.h"
+
+namespace lowrank {
+namespace {
+
+absl::StatusOr<std::unique_ptr<Stage>> MakeStage(const v1::Stage& proto) {
+  switch (proto.kind_case()) {
+    case v1::Stage::kAffine:
+      return MakeAffineStage(proto.affine());
+    case v1::Stage::KIND_NOT_SET:
+      break;
+  }
+  return FailedPrecondition("a stage is of no known kind; upgrade lowrank");
+}
+
+template <typename Iterator>
+absl::StatusOr<BatchView> Run(Iterator begin, Iterator end, decltype(&Stage::Apply) step,
+                              BatchView rows, Batch& storage) {
+  if (begin == end) return rows;
+  RETURN_IF_ERROR(CheckValues(rows));
+  for (Batch next; begin != end; ++begin) {
+    RETURN_IF_ERROR(((**begin).*step)(rows, next));
+    std::swap(storage, next);
+    rows = storage.view();
+  }
+  return rows;
+}
+
+}  // namespace
+
+absl::StatusOr<Chain> Chain::FromProto(int64_t input_width, const StageProtos& stages) {
+  if (input_width < 1) return InvalidArgument("a width of {} is impossible", input_width);
+  Chain chain;
+  chain.input_width_ = input_width;
+  for (const v1::Stage& proto : stages) {
+    ASSIGN_OR_RETURN(auto stage, MakeStage(proto));
+    if (stage->input_width() != chain.output_width()) {
+      return InvalidArgument("stage {} takes {} columns but is given {}", chain.stages_.size() + 1,
+                             stage->input_width(), chain.output_width());
+    }
+    chain.stages_.push_back(std::move(stage));
+  }
+  return chain;
+}
+
+absl::StatusOr<BatchView> Chain::Apply(const BatchView& in, Batch& storage) const {
+  if (in.cols != input_width()) {
+    return InvalidArgument("the rows have {}, but the model takes {}", Counted(in.cols, "column"),
+                           Counted(input_width(), "feature"));
+  }
+  return Run(stages_.begin(), stages_.end(), &Stage::Apply, in, storage);
+}
+
+absl::StatusOr<BatchView> Chain::Invert(const BatchView& in, Batch& storage) const {
+  if (in.cols != output_width()) {
+    return InvalidArgument("the scores have {}, but the model has {}", Counted(in.cols, "column"),
+                           Counted(output_width(), "component"));
+  }
+  return Run(stages_.rbegin(), stages_.rend(), &Stage::Invert, in, storage);
+}
+
+}  // namespace lowrank

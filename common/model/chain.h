@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "common/model/stage.h"
+#include "lowrank/v1/model.pb.h"
+
+namespace lowrank {
+
+// Stages applied in order: a model, or the front of a pass. Immutable. Without stages it leaves
+// rows as they are.
+class Chain {
+ public:
+  using StageProtos = google::protobuf::RepeatedPtrField<v1::Stage>;
+
+  // Checks that each stage fits the one before it.
+  static absl::StatusOr<Chain> FromProto(int64_t input_width, const StageProtos& stages);
+
+  int64_t input_width() const { return input_width_; }
+  int64_t output_width() const {
+    return stages_.empty() ? input_width_ : stages_.back()->output_width();
+  }
+
+  // Each checks `in`, and returns either `in` or a view of `storage`.
+  absl::StatusOr<BatchView> Apply(const BatchView& in, Batch& storage) const;
+  absl::StatusOr<BatchView> Invert(const BatchView& in, Batch& storage) const;
+
+ private:
+  int64_t input_width_ = 0;
+  std::vector<std::unique_ptr<Stage>> stages_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,43 @@
+#include "common/model/model_ref.h"
+
+#include <algorithm>
+
+#include <absl/strings/ascii.h>
+
+#include "common/base/text.h"
+
+namespace lowrank {
+
+absl::Status ValidateModelName(std::string_view name) {
+  constexpr size_t kLongest = 128;
+  const auto allowed = [](char c) {
+    return absl::ascii_isalnum(c) || c == '.' || c == '_' || c == '-';
+  };
+  if (!name.empty() && name.size() <= kLongest && absl::ascii_isalnum(name[0]) &&
+      std::all_of(name.begin(), name.end(), allowed)) {
+    return absl::OkStatus();
+  }
+  return InvalidArgument(
+      "{} is not a model name; use 1 to {} letters, digits, dots, dashes and underscores, "
+      "beginning with a letter or digit",
+      Quoted(name), kLongest);
+}
+
+absl::StatusOr<ModelRef> ModelRef::Parse(std::string_view text) {
+  const size_t colon = text.find(':');
+  ModelRef ref{std::string(text.substr(0, colon))};
+  RETURN_IF_ERROR(ValidateModelName(ref.name));
+  if (colon == std::string_view::npos) return ref;
+  ref.version = ParseInteger(text.substr(colon + 1));
+  if (ref.version.value_or(0) < 1) {
+    return InvalidArgument("{} has no version number after its colon; versions count from 1",
+                           Quoted(text));
+  }
+  return ref;
+}
+
+std::string ModelRef::ToString() const {
+  return version ? fmt::format("{}:{}", name, *version) : name;
+}
+
+}  // namespace lowrank

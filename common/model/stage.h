@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+
+#include "common/data/batch.h"
+
+namespace lowrank {
+
+// A map from rows to rows. Immutable, so any number of threads may use one at once.
+class Stage {
+ public:
+  virtual ~Stage() = default;
+
+  virtual int64_t input_width() const = 0;
+  virtual int64_t output_width() const = 0;
+
+  // Each replaces `out` with float64 rows. The caller has checked the width and values of `in`.
+  virtual absl::Status Apply(const BatchView& in, Batch& out) const = 0;
+  virtual absl::Status Invert(const BatchView& in, Batch& out) const = 0;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,1 @@
+lowrank_library(rpc SOURCES channel.cc PUBLIC lowrank_codec lowrank_stubs)

@@ -1,0 +1,63 @@
+#include "common/rpc/channel.h"
+
+#include <grpc/support/log.h>
+#include <grpcpp/create_channel.h>
+#include <grpcpp/security/credentials.h>
+#include <grpcpp/server_builder.h>
+
+#include "common/base/log.h"
+#include "common/base/text.h"
+
+namespace lowrank {
+namespace {
+
+// A peer that is frozen or cut off is noticed within the sum of these two.
+constexpr int kPingIntervalMs = 10'000;
+constexpr int kPingTimeoutMs = 20'000;
+
+// gRPC also uses its "minimum reconnect backoff" as the time limit for a connection attempt.
+constexpr int kConnectTimeoutMs = 5'000;
+
+}  // namespace
+
+absl::Status ValidateAddress(const std::string& address) {
+  const size_t colon = address.rfind(':');
+  const bool has_host = colon != std::string::npos && colon > 0;
+  const int64_t port = has_host ? ParseInteger(address.substr(colon + 1)).value_or(-1) : -1;
+  if (port >= 0 && port <= UINT16_MAX && !address.starts_with("http://")) return absl::OkStatus();
+  return InvalidArgument("{} is not HOST:PORT, such as {}", Quoted(address), kDefaultAddress);
+}
+
+void CaptureGrpcLog() {
+  gpr_set_log_function([](gpr_log_func_args* entry) { LogWarning(entry->message); });
+}
+
+grpc::ChannelArguments ClientArguments() {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, kConnectTimeoutMs);
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 1'000);
+  return arguments;
+}
+
+std::shared_ptr<grpc::Channel> Dial(const std::string& address) {
+  return grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), ClientArguments());
+}
+
+void ConfigureTransport(grpc::ServerBuilder& builder) {
+  builder.SetMaxReceiveMessageSize(kLargestRequestBytes);
+  // By default a second server would silently share the port.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS,
+                             kPingIntervalMs / 2);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,175 @@
+// The tuned Gram kernels, compiled for each instruction set and chosen at run time.
+#include "common/simd/gram.h"
+
+#include <algorithm>
+#include <vector>
+
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
+// clang-format off
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "common/simd/gram.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+// clang-format on
+
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
+#include "common/simd/gram_pack-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace lowrank::simd::HWY_NAMESPACE {
+namespace {
+
+struct FloatProduct {
+  template <typename V>
+  static HWY_INLINE V MulAdd(V a, V b, V sum) {
+    return hn::MulAdd(a, b, sum);
+  }
+};
+
+// Two rows to a word, as 16-bit halves.
+struct PairProduct {
+  static HWY_INLINE Vec<int32_t> MulAdd(Vec<int32_t> a, Vec<int32_t> b, Vec<int32_t> sum) {
+    const Tag<int32_t> words;
+    const Tag<int16_t> halves;
+    auto odd = hn::Zero(words);
+    const auto even = hn::ReorderWidenMulAccumulate(words, hn::BitCast(halves, a),
+                                                    hn::BitCast(halves, b), hn::Zero(words), odd);
+    return sum + hn::RearrangeToOddPlusEven(even, odd);
+  }
+};
+
+template <typename T>
+bool AddFloats(Block<T> block, ColumnStats stats, double* gram, std::byte* scratch) {
+  T* packed = reinterpret_cast<T*>(scratch);
+  for (int64_t col = 0; col < block.cols; col += kLanes<T>) {
+    if (!PackShiftedPanel(block, col, stats, packed + col * kPanelSteps)) return false;
+  }
+  AddUpperTiles<FloatProduct>(Panels<T>{packed, packed, nullptr, block.rows, block.cols}, gram);
+  return true;
+}
+
+void AddColumnSums(Vec<int32_t> panel_sums, int64_t count, double* sums) {
+  HWY_ALIGN int32_t lanes[kLanes<int32_t>];
+  hn::Store(panel_sums, Tag<int32_t>(), lanes);
+  Fold(lanes, std::min(count, kLanes<int32_t>), sums);
+}
+
+void AddBytePairs(Block<uint8_t> block, double* sums, double* gram, std::byte* scratch) {
+  auto* packed = reinterpret_cast<int32_t*>(scratch);
+  for (int64_t first = 0; first < block.rows; first += 2 * kPanelDepth) {
+    const Block<uint8_t> part{block.values + first * block.cols,
+                              std::min(2 * kPanelDepth, block.rows - first), block.cols};
+    for (int64_t col = 0; col < part.cols; col += kLanes<int32_t>) {
+      AddColumnSums(PackBytePanel<2>(part, col, packed + col * kPanelSteps), part.cols - col,
+                    sums + col);
+    }
+    AddUpperTiles<PairProduct>(
+        Panels<int32_t>{packed, packed, nullptr, (part.rows + 1) / 2, part.cols}, gram);
+  }
+}
+
+#if HWY_ARCH_X86
+// Four rows to a word: unsigned bytes of `a` times signed bytes of `b`. Highway 1.0 lacks VNNI, and
+// assembly spares us a third and fourth compilation of every kernel just to allow its intrinsic.
+struct QuadProduct {
+  static HWY_INLINE Vec<int32_t> MulAdd(Vec<int32_t> a, Vec<int32_t> b, Vec<int32_t> sum) {
+#if HWY_TARGET == HWY_AVX3
+    asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(a.raw), "v"(b.raw));
+#else
+    asm("%{vex%} vpdpbusd %2, %1, %0" : "+x"(sum.raw) : "x"(a.raw), "x"(b.raw));
+#endif
+    return sum;
+  }
+};
+
+// VNNI wants one signed operand, so this uses Σab = Σa(b − 128) + 128 Σa.
+void AddByteQuads(Block<uint8_t> block, double* sums, double* gram, std::byte* scratch) {
+  constexpr int64_t kWidth = kLanes<int32_t>;
+  const Tag<int32_t> words;
+  const auto sign_bits = hn::BitCast(words, hn::Set(Tag<uint8_t>(), 0x80));
+  const int64_t padded_cols = (block.cols + kWidth - 1) / kWidth * kWidth;
+  const int64_t steps = (block.rows + 3) / 4;
+  auto* left = reinterpret_cast<int32_t*>(scratch);
+  int32_t* right = left + padded_cols * kPanelSteps;
+  int32_t* row_bias = right + padded_cols * kPanelSteps;
+
+  for (int64_t col = 0; col < block.cols; col += kWidth) {
+    const int64_t panel = col * kPanelSteps;
+    const auto panel_sums = PackBytePanel<4>(block, col, left + panel);
+    for (int64_t at = panel; at < panel + steps * kWidth; at += kWidth) {
+      hn::Store(hn::Xor(hn::Load(words, left + at), sign_bits), words, right + at);
+    }
+    hn::Store(hn::ShiftLeft<7>(panel_sums), words, row_bias + col);
+    AddColumnSums(panel_sums, block.cols - col, sums + col);
+  }
+  AddUpperTiles<QuadProduct>(Panels<int32_t>{left, right, row_bias, steps, block.cols}, gram);
+}
+
+GramKernels VnniKernels(const char* name) {
+  return {name, AddFloats<float>, AddFloats<double>, AddByteQuads};
+}
+#endif
+
+GramKernels Kernels(const char* name) {
+  return {name, AddFloats<float>, AddFloats<double>, AddBytePairs};
+}
+
+}  // namespace
+}  // namespace lowrank::simd::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif
+
+#if HWY_ONCE
+namespace lowrank {
+namespace {
+
+#if HWY_ARCH_X86
+// Clang 14 cannot ask __builtin_cpu_supports for this one.
+[[maybe_unused]] bool HasAvxVnni() {
+  unsigned eax = 0, ebx = 0, ecx = 0, edx = 0;
+  return __get_cpuid_count(7, 1, &eax, &ebx, &ecx, &edx) != 0 && (eax & (1U << 4)) != 0;
+}
+#endif
+
+std::vector<GramKernels> DetectKernels() {
+  [[maybe_unused]] const int64_t targets = hwy::SupportedTargets();
+  std::vector<GramKernels> found;
+#if HWY_TARGETS & HWY_AVX3
+  if ((targets & HWY_AVX3) != 0) {
+    if (__builtin_cpu_supports("avx512vnni")) {
+      found.push_back(simd::N_AVX3::VnniKernels("avx512-vnni"));
+    }
+    found.push_back(simd::N_AVX3::Kernels("avx512"));
+  }
+#endif
+#if HWY_TARGETS & HWY_AVX2
+  if ((targets & HWY_AVX2) != 0) {
+    if (HasAvxVnni()) found.push_back(simd::N_AVX2::VnniKernels("avx2-vnni"));
+    found.push_back(simd::N_AVX2::Kernels("avx2"));
+  }
+#endif
+#if HWY_TARGETS & HWY_NEON
+  if ((targets & HWY_NEON) != 0) found.push_back(simd::N_NEON::Kernels("neon"));
+#endif
+  found.push_back(simd::PortableGramKernels());
+  return found;
+}
+
+}  // namespace
+
+size_t GramScratchBytes(int64_t cols) {
+  // Panels of 8 bytes a column (one float64, or VNNI's two operands), and VNNI's row biases.
+  const int64_t padded_cols = (cols + 15) / 16 * 16;
+  return padded_cols * (simd::kPanelSteps * sizeof(double) + sizeof(int32_t));
+}
+
+std::span<const GramKernels> SupportedGramKernels() {
+  static const std::vector<GramKernels> kernels = DetectKernels();
+  return kernels;
+}
+
+}  // namespace lowrank
+#endif

@@ -1,0 +1,78 @@
+#include "common/summary/moments.h"
+
+#include "common/codec/matrix_tensor.h"
+#include "common/linalg/products.h"
+#include "lowrank/v1/pass.pb.h"
+
+namespace lowrank {
+
+Moments::Moments(int64_t count, Vector mean, Matrix scatter, Vector float32_mass)
+    : count_(count),
+      mean_(std::move(mean)),
+      upper_scatter_(std::move(scatter)),
+      float32_mass_(std::move(float32_mass)) {}
+
+Moments Moments::Empty(int64_t width) {
+  return {0, Vector::Zero(width), Matrix::Zero(width, width), Vector::Zero(width)};
+}
+
+absl::StatusOr<Moments> Moments::FromProto(const v1::MomentsSummary& proto) {
+  if (proto.count() < 0) return InvalidArgument("count: {} is negative", proto.count());
+  ASSIGN_OR_RETURN(const auto mean, ViewMatrix("mean", proto.mean(), 1, kAnySize));
+  const int64_t d = mean.cols();
+  ASSIGN_OR_RETURN(const auto packed, ViewMatrix("scatter", proto.scatter(), 1, d * (d + 1) / 2));
+  ASSIGN_OR_RETURN(const auto mass, ViewMatrix("float32_mass", proto.float32_mass(), 1, d));
+  Matrix scatter = Matrix::Zero(d, d);
+  for (int64_t i = 0, at = 0; i < d; at += d - i, ++i) {
+    scatter.row(i).tail(d - i) = packed.row(0).segment(at, d - i);
+  }
+  return Moments(proto.count(), mean, std::move(scatter), mass);
+}
+
+v1::Summary Moments::ToProto() const {
+  v1::Summary summary;
+  v1::MomentsSummary& proto = *summary.mutable_moments();
+  proto.set_count(count_);
+  *proto.mutable_mean() = EncodeVector(mean_);
+  *proto.mutable_float32_mass() = EncodeVector(float32_mass_);
+
+  const int64_t d = width();
+  v1::Tensor& packed = *proto.mutable_scatter();
+  packed.set_dtype(v1::DATA_TYPE_FLOAT64);
+  packed.add_shape(d * (d + 1) / 2);
+  packed.mutable_data()->reserve(packed.shape(0) * sizeof(double));
+  for (int64_t i = 0; i < d; ++i) {
+    packed.mutable_data()->append(reinterpret_cast<const char*>(&upper_scatter_(i, i)),
+                                  (d - i) * sizeof(double));
+  }
+  return summary;
+}
+
+// Chan's formula: S = S₁ + S₂ + (n₁n₂/n) δᵀδ, with δ = μ₂ − μ₁.
+absl::Status Moments::Merge(const Summary& other) {
+  const auto* added = dynamic_cast<const Moments*>(&other);
+  if (added == nullptr || added->width() != width() || added->count_ > INT64_MAX - count_) {
+    return InvalidArgument("cannot merge a summary that is not moments of width {}", width());
+  }
+  if (added->count_ == 0) return absl::OkStatus();
+
+  const double share =
+      static_cast<double>(added->count_) / static_cast<double>(count_ + added->count_);
+  const double weight = static_cast<double>(count_) * share;
+  const Vector delta = added->mean_ - mean_;
+  for (int64_t i = 0, length = width(); length > 0; ++i, --length) {
+    upper_scatter_.row(i).tail(length) +=
+        added->upper_scatter_.row(i).tail(length) + weight * delta[i] * delta.tail(length);
+  }
+  mean_ += share * delta;
+  float32_mass_ = (float32_mass_.array().square() + added->float32_mass_.array().square()).sqrt();
+  count_ += added->count_;
+  return absl::OkStatus();
+}
+
+Matrix Moments::TakeScatter() {
+  MirrorUpper(upper_scatter_);
+  return std::move(upper_scatter_);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,24 @@
+// Folds batches of any type into Moments, each by the fastest route that is accurate for it.
+#pragma once
+
+#include <memory>
+
+#include "common/simd/gram.h"
+#include "common/summary/summary.h"
+
+namespace lowrank {
+
+// When float32 and float16 rows are multiplied in float32, which is twice as fast as float64.
+enum class Float32Products {
+  kNever,
+  // Rounding averages out over many blocks. Small inputs have few, and can afford float64.
+  kAfterWarmUp,
+  kAlways,
+};
+
+std::unique_ptr<Summarizer> MakeMomentsSummarizer(int64_t width, Float32Products float32_products,
+                                                  const GramKernels& kernels);
+
+double MomentsSummarizerBytes(int64_t width);
+
+}  // namespace lowrank

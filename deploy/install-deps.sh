@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Installs the Debian 12 packages that are missing, with sudo when not run as root.
+#
+#   deploy/install-deps.sh [build] [example] [test] [lint]      (default: build)
+set -euo pipefail
+
+declare -A packages=(
+  [build]="g++ cmake ninja-build pkg-config ccache protobuf-compiler protobuf-compiler-grpc
+           libgrpc++-dev libprotobuf-dev libabsl-dev libcli11-dev libeigen3-dev libfast-float-dev
+           libfmt-dev libhwy-dev libisal-dev liblapacke-dev libopenblas-dev libspdlog-dev
+           libsqlite3-dev libxxhash-dev libzip-dev nlohmann-json3-dev"
+  [example]="dataset-fashion-mnist"
+  [test]="dataset-fashion-mnist libbenchmark-dev libgmock-dev libgtest-dev
+          python3-venv time"
+  [lint]="clang-format clang-tidy git python3-venv shellcheck"
+)
+
+if ! command -v dpkg-query >/dev/null; then
+  echo "This is not Debian; assuming that the packages listed in $0 are installed." >&2
+  exit 0
+fi
+
+missing=()
+for group in "${@:-build}"; do
+  for package in ${packages[$group]:?the groups are ${!packages[*]}}; do
+    status=$(dpkg-query --show --showformat='${db:Status-Status}' "$package" 2>/dev/null || true)
+    [[ $status == installed ]] || missing+=("$package")
+  done
+done
+((${#missing[@]})) || exit 0
+
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+((EUID == 0)) || as_root=(sudo "${as_root[@]}")
+echo "Installing ${missing[*]}" >&2
+"${as_root[@]}" apt-get update -qq
+"${as_root[@]}" apt-get install -qq --yes --no-install-recommends "${missing[@]}" >/dev/null
