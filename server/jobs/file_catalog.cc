@@ -1,0 +1,111 @@
+#include "server/jobs/file_catalog.h"
+
+#include "common/base/text.h"
+
+namespace lowrank {
+
+std::string FileCatalog::Entry::Place() const {
+  return worker.empty() ? file.path() : fmt::format("{} on worker {}", file.path(), worker);
+}
+
+void FileCatalog::Add(SessionId session, const std::string& worker,
+                      const v1::FileListing& listing) {
+  matched_patterns_.insert(listing.matched_patterns().begin(), listing.matched_patterns().end());
+  int64_t late_files = 0;
+  for (const v1::FileInfo& file : listing.files()) {
+    const Identity identity{file.size(), file.fingerprint(), file.path()};
+    if (!index_.contains(identity)) {
+      if (frozen_) {
+        ++late_files;
+        continue;
+      }
+      index_[identity] = entries_.size();
+      entries_.push_back({file, {}, worker});
+      for (const std::string& warning : file.warnings()) {
+        warnings_.push_back(fmt::format("{}: {}", entries_.back().Place(), warning));
+      }
+    }
+    Entry& entry = entries_[index_[identity]];
+    entry.holders.insert(session);
+    entry.worker = worker;
+  }
+  if (late_files > 0) {
+    warnings_.push_back(fmt::format(
+        "worker {} joined after the job began, so the job left out {} that only it has; give "
+        "--min-workers to wait for it",
+        worker, Counted(late_files, "file")));
+  }
+}
+
+void FileCatalog::Remove(SessionId session) {
+  for (Entry& entry : entries_) entry.holders.erase(session);
+}
+
+absl::Status FileCatalog::Freeze() {
+  for (int i = 0; i < std::ssize(patterns_); ++i) {
+    if (!matched_patterns_.contains(i) || entries_.empty()) {
+      return NotFound("{}: no such file, or no file in it or matching it", patterns_[i]);
+    }
+  }
+  RETURN_IF_ERROR(CheckColumns());
+  if (rows() == 0) return NoRowsError();
+  WarnOfCopies();
+  frozen_ = true;
+  return absl::OkStatus();
+}
+
+absl::Status FileCatalog::CheckColumns() const {
+  const Entry& first = entries_.front();
+  const Entry* first_named = nullptr;
+  for (const Entry& entry : entries_) {
+    if (entry.file.features() < 1) {
+      return InvalidArgument("{}: the file is empty; remove it, or copy it again", entry.Place());
+    }
+    if (entry.file.features() != features()) {
+      return InvalidArgument("{} has {}, but {} has {}; every file must have the same columns",
+                             entry.Place(), Counted(entry.file.features(), "column"), first.Place(),
+                             Grouped(features()));
+    }
+    if (entry.file.names_hash() == 0) continue;
+    if (first_named == nullptr) first_named = &entry;
+    if (entry.file.names_hash() != first_named->file.names_hash()) {
+      return InvalidArgument(
+          "the headers of {} and {} differ; every file must have the same columns in the same "
+          "order",
+          first_named->Place(), entry.Place());
+    }
+  }
+  return absl::OkStatus();
+}
+
+// One file under two paths is what workers with overlapping data directories would report.
+void FileCatalog::WarnOfCopies() {
+  const Entry* previous = nullptr;
+  for (const auto& [identity, at] : index_) {
+    const Entry& entry = entries_[at];
+    if (previous != nullptr && previous->file.size() == entry.file.size() &&
+        previous->file.fingerprint() == entry.file.fingerprint() &&
+        (!entry.file.has_rows() || entry.file.rows() > 0)) {
+      warnings_.push_back(fmt::format("{} and {} look identical, and the rows of both were counted",
+                                      previous->Place(), entry.Place()));
+    }
+    previous = &entry;
+  }
+}
+
+std::optional<int64_t> FileCatalog::rows() const {
+  int64_t rows = 0;
+  for (const Entry& entry : entries_) {
+    if (!entry.file.has_rows() || __builtin_add_overflow(rows, entry.file.rows(), &rows)) {
+      return std::nullopt;
+    }
+  }
+  return rows;
+}
+
+absl::Status FileCatalog::NoRowsError() const {
+  return InvalidArgument("{}: the file is empty of rows{}", entries_.front().Place(),
+                         entries_.size() > 1 ? ", and so is every other" : "");
+}
+
+}  // namespace lowrank

@@ -1,0 +1,17 @@
+#pragma once
+
+#include <cstdint>
+
+namespace lowrank {
+
+// How a server runs its jobs.
+struct JobOptions {
+  // Later jobs wait in a queue.
+  int64_t most_running = 4;
+  // How long a job waits for the only holder of a file to come back.
+  int64_t worker_timeout_seconds = 60;
+  // The only worker is in the user's own process, so any path is allowed and no worker is named.
+  bool embedded = false;
+};
+
+}  // namespace lowrank

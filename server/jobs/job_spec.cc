@@ -1,0 +1,48 @@
+#include "server/jobs/job_spec.h"
+
+#include "common/base/text.h"
+#include "common/data/data_directory.h"
+#include "common/data/row_reader.h"
+#include "common/model/model_ref.h"
+#include "server/methods/methods.h"
+
+namespace lowrank {
+namespace {
+
+absl::Status ValidateData(const v1::JobSpec& spec, const JobOptions& options) {
+  if (spec.data().empty())
+    return InvalidArgument("no data is named; give a file, directory or glob");
+  for (const std::string& pattern : spec.data()) {
+    if (pattern.empty() || pattern.find('\0') != std::string::npos) {
+      return InvalidArgument("{} is not a path", Quoted(pattern));
+    }
+    if (pattern == "-") {
+      return InvalidArgument("training cannot read standard input; save the rows to a file");
+    }
+    if (!options.embedded) RETURN_IF_ERROR(ValidateConfinedPattern(pattern));
+  }
+  return ValidateInputOptions(spec.input());
+}
+
+}  // namespace
+
+absl::Status ValidateJobSpec(const v1::JobSpec& spec, const JobOptions& options) {
+  RETURN_IF_ERROR(ValidateModelName(spec.model()));
+  RETURN_IF_ERROR(ValidateData(spec, options));
+  if (spec.batch_size() < 0) {
+    return InvalidArgument("--batch-size is {}; it must be at least 1", spec.batch_size());
+  }
+  if (spec.min_workers() < 0) {
+    return InvalidArgument("--min-workers is {}; it must be at least 1", spec.min_workers());
+  }
+  if (options.embedded && spec.min_workers() > 1) {
+    return InvalidArgument("--min-workers is {}, but the embedded cluster has one; give --server",
+                           spec.min_workers());
+  }
+  if (!(spec.wait_seconds() >= 0)) {
+    return InvalidArgument("--wait is {}; it must be 0 or more seconds", spec.wait_seconds());
+  }
+  return ValidateMethod(spec);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,99 @@
+#include "server/jobs/split_ledger.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace lowrank {
+namespace {
+
+// How much of the file's extent goes in a split: enough splits that threads end together, and few
+// enough that asking for them costs nothing. It depends on the file alone.
+int64_t SplitLength(const v1::FileInfo& file) {
+  constexpr int64_t kUsualCount = 256;
+  constexpr int64_t kLeastBytes = int64_t{1} << 20;
+  constexpr int64_t kMostBytes = int64_t{64} << 20;
+  const int64_t bytes = std::clamp(file.size() / kUsualCount, kLeastBytes, kMostBytes);
+  const int64_t length = bytes / std::max<int64_t>(1, file.size() / file.extent());
+  // Whole kernel blocks, since a short block costs almost as much as a full one.
+  constexpr int64_t kBlock = 1024;
+  return length >= kBlock ? length / kBlock * kBlock : kBlock / 4;
+}
+
+}  // namespace
+
+SplitLedger::SplitLedger(const FileCatalog& catalog)
+    : catalog_(catalog), free_(catalog.entries().size()) {
+  for (size_t at = 0; at < free_.size(); ++at) {
+    const v1::FileInfo& file = catalog.entries()[at].file;
+    const int64_t length = file.extent() > 0 ? SplitLength(file) : 0;
+    int64_t begin = 0;
+    do {
+      const int64_t end = begin + std::min(length, file.extent() - begin);
+      free_[at].push_back(std::ssize(splits_));
+      splits_.push_back({at, std::exchange(begin, end), end});
+    } while (begin < file.extent());
+  }
+}
+
+std::optional<size_t> SplitLedger::NextFile(SessionId session) {
+  const auto& entries = catalog_.entries();
+  const auto [found, is_new] = agendas_.try_emplace(session);
+  std::vector<size_t>& agenda = found->second;
+  if (is_new) {
+    for (size_t at = entries.size(); at-- > 0;) {
+      if (entries[at].holders.contains(session)) agenda.push_back(at);
+    }
+    // Among equals, large files that cannot be split start early, so that none is left for the end.
+    const auto urgency = [&](size_t at) {
+      const v1::FileInfo& file = entries[at].file;
+      return std::pair(-std::ssize(entries[at].holders), file.extent() > 0 ? 0 : file.size());
+    };
+    std::stable_sort(agenda.begin(), agenda.end(),
+                     [&](size_t a, size_t b) { return urgency(a) < urgency(b); });
+  }
+  while (!agenda.empty() && free_[agenda.back()].empty()) agenda.pop_back();
+  return agenda.empty() ? std::nullopt : std::optional(agenda.back());
+}
+
+std::optional<v1::Split> SplitLedger::Take(SessionId session) {
+  const std::optional<size_t> at = NextFile(session);
+  if (!at) return std::nullopt;
+  const int64_t id = free_[*at].front();
+  free_[*at].pop_front();
+  leases_[session].insert(id);
+
+  v1::Split split;
+  split.set_id(id);
+  split.set_path(catalog_.entries()[*at].file.path());
+  split.set_file_size(catalog_.entries()[*at].file.size());
+  split.set_begin(splits_[id].begin);
+  split.set_end(splits_[id].end);
+  return split;
+}
+
+absl::Status SplitLedger::CheckHeld(SessionId session, std::span<const int64_t> splits) const {
+  const auto found = leases_.find(session);
+  std::set<int64_t> held = found == leases_.end() ? std::set<int64_t>() : found->second;
+  for (const int64_t id : splits) {
+    if (held.erase(id) == 0) return FailedPrecondition("the session does not hold split {}", id);
+  }
+  return absl::OkStatus();
+}
+
+void SplitLedger::Settle(SessionId session, std::span<const int64_t> splits) {
+  std::set<int64_t>& held = leases_[session];
+  for (const int64_t id : splits) counted_ += static_cast<int64_t>(held.erase(id));
+  for (const int64_t id : held) free_[splits_[id].file].push_back(id);
+  if (!held.empty()) agendas_.clear();
+  leases_.erase(session);
+}
+
+const FileCatalog::Entry* SplitLedger::Stranded() const {
+  for (size_t at = 0; at < free_.size(); ++at) {
+    const FileCatalog::Entry& entry = catalog_.entries()[at];
+    if (!free_[at].empty() && entry.holders.empty()) return &entry;
+  }
+  return nullptr;
+}
+
+}  // namespace lowrank

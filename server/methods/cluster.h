@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "common/summary/summary.h"
+#include "lowrank/v1/pass.pb.h"
+
+namespace lowrank {
+
+// What is known before any row is read.
+struct JobShape {
+  int64_t features = 0;
+  std::optional<int64_t> rows;  // Unset if some file must be read to count its rows.
+  int64_t server_memory_bytes = 0;
+  int64_t worker_memory_bytes = 0;  // Of the worker that has least.
+};
+
+// All that a method sees of the workers, their files and the network.
+class Cluster {
+ public:
+  virtual ~Cluster() = default;
+
+  virtual const JobShape& shape() const = 0;
+
+  // One round: sends every row through `pass` exactly once, and returns the sum of the summaries.
+  // Blocks until then, or until the job fails or is cancelled.
+  virtual absl::StatusOr<std::unique_ptr<Summary>> RunRound(v1::Pass pass) = 0;
+
+  // Adds a warning to the job's result.
+  virtual void Warn(std::string warning) = 0;
+
+  // RunRound, for a pass whose summary is a `Result`.
+  template <typename Result>
+  absl::StatusOr<Result> Run(v1::Pass pass) {
+    ASSIGN_OR_RETURN(const std::unique_ptr<Summary> sum, RunRound(std::move(pass)));
+    auto* result = dynamic_cast<Result*>(sum.get());
+    if (result == nullptr) return Internal("the workers sent the wrong kind of summary");
+    return std::move(*result);
+  }
+};
+
+}  // namespace lowrank

@@ -1,0 +1,79 @@
+#include "server/methods/linear_model.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/codec/matrix_tensor.h"
+
+namespace lowrank {
+namespace {
+
+v1::Spectrum MakeSpectrum(const LinearFit& fit) {
+  const auto degrees_of_freedom = static_cast<double>(fit.count - 1);
+  const double total = fit.values.sum() + fit.remainder;
+  v1::Spectrum spectrum;
+  for (const double value : fit.values) {
+    spectrum.add_explained_variance(value / degrees_of_freedom);
+    spectrum.add_explained_variance_ratio(total > 0 ? value / total : 0);
+    spectrum.add_singular_values(std::sqrt(value));
+  }
+  const int64_t left_out = std::min(fit.count, fit.components.cols()) - fit.values.size();
+  if (left_out > 0) {
+    spectrum.set_noise_variance(fit.remainder / degrees_of_freedom / static_cast<double>(left_out));
+  }
+  return spectrum;
+}
+
+}  // namespace
+
+int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, double total,
+                         int64_t most) {
+  if (options.has_components()) return options.components();
+  if (!options.has_variance()) return most;
+  if (total <= 0) return 1;
+  // A sum that equals the target but for rounding is not more than it, however the rows were split.
+  constexpr double kTie = 1e-13;
+  const double target = std::min(options.variance() + kTie, 1 - kTie) * total;
+  int64_t kept = 0;
+  for (double sum = 0; sum <= target && kept < std::min(most, values.size());)
+    sum += values[kept++];
+  return kept;
+}
+
+void FixSigns(Matrix& components) {
+  // Wider than the rounding of the products, so that the same entry decides in every run.
+  constexpr double kNearTie = 1e-6;
+  for (auto row : components.rowwise()) {
+    const double threshold = (1 - kNearTie) * row.cwiseAbs().maxCoeff();
+    const auto first = std::find_if(row.begin(), row.end(),
+                                    [&](double entry) { return std::abs(entry) >= threshold; });
+    if (*first < 0) row = 0.0 - row.array();  // Unlike negation, this leaves no −0.
+  }
+}
+
+v1::Model MakeLinearModel(LinearFit fit, const v1::PcaOptions& options) {
+  v1::Model model;
+  v1::ModelInfo& info = *model.mutable_info();
+  info.set_n_samples(fit.count);
+  info.set_n_features(fit.components.cols());
+  info.set_n_components(fit.components.rows());
+  info.set_centered(!options.no_center());
+  info.set_standardized(options.standardize());
+  info.set_whitened(options.whiten());
+  *info.mutable_spectrum() = MakeSpectrum(fit);
+
+  Vector gain = Vector::Ones(fit.values.size());
+  for (int j = 0; options.whiten() && j < gain.size(); ++j) {
+    const double variance = info.spectrum().explained_variance(j);
+    gain[j] = variance > 0 ? 1 / std::sqrt(variance) : 0;
+  }
+  FixSigns(fit.components);
+  v1::AffineStage& stage = *model.add_stages()->mutable_affine();
+  *stage.mutable_mean() = EncodeVector(fit.center);
+  *stage.mutable_scale() = EncodeVector(fit.scale);
+  *stage.mutable_components() = EncodeMatrix(fit.components);
+  *stage.mutable_gain() = EncodeVector(gain);
+  return model;
+}
+
+}  // namespace lowrank

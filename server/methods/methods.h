@@ -1,0 +1,15 @@
+// The list of methods. A new one is added here and in its own file, and nowhere else in the server.
+#pragma once
+
+#include "lowrank/v1/job.pb.h"
+#include "server/methods/cluster.h"
+
+namespace lowrank {
+
+// Checks the method's options, before any data is seen.
+absl::Status ValidateMethod(const v1::JobSpec& spec);
+
+// Runs the method. The caller adds the name, version, passes and traffic to the model's info.
+absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, Cluster& cluster);
+
+}  // namespace lowrank

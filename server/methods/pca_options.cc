@@ -1,0 +1,35 @@
+#include "server/methods/pca_options.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+
+namespace lowrank {
+
+absl::Status ValidatePcaOptions(const v1::PcaOptions& options) {
+  if (!v1::Mode_IsValid(options.mode())) {
+    return InvalidArgument("mode {} is unknown; upgrade the server", int{options.mode()});
+  }
+  if (options.has_components() && options.components() < 1) {
+    return InvalidArgument("-k is {}; it must be at least 1", options.components());
+  }
+  if (options.has_variance() && !(options.variance() > 0 && options.variance() < 1)) {
+    return InvalidArgument(
+        "--variance is {}; it must be above 0 and below 1 (leave it out to keep every component)",
+        options.variance());
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CheckPcaSize(const v1::PcaOptions& options, std::optional<int64_t> n, int64_t d) {
+  if (n && *n < 2) {
+    return InvalidArgument("the data has {}, and a variance needs at least 2", Counted(*n, "row"));
+  }
+  const int64_t most = std::min(n.value_or(d), d);
+  if (options.components() <= most) return absl::OkStatus();
+  return InvalidArgument(
+      "k = {} is more than the data allows: it has {}d = {} features; give -k {} or less",
+      options.components(), n ? fmt::format("n = {} rows and ", *n) : "", d, most);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,38 @@
+// The matrix that PCA decomposes, and how far its spectrum can be trusted.
+#pragma once
+
+#include "common/linalg/eigenpairs.h"
+#include "common/summary/moments.h"
+
+namespace lowrank {
+
+// Σ zᵀz over the rows, with z = (x − center) / scale.
+class Scatter {
+ public:
+  // Standardising divides by the standard deviation about the mean, or by 1 for a constant column.
+  Scatter(Moments moments, bool center, bool standardize);
+
+  int64_t count() const { return count_; }
+  const Matrix& matrix() const { return matrix_; }
+  const Vector& center() const { return center_; }
+  const Vector& scale() const { return scale_; }
+
+  // Whether float32 products may have moved a significant eigenvalue by more than we promise: 1e-5
+  // of itself, for those above 1e-4 of the largest. It takes features that are almost collinear.
+  bool Float32IsTooCoarse(const Eigenpairs& pairs) const;
+
+  // Sets the eigenvalues that rounding alone could explain to 0, and moves those pairs last.
+  void ZeroRoundingNoise(Eigenpairs& pairs) const;
+
+ private:
+  double Float32Error(const Vector& direction) const;
+
+  int64_t count_;
+  Matrix matrix_;
+  Vector center_;
+  Vector scale_;
+  Vector float32_mass_;    // As in Moments, in the units of z.
+  Vector mean_magnitude_;  // |mean| in the units of z, and 0 for a constant column.
+};
+
+}  // namespace lowrank

@@ -1,0 +1,100 @@
+#include "server/registry/database.h"
+
+#include <absl/cleanup/cleanup.h>
+#include <sqlite3.h>
+
+namespace lowrank {
+namespace {
+
+constexpr int kBusyTimeoutMs = 60'000;
+
+int Bind(sqlite3_stmt* statement, int index, const SqlValue& value) {
+  if (const auto* number = std::get_if<int64_t>(&value)) {
+    return sqlite3_bind_int64(statement, index, *number);
+  }
+  if (const auto* text = std::get_if<std::string_view>(&value)) {
+    return sqlite3_bind_text64(statement, index, text->empty() ? "" : text->data(), text->size(),
+                               SQLITE_STATIC, SQLITE_UTF8);
+  }
+  if (const auto* blob = std::get_if<Blob>(&value)) {
+    return sqlite3_bind_blob64(statement, index, blob->bytes.data(), blob->bytes.size(),
+                               SQLITE_STATIC);
+  }
+  return sqlite3_bind_null(statement, index);
+}
+
+}  // namespace
+
+int64_t SqlRow::Integer(int column) const { return sqlite3_column_int64(statement_, column); }
+
+std::string SqlRow::Bytes(int column) const {
+  const auto* bytes = static_cast<const char*>(sqlite3_column_blob(statement_, column));
+  return bytes == nullptr ? "" : std::string(bytes, sqlite3_column_bytes(statement_, column));
+}
+
+absl::StatusOr<std::unique_ptr<Database>> Database::Open(const std::string& path) {
+  std::unique_ptr<Database> database(new Database(path));
+  constexpr int kFlags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
+  if (sqlite3_open_v2(path.c_str(), &database->connection_, kFlags, nullptr) != SQLITE_OK) {
+    return database->LastError();
+  }
+  sqlite3_busy_timeout(database->connection_, kBusyTimeoutMs);
+  RETURN_IF_ERROR(database->Run("PRAGMA journal_mode = WAL"));
+  RETURN_IF_ERROR(database->Run("PRAGMA synchronous = FULL"));
+  return database;
+}
+
+Database::~Database() {
+  for (const auto& [sql, statement] : statements_) sqlite3_finalize(statement);
+  sqlite3_close(connection_);
+}
+
+absl::Status Database::LastError() const {
+  const bool full = sqlite3_errcode(connection_) == SQLITE_FULL;
+  return {full ? absl::StatusCode::kResourceExhausted : absl::StatusCode::kInternal,
+          fmt::format("{}: {}", path_, sqlite3_errmsg(connection_))};
+}
+
+absl::Status Database::Run(const char* sql, std::initializer_list<SqlValue> values,
+                           const RowHandler& on_row) {
+  const std::lock_guard lock(mutex_);
+  sqlite3_stmt*& statement = statements_[sql];
+  if (statement == nullptr &&
+      sqlite3_prepare_v2(connection_, sql, -1, &statement, nullptr) != SQLITE_OK) {
+    return LastError();
+  }
+  const absl::Cleanup reset = [&] {
+    sqlite3_reset(statement);
+    sqlite3_clear_bindings(statement);
+  };
+  int index = 0;
+  for (const SqlValue& value : values) {
+    if (Bind(statement, ++index, value) != SQLITE_OK) return LastError();
+  }
+  int result = SQLITE_OK;
+  while ((result = sqlite3_step(statement)) == SQLITE_ROW) {
+    if (on_row) RETURN_IF_ERROR(on_row(SqlRow(statement)));
+  }
+  return result == SQLITE_DONE ? absl::OkStatus() : LastError();
+}
+
+absl::StatusOr<int64_t> Database::Integer(const char* sql, std::initializer_list<SqlValue> values) {
+  int64_t found = 0;
+  RETURN_IF_ERROR(Run(sql, values, [&](const SqlRow& row) {
+    found = row.Integer(0);
+    return absl::OkStatus();
+  }));
+  return found;
+}
+
+absl::Status Database::Transaction(const std::function<absl::Status()>& body) {
+  const std::lock_guard lock(mutex_);
+  RETURN_IF_ERROR(Run("BEGIN IMMEDIATE"));
+  const absl::Cleanup roll_back = [&] {
+    if (sqlite3_get_autocommit(connection_) == 0) Run("ROLLBACK").IgnoreError();
+  };
+  RETURN_IF_ERROR(body());
+  return Run("COMMIT");
+}
+
+}  // namespace lowrank

@@ -1,0 +1,65 @@
+// A SQLite connection with Status errors and bound parameters.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <initializer_list>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <variant>
+
+#include "common/base/status.h"
+
+struct sqlite3;
+struct sqlite3_stmt;
+
+namespace lowrank {
+
+struct Blob {
+  std::string_view bytes;
+};
+using SqlValue = std::variant<std::nullptr_t, int64_t, std::string_view, Blob>;
+
+// One row of a result, valid during the callback.
+class SqlRow {
+ public:
+  explicit SqlRow(sqlite3_stmt* statement) : statement_(statement) {}
+  int64_t Integer(int column) const;
+  std::string Bytes(int column) const;
+
+ private:
+  sqlite3_stmt* statement_;
+};
+
+// Thread-safe: one statement or transaction runs at a time. Other processes may share the file.
+class Database {
+ public:
+  using RowHandler = std::function<absl::Status(const SqlRow&)>;
+
+  // In write-ahead mode, with commits synced.
+  static absl::StatusOr<std::unique_ptr<Database>> Open(const std::string& path);
+  ~Database();
+
+  // Runs one statement, with `values` for its ?s. `sql` is a literal, and is prepared only once.
+  absl::Status Run(const char* sql, std::initializer_list<SqlValue> values = {},
+                   const RowHandler& on_row = nullptr);
+  // The first column of the last row, or 0 if there is no row.
+  absl::StatusOr<int64_t> Integer(const char* sql, std::initializer_list<SqlValue> values = {});
+
+  // Runs `body` under the write lock, and commits if it succeeds.
+  absl::Status Transaction(const std::function<absl::Status()>& body);
+
+ private:
+  explicit Database(std::string path) : path_(std::move(path)) {}
+  absl::Status LastError() const;
+
+  const std::string path_;
+  std::recursive_mutex mutex_;
+  sqlite3* connection_ = nullptr;                    // Guarded by mutex_.
+  std::map<const char*, sqlite3_stmt*> statements_;  // Guarded by mutex_.
+};
+
+}  // namespace lowrank

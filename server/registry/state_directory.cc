@@ -1,0 +1,114 @@
+#include "server/registry/state_directory.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <array>
+#include <cstdlib>
+#include <filesystem>
+
+namespace lowrank {
+namespace {
+
+// Job ids count from 1, which leaves byte 0 to guard the creation of the database.
+constexpr int64_t kSetUpByte = 0;
+
+constexpr std::array kSchema = {
+    R"(CREATE TABLE jobs (
+         id INTEGER PRIMARY KEY AUTOINCREMENT,
+         idempotency_key TEXT UNIQUE,
+         job BLOB NOT NULL  -- lowrank.v1.Job
+       ))",
+    R"(CREATE TABLE models (
+         name TEXT PRIMARY KEY,
+         last_version INTEGER NOT NULL  -- outlives its version, so that no number is reused
+       ))",
+    R"(CREATE TABLE versions (
+         name TEXT NOT NULL,
+         version INTEGER NOT NULL,
+         file TEXT NOT NULL,  -- in models/
+         info BLOB NOT NULL,  -- lowrank.v1.ModelInfo
+         PRIMARY KEY (name, version)
+       ))",
+    "PRAGMA user_version = 1",
+};
+
+// Returns the lock as the kernel left it, or one of type -1 if the command failed.
+struct flock ByteLock(const File& file, int command, int type, int64_t byte) {
+  struct flock lock = {};
+  lock.l_type = static_cast<int16_t>(type);
+  lock.l_start = byte;
+  lock.l_len = 1;
+  if (TEMP_FAILURE_RETRY(fcntl(file.descriptor(), command, &lock)) != 0) lock.l_type = -1;
+  return lock;
+}
+
+absl::StatusOr<File> OpenLocks(const std::string& directory) {
+  const int descriptor = open((directory + "/locks").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+  if (descriptor < 0) return At(directory, ErrnoError("write to the state directory"));
+  return File(descriptor);
+}
+
+absl::Status CreateSchema(const std::string& path, Database& database) {
+  ASSIGN_OR_RETURN(const int64_t version, database.Integer("PRAGMA user_version"));
+  if (version > kSchemaVersion) {
+    return FailedPrecondition("{} has format version {} and this release reads {}; upgrade lowrank",
+                              path, version, kSchemaVersion);
+  }
+  if (version == kSchemaVersion) return absl::OkStatus();
+  return database.Transaction([&] {
+    for (const char* statement : kSchema) RETURN_IF_ERROR(database.Run(statement));
+    return absl::OkStatus();
+  });
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<StateDirectory>> StateDirectory::Open(const std::string& path) {
+  std::error_code error;
+  std::filesystem::create_directories(path + "/models", error);
+  if (error) {
+    return FailedPrecondition("{}: cannot create the state directory: {}; give another --state-dir",
+                              path, error.message());
+  }
+  ASSIGN_OR_RETURN(File locks, OpenLocks(path));
+  ASSIGN_OR_RETURN(File probe, OpenLocks(path));
+  std::unique_ptr<StateDirectory> state(
+      new StateDirectory(path, std::move(locks), std::move(probe)));
+
+  // SQLite does not wait for a rival while it switches a new file to write-ahead mode.
+  if (ByteLock(state->locks_, F_OFD_SETLKW, F_WRLCK, kSetUpByte).l_type < 0) {
+    return At(path, ErrnoError("lock the state directory"));
+  }
+  const std::string database = path + "/registry.db";
+  ASSIGN_OR_RETURN(state->writer_, Database::Open(database));
+  RETURN_IF_ERROR(CreateSchema(database, *state->writer_));
+  ASSIGN_OR_RETURN(state->reader_, Database::Open(database));
+  ByteLock(state->locks_, F_OFD_SETLK, F_UNLCK, kSetUpByte);
+  return state;
+}
+
+std::string StateDirectory::ModelPath(const std::string& file_name) const {
+  return path_ + "/models/" + file_name;
+}
+
+absl::Status StateDirectory::LockJob(int64_t id) const {
+  if (ByteLock(locks_, F_OFD_SETLK, F_WRLCK, id).l_type >= 0) return absl::OkStatus();
+  return At(path_, ErrnoError("lock the job"));
+}
+
+void StateDirectory::UnlockJob(int64_t id) const { ByteLock(locks_, F_OFD_SETLK, F_UNLCK, id); }
+
+bool StateDirectory::JobIsLocked(int64_t id) const {
+  return ByteLock(lock_probe_, F_OFD_GETLK, F_WRLCK, id).l_type != F_UNLCK;
+}
+
+absl::StatusOr<std::string> DefaultStateDirectory() {
+  const char* state_home = std::getenv("XDG_STATE_HOME");
+  if (state_home != nullptr && *state_home == '/') return std::string(state_home) + "/lowrank";
+  const char* home = std::getenv("HOME");
+  if (home != nullptr && *home != '\0') return std::string(home) + "/.local/state/lowrank";
+  return FailedPrecondition("HOME is not set, so give --state-dir");
+}
+
+}  // namespace lowrank

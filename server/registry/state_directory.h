@@ -1,0 +1,49 @@
+// The directory in which a server, or an embedded cluster, keeps everything:
+//
+//   registry.db   jobs and versions (SQLite)
+//   models/       one parcel for each version
+//   locks         an empty file whose bytes are locked, so that processes can share the directory
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "common/base/file.h"
+#include "server/registry/database.h"
+
+namespace lowrank {
+
+inline constexpr int64_t kSchemaVersion = 1;
+
+class StateDirectory {
+ public:
+  // Creates whatever is missing.
+  static absl::StatusOr<std::unique_ptr<StateDirectory>> Open(const std::string& path);
+
+  // Two connections, so that reading never waits for a commit to reach the disk.
+  Database& writer() { return *writer_; }
+  Database& reader() { return *reader_; }
+
+  std::string ModelPath(const std::string& file_name) const;
+
+  // A process holds a job's lock while it runs the job. The kernel frees it if the process dies.
+  absl::Status LockJob(int64_t id) const;
+  void UnlockJob(int64_t id) const;
+  bool JobIsLocked(int64_t id) const;
+
+ private:
+  StateDirectory(std::string path, File locks, File lock_probe)
+      : path_(std::move(path)), locks_(std::move(locks)), lock_probe_(std::move(lock_probe)) {}
+
+  const std::string path_;
+  const File locks_;
+  const File lock_probe_;  // A descriptor does not see its own locks, so this one asks.
+  std::unique_ptr<Database> writer_;
+  std::unique_ptr<Database> reader_;
+};
+
+// $XDG_STATE_HOME/lowrank, or ~/.local/state/lowrank.
+absl::StatusOr<std::string> DefaultStateDirectory();
+
+}  // namespace lowrank

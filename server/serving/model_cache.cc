@@ -1,0 +1,56 @@
+#include "server/serving/model_cache.h"
+
+#include <algorithm>
+
+namespace lowrank {
+
+absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRef& ref) {
+  ASSIGN_OR_RETURN(const ModelRef version, store_.Resolve(ref));
+  if (auto cached = Find(version)) return cached;
+  const std::lock_guard lock(loading_);
+  if (auto cached = Find(version)) return cached;
+
+  // Asking for `ref` again copes with that version having been deleted meanwhile.
+  ASSIGN_OR_RETURN(const v1::Model model, store_.Load(ref));
+  const v1::ModelInfo& info = model.info();
+  if (auto cached = Find({info.name(), info.version()})) return cached;
+  ASSIGN_OR_RETURN(Chain chain,
+                   At(ref.ToString(), Chain::FromProto(info.n_features(), model.stages())));
+  auto served = std::make_shared<const ServedModel>(ServedModel{
+      info.name(), info.version(), static_cast<int64_t>(model.SpaceUsedLong()), std::move(chain)});
+  Insert(served);
+  return served;
+}
+
+std::shared_ptr<const ServedModel> ModelCache::Find(const ModelRef& version) {
+  const std::lock_guard lock(mutex_);
+  const auto found = std::find_if(models_.begin(), models_.end(), [&](const auto& model) {
+    return model->version == version.version && model->name == version.name;
+  });
+  if (found == models_.end()) return nullptr;
+  models_.splice(models_.begin(), models_, found);
+  return models_.front();
+}
+
+void ModelCache::Insert(std::shared_ptr<const ServedModel> model) {
+  // A model that is retrained all day must not push the others out, nor grow the server.
+  constexpr int kMostVersions = 4;
+  const std::lock_guard lock(mutex_);
+  int versions = 1;
+  int64_t kept_bytes = model->bytes;
+  models_.remove_if([&](const auto& other) {
+    if (other->name == model->name && ++versions > kMostVersions) return true;
+    kept_bytes += other->bytes;
+    return kept_bytes > capacity_bytes_;
+  });
+  models_.push_front(std::move(model));
+}
+
+int64_t ModelCache::bytes() const {
+  const std::lock_guard lock(mutex_);
+  int64_t total = 0;
+  for (const auto& model : models_) total += model->bytes;
+  return total;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,14 @@
+// The one path by which requests' rows go through a model.
+#pragma once
+
+#include "common/model/chain.h"
+#include "lowrank/v1/tensor.pb.h"
+
+namespace lowrank {
+
+enum class Direction { kProject, kReconstruct };
+
+// The result has the ScoreType of the rows, and only finite values.
+absl::StatusOr<v1::Rows> MapRows(const Chain& chain, Direction direction, const v1::Rows& rows);
+
+}  // namespace lowrank
