@@ -1,0 +1,67 @@
+#include "worker/batch_feed.h"
+
+#include "common/base/file.h"
+
+namespace lowrank {
+
+absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch) {
+  while (true) {
+    if (!cursor || cursor->ended) cursor = NextSplit();
+    if (!cursor) return false;
+    const std::lock_guard lock(cursor->mutex);
+    if (cursor->ended) continue;
+    const absl::Status read = Read(*cursor, batch);
+    if (read.ok() && batch.rows() > 0) return true;
+    cursor->ended = true;
+    cursor->reader.reset();
+    RETURN_IF_ERROR(At(cursor->split.path(), read));
+  }
+}
+
+BatchFeed::Cursor BatchFeed::NextSplit() {
+  // Holding the lock while asking keeps a thread from giving up just before a split is opened.
+  const std::lock_guard lock(mutex_);
+  open_.remove_if([](const Cursor& open) { return open->ended.load(); });
+  if (std::optional<v1::Split> split = source_ ? source_() : std::nullopt) {
+    taken_.push_back(split->id());
+    open_.push_back(std::make_shared<OpenSplit>());
+    open_.back()->split = *std::move(split);
+    return open_.back();
+  }
+  source_ = nullptr;
+  if (open_.empty()) return nullptr;
+  open_.splice(open_.end(), open_, open_.begin());
+  return open_.back();
+}
+
+absl::Status BatchFeed::Open(OpenSplit& open) const {
+  const v1::Split& split = open.split;
+  const absl::StatusOr<std::string> location = directory_.Resolve(split.path());
+  if (absl::IsNotFound(location.status())) return DataLoss("the file was removed during the job");
+  RETURN_IF_ERROR(location.status());
+  ASSIGN_OR_RETURN(const File file, File::OpenForReading(*location));
+  ASSIGN_OR_RETURN(open.reader, OpenRows(*location, plan_.input()));
+  if (file.Size() != split.file_size() || open.reader->shape().features != plan_.features()) {
+    return DataLoss("the file changed during the job; submit it again when the file is complete");
+  }
+  return split.end() > 0 ? open.reader->Restrict(split.begin(), split.end()) : absl::OkStatus();
+}
+
+absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch) {
+  if (!open.reader) RETURN_IF_ERROR(Open(open));
+  RowReader& reader = *open.reader;
+  const int64_t rows =
+      plan_.batch_size() > 0 ? plan_.batch_size() : DefaultBatchRows(reader.shape());
+  RETURN_IF_ERROR(reader.Next(rows, batch));
+  rows_read_ += batch.rows();
+  bytes_read_ += reader.bytes_read() - open.bytes_counted;
+  open.bytes_counted = reader.bytes_read();
+  return absl::OkStatus();
+}
+
+std::vector<int64_t> BatchFeed::splits_taken() const {
+  const std::lock_guard lock(mutex_);
+  return taken_;
+}
+
+}  // namespace lowrank

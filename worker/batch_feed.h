@@ -1,0 +1,64 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <functional>
+#include <list>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <vector>
+
+#include "common/data/data_directory.h"
+#include "common/data/row_reader.h"
+#include "lowrank/v1/worker.pb.h"
+
+namespace lowrank {
+
+// Gives the next split, or nothing when this worker has no more to take.
+using SplitSource = std::function<std::optional<v1::Split>()>;
+
+// Deals the rows of a round's splits out to threads. Thread-safe.
+//
+// Each thread reads a split of its own while there are any. After that it shares the reader of
+// another, so all the threads stay busy to the end, even on one gzipped file.
+class BatchFeed {
+ public:
+  struct OpenSplit {
+    v1::Split split;
+    std::mutex mutex;
+    std::unique_ptr<RowReader> reader;  // Guarded by mutex. Opened on first use.
+    int64_t bytes_counted = 0;          // Guarded by mutex.
+    std::atomic<bool> ended = false;
+  };
+  // One thread's place. Starts null.
+  using Cursor = std::shared_ptr<OpenSplit>;
+
+  BatchFeed(const v1::RoundPlan& plan, const DataDirectory& directory, SplitSource source)
+      : plan_(plan), directory_(directory), source_(std::move(source)) {}
+
+  // Fills `batch` with rows of cursor->split. False when no rows are left. Errors name the file.
+  absl::StatusOr<bool> Next(Cursor& cursor, Batch& batch);
+
+  std::vector<int64_t> splits_taken() const;
+  int64_t rows_read() const { return rows_read_; }
+  int64_t bytes_read() const { return bytes_read_; }
+
+ private:
+  Cursor NextSplit();
+  absl::Status Open(OpenSplit& open) const;
+  absl::Status Read(OpenSplit& open, Batch& batch);
+
+  const v1::RoundPlan& plan_;
+  const DataDirectory& directory_;
+  std::atomic<int64_t> rows_read_ = 0;
+  std::atomic<int64_t> bytes_read_ = 0;
+
+  mutable std::mutex mutex_;
+  // All guarded by mutex_.
+  SplitSource source_;  // Null once it has run out.
+  std::list<Cursor> open_;
+  std::vector<int64_t> taken_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,34 @@
+// A worker's share of one round: splits in, one summary out. No sockets.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+
+#include "common/base/fair_gate.h"
+#include "common/data/data_directory.h"
+#include "worker/batch_feed.h"
+
+namespace lowrank {
+
+// What all of a worker's rounds share.
+struct Workshop {
+  Workshop(DataDirectory data_directory, int64_t thread_count, int64_t memory)
+      : directory(std::move(data_directory)),
+        threads(thread_count),
+        memory_bytes(memory),
+        cores(thread_count) {}
+
+  const DataDirectory directory;
+  const int64_t threads;
+  const int64_t memory_bytes;
+  FairGate cores;  // Held for one batch at a time, so that jobs take turns.
+};
+
+// Is told the rows and bytes since its last call, several times a second. False abandons the round.
+using Heartbeat = std::function<bool(int64_t rows, int64_t bytes)>;
+
+// Runs the plan's pass over every split that `splits` gives. A fault is reported in the result.
+v1::RoundResult RunPass(const v1::RoundPlan& plan, Workshop& workshop, SplitSource splits,
+                        const Heartbeat& heartbeat);
+
+}  // namespace lowrank

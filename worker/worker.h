@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "common/data/data_directory.h"
+
+namespace grpc {
+class Channel;
+}
+
+namespace lowrank {
+
+struct WorkerOptions {
+  std::string name;
+  std::optional<int64_t> threads;  // Unset: as many as the process has cores.
+};
+
+// Joins a server and does its tasks in the background, rejoining whenever the session breaks.
+// Destroying it abandons its work, which the server hands to others.
+class Worker {
+ public:
+  static std::unique_ptr<Worker> Start(std::shared_ptr<grpc::Channel> server,
+                                       DataDirectory directory, const WorkerOptions& options);
+  virtual ~Worker() = default;
+
+  // Returns once the worker has been in a session.
+  virtual void WaitUntilJoined() = 0;
+};
+
+}  // namespace lowrank
