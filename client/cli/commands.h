@@ -1,0 +1,16 @@
+// Each adds its command to the program, and has a file of the same name.
+#pragma once
+
+#include "client/cli/context.h"
+
+namespace lowrank {
+
+void AddTrain(Command program, Context& context);
+void AddProject(Command program, Context& context);
+void AddReconstruct(Command program, Context& context);
+void AddExport(Command program, Context& context);
+void AddModels(Command program, Context& context);
+void AddJobs(Command program, Context& context);
+void AddWorkers(Command program, Context& context);
+
+}  // namespace lowrank

@@ -1,0 +1,64 @@
+#include "client/cli/context.h"
+
+#include <cstdlib>
+
+#include "common/base/resources.h"
+#include "common/base/text.h"
+#include "common/rpc/channel.h"
+
+namespace lowrank {
+namespace {
+
+// Option::Env would let a subcommand's variable override a flag given before the subcommand.
+std::string FlagOrVariable(const std::string& flag, const char* variable) {
+  const char* value = std::getenv(variable);
+  return flag.empty() && value != nullptr ? value : flag;
+}
+
+absl::StatusOr<std::optional<int64_t>> ThreadsFromVariable() {
+  const std::string text = FlagOrVariable("", "LOWRANK_THREADS");
+  const std::optional<int64_t> threads = ParseInteger(text);
+  if (text.empty() || (threads >= 1 && threads <= kMostThreads)) return threads;
+  return AsUsageError(InvalidArgument("LOWRANK_THREADS is {}; it must be from 1 to {}",
+                                      Quoted(text), kMostThreads));
+}
+
+}  // namespace
+
+void Context::AddFlags(Command command) {
+  const std::string heading = "Options of every command";
+  command.Add("--server", server_, "The server [$LOWRANK_SERVER, or else run embedded]")
+      .Placeholder("HOST:PORT")
+      .Group(heading);
+  command
+      .Add("--state-dir", state_dir_,
+           "The embedded cluster's state [$LOWRANK_STATE_DIR, or ~/.local/state/lowrank]")
+      .Placeholder("DIR")
+      .Group(heading);
+  command.AddFlag("--json", json_, "Print the result as one JSON value").Group(heading);
+  command.AddFlag("-q,--quiet", quiet_, "Show no progress").Group(heading);
+}
+
+Command Context::AddCommand(Command parent, const std::string& name, const std::string& summary) {
+  Command command = parent.AddCommand(name, summary);
+  AddFlags(command);
+  return command;
+}
+
+std::string Context::Server() const { return FlagOrVariable(server_, "LOWRANK_SERVER"); }
+
+absl::StatusOr<Client> Context::Connect(std::optional<int64_t> threads) {
+  CaptureGrpcLog();
+  if (!embedded()) {
+    RETURN_IF_ERROR(AsUsageError(At("--server", ValidateAddress(Server()))));
+    return Client::Connect(Server());
+  }
+  if (!threads) {
+    ASSIGN_OR_RETURN(threads, ThreadsFromVariable());
+  }
+  ASSIGN_OR_RETURN(
+      cluster_, EmbeddedCluster::Start(FlagOrVariable(state_dir_, "LOWRANK_STATE_DIR"), threads));
+  return cluster_->Connect();
+}
+
+}  // namespace lowrank

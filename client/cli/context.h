@@ -1,0 +1,38 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "client/cli/embedded_cluster.h"
+#include "client/library/client.h"
+#include "common/flags/flags.h"
+
+namespace lowrank {
+
+// What every command shares: which server to use, and how to print.
+class Context {
+ public:
+  // Adds the shared options, which may thus stand before or after a command's name.
+  void AddFlags(Command command);
+  // A subcommand of `parent` that lists the shared options in its help.
+  Command AddCommand(Command parent, const std::string& name, const std::string& summary);
+
+  bool json() const { return json_; }
+  bool quiet() const { return quiet_; }
+  bool embedded() const { return Server().empty(); }
+
+  // Starts the embedded cluster, with that many threads, if no server is named.
+  absl::StatusOr<Client> Connect(std::optional<int64_t> threads = {});
+
+ private:
+  std::string Server() const;
+
+  std::string server_;
+  std::string state_dir_;
+  bool json_ = false;
+  bool quiet_ = false;
+  std::unique_ptr<EmbeddedCluster> cluster_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,29 @@
+#include "client/cli/embedded_cluster.h"
+
+#include "common/linalg/blas_threads.h"
+#include "server/server.h"
+#include "worker/worker.h"
+
+namespace lowrank {
+
+EmbeddedCluster::EmbeddedCluster() = default;
+
+EmbeddedCluster::~EmbeddedCluster() = default;
+
+absl::StatusOr<std::unique_ptr<EmbeddedCluster>> EmbeddedCluster::Start(
+    const std::string& state_dir, std::optional<int64_t> threads) {
+  UseOneBlasThread();
+  std::unique_ptr<EmbeddedCluster> cluster(new EmbeddedCluster());
+  ASSIGN_OR_RETURN(
+      cluster->server_,
+      Server::Start({.state_dir = state_dir, .listen = "", .jobs = {.embedded = true}}));
+  cluster->worker_ =
+      Worker::Start(cluster->server_->InProcessChannel(), DataDirectory::Unconfined(),
+                    {.name = "embedded", .threads = threads});
+  cluster->worker_->WaitUntilJoined();
+  return cluster;
+}
+
+Client EmbeddedCluster::Connect() const { return {server_->InProcessChannel(), "this process"}; }
+
+}  // namespace lowrank

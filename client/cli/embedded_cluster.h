@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "client/library/client.h"
+
+namespace lowrank {
+
+class Server;
+class Worker;
+
+// A server and one worker inside this process. They are the daemons' own code, joined by an
+// in-process gRPC channel, and the worker reads any path that the user could.
+class EmbeddedCluster {
+ public:
+  // An empty `state_dir` is the user's default.
+  static absl::StatusOr<std::unique_ptr<EmbeddedCluster>> Start(const std::string& state_dir,
+                                                                std::optional<int64_t> threads);
+  ~EmbeddedCluster();
+
+  Client Connect() const;
+
+ private:
+  EmbeddedCluster();
+
+  std::unique_ptr<Server> server_;
+  std::unique_ptr<Worker> worker_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,32 @@
+#include "client/cli/follow_job.h"
+
+#include "client/cli/json_output.h"
+#include "client/cli/progress.h"
+#include "client/cli/text_output.h"
+#include "common/base/signals.h"
+#include "common/codec/outcome.h"
+
+namespace lowrank {
+namespace {
+
+absl::StatusOr<v1::Job> Watch(const Client& client, int64_t id, bool quiet) {
+  ProgressDisplay display;
+  return client.WatchJob(id, [&](const v1::Job& job) {
+    if (!quiet) display.Show(job);
+    // If it is too late, the next update brings the result.
+    if (StopSignalled() && !HasEnded(job)) client.CancelJob(id).IgnoreError();
+  });
+}
+
+}  // namespace
+
+absl::Status FollowJob(const Client& client, int64_t id, const Context& context) {
+  constexpr int kComponentsShown = 10;
+  ASSIGN_OR_RETURN(const v1::Job job, Watch(client, id, context.quiet()));
+  ASSIGN_OR_RETURN(const v1::ModelInfo info, ResultOf(job));
+  for (const std::string& warning : info.warnings()) PrintWarning(warning);
+  context.json() ? PrintJson(info) : PrintModel(info, kComponentsShown);
+  return absl::OkStatus();
+}
+
+}  // namespace lowrank

@@ -1,0 +1,78 @@
+#include <fmt/format.h>
+
+#include "client/cli/commands.h"
+#include "client/cli/follow_job.h"
+#include "client/cli/json_output.h"
+#include "client/cli/progress.h"
+#include "client/cli/text_output.h"
+
+namespace lowrank {
+namespace {
+
+// The result, the error or the progress.
+std::string Detail(const v1::Job& job) {
+  if (job.has_result()) return VersionName(job.result());
+  return job.has_progress() ? DescribeProgress(job.progress(), 0) : job.error();
+}
+
+absl::Status ListJobs(Context& context) {
+  ASSIGN_OR_RETURN(const Client client, context.Connect());
+  ASSIGN_OR_RETURN(const std::vector<v1::Job> jobs, client.ListJobs());
+  Table table = {{"JOB", "STATE", "MODEL", "SUBMITTED", "DETAIL"}};
+  for (const v1::Job& job : jobs) {
+    table.push_back({std::to_string(job.id()), StateName(job.state()), job.spec().model(),
+                     UtcTime(job.submit_time_unix_ms()), Detail(job)});
+  }
+  context.json() ? PrintJson(jobs) : PrintTable(table);
+  return absl::OkStatus();
+}
+
+absl::Status Show(const Client& client, int64_t id, const Context& context) {
+  ASSIGN_OR_RETURN(const v1::Job job, client.GetJob(id));
+  Table table = {{"job", std::to_string(job.id())},
+                 {"state", StateName(job.state())},
+                 {"model", job.spec().model()},
+                 {"data", fmt::to_string(fmt::join(job.spec().data(), " "))},
+                 {"submitted", UtcTime(job.submit_time_unix_ms())}};
+  if (job.end_time_unix_ms() != 0) table.push_back({"ended", UtcTime(job.end_time_unix_ms())});
+  if (!Detail(job).empty()) {
+    table.push_back({job.has_result()     ? "result"
+                     : job.has_progress() ? "progress"
+                                          : "error",
+                     Detail(job)});
+  }
+  context.json() ? PrintJson(job) : PrintTable(table);
+  return absl::OkStatus();
+}
+
+absl::Status Cancel(const Client& client, int64_t id, const Context& context) {
+  ASSIGN_OR_RETURN(const v1::Job job, client.CancelJob(id));
+  context.json() ? PrintJson(job) : Print(fmt::format("cancelled job {}\n", id));
+  return absl::OkStatus();
+}
+
+void AddCommandOnJob(Command command, Context& context,
+                     absl::Status (*act)(const Client&, int64_t, const Context&)) {
+  const auto id = std::make_shared<int64_t>();
+  command.Add("JOB", *id, "The job's id").Range(1, INT64_MAX).Required();
+  command.SetAction([id, act, &context]() -> absl::Status {
+    ASSIGN_OR_RETURN(const Client client, context.Connect());
+    return act(client, *id, context);
+  });
+}
+
+}  // namespace
+
+void AddJobs(Command program, Context& context) {
+  const Command jobs = program.AddCommand("jobs", "List, show, watch and cancel jobs");
+  context.AddCommand(jobs, "list", "List jobs, newest first").SetAction([&context] {
+    return ListJobs(context);
+  });
+  AddCommandOnJob(context.AddCommand(jobs, "show", "Show a job as it is now"), context, Show);
+  AddCommandOnJob(context.AddCommand(jobs, "watch", "Follow a job to its end, as train does"),
+                  context, FollowJob);
+  AddCommandOnJob(context.AddCommand(jobs, "cancel", "Stop a job, so that it publishes nothing"),
+                  context, Cancel);
+}
+
+}  // namespace lowrank

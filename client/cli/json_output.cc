@@ -1,0 +1,113 @@
+#include "client/cli/json_output.h"
+
+#include <nlohmann/json.hpp>
+
+#include "client/cli/text_output.h"
+
+namespace lowrank {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+template <typename Repeated>
+Json Array(const Repeated& values) {
+  Json array = Json::array();
+  for (const auto& value : values) array.push_back(value);
+  return array;
+}
+
+Json ToJson(const v1::ModelInfo& info) {
+  Json json;
+  json["model"] = info.name();
+  json["version"] = info.version();
+  json["created"] = UtcTime(info.create_time_unix_ms());
+  json["job_id"] = info.job_id();
+  json["method"] = info.method();
+  if (!info.mode().empty()) json["mode"] = info.mode();
+  json["n_samples"] = info.n_samples();
+  json["n_features"] = info.n_features();
+  json["n_components"] = info.n_components();
+  json["passes"] = info.passes();
+  json["converged"] = info.converged();
+  json["bytes_sent"] = info.bytes_sent();
+  json["centered"] = info.centered();
+  json["standardized"] = info.standardized();
+  json["whitened"] = info.whitened();
+  json["warnings"] = Array(info.warnings());
+  if (info.has_spectrum()) {
+    json["explained_variance"] = Array(info.spectrum().explained_variance());
+    json["explained_variance_ratio"] = Array(info.spectrum().explained_variance_ratio());
+    json["singular_values"] = Array(info.spectrum().singular_values());
+    json["noise_variance"] = info.spectrum().noise_variance();
+  }
+  return json;
+}
+
+Json ToJson(const v1::JobProgress& progress) {
+  Json json;
+  json["activity"] = progress.activity();
+  json["round"] = progress.round();
+  json["rows"] = progress.rows();
+  json["bytes_read"] = progress.bytes_read();
+  json["bytes_total"] = progress.bytes_total();
+  json["seconds"] = progress.seconds();
+  return json;
+}
+
+Json ToJson(const v1::Job& job) {
+  Json json;
+  json["id"] = job.id();
+  json["state"] = StateName(job.state());
+  json["model"] = job.spec().model();
+  json["data"] = Array(job.spec().data());
+  json["submitted"] = UtcTime(job.submit_time_unix_ms());
+  if (job.end_time_unix_ms() != 0) json["ended"] = UtcTime(job.end_time_unix_ms());
+  if (job.has_progress()) json["progress"] = ToJson(job.progress());
+  if (!job.error().empty()) json["error"] = job.error();
+  if (job.has_result()) json["result"] = ToJson(job.result());
+  return json;
+}
+
+Json ToJson(const v1::WorkerInfo& worker) {
+  Json json;
+  json["name"] = worker.name();
+  json["address"] = worker.address();
+  json["threads"] = worker.threads();
+  json["memory_bytes"] = worker.memory_bytes();
+  json["kernels"] = worker.kernels();
+  json["data_dir"] = worker.data_dir();
+  json["joined"] = UtcTime(worker.join_time_unix_ms());
+  return json;
+}
+
+Json ToJson(const WrittenFile& file) {
+  Json json;
+  json["model"] = file.model;
+  json["version"] = file.version;
+  json["output"] = file.path;
+  json["rows"] = file.rows;
+  json["columns"] = file.columns;
+  return json;
+}
+
+template <typename T>
+Json ToJson(const std::vector<T>& items) {
+  Json array = Json::array();
+  for (const T& item : items) array.push_back(ToJson(item));
+  return array;
+}
+
+}  // namespace
+
+template <typename T>
+void PrintJson(const T& value) {
+  Print(ToJson(value).dump(2, ' ', false, Json::error_handler_t::replace) + "\n");
+}
+template void PrintJson(const v1::ModelInfo&);
+template void PrintJson(const v1::Job&);
+template void PrintJson(const WrittenFile&);
+template void PrintJson(const std::vector<v1::ModelInfo>&);
+template void PrintJson(const std::vector<v1::Job>&);
+template void PrintJson(const std::vector<v1::WorkerInfo>&);
+
+}  // namespace lowrank

@@ -1,0 +1,13 @@
+#include "client/cli/commands.h"
+
+int main(int argc, char** argv) {
+  lowrank::Context context;
+  lowrank::Program program("lowrank", "Trains and applies dimensionality reduction at any scale.");
+  context.AddFlags(program.root());
+  for (const auto add :
+       {lowrank::AddTrain, lowrank::AddProject, lowrank::AddReconstruct, lowrank::AddExport,
+        lowrank::AddModels, lowrank::AddJobs, lowrank::AddWorkers}) {
+    add(program.root(), context);
+  }
+  return program.Run(argc, argv);
+}

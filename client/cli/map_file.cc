@@ -1,0 +1,100 @@
+#include "client/cli/map_file.h"
+
+#include <algorithm>
+
+#include "client/cli/input_flags.h"
+#include "client/cli/json_output.h"
+#include "client/cli/text_output.h"
+#include "common/base/text.h"
+#include "common/data/row_reader.h"
+#include "common/data/row_writer.h"
+#include "common/model/model_ref.h"
+
+namespace lowrank {
+namespace {
+
+struct MapFlags {
+  std::string model;
+  std::string data;
+  std::string output = "-";
+  InputFlags input;
+  int64_t batch_size = 0;
+};
+
+absl::Status CheckUsage(const MapFlags& flags, const Context& context) {
+  RETURN_IF_ERROR(ModelRef::Parse(flags.model).status());
+  if (context.json() && flags.output == "-") {
+    return InvalidArgument("--json needs -o, since the rows would go to standard output");
+  }
+  return ValidateOutputPath(flags.output);
+}
+
+absl::Status CheckWidth(const FileShape& shape, const v1::ModelInfo& info, bool inverse) {
+  const int64_t width = inverse ? info.n_components() : info.n_features();
+  if (shape.features == 0) return InvalidArgument("the file is empty");
+  if (shape.features == width) return absl::OkStatus();
+  return InvalidArgument("the file has {}, but {} has {}", Counted(shape.features, "column"),
+                         VersionName(info), Counted(width, inverse ? "component" : "feature"));
+}
+
+absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context& context) {
+  RETURN_IF_ERROR(AsUsageError(CheckUsage(flags, context)));
+  ASSIGN_OR_RETURN(const v1::InputOptions input, flags.input.ToProto());
+  ASSIGN_OR_RETURN(const Client client, context.Connect());
+  ASSIGN_OR_RETURN(const v1::ModelInfo info, client.GetModel(flags.model));
+
+  const std::string place = flags.data == "-" ? "standard input" : flags.data;
+  ASSIGN_OR_RETURN(const auto reader, At(place, OpenRows(flags.data, input)));
+  const FileShape& shape = reader->shape();
+  RETURN_IF_ERROR(At(place, CheckWidth(shape, info, mapping.inverse)));
+  for (const std::string& warning : shape.warnings) PrintWarning(place + ": " + warning);
+
+  const OutputShape out{ScoreType(shape.dtype),
+                        mapping.inverse ? info.n_features() : info.n_components(),
+                        mapping.inverse ? "x" : "pc"};
+  ASSIGN_OR_RETURN(const auto writer, CreateRowWriter(flags.output, out));
+  FileShape wider = shape;
+  wider.features = std::max(shape.features, out.cols);
+  const int64_t batch_rows = flags.batch_size > 0 ? flags.batch_size : DefaultBatchRows(wider);
+
+  Batch batch;
+  int64_t rows_read = 0;
+  const RowSource source = [&]() -> absl::StatusOr<BatchView> {
+    RETURN_IF_ERROR(At(place, reader->Next(batch_rows, batch)));
+    RETURN_IF_ERROR(At(place, CheckValues(batch.view())));
+    rows_read += batch.rows();
+    return batch.view();
+  };
+  int64_t rows_written = 0;
+  const RowSink sink = [&](const BatchView& rows) {
+    if (rows.dtype != out.dtype || rows.cols != out.cols)
+      return Internal("the server's reply is misshapen");
+    rows_written += rows.rows;
+    return writer->Write(rows);
+  };
+  RETURN_IF_ERROR(mapping.run(client, VersionName(info), source, sink));
+  if (rows_written != rows_read)
+    return Internal("{} rows came back for {}", rows_written, rows_read);
+  RETURN_IF_ERROR(writer->Finish());
+  if (context.json())
+    PrintJson(WrittenFile{info.name(), info.version(), flags.output, rows_written, out.cols});
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+void DefineFileMapping(Command command, Context& context, FileMapping mapping) {
+  const auto flags = std::make_shared<MapFlags>();
+  command.Add("MODEL", flags->model, "NAME for the newest version, or NAME:3").Required();
+  command.Add("DATA", flags->data, "A local file, or - for standard input").Required();
+  command.Add("-o,--output", flags->output, "A .npy or .csv file [CSV on standard output]")
+      .Placeholder("OUT");
+  command.Add("--batch-size", flags->batch_size, "Rows read at a time [suited to the width]")
+      .Range(1, INT64_MAX);
+  flags->input.AddTo(command);
+  command.SetAction([flags, mapping = std::move(mapping), &context] {
+    return MapFile(*flags, mapping, context);
+  });
+}
+
+}  // namespace lowrank

@@ -1,0 +1,25 @@
+#include "client/cli/commands.h"
+#include "client/cli/map_file.h"
+
+namespace lowrank {
+namespace {
+
+absl::Status ReconstructAll(const Client& client, const std::string& version,
+                            const RowSource& source, const RowSink& sink) {
+  while (true) {
+    ASSIGN_OR_RETURN(const BatchView scores, source());
+    if (scores.rows == 0) return absl::OkStatus();
+    ASSIGN_OR_RETURN(const Projection features, client.Reconstruct(version, scores));
+    RETURN_IF_ERROR(sink(features.rows.view()));
+  }
+}
+
+}  // namespace
+
+void AddReconstruct(Command program, Context& context) {
+  Command command = context.AddCommand(program, "reconstruct", "Turn scores back into features");
+  command.SetExamples({"lowrank reconstruct faces scores.npy -o faces.npy"});
+  DefineFileMapping(command, context, {.inverse = true, .run = ReconstructAll});
+}
+
+}  // namespace lowrank

@@ -1,0 +1,95 @@
+#include "client/cli/text_output.h"
+
+#include <algorithm>
+#include <cstdio>
+
+#include <absl/strings/ascii.h>
+#include <absl/time/time.h>
+#include <fmt/core.h>
+
+#include "common/base/text.h"
+
+namespace lowrank {
+namespace {
+
+// In code points, which is near enough for most scripts.
+size_t Width(std::string_view text) {
+  return std::count_if(text.begin(), text.end(), [](char c) { return (c & 0xC0) != 0x80; });
+}
+
+void PrintSpectrum(const v1::Spectrum& spectrum, int most_components) {
+  const int count =
+      std::min(spectrum.explained_variance_size(), spectrum.explained_variance_ratio_size());
+  Print(fmt::format("\n{:>9}  {:>14}  {:>8}  {:>10}\n", "component", "variance", "ratio",
+                    "cumulative"));
+  double cumulative = 0;
+  for (int j = 0; j < count; ++j) {
+    const double ratio = spectrum.explained_variance_ratio(j);
+    cumulative += ratio;
+    if (j < most_components - 1 || j == count - 1) {
+      Print(fmt::format("{:>9}  {:>14.9g}  {:>7.3f}%  {:>9.3f}%\n", j + 1,
+                        spectrum.explained_variance(j), 100 * ratio, 100 * cumulative));
+    } else if (j == most_components - 1) {
+      Print(fmt::format("{:>9}\n", "..."));
+    }
+  }
+}
+
+}  // namespace
+
+void Print(std::string_view text) { std::fwrite(text.data(), 1, text.size(), stdout); }
+
+void PrintWarning(std::string_view warning) {
+  fmt::print(stderr, "lowrank: warning: {}\n", Printable(warning));
+}
+
+void PrintTable(const Table& table) {
+  std::vector<size_t> widths;
+  for (const auto& row : table) {
+    widths.resize(std::max(widths.size(), row.size()));
+    for (size_t j = 0; j < row.size(); ++j)
+      widths[j] = std::max(widths[j], Width(Printable(row[j])));
+  }
+  for (const auto& row : table) {
+    std::string line;
+    for (size_t j = 0; j < row.size(); ++j) {
+      const std::string cell = Printable(row[j]);
+      line += cell + std::string(widths[j] - Width(cell) + 2, ' ');
+    }
+    absl::StripTrailingAsciiWhitespace(&line);
+    Print(line + "\n");
+  }
+}
+
+void PrintModel(const v1::ModelInfo& info, int most_components) {
+  std::string method = info.method();
+  if (!info.mode().empty()) method += ", " + info.mode();
+  if (!info.centered()) method += ", not centred";
+  if (info.standardized()) method += ", standardised";
+  if (info.whitened()) method += ", whitened";
+  PrintTable(
+      {{"model", VersionName(info)},
+       {"method", method},
+       {"data", Counted(info.n_samples(), "row") + " of " + Counted(info.n_features(), "feature")},
+       {"components", std::to_string(info.n_components())},
+       {"trained",
+        fmt::format("{} by job {}, in {} {} with {} sent", UtcTime(info.create_time_unix_ms()),
+                    info.job_id(), info.passes(), info.passes() == 1 ? "pass" : "passes",
+                    HumanBytes(static_cast<double>(info.bytes_sent())))}});
+  if (info.has_spectrum()) PrintSpectrum(info.spectrum(), most_components);
+}
+
+std::string VersionName(const v1::ModelInfo& info) {
+  return fmt::format("{}:{}", info.name(), info.version());
+}
+
+std::string StateName(v1::JobState state) {
+  const std::string& name = v1::JobState_Name(state);
+  return absl::AsciiStrToLower(name.substr(name.rfind('_') + 1));
+}
+
+std::string UtcTime(int64_t unix_ms) {
+  return absl::FormatTime("%Y-%m-%dT%H:%M:%SZ", absl::FromUnixMillis(unix_ms), absl::UTCTimeZone());
+}
+
+}  // namespace lowrank

@@ -1,0 +1,29 @@
+// What commands print for people.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lowrank/v1/job.pb.h"
+
+namespace lowrank {
+
+// To standard output. A failure to write is reported when the program ends.
+void Print(std::string_view text);
+// To standard error.
+void PrintWarning(std::string_view warning);
+
+// Rows of cells in aligned columns. Cells may hold any text.
+using Table = std::vector<std::vector<std::string>>;
+void PrintTable(const Table& table);
+
+// With the variances of up to `most_components` components.
+void PrintModel(const v1::ModelInfo& info, int most_components);
+
+std::string VersionName(const v1::ModelInfo& info);  // "faces:3"
+std::string StateName(v1::JobState state);           // "running"
+std::string UtcTime(int64_t unix_ms);                // "2026-01-31T12:00:00Z"
+
+}  // namespace lowrank

@@ -1,0 +1,118 @@
+// The calls that carry rows, which are cut into requests of a modest size.
+#include <algorithm>
+#include <future>
+
+#include "client/library/stubs.h"
+#include "common/codec/tensor.h"
+#include "common/model/model_ref.h"
+
+namespace lowrank {
+namespace {
+
+int64_t RowsToARequest(DType dtype, int64_t cols) {
+  constexpr int64_t kRequestBytes = int64_t{2} << 20;
+  return std::max<int64_t>(1, kRequestBytes / std::max<int64_t>(1, cols * SizeOf(dtype)));
+}
+
+absl::StatusOr<BatchView> ViewReply(const v1::Rows& reply, const BatchView& sent) {
+  ASSIGN_OR_RETURN(const BatchView rows, At("the server's reply", ViewRows(reply)));
+  if (rows.rows == sent.rows && rows.dtype == ScoreType(sent.dtype)) return rows;
+  return Internal("the server's reply does not fit the request");
+}
+
+// The first reply settles the version, and the width by which later requests are sized.
+template <typename Request, typename Send>
+absl::StatusOr<Projection> MapInParts(const std::string& model, const BatchView& rows,
+                                      int64_t first_part_rows, Send send) {
+  ASSIGN_OR_RETURN(ModelRef ref, ModelRef::Parse(model));
+  RETURN_IF_ERROR(CheckValues(rows));  // The server would count rows from the start of a part.
+  Projection result;
+  int64_t done = 0;
+  int64_t part_rows = first_part_rows;
+  do {
+    const BatchView part = rows.Slice(done, part_rows);
+    Request request;
+    request.set_model(ref.ToString());
+    *request.mutable_rows() = EncodeRows(part);
+    ASSIGN_OR_RETURN(const auto response, send(request));
+    ASSIGN_OR_RETURN(const BatchView reply, ViewReply(response.rows(), part));
+    if (done == 0) {
+      ref.version = result.version = response.version();
+      result.rows.Reset(reply.dtype, rows.rows, reply.cols, rows.first_row);
+      part_rows = RowsToARequest(reply.dtype, std::max(rows.cols, reply.cols));
+    }
+    if (reply.cols != result.rows.cols()) return Internal("the server's replies differ in width");
+    const std::string_view bytes = reply.bytes();
+    std::copy(bytes.begin(), bytes.end(),
+              result.rows.values<char>() + done * reply.cols * SizeOf(reply.dtype));
+    done += part.rows;
+  } while (done < rows.rows);
+  return result;
+}
+
+using Stream = grpc::ClientReaderWriter<v1::ProjectStreamRequest, v1::ProjectStreamResponse>;
+
+// If the stream closes early this just stops, since the call's own status says why.
+absl::Status SendAll(const std::string& model, const RowSource& source, Stream& stream) {
+  v1::ProjectStreamRequest request;
+  request.set_model(model);
+  while (true) {
+    ASSIGN_OR_RETURN(const BatchView rows, source());
+    if (rows.rows == 0) break;
+    RETURN_IF_ERROR(CheckValues(rows));
+    const int64_t part_rows = RowsToARequest(rows.dtype, rows.cols);
+    for (int64_t done = 0; done < rows.rows; done += part_rows) {
+      *request.mutable_rows() = EncodeRows(rows.Slice(done, part_rows));
+      if (!stream.Write(request)) return absl::OkStatus();
+      request.clear_model();
+    }
+  }
+  stream.WritesDone();
+  return absl::OkStatus();
+}
+
+absl::Status ReceiveAll(Stream& stream, const RowSink& sink) {
+  for (v1::ProjectStreamResponse response; stream.Read(&response);) {
+    ASSIGN_OR_RETURN(const BatchView scores, At("the server's reply", ViewRows(response.rows())));
+    RETURN_IF_ERROR(sink(scores));
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Projection> Client::Project(const std::string& model, const BatchView& rows) const {
+  return MapInParts<v1::ProjectRequest>(
+      model, rows, RowsToARequest(rows.dtype, rows.cols), [&](const auto& request) {
+        return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Project, request);
+      });
+}
+
+absl::StatusOr<Projection> Client::Reconstruct(const std::string& model,
+                                               const BatchView& scores) const {
+  constexpr int64_t kFirstPartRows = 16;  // A few scores can become very wide rows.
+  return MapInParts<v1::ReconstructRequest>(
+      model, scores, kFirstPartRows, [&](const auto& request) {
+        return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Reconstruct, request);
+      });
+}
+
+absl::Status Client::ProjectStream(const std::string& model, const RowSource& source,
+                                   const RowSink& sink) const {
+  RETURN_IF_ERROR(ModelRef::Parse(model).status());
+  grpc::ClientContext context;
+  const auto stream = stubs_->projection->ProjectStream(&context);
+  const auto or_cancel = [&](auto half) {
+    absl::Status status = WithinMemory(half);
+    if (!status.ok()) context.TryCancel();
+    return status;
+  };
+  auto receiver =
+      std::async(std::launch::async, or_cancel, [&] { return ReceiveAll(*stream, sink); });
+  absl::Status status = or_cancel([&] { return SendAll(model, source, *stream); });
+  status.Update(receiver.get());
+  status.Update(stubs_->Explain(FromGrpc(stream->Finish())));
+  return status;
+}
+
+}  // namespace lowrank
