@@ -53,7 +53,8 @@ class CsvReader final : public RowReader {
     }
     shape_.extent = lines_.extent();
     delimiter_ = options.delimiter.value_or(GuessDelimiter(*line));
-    return OnThisLine(ReadFirstLine(*line, options.header));
+    RETURN_IF_ERROR(OnThisLine(ReadFirstLine(*line, options.header)));
+    return !options.delimiter && shape_.names.size() == 1 ? ReconsiderLoneName() : absl::OkStatus();
   }
 
   const FileShape& shape() const override { return shape_; }
@@ -112,6 +113,18 @@ class CsvReader final : public RowReader {
           "(index=False in pandas, row.names=FALSE in R), or name it to keep it");
     }
     shape_.names = std::move(fields);
+    return absl::OkStatus();
+  }
+
+  // The header "x y" may name one column or two, which only the next line tells.
+  absl::Status ReconsiderLoneName() {
+    ASSIGN_OR_RETURN(const auto line, NextFilledLine());
+    if (!line) return absl::OkStatus();
+    lines_.PutBack();
+    if (GuessDelimiter(*line) != kBlanks) return absl::OkStatus();
+    delimiter_ = kBlanks;
+    ASSIGN_OR_RETURN(shape_.names, SplitFields(shape_.names[0], delimiter_));
+    shape_.features = std::ssize(shape_.names);
     return absl::OkStatus();
   }
 

@@ -18,6 +18,7 @@ struct Block {
   const T* values;
   int64_t rows;
   int64_t cols;
+  uint32_t salt = 0;  // Blocks with different salts round independently, even if they are equal.
 };
 
 // What a floating-point kernel learns about each column while it packs. Each holds `cols` values.

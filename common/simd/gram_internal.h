@@ -12,7 +12,7 @@ namespace lowrank::simd {
 inline constexpr int64_t kPanelDepth = 256;
 inline constexpr int64_t kPanelSteps = kPanelDepth + 1;
 
-// The range of a column's largest |x − shift| within which a block's sums of products neither
+// The range of a column's spread within which a block's sums of products neither
 // overflow nor lose digits to underflow. Float64 has no wider type to fall back on, so no floor.
 template <typename T>
 inline constexpr T kLargestSpread = sizeof(T) == 4 ? T(1e17) : T(1e141);

@@ -30,6 +30,15 @@ HWY_INLINE hn::Vec<D> LoadColumns(D tag, const Block<T>& block, int64_t row, int
   return hn::Load(tag, padded);
 }
 
+// Values on a coarse grid, such as float32 near 10,000, have squares that all round the same way,
+// and that bias would never average out. So they are moved off the grid, by this share of their
+// spread.
+template <typename T>
+T Dither(uint32_t salt) {
+  constexpr uint32_t kGoldenRatio = 2654435769;
+  return sizeof(T) == 4 ? (1 + static_cast<T>((salt + 1) * kGoldenRatio) * T(0x1p-32)) / 512 : 0;
+}
+
 // Packs the panel that starts at `col`, less its columns' means. False if it is out of range.
 template <typename T>
 bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* HWY_RESTRICT panel) {
@@ -37,37 +46,39 @@ bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* H
   // Averaging offsets from the first row makes a constant column's shift exact.
   const auto first = LoadColumns(tag, block, 0, col);
   auto offsets = hn::Zero(tag);
+  auto spread = hn::Zero(tag);
   for (int64_t i = 0; i < block.rows; ++i) {
     const auto values = LoadColumns(tag, block, i, col);
     __builtin_prefetch(block.values + i * block.cols + col + 2 * kLanes<T>, 0, 2);
     hn::Store(values, tag, panel + i * kLanes<T>);
     offsets += values - first;
+    spread = hn::Max(spread, hn::Abs(values - first));
   }
   const auto shift = first + offsets / hn::Set(tag, static_cast<T>(block.rows));
+  const auto nudge = spread * hn::Set(tag, Dither<T>(block.salt));
 
   auto sum = hn::Zero(tag);
   auto squares = hn::Zero(tag);
-  auto spread = hn::Zero(tag);
   for (int64_t i = 0; i < block.rows; ++i) {
-    const auto shifted = hn::Load(tag, panel + i * kLanes<T>) - shift;
+    const auto shifted = hn::Load(tag, panel + i * kLanes<T>) - shift - nudge;
     hn::Store(shifted, tag, panel + i * kLanes<T>);
     sum += shifted;
     squares = hn::MulAdd(shifted, shifted, squares);
-    spread = hn::Max(spread, hn::Abs(shifted));
   }
 
-  HWY_ALIGN T lanes[4][kLanes<T>];
+  HWY_ALIGN T lanes[5][kLanes<T>];
   hn::Store(shift, tag, lanes[0]);
   hn::Store(sum, tag, lanes[1]);
   hn::Store(squares, tag, lanes[2]);
   hn::Store(spread, tag, lanes[3]);
+  hn::Store(nudge, tag, lanes[4]);
   for (int64_t j = 0; j < std::min(kLanes<T>, block.cols - col); ++j) {
     const bool is_nan = !(lanes[2][j] >= 0);
     const T largest = lanes[3][j];
     if (is_nan || largest > kLargestSpread<T> || (largest > 0 && largest < kSmallestSpread<T>)) {
       return false;
     }
-    stats.shift[col + j] = lanes[0][j];
+    stats.shift[col + j] = double{lanes[0][j]} + lanes[4][j];
     stats.sum[col + j] = lanes[1][j];
     stats.squares[col + j] = lanes[2][j];
   }

@@ -17,7 +17,7 @@ void AddProducts(const double* values, int64_t rows, int64_t cols, double* gram)
 
 template <typename T>
 bool AddFloats(Block<T> block, ColumnStats stats, double* gram, std::byte* scratch) {
-  const auto [values, rows, cols] = block;
+  [[maybe_unused]] const auto [values, rows, cols, salt] = block;
   auto* shifted = reinterpret_cast<double*>(scratch);
   std::fill_n(stats.shift, cols, 0.0);
   std::fill_n(stats.sum, cols, 0.0);

@@ -25,6 +25,7 @@ FloatMoments::FloatMoments(int64_t width, const GramKernels& kernels, std::byte*
       to_remove_(kQueueLength, width) {}
 
 bool FloatMoments::Add(Block<float> block) {
+  block.salt = float32_blocks_++;
   if (!kernels_.add_float32(block, stats(), gram_.data(), scratch_)) return false;
   squared_float32_mass_ += squares_.cwiseAbs2();
   QueueCorrections(block.rows);

@@ -38,6 +38,7 @@ class FloatMoments {
   Vector mean_;
   Matrix gram_;
   Vector squared_float32_mass_;
+  uint32_t float32_blocks_ = 0;
   Matrix to_add_, to_remove_;  // The first `queued_` rows await their outer products.
   int64_t queued_ = 0;
 };

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <vector>
+
+#include "common/linalg/products.h"
 
 namespace lowrank {
 namespace {
@@ -10,8 +13,9 @@ namespace {
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
 // A float32 sum of 256 products is off by 2.3e-7 of itself (one standard deviation), and an
-// eigenvalue feels √2 of that. This is about four such deviations.
-constexpr double kFloat32BlockError = 1.3e-6;
+// eigenvalue feels √2 of that. Columns of few distinct values repeat their roundings, which can
+// triple it. This is three deviations for those.
+constexpr double kFloat32BlockError = 3e-6;
 
 }  // namespace
 
@@ -43,19 +47,41 @@ Scatter::Scatter(Moments moments, bool center, bool standardize)
   mean_magnitude_.array() /= scale_.array();
 }
 
-double Scatter::Float32Error(const Vector& direction) const {
+double Scatter::Float32ErrorBound(const Vector& direction) const {
   return kFloat32BlockError * direction.cwiseAbs2().dot(float32_mass_);
+}
+
+// A sum rounds in proportion to its size. So entry (i, j) is off by only the columns' correlation
+// times the bound, or by what chance alone builds up in a block.
+Vector Scatter::LikelyFloat32Errors(const Matrix& directions) const {
+  constexpr double kChance = 1.0 / 64;
+  const Vector inverse_diagonal = matrix_.diagonal().unaryExpr(
+      [](double value) { return value > 0 ? 1 / std::sqrt(value) : 0; });
+  const Matrix shares =
+      ((inverse_diagonal.asDiagonal() * matrix_ * inverse_diagonal.asDiagonal()).array().square() +
+       kChance)
+          .min(1.0);
+  const Matrix weights = directions.cwiseAbs2() * float32_mass_.asDiagonal();
+  Matrix spread(weights.rows(), weights.cols());
+  Multiply(weights, shares, spread);
+  return kFloat32BlockError * spread.cwiseProduct(weights).rowwise().sum().cwiseSqrt();
 }
 
 bool Scatter::Float32IsTooCoarse(const Eigenpairs& pairs) const {
   constexpr double kSignificantShare = 1e-4;
   constexpr double kPromisedError = 1e-5;
-  for (int64_t j = 0; j < pairs.vectors.rows(); ++j) {
+  const auto breaks_promise = [&](int64_t j, double error) {
     const double value = pairs.values[j];
-    const double error = Float32Error(pairs.vectors.row(j));
-    if (value + error > kSignificantShare * pairs.values[0] && error > kPromisedError * value) {
-      return true;
-    }
+    return value + error > kSignificantShare * pairs.values[0] && error > kPromisedError * value;
+  };
+  std::vector<int64_t> suspects;
+  for (int64_t j = 0; j < pairs.vectors.rows(); ++j) {
+    if (breaks_promise(j, Float32ErrorBound(pairs.vectors.row(j)))) suspects.push_back(j);
+  }
+  if (suspects.empty()) return false;
+  const Vector errors = LikelyFloat32Errors(pairs.vectors(suspects, Eigen::all));
+  for (int64_t i = 0; i < errors.size(); ++i) {
+    if (breaks_promise(suspects[i], errors[i])) return true;
   }
   return false;
 }
@@ -75,7 +101,7 @@ void Scatter::ZeroRoundingNoise(Eigenpairs& pairs) const {
         (8 + std::sqrt(n) / 8) * kEpsilon * std::pow(weights.dot(column_norms), 2);
     const double mean_noise = n * std::pow(kEpsilon * weights.dot(mean_magnitude_), 2);
     // Among many null directions the solver finds the one that noise favours most.
-    const double float32_noise = std::sqrt(d) * Float32Error(weights) / 2;
+    const double float32_noise = std::sqrt(d) * Float32ErrorBound(weights) / 2;
     if (pairs.values[j] <= solver_noise + sum_noise + mean_noise + float32_noise)
       pairs.values[j] = 0;
   }

@@ -25,7 +25,9 @@ class Scatter {
   void ZeroRoundingNoise(Eigenpairs& pairs) const;
 
  private:
-  double Float32Error(const Vector& direction) const;
+  // How far float32 products may have moved the eigenvalue of a direction, or of each row.
+  double Float32ErrorBound(const Vector& direction) const;
+  Vector LikelyFloat32Errors(const Matrix& directions) const;
 
   int64_t count_;
   Matrix matrix_;
