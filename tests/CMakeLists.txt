@@ -1,0 +1,27 @@
+# Nothing here is built by default. tests/run.sh builds the target `tests`.
+find_package(GTest CONFIG REQUIRED)
+find_package(benchmark CONFIG REQUIRED)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+# One program for each top folder, from every *_test.cc in its mirror.
+function(lowrank_test folder)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*_test.cc)
+  add_executable(${folder}_test ${sources})
+  target_compile_options(${folder}_test PRIVATE -O1)
+  target_link_libraries(${folder}_test PRIVATE lowrank_test_support GTest::gmock_main ${ARGN})
+  add_dependencies(tests ${folder}_test)
+endfunction()
+
+add_library(lowrank_test_support STATIC support/matrices.cc)
+target_compile_options(lowrank_test_support PRIVATE -O1)
+target_link_libraries(lowrank_test_support PUBLIC lowrank_codec)
+
+add_executable(gram_bench bench/gram_bench.cc)
+target_link_libraries(gram_bench PRIVATE lowrank_linalg lowrank_simd benchmark::benchmark
+                                         PkgConfig::openblas)
+
+add_custom_target(tests DEPENDS gram_bench lowrank lowrank-server lowrank-worker)
+lowrank_test(common lowrank_model lowrank_summary)
+lowrank_test(server lowrank_jobs lowrank_serving)
+lowrank_test(worker lowrank_worker lowrank_summary)
+lowrank_test(client lowrank_cli)

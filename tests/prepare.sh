@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Installs what the tests need, builds them, and makes the Python environment build/venv.
+#
+#   tests/prepare.sh PRESET
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+deploy/install-deps.sh build test
+if ! cmp --silent tests/requirements.txt build/venv/requirements.txt; then
+  python3 -m venv build/venv
+  build/venv/bin/pip install --quiet --requirement tests/requirements.txt
+  cp tests/requirements.txt build/venv/
+fi
+cmake --preset "$1" -DLOWRANK_TESTS=ON -DLOWRANK_WERROR=ON --log-level=WARNING >/dev/null
+cmake --build --preset "$1" --target tests --parallel "$(nproc)"

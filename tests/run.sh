@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Builds and runs all tests, installing what is missing.
+#
+#   tests/run.sh [release|asan|tsan] [pytest's arguments]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+preset=${1:-release}
+
+tests/prepare.sh "$preset"
+export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/support/tsan.supp"
+for folder in common server worker client; do
+  "build/$preset/tests/${folder}_test" --gtest_brief=1
+done
+
+# The system tests run the installed programs, which tests the installation too.
+prefix=$PWD/build/$preset/installed
+cmake --install "build/$preset" --prefix "$prefix" >/dev/null
+LOWRANK_TEST_BIN=$prefix/bin build/venv/bin/pytest --quiet "${@:2}"

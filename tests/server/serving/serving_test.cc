@@ -1,0 +1,77 @@
+#include <atomic>
+
+#include "common/base/thread_group.h"
+#include "common/codec/tensor.h"
+#include "server/serving/model_cache.h"
+#include "server/serving/projection.h"
+#include "tests/support/matrices.h"
+#include "tests/support/status_matchers.h"
+#include "tests/support/temp_dir.h"
+
+namespace lowrank {
+namespace {
+
+class ServingTest : public testing::Test {
+ protected:
+  void Publish(const std::string& name, double factor) {
+    ASSERT_OK(store_.Publish(ScalingModel(name, 20, factor),
+                             [](const auto&) { return absl::OkStatus(); }));
+  }
+
+  static absl::StatusOr<v1::Rows> Project(const ServedModel& model, double value, DType dtype) {
+    return MapRows(model.chain, Direction::kProject,
+                   EncodeRows(ToBatch(Matrix::Constant(3, 20, value), dtype).view()));
+  }
+
+  TempDir dir_;
+  std::unique_ptr<StateDirectory> state_ = Must(StateDirectory::Open(dir_.root()));
+  ModelStore store_{*state_};
+  ModelCache cache_{store_, int64_t{1} << 30};
+};
+
+TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {
+  Publish("m", 1);
+  const int64_t one_version = Must(cache_.Get({"m"}))->bytes;
+  std::atomic<bool> done = false;
+  ThreadGroup clients;
+  for (int i = 0; i < 3; ++i) {
+    clients.Start([&] {
+      do {
+        const auto model = Must(cache_.Get({"m"}));
+        const v1::Rows scores = Must(Project(*model, 1, DType::kFloat64));
+        ASSERT_EQ(ToMatrix(Must(ViewRows(scores))),
+                  Matrix::Constant(3, 20, static_cast<double>(model->version)));
+      } while (!done);
+    });
+  }
+  for (int version = 2; version <= 60; ++version) {
+    Publish("m", version);
+    EXPECT_OK(store_.Delete("m", version - 1));
+    EXPECT_EQ(Must(cache_.Get({"m"}))->version, version);
+  }
+  done = true;
+  clients.Join();
+  EXPECT_LT(cache_.bytes(), 5 * one_version);
+  EXPECT_THAT(cache_.Get({"m", 59}), FailsWith("no version 59"));
+}
+
+TEST_F(ServingTest, ACacheTooSmallForOneModelStillServesEach) {
+  Publish("a", 1);
+  Publish("b", 1);
+  ModelCache tiny(store_, 1);
+  EXPECT_EQ(Must(tiny.Get({"a"}))->name, "a");
+  const auto last = Must(tiny.Get({"b"}));
+  EXPECT_EQ(tiny.bytes(), last->bytes);
+}
+
+TEST_F(ServingTest, ScoresAreFloat32ForNarrowRowsAndNeverInfinite) {
+  Publish("m", 1e10);
+  const auto model = Must(cache_.Get({"m"}));
+  EXPECT_EQ(Must(Project(*model, 1, DType::kInt16)).dense().dtype(), v1::DATA_TYPE_FLOAT32);
+  EXPECT_EQ(Must(Project(*model, 1, DType::kInt32)).dense().dtype(), v1::DATA_TYPE_FLOAT64);
+  EXPECT_THAT(Project(*model, 1e30, DType::kFloat32), FailsWith("overflows float32"));
+  EXPECT_OK(Project(*model, 1e30, DType::kFloat64));
+}
+
+}  // namespace
+}  // namespace lowrank

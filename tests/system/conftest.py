@@ -1,0 +1,26 @@
+import pytest
+
+pytest.register_assert_rewrite("harness")
+
+from harness import Cli, Cluster  # noqa: E402
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """The embedded cluster."""
+    return Cli(tmp_path, LOWRANK_STATE_DIR=tmp_path / "state")
+
+
+@pytest.fixture
+def idle_cluster(tmp_path):
+    """A cluster whose server the test starts."""
+    cluster = Cluster(tmp_path)
+    yield cluster
+    cluster.stop()
+
+
+@pytest.fixture
+def cluster(idle_cluster):
+    """A running server with no worker yet."""
+    idle_cluster.start_server()
+    return idle_cluster

@@ -1,0 +1,49 @@
+"""A stock gRPC client, with default limits, that knows the services only by reflection."""
+
+import grpc
+import numpy as np
+from google.protobuf import descriptor_pool, message_factory
+from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
+    ProtoReflectionDescriptorDatabase,
+)
+
+
+class ReflectionClient:
+    def __init__(self, address):
+        self.channel = grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)])
+        self.database = ProtoReflectionDescriptorDatabase(self.channel)
+        self.pool = descriptor_pool.DescriptorPool(self.database)
+
+    def call(self, name, requests=None, **fields):
+        """`name` is as "ModelService/GetModel". A streaming call takes a list of `requests`."""
+        service, method_name = name.split("/")
+        method = self.pool.FindServiceByName(f"lowrank.v1.{service}").methods_by_name[method_name]
+        request = message_factory.GetMessageClass(method.input_type)
+        response = message_factory.GetMessageClass(method.output_type)
+        kinds = [
+            "stream" if s else "unary" for s in (method.client_streaming, method.server_streaming)
+        ]
+        send = getattr(self.channel, "_".join(kinds))(
+            f"/lowrank.v1.{name}", request.SerializeToString, response.FromString
+        )
+        if method.client_streaming:
+            return send(request(**each) for each in requests)
+        return send(request(**fields))
+
+    def failure(self, name, requests=None, **fields):
+        """The status code's name and the message of a call that must fail."""
+        try:
+            self.call(name, requests, **fields)
+        except grpc.RpcError as error:
+            return error.code().name, error.details()
+        raise AssertionError(f"{name} succeeded")
+
+
+def encode(array):
+    dtype = f"DATA_TYPE_{array.dtype.name.upper()}"
+    return {"dense": {"dtype": dtype, "shape": array.shape, "data": array.tobytes()}}
+
+
+def decode(rows):
+    dtype = {1: np.float32, 2: np.float64}[rows.dense.dtype]
+    return np.frombuffer(rows.dense.data, dtype).reshape(rows.dense.shape)

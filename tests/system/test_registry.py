@@ -1,0 +1,57 @@
+import shutil
+
+import numpy as np
+import pytest
+from harness import ROOT, Cli, wait_for
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import B, decaying
+
+
+def test_versions_never_change_and_survive_a_crash(cluster):
+    cli = cluster.cli
+    cluster.add_worker("w", {"a.npy": decaying(50, 4, seed=1), "b.npy": decaying(60, 4, seed=2)})
+    probe = decaying(5, 4)
+    first = cli.train("a.npy", "-k", 2)
+    scores = cli.apply(probe)
+    second = cli.train("b.npy", "-k", 3)
+    unfinished = cli.json("train", "a.npy", "--model", "m", "--min-workers", 9, "--detach")["id"]
+
+    cluster.kill(cluster.server)
+    cluster.start_server()
+    assert [cli.json("models", "show", name) for name in ("m:1", "m")] == [first, second]
+    assert_array_equal(cli.apply(probe, model="m:1"), scores)
+    assert "submit it again" in cli.error("jobs", "watch", unfinished)
+
+    wait_for(lambda: cli.json("workers"))
+    cli.run("models", "delete", "m:2")
+    assert cli.train("a.npy")["version"] == 3
+    assert [model["version"] for model in cli.json("models", "list")] == [1, 3]
+
+
+def test_the_default_state_directory_follows_xdg(tmp_path):
+    Cli(tmp_path, XDG_STATE_HOME=tmp_path / "xdg").fit(B)
+    Cli(tmp_path, XDG_STATE_HOME="", HOME=tmp_path).fit(B)
+    assert (tmp_path / "xdg/lowrank/registry.db").exists()
+    assert (tmp_path / ".local/state/lowrank/registry.db").exists()
+
+
+def test_text_output_names_the_version_and_its_variances(cli):
+    np.save(cli.cwd / "b.npy", B)
+    out, err = cli.run("train", "b.npy", "--model", "m", "--quiet")
+    assert err == ""
+    assert all(part in out for part in ("m:1", "4 rows of 2 features", "2.66666667", "80.000%"))
+    assert cli.run("models", "list")[0].splitlines()[1].split()[:6] == "m 1 pca 4 2 2".split()
+
+
+@pytest.mark.parametrize(
+    "fixture", sorted((ROOT / "tests/fixtures").glob("state-v*")), ids=lambda p: p.name
+)
+def test_a_stored_format_opens_whole(cli, fixture):
+    """tests/fixtures/README.md says what each holds."""
+    shutil.copytree(fixture, cli.cwd / "state")
+    assert [job["state"] for job in cli.json("jobs", "list")] == ["failed", *["succeeded"] * 3]
+    assert [model["version"] for model in cli.json("models", "list")] == [1, 2]
+    assert_allclose(cli.json("models", "show", "m:1")["explained_variance"], [8 / 3, 2 / 3])
+    assert_allclose(cli.apply([[12.0, 21]], model="m:1"), [[2, 1]])
+    assert_allclose(cli.apply([[12.0, 21]], model="m:2"), [[np.sqrt(1.5)]])
+    assert cli.fit(B)["version"] == 4
