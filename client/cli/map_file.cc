@@ -47,7 +47,8 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   ASSIGN_OR_RETURN(const auto reader, At(place, OpenRows(flags.data, input)));
   const FileShape& shape = reader->shape();
   RETURN_IF_ERROR(At(place, CheckWidth(shape, info, mapping.inverse)));
-  for (const std::string& warning : shape.warnings) PrintWarning(place + ": " + warning);
+  for (const std::string& warning : shape.warnings)
+    PrintWarning(fmt::format("{}: {}", place, warning));
 
   const OutputShape out{ScoreType(shape.dtype),
                         mapping.inverse ? info.n_features() : info.n_components(),

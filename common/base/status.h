@@ -39,6 +39,7 @@ struct ErrorFactory {
   }
 };
 
+// NOLINTBEGIN(readability-identifier-naming): these are used as functions.
 inline constexpr ErrorFactory<absl::StatusCode::kAborted> Aborted;
 inline constexpr ErrorFactory<absl::StatusCode::kAlreadyExists> AlreadyExists;
 inline constexpr ErrorFactory<absl::StatusCode::kCancelled> Cancelled;
@@ -50,6 +51,7 @@ inline constexpr ErrorFactory<absl::StatusCode::kNotFound> NotFound;
 inline constexpr ErrorFactory<absl::StatusCode::kPermissionDenied> PermissionDenied;
 inline constexpr ErrorFactory<absl::StatusCode::kResourceExhausted> ResourceExhausted;
 inline constexpr ErrorFactory<absl::StatusCode::kUnavailable> Unavailable;
+// NOLINTEND(readability-identifier-naming)
 
 // Debian's Abseil has a string_view of its own, which does not convert.
 inline std::string MessageOf(const absl::Status& status) { return std::string(status.message()); }

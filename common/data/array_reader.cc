@@ -141,9 +141,10 @@ class ColumnMajorReader final : public ArrayReader {
   // Where a column of the flattened row lies in the file, whose first index varies fastest.
   int64_t StoredColumn(int64_t column) const {
     int64_t stored = 0;
-    for (auto size = layout_.row_shape.rbegin(); size != layout_.row_shape.rend(); ++size) {
-      stored = stored * *size + column % *size;
-      column /= *size;
+    for (size_t axis = layout_.row_shape.size(); axis-- > 0;) {
+      const int64_t size = layout_.row_shape[axis];
+      stored = stored * size + column % size;
+      column /= size;
     }
     return stored;
   }

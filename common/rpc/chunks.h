@@ -34,7 +34,7 @@ ChunkSource StreamSource(Stream& stream, Message first) {
 template <typename Response, typename Reader>
 absl::Status Download(grpc::ClientContext& context, Reader& reader,
                       google::protobuf::Message& message) {
-  const absl::Status read = ReadParcel(StreamSource(reader, Response()), message).status();
+  absl::Status read = ReadParcel(StreamSource(reader, Response()), message).status();
   Response unread;
   if (!read.ok() && reader.Read(&unread)) {
     context.TryCancel();
@@ -49,8 +49,7 @@ absl::Status Download(grpc::ClientContext& context, Reader& reader,
 // Streams a parcel to a server in copies of `request`, and ends the call.
 template <typename Writer, typename Request>
 absl::Status Upload(Writer& writer, const Request& request, google::protobuf::Message&& message) {
-  const absl::Status written =
-      WriteParcel(std::move(message), StreamSink(writer, request)).status();
+  absl::Status written = WriteParcel(std::move(message), StreamSink(writer, request)).status();
   writer.WritesDone();
   RETURN_IF_ERROR(FromGrpc(writer.Finish()));
   return written;

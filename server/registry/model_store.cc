@@ -133,7 +133,7 @@ absl::StatusOr<std::vector<v1::ModelInfo>> ModelStore::List(const std::string& o
       "SELECT info FROM versions WHERE (?1 = '' OR name = ?1) AND (name, version) > (?2, ?3) "
       "ORDER BY name, version LIMIT ?4",
       {only, after.name, after.version.value_or(0), limit}, [&](const SqlRow& row) {
-        const absl::Status parsed = ParseInfo(row.Bytes(0), infos.emplace_back());
+        absl::Status parsed = ParseInfo(row.Bytes(0), infos.emplace_back());
         infos.back().clear_spectrum();
         return parsed;
       }));

@@ -52,8 +52,8 @@ TEST(RowReaderTest, RangesOfTextGiveEachRowOnceInAnyDialect) {
       text += fmt::format("{}{}", fmt::join(std::string(table.cols(), 'x'), delimiter), line_end);
     }
     for (const auto& row : table.rowwise()) {
-      text +=
-          fmt::format("{0}{1}{0}{2}", quote, fmt::join(row, quote + delimiter + quote), line_end);
+      text += fmt::format("{0}{1}{0}{2}", quote,
+                          fmt::join(row, fmt::format("{0}{1}{0}", quote, delimiter)), line_end);
     }
     if (dice.Between(0, 1) == 1) text.resize(text.size() - line_end.size());
     EXPECT_EQ(Distance(ReadInRandomRanges(TempDir().Write("t.csv", text), dice), table), 0) << text;
