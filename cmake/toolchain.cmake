@@ -10,7 +10,9 @@ endif()
 
 # Parsing the headers of gRPC, protobuf and Eigen costs more than compiling most of our files, so
 # each target is compiled as one unit. File-local names must be unique within a folder.
-option(CMAKE_UNITY_BUILD "Compile each target as one unit" ON)
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set(CMAKE_UNITY_BUILD ON)
+endif()
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
 
 find_program(CCACHE ccache)

@@ -34,16 +34,20 @@ BatchFeed::Cursor BatchFeed::NextSplit() {
   return open_.back();
 }
 
-absl::Status BatchFeed::Open(OpenSplit& open) const {
-  const v1::Split& split = open.split;
-  const absl::StatusOr<std::string> location = directory_.Resolve(split.path());
+absl::StatusOr<std::string> BatchFeed::LocateUnchanged(const v1::Split& split) const {
+  absl::StatusOr<std::string> location = directory_.Resolve(split.path());
   if (absl::IsNotFound(location.status())) return DataLoss("the file was removed during the job");
   RETURN_IF_ERROR(location.status());
   ASSIGN_OR_RETURN(const File file, File::OpenForReading(*location));
-  ASSIGN_OR_RETURN(open.reader, OpenRows(*location, plan_.input()));
-  if (file.Size() != split.file_size() || open.reader->shape().features != plan_.features()) {
-    return DataLoss("the file changed during the job; submit it again when the file is complete");
-  }
+  if (file.Size() == split.file_size() && file.ModifiedNanos() == split.modified_ns())
+    return location;
+  return DataLoss("the file changed during the job; submit it again when the file is complete");
+}
+
+absl::Status BatchFeed::Open(OpenSplit& open) const {
+  const v1::Split& split = open.split;
+  ASSIGN_OR_RETURN(const std::string location, LocateUnchanged(split));
+  ASSIGN_OR_RETURN(open.reader, OpenRows(location, plan_.input()));
   return split.end() > 0 ? open.reader->Restrict(split.begin(), split.end()) : absl::OkStatus();
 }
 
@@ -56,7 +60,7 @@ absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch) {
   rows_read_ += batch.rows();
   bytes_read_ += reader.bytes_read() - open.bytes_counted;
   open.bytes_counted = reader.bytes_read();
-  return absl::OkStatus();
+  return batch.rows() > 0 ? absl::OkStatus() : LocateUnchanged(open.split).status();
 }
 
 std::vector<int64_t> BatchFeed::splits_taken() const {

@@ -46,6 +46,7 @@ class BatchFeed {
 
  private:
   Cursor NextSplit();
+  absl::StatusOr<std::string> LocateUnchanged(const v1::Split& split) const;
   absl::Status Open(OpenSplit& open) const;
   absl::Status Read(OpenSplit& open, Batch& batch);
 

@@ -6,6 +6,7 @@
 
 #include "common/base/file.h"
 #include "common/codec/outcome.h"
+#include "common/data/fingerprint.h"
 #include "common/data/row_reader.h"
 
 namespace lowrank {
@@ -21,10 +22,11 @@ absl::StatusOr<v1::FileInfo> Describe(const std::string& location, const v1::Inp
   ASSIGN_OR_RETURN(const File file, File::OpenForReading(location));
   if (file.Size() == 0) return InvalidArgument("the file is empty; remove it, or copy it again");
   ASSIGN_OR_RETURN(const auto reader, OpenRows(location, input));
-  ASSIGN_OR_RETURN(const uint64_t fingerprint, Fingerprint(location));
+  ASSIGN_OR_RETURN(const uint64_t fingerprint, Fingerprint(file));
   const FileShape& shape = reader->shape();
   v1::FileInfo info;
   info.set_size(file.Size());
+  info.set_modified_ns(file.ModifiedNanos());
   info.set_fingerprint(fingerprint);
   info.set_features(shape.features);
   if (shape.rows) info.set_rows(*shape.rows);

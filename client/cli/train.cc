@@ -37,10 +37,11 @@ void AddMethodFlags(Command command, TrainFlags& flags) {
       .OneOf({"auto", "regular"})
       .ShowDefault()
       .Group(heading);
-  const Option components =
-      command.Add("-k,--components", flags.components, "Components to keep [all]")
-          .Range(1, INT64_MAX)
-          .Group(heading);
+  const Option components = command
+                                .Add("-k,--components", flags.components,
+                                     "Components to keep; for a share, see --variance [all]")
+                                .Range(1, INT64_MAX)
+                                .Group(heading);
   command.Add("--variance", flags.variance, "Keep the fewest that explain more than this share")
       .Placeholder("F")
       .Excludes(components)

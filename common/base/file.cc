@@ -41,6 +41,12 @@ int64_t File::Size() const {
   return fstat(descriptor_, &info) == 0 && S_ISREG(info.st_mode) ? info.st_size : -1;
 }
 
+int64_t File::ModifiedNanos() const {
+  struct stat info = {};
+  fstat(descriptor_, &info);
+  return info.st_mtim.tv_sec * 1'000'000'000 + info.st_mtim.tv_nsec;
+}
+
 absl::StatusOr<size_t> File::ReadSome(std::span<char> out) const {
   const ssize_t count = TEMP_FAILURE_RETRY(read(descriptor_, out.data(), out.size()));
   if (count < 0) return ErrnoError("read");

@@ -34,6 +34,8 @@ class File {
   int descriptor() const { return descriptor_; }
   // -1 for a pipe or a terminal.
   int64_t Size() const;
+  // When the content last changed, in nanoseconds since 1970.
+  int64_t ModifiedNanos() const;
 
   // Reads what is ready: at least a byte, or none at the end.
   absl::StatusOr<size_t> ReadSome(std::span<char> out) const;

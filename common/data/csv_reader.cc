@@ -46,7 +46,11 @@ class CsvReader final : public RowReader {
 
   // Settles the delimiter, the header and the width from the first line.
   absl::Status Start(const CsvOptions& options) {
-    ASSIGN_OR_RETURN(const auto line, NextFilledLine());
+    ASSIGN_OR_RETURN(auto line, NextFilledLine());
+    // numpy.savetxt writes its header as a comment.
+    while (line && line->starts_with("# ") && options.header != true) {
+      ASSIGN_OR_RETURN(line, NextFilledLine());
+    }
     if (!line) {
       shape_.rows = 0;
       return absl::OkStatus();

@@ -1,11 +1,9 @@
 #include "common/data/data_directory.h"
 
 #include <glob.h>
-#include <xxhash.h>
 
 #include <algorithm>
 
-#include "common/base/file.h"
 
 namespace lowrank {
 namespace {
@@ -67,8 +65,11 @@ absl::StatusOr<DataDirectory> DataDirectory::ConfinedTo(const std::string& root)
 
 absl::StatusOr<std::string> DataDirectory::Resolve(const std::string& path) const {
   if (!root_.empty()) RETURN_IF_ERROR(ValidateConfinedPattern(path));
-  std::error_code error;
+  std::error_code error, ignored;
   const fs::path real = fs::canonical(root_ / path, error);
+  if (error && fs::is_fifo(root_ / path, ignored)) {
+    return InvalidArgument("{}: training cannot read a pipe; save the rows to a file", path);
+  }
   if (error) return NotFound("{}: cannot open: {}", path, error.message());
   if (std::mismatch(root_.begin(), root_.end(), real.begin(), real.end()).first != root_.end()) {
     return PermissionDenied("{}: a link leads outside the data directory; move or mount it inside",
@@ -110,23 +111,6 @@ absl::StatusOr<std::vector<std::string>> DataDirectory::Match(const std::string&
   for (const fs::path& match : matches) RETURN_IF_ERROR(Collect(match, 0, files));
   std::sort(files.begin(), files.end());
   return files;
-}
-
-absl::StatusOr<uint64_t> Fingerprint(const std::string& path) {
-  constexpr int64_t kBlocks = 256;
-  constexpr int64_t kBlockBytes = 4096;
-  ASSIGN_OR_RETURN(const File file, File::OpenForReading(path));
-  const int64_t size = file.Size();
-  std::string sample(std::clamp<int64_t>(size, 0, kBlocks * kBlockBytes), '\0');
-  if (std::ssize(sample) == size) {
-    RETURN_IF_ERROR(file.ReadAt(0, sample).status());
-  } else {
-    for (int64_t i = 0; i < kBlocks; ++i) {
-      const int64_t offset = (size - kBlockBytes) * i / (kBlocks - 1);
-      RETURN_IF_ERROR(file.ReadAt(offset, {&sample[i * kBlockBytes], kBlockBytes}).status());
-    }
-  }
-  return XXH3_64bits(sample.data(), sample.size());
 }
 
 }  // namespace lowrank

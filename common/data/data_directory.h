@@ -38,7 +38,4 @@ class DataDirectory {
   std::filesystem::path root_;
 };
 
-// A hash of the file's content: all of it up to 1 MiB, and 256 evenly spread blocks beyond that.
-absl::StatusOr<uint64_t> Fingerprint(const std::string& path);
-
 }  // namespace lowrank

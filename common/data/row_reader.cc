@@ -42,6 +42,10 @@ absl::StatusOr<v1::Format> ChooseFormat(const std::string& path, std::string_vie
                                         const v1::InputOptions& options) {
   if (options.format() != v1::FORMAT_UNSPECIFIED) return options.format();
   if (start.starts_with(kNpyMagic)) return v1::FORMAT_NPY;
+  if (HasExtension(path, ".csv") || HasExtension(path, ".tsv")) {
+    RETURN_IF_ERROR(RefuseOtherFormats(start));
+    return v1::FORMAT_CSV;
+  }
   // numpy.memmap writes raw bytes under any name, .npy included.
   if (!options.dtype().empty()) return v1::FORMAT_RAW;
   if (HasExtension(path, ".npy")) return v1::FORMAT_NPY;
@@ -68,6 +72,10 @@ absl::StatusOr<std::unique_ptr<RowReader>> OpenAs(v1::Format format,
     return OpenCsv(std::move(source), csv);
   }
   ASSIGN_OR_RETURN(const ArrayLayout layout, ReadLayout(format, *source, options));
+  if (!options.dtype().empty() && ParseStoredType(options.dtype())->dtype != layout.type.dtype) {
+    return InvalidArgument("the header says {}, but --dtype is {}; only raw files need it",
+                           NumpyCode(layout.type.dtype), options.dtype());
+  }
   return OpenArray(std::move(source), layout);
 }
 
@@ -105,6 +113,12 @@ absl::StatusOr<std::unique_ptr<RowReader>> OpenRows(const std::string& path,
                                                     const v1::InputOptions& options) {
   RETURN_IF_ERROR(ValidateInputOptions(options));
   ASSIGN_OR_RETURN(auto source, ByteSource::Open(path));
+  if (options.format() == v1::FORMAT_RAW && path != "-" && !path.ends_with(".gz") &&
+      !source->Peek(kSniffBytes).ok()) {
+    // Raw values may begin as gzip does, by chance.
+    ASSIGN_OR_RETURN(File file, File::OpenForReading(path));
+    source = std::make_unique<ByteSource>(std::move(file));
+  }
   ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kSniffBytes));
   ASSIGN_OR_RETURN(const v1::Format format, ChooseFormat(path, start, options));
   ASSIGN_OR_RETURN(auto reader, OpenAs(format, std::move(source), options));

@@ -26,7 +26,7 @@ void FileCatalog::Add(SessionId session, const std::string& worker,
       }
     }
     Entry& entry = entries_[index_[identity]];
-    entry.holders.insert(session);
+    entry.holders[session] = file.modified_ns();
     entry.worker = worker;
   }
   if (late_files > 0) {

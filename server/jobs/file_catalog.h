@@ -20,8 +20,8 @@ class FileCatalog {
  public:
   struct Entry {
     v1::FileInfo file;
-    std::set<SessionId> holders;
-    std::string worker;  // The name of the latest holder, for messages.
+    std::map<SessionId, int64_t> holders;  // With the modified_ns of each one's replica.
+    std::string worker;                    // The name of the latest holder, for messages.
 
     // "a.npy on worker w1", or "a.npy" if the worker has no name.
     std::string Place() const;

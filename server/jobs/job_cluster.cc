@@ -94,12 +94,14 @@ absl::Status JobCluster::FollowRoster() {
 absl::Status JobCluster::Prepare() {
   std::unique_lock lock(mutex_);
   RETURN_IF_ERROR(WaitForWorkers(lock));
-  activity_ = "listing files";
   RETURN_IF_ERROR(WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
     RETURN_IF_ERROR(FollowRoster());
     if (members_.empty()) return Unavailable("the workers left; submit the job again");
-    return std::all_of(members_.begin(), members_.end(),
-                       [](const auto& member) { return member.second.has_listed; });
+    const auto slow = std::find_if(members_.begin(), members_.end(),
+                                   [](const auto& member) { return !member.second.has_listed; });
+    const bool named = slow != members_.end() && !options_.embedded;
+    activity_ = named ? "waiting for the files of worker " + slow->second.name : "listing files";
+    return slow == members_.end();
   }));
   const absl::Status frozen = catalog_.Freeze();
   if (absl::IsNotFound(frozen) && !options_.embedded) {
@@ -110,7 +112,7 @@ absl::Status JobCluster::Prepare() {
 
   shape_ = {catalog_.features(), catalog_.rows(), AvailableResources().memory_bytes, INT64_MAX};
   for (const FileCatalog::Entry& entry : catalog_.entries()) {
-    for (const SessionId holder : entry.holders) {
+    for (const auto& [holder, modified_ns] : entry.holders) {
       shape_.worker_memory_bytes =
           std::min(shape_.worker_memory_bytes, members_[holder].memory_bytes);
     }
@@ -180,6 +182,11 @@ void JobCluster::Describe(v1::ModelInfo& info) const {
   }
   if (file_warnings > kMostFileWarnings) {
     info.add_warnings(fmt::format("and {} more about files", file_warnings - kMostFileWarnings));
+  }
+  for (const auto& [session, member] : members_) {
+    if (member.has_listed) continue;
+    info.add_warnings(
+        fmt::format("worker {} joined as the job ended; none of its files were read", member.name));
   }
   for (const std::string& warning : warnings_) info.add_warnings(Printable(warning));
 }

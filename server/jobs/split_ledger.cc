@@ -66,6 +66,7 @@ std::optional<v1::Split> SplitLedger::Take(SessionId session) {
   split.set_id(id);
   split.set_path(catalog_.entries()[*at].file.path());
   split.set_file_size(catalog_.entries()[*at].file.size());
+  split.set_modified_ns(catalog_.entries()[*at].holders.at(session));
   split.set_begin(splits_[id].begin);
   split.set_end(splits_[id].end);
   return split;

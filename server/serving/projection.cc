@@ -22,15 +22,17 @@ absl::Status CheckRange(const BatchView& result, DType dtype) {
   const double* bad =
       std::find_if(begin, end, [&](double value) { return !(std::abs(value) <= limit); });
   if (bad == end) return absl::OkStatus();
-  return InvalidArgument("the result for row {} of the request overflows {}",
-                         (bad - begin) / result.cols + 1,
-                         narrow ? "float32; send float64 rows" : "float64; check its values");
+  return InvalidArgument(
+      "the result for row {} overflows {}", result.first_row + (bad - begin) / result.cols + 1,
+      narrow ? "float32; convert the rows to float64" : "float64; check its values");
 }
 
 }  // namespace
 
-absl::StatusOr<v1::Rows> MapRows(const Chain& chain, Direction direction, const v1::Rows& rows) {
-  ASSIGN_OR_RETURN(const BatchView in, ViewRows(rows));
+absl::StatusOr<v1::Rows> MapRows(const Chain& chain, Direction direction, const v1::Rows& rows,
+                                 int64_t rows_before) {
+  ASSIGN_OR_RETURN(BatchView in, ViewRows(rows));
+  in.first_row = rows_before;
   const bool forward = direction == Direction::kProject;
   const DType dtype = ScoreType(in.dtype);
   const int64_t row_bytes = SizeOf(dtype) * (forward ? chain.output_width() : chain.input_width());

@@ -8,7 +8,8 @@ namespace lowrank {
 
 enum class Direction { kProject, kReconstruct };
 
-// The result has the ScoreType of the rows, and only finite values.
-absl::StatusOr<v1::Rows> MapRows(const Chain& chain, Direction direction, const v1::Rows& rows);
+// The result has the ScoreType of the rows, and only finite values. Errors count `rows_before`.
+absl::StatusOr<v1::Rows> MapRows(const Chain& chain, Direction direction, const v1::Rows& rows,
+                                 int64_t rows_before = 0);
 
 }  // namespace lowrank

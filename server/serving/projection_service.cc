@@ -38,8 +38,10 @@ class ProjectionService final : public v1::ProjectionService::Service {
     return Handle([&]() -> absl::Status {
       std::shared_ptr<const ServedModel> model;
       v1::ProjectStreamResponse response;
+      int64_t rows = 0;
       for (v1::ProjectStreamRequest request; stream->Read(&request);) {
-        RETURN_IF_ERROR(Answer(Direction::kProject, request, model, response));
+        RETURN_IF_ERROR(Answer(Direction::kProject, request, model, response, rows));
+        rows += response.rows().dense().shape(0);
         if (!stream->Write(response)) break;
       }
       return absl::OkStatus();
@@ -50,7 +52,8 @@ class ProjectionService final : public v1::ProjectionService::Service {
   // Keeps `model`, if there is one, unless the request names another.
   template <typename Request, typename Response>
   absl::Status Answer(Direction direction, const Request& request,
-                      std::shared_ptr<const ServedModel>& model, Response& response) {
+                      std::shared_ptr<const ServedModel>& model, Response& response,
+                      int64_t rows_before = 0) {
     if (!model || !request.model().empty()) {
       ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
       ASSIGN_OR_RETURN(model, cache_.Get(ref));
@@ -58,7 +61,8 @@ class ProjectionService final : public v1::ProjectionService::Service {
     response.set_model(model->name);
     response.set_version(model->version);
     const std::lock_guard turn(gate_);
-    ASSIGN_OR_RETURN(*response.mutable_rows(), MapRows(model->chain, direction, request.rows()));
+    ASSIGN_OR_RETURN(*response.mutable_rows(),
+                     MapRows(model->chain, direction, request.rows(), rows_before));
     return absl::OkStatus();
   }
 

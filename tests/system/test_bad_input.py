@@ -191,3 +191,11 @@ def test_odd_names_stay_text(cluster):
     shown += cluster.cli.run("workers")[0] + worker.log.read_text() + cluster.server.log.read_text()
     assert "\x1b" not in shown and "\n'; DROP" not in shown and "DROP TABLE jobs; {}" in shown
     assert cluster.cli.json("jobs", "show", 1)["data"] == [name]
+
+
+def test_a_score_beyond_float32_names_its_row(cli):
+    cli.fit(np.array([[1.0, 1], [-1, -1]]))
+    rows = np.zeros((400_000, 2), "f4")
+    rows[350_000] = 3e38
+    np.save(cli.cwd / "huge.npy", rows)
+    assert "row 350001 overflows float32" in cli.error("project", "m", "huge.npy", "-o", "out.npy")

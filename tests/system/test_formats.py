@@ -140,3 +140,13 @@ def test_csv_output_reads_back_exactly_through_pipes(cli, dtype):
 def test_no_rows_project_to_no_rows(cli):
     cli.fit(ROWS, "-k", 3)
     assert cli.apply(ROWS[:0]).shape == (0, 3)
+
+
+def test_options_for_raw_files_do_not_misread_their_neighbours(cli):
+    rows = as_type(np.dtype("u1"))
+    rows[0, :3] = 0x1F, 0x8B, 0x08
+    raw = "--dtype", "uint8", "--features", 12
+    assert_read_as(cli, rows, write(cli, "like-gzip.bin", rows.tobytes()), *raw, "--format", "raw")
+    np.savetxt(cli.cwd / "a.csv", rows, "%d", ",", header="as NumPy writes a header")
+    assert_read_as(cli, rows, "a.csv", *raw)
+    assert "--dtype is uint8" in cli.error("project", "m", write(cli, "a.npy", npy(ROWS)), *raw)

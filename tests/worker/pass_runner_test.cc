@@ -1,5 +1,6 @@
 #include "worker/pass_runner.h"
 
+#include "common/base/file.h"
 #include "common/summary/moments.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"
@@ -26,6 +27,7 @@ class PassRunnerTest : public testing::Test {
       split.set_id(std::ssize(splits_));
       split.set_path(name);
       split.set_file_size(size);
+      split.set_modified_ns(Must(File::OpenForReading(dir_.Path(name))).ModifiedNanos());
       split.set_begin(begin);
       split.set_end(std::min(rows.rows(), begin + split_rows));
     }
@@ -82,7 +84,9 @@ TEST_F(PassRunnerTest, ABadValueFailsTheRoundWithItsPlaceInTheFile) {
 
 TEST_F(PassRunnerTest, AFileThatChangedFailsTheRound) {
   AddFile("a.npy", Gaussian(10, 3, 1), 10);
-  dir_.Write("a.npy", ToNpy(Gaussian(11, 3, 1)));
+  const auto before = std::filesystem::last_write_time(dir_.Path("a.npy"));
+  std::filesystem::last_write_time(dir_.Write("a.npy", ToNpy(Gaussian(10, 3, 2))),
+                                   before + std::chrono::seconds(1));
   EXPECT_THAT(Run(1).failure().message(), testing::HasSubstr("changed during the job"));
 }
 

@@ -1,5 +1,7 @@
 #include "common/data/data_directory.h"
 
+#include "common/data/fingerprint.h"
+#include "tests/support/matrices.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
 
@@ -33,13 +35,27 @@ TEST(DataDirectoryTest, ReachesNothingOutside) {
   }
 }
 
-TEST(DataDirectoryTest, AFingerprintSeesBothEndsOfALargeFile) {
+uint64_t FingerprintOf(const std::string& path) {
+  return Must(Fingerprint(Must(File::OpenForReading(path))));
+}
+
+TEST(FingerprintTest, SeesBothEndsOfALargeFile) {
   const TempDir dir;
-  const std::string middle(3 << 20, 'm');
-  const uint64_t original = Must(Fingerprint(dir.Write("a", "x" + middle + "x")));
-  EXPECT_EQ(Must(Fingerprint(dir.Write("b", "x" + middle + "x"))), original);
-  EXPECT_NE(Must(Fingerprint(dir.Write("c", "y" + middle + "x"))), original);
-  EXPECT_NE(Must(Fingerprint(dir.Write("d", "x" + middle + "y"))), original);
+  const std::string middle = ToNpy(Gaussian(400'000, 1, 1));
+  const uint64_t original = FingerprintOf(dir.Write("a", "x" + middle + "x"));
+  EXPECT_EQ(FingerprintOf(dir.Write("b", "x" + middle + "x")), original);
+  EXPECT_NE(FingerprintOf(dir.Write("c", "y" + middle + "x")), original);
+  EXPECT_NE(FingerprintOf(dir.Write("d", "x" + middle + "y")), original);
+}
+
+TEST(FingerprintTest, SeesEveryByteOfAMostlyEmptyFileWhetherOrNotItHasHoles) {
+  const TempDir dir;
+  std::string bytes(9 << 20, '\0');
+  std::filesystem::resize_file(dir.Write("holes", ""), bytes.size());
+  const uint64_t zeros = FingerprintOf(dir.Write("zeros", bytes));
+  EXPECT_EQ(FingerprintOf(dir.Path("holes")), zeros);
+  bytes[20'000] = 1;
+  EXPECT_NE(FingerprintOf(dir.Write("one", bytes)), zeros);
 }
 
 }  // namespace

@@ -8,6 +8,7 @@ namespace {
 
 using testing::ElementsAre;
 using testing::HasSubstr;
+using testing::Key;
 
 TEST(FileCatalogTest, AReplicaCountsOnceAndOtherContentIsAnotherShard) {
   FileCatalog catalog({"*"});
@@ -16,7 +17,7 @@ TEST(FileCatalogTest, AReplicaCountsOnceAndOtherContentIsAnotherShard) {
   catalog.Add(3, "idle", ListingOf({}));
   ASSERT_OK(catalog.Freeze());
   EXPECT_EQ(catalog.rows(), 210);
-  EXPECT_THAT(catalog.entries()[0].holders, ElementsAre(1, 2));
+  EXPECT_THAT(catalog.entries()[0].holders, ElementsAre(Key(1), Key(2)));
   EXPECT_THAT(catalog.warnings(), testing::IsEmpty());
 }
 
@@ -26,7 +27,7 @@ TEST(FileCatalogTest, ALateWorkerAddsReplicasButNoRows) {
   ASSERT_OK(catalog.Freeze());
   catalog.Add(2, "late", ListingOf({ArrayFile("a", 10, 7), ArrayFile("b", 5, 8)}));
   EXPECT_EQ(catalog.rows(), 10);
-  EXPECT_THAT(catalog.entries()[0].holders, ElementsAre(1, 2));
+  EXPECT_THAT(catalog.entries()[0].holders, ElementsAre(Key(1), Key(2)));
   EXPECT_THAT(catalog.warnings(), ElementsAre(HasSubstr("left out 1 file")));
 }
 
