@@ -9,7 +9,7 @@ preset=${1:-release}
 tests/prepare.sh "$preset"
 export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/support/tsan.supp"
 for folder in common server worker client; do
-  "build/$preset/tests/${folder}_test" --gtest_brief=1
+  OPENBLAS_NUM_THREADS=1 "build/$preset/tests/${folder}_test" --gtest_brief=1
 done
 
 # The system tests run the installed programs, which tests the installation too.
