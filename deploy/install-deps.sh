@@ -7,8 +7,8 @@ set -euo pipefail
 declare -A packages=(
   [build]="g++ cmake ninja-build pkg-config ccache protobuf-compiler protobuf-compiler-grpc
            libgrpc++-dev libprotobuf-dev libabsl-dev libcli11-dev libeigen3-dev libfast-float-dev
-           libfmt-dev libhwy-dev libisal-dev liblapacke-dev libopenblas-dev libspdlog-dev
-           libsqlite3-dev libxxhash-dev libzip-dev nlohmann-json3-dev"
+           libfmt-dev libhwy-dev libisal-dev liblapacke-dev libopenblas-dev librandom123-dev
+           libspdlog-dev libsqlite3-dev libxxhash-dev libzip-dev nlohmann-json3-dev"
   [example]="dataset-fashion-mnist"
   [test]="dataset-fashion-mnist libbenchmark-dev libgmock-dev libgtest-dev
           python3-venv time"

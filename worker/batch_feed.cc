@@ -34,8 +34,9 @@ BatchFeed::Cursor BatchFeed::NextSplit() {
   return open_.back();
 }
 
-absl::StatusOr<std::string> BatchFeed::LocateUnchanged(const v1::Split& split) const {
-  absl::StatusOr<std::string> location = directory_.Resolve(split.path());
+absl::StatusOr<std::string> LocateUnchanged(const v1::Split& split,
+                                            const DataDirectory& directory) {
+  absl::StatusOr<std::string> location = directory.Resolve(split.path());
   if (absl::IsNotFound(location.status())) return DataLoss("the file was removed during the job");
   RETURN_IF_ERROR(location.status());
   ASSIGN_OR_RETURN(const File file, File::OpenForReading(*location));
@@ -46,7 +47,7 @@ absl::StatusOr<std::string> BatchFeed::LocateUnchanged(const v1::Split& split) c
 
 absl::Status BatchFeed::Open(OpenSplit& open) const {
   const v1::Split& split = open.split;
-  ASSIGN_OR_RETURN(const std::string location, LocateUnchanged(split));
+  ASSIGN_OR_RETURN(const std::string location, LocateUnchanged(split, directory_));
   ASSIGN_OR_RETURN(open.reader, OpenRows(location, plan_.input()));
   return split.end() > 0 ? open.reader->Restrict(split.begin(), split.end()) : absl::OkStatus();
 }
@@ -55,12 +56,12 @@ absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch) {
   if (!open.reader) RETURN_IF_ERROR(Open(open));
   RowReader& reader = *open.reader;
   const int64_t rows =
-      plan_.batch_size() > 0 ? plan_.batch_size() : DefaultBatchRows(reader.shape());
+      plan_.batch_size() > 0 ? plan_.batch_size() : DefaultBatchRows(reader.shape(), result_width_);
   RETURN_IF_ERROR(reader.Next(rows, batch));
   rows_read_ += batch.rows();
   bytes_read_ += reader.bytes_read() - open.bytes_counted;
   open.bytes_counted = reader.bytes_read();
-  return batch.rows() > 0 ? absl::OkStatus() : LocateUnchanged(open.split).status();
+  return batch.rows() > 0 ? absl::OkStatus() : LocateUnchanged(open.split, directory_).status();
 }
 
 std::vector<int64_t> BatchFeed::splits_taken() const {

@@ -18,6 +18,9 @@ namespace lowrank {
 // Gives the next split, or nothing when this worker has no more to take.
 using SplitSource = std::function<std::optional<v1::Split>()>;
 
+// Where the split's file is, if it is still as it was listed.
+absl::StatusOr<std::string> LocateUnchanged(const v1::Split& split, const DataDirectory& directory);
+
 // Deals the rows of a round's splits out to threads. Thread-safe.
 //
 // Each thread reads a split of its own while there are any. After that it shares the reader of
@@ -34,8 +37,13 @@ class BatchFeed {
   // One thread's place. Starts null.
   using Cursor = std::shared_ptr<OpenSplit>;
 
-  BatchFeed(const v1::RoundPlan& plan, const DataDirectory& directory, SplitSource source)
-      : plan_(plan), directory_(directory), source_(std::move(source)) {}
+  // Batches are sized for the `result_width` that the stages give their rows.
+  BatchFeed(const v1::RoundPlan& plan, const DataDirectory& directory, SplitSource source,
+            int64_t result_width)
+      : plan_(plan),
+        directory_(directory),
+        result_width_(result_width),
+        source_(std::move(source)) {}
 
   // Fills `batch` with rows of cursor->split. False when no rows are left. Errors name the file.
   absl::StatusOr<bool> Next(Cursor& cursor, Batch& batch);
@@ -46,12 +54,12 @@ class BatchFeed {
 
  private:
   Cursor NextSplit();
-  absl::StatusOr<std::string> LocateUnchanged(const v1::Split& split) const;
   absl::Status Open(OpenSplit& open) const;
   absl::Status Read(OpenSplit& open, Batch& batch);
 
   const v1::RoundPlan& plan_;
   const DataDirectory& directory_;
+  const int64_t result_width_;
   std::atomic<int64_t> rows_read_ = 0;
   std::atomic<int64_t> bytes_read_ = 0;
 

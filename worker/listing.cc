@@ -31,6 +31,9 @@ absl::StatusOr<v1::FileInfo> Describe(const std::string& location, const v1::Inp
   info.set_features(shape.features);
   if (shape.rows) info.set_rows(*shape.rows);
   info.set_extent(shape.extent);
+  info.set_estimated_rows(shape.estimated_rows);
+  if (shape.nonzeros) info.set_nonzeros(*shape.nonzeros);
+  if (shape.index_base) info.set_index_base(*shape.index_base);
   info.set_names_hash(HashNames(shape.names));
   info.mutable_warnings()->Assign(shape.warnings.begin(), shape.warnings.end());
   return info;

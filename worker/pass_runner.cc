@@ -9,6 +9,7 @@
 #include "common/codec/outcome.h"
 #include "common/model/chain.h"
 #include "common/summary/summary.h"
+#include "worker/score_file.h"
 
 namespace lowrank {
 namespace {
@@ -26,26 +27,6 @@ int64_t ThreadsThatFit(const Workshop& workshop, double summarizer_bytes) {
   return static_cast<int64_t>(std::clamp(room, 1.0, static_cast<double>(workshop.threads)));
 }
 
-PartialSum FoldBatches(const v1::Pass& pass, const Chain& stages, BatchFeed& feed, FairGate& cores,
-                       const std::stop_source& stop) {
-  std::unique_ptr<Summarizer> summarizer;
-  BatchFeed::Cursor cursor;
-  Batch read;
-  Batch mapped;
-  while (!stop.stop_requested()) {
-    const std::lock_guard turn(cores);
-    ASSIGN_OR_RETURN(const bool has_rows, feed.Next(cursor, read));
-    if (!has_rows) return summarizer ? summarizer->Finish() : nullptr;
-    if (!summarizer) {
-      ASSIGN_OR_RETURN(summarizer, MakeSummarizer(pass, stages.output_width()));
-    }
-    const std::string& path = cursor->split.path();
-    ASSIGN_OR_RETURN(const BatchView rows, At(path, stages.Apply(read.view(), mapped)));
-    RETURN_IF_ERROR(At(path, summarizer->Add(rows)));
-  }
-  return nullptr;
-}
-
 PartialSum AddUp(std::vector<std::future<PartialSum>>& threads) {
   std::unique_ptr<Summary> sum;
   for (std::future<PartialSum>& thread : threads) {
@@ -59,46 +40,115 @@ PartialSum AddUp(std::vector<std::future<PartialSum>>& threads) {
   return sum;
 }
 
-absl::StatusOr<v1::RoundResult> Run(const v1::RoundPlan& plan, Workshop& workshop, BatchFeed& feed,
-                                    const Heartbeat& heartbeat) {
-  ASSIGN_OR_RETURN(const Chain stages, Chain::FromProto(plan.features(), plan.pass().stages()));
-  std::stop_source stop;
-  const auto fold = [&] {
-    PartialSum part =
-        WithinMemory([&] { return FoldBatches(plan.pass(), stages, feed, workshop.cores, stop); });
-    if (!part.ok()) stop.request_stop();
-    return part;
-  };
-  std::vector<std::future<PartialSum>> threads(
-      ThreadsThatFit(workshop, SummarizerBytes(plan.pass(), stages.output_width())));
-  for (auto& thread : threads) thread = std::async(std::launch::async, fold);
+using SummarizerMaker = std::function<absl::StatusOr<std::unique_ptr<Summarizer>>()>;
 
-  int64_t rows_told = 0;
-  int64_t bytes_told = 0;
-  for (const auto& thread : threads) {
-    while (thread.wait_for(kHeartbeatInterval) == std::future_status::timeout) {
-      const int64_t rows = feed.rows_read() - rows_told;
-      const int64_t bytes = feed.bytes_read() - bytes_told;
-      if (!heartbeat(rows, bytes)) stop.request_stop();
-      rows_told += rows;
-      bytes_told += bytes;
-    }
+class PassRun {
+ public:
+  PassRun(const v1::RoundPlan& plan, const Chain& stages, Workshop& workshop,
+          const Heartbeat& heartbeat)
+      : plan_(plan), stages_(stages), workshop_(workshop), heartbeat_(heartbeat) {}
+
+  absl::StatusOr<v1::RoundResult> Summarize(SplitSource splits) {
+    BatchFeed feed(plan_, workshop_.directory, std::move(splits), ResultWidth());
+    ASSIGN_OR_RETURN(const std::unique_ptr<Summary> sum, FoldOnThreads(feed, [&] {
+                       return MakeSummarizer(plan_.pass(), stages_.output_width());
+                     }));
+    v1::RoundResult result;
+    for (const int64_t id : feed.splits_taken()) result.add_splits(id);
+    if (sum) *result.mutable_summary() = sum->ToProto();
+    return result;
   }
-  ASSIGN_OR_RETURN(const std::unique_ptr<Summary> sum, AddUp(threads));
-  if (stop.stop_requested()) return Aborted("the round was abandoned");
 
-  v1::RoundResult result;
-  for (const int64_t id : feed.splits_taken()) result.add_splits(id);
-  if (sum) *result.mutable_summary() = sum->ToProto();
-  return result;
-}
+  // One file at a time, with every thread.
+  absl::StatusOr<v1::RoundResult> WriteScores(const SplitSource& files) {
+    constexpr int64_t kSplitsToAThread = 4;
+    v1::RoundResult result;
+    int64_t rows = 0;
+    while (const std::optional<v1::Split> input = files()) {
+      ASSIGN_OR_RETURN(ScoreFile out, ScoreFile::Create(plan_, *input, stages_.output_width(),
+                                                        workshop_.directory));
+      BatchFeed feed(plan_, workshop_.directory, out.Splits(kSplitsToAThread * workshop_.threads),
+                     ResultWidth());
+      RETURN_IF_ERROR(FoldOnThreads(feed, [&] { return out.MakeWriter(); }).status());
+      // A job that has ended must not replace files.
+      if (!Report(feed)) return Aborted("the round was abandoned");
+      RETURN_IF_ERROR(out.Commit(feed.rows_read()));
+      rows += feed.rows_read();
+      result.add_splits(input->id());
+    }
+    result.mutable_summary()->set_row_count(rows);
+    return result;
+  }
+
+ private:
+  int64_t ResultWidth() const { return plan_.pass().stages().empty() ? 1 : stages_.output_width(); }
+
+  PartialSum FoldBatches(BatchFeed& feed, const SummarizerMaker& make) {
+    std::unique_ptr<Summarizer> summarizer;
+    BatchFeed::Cursor cursor;
+    Batch read;
+    Batch mapped;
+    while (!stop_.stop_requested()) {
+      const std::lock_guard turn(workshop_.cores);
+      ASSIGN_OR_RETURN(const bool has_rows, feed.Next(cursor, read));
+      if (!has_rows) return summarizer ? summarizer->Finish() : nullptr;
+      if (!summarizer) {
+        ASSIGN_OR_RETURN(summarizer, make());
+      }
+      const std::string& path = cursor->split.path();
+      ASSIGN_OR_RETURN(BatchView rows, At(path, stages_.Apply(read.view(), mapped)));
+      rows.stream = cursor->split.stream();
+      RETURN_IF_ERROR(At(path, summarizer->Add(rows)));
+    }
+    return nullptr;
+  }
+
+  PartialSum FoldOnThreads(BatchFeed& feed, const SummarizerMaker& make) {
+    const auto fold = [&] {
+      PartialSum part = WithinMemory([&] { return FoldBatches(feed, make); });
+      if (!part.ok()) stop_.request_stop();
+      return part;
+    };
+    std::vector<std::future<PartialSum>> threads(
+        ThreadsThatFit(workshop_, SummarizerBytes(plan_.pass(), stages_.output_width())));
+    for (auto& thread : threads) thread = std::async(std::launch::async, fold);
+    rows_told_ = bytes_told_ = 0;
+    for (const auto& thread : threads) {
+      while (thread.wait_for(kHeartbeatInterval) == std::future_status::timeout) {
+        if (!Report(feed)) stop_.request_stop();
+      }
+    }
+    ASSIGN_OR_RETURN(std::unique_ptr<Summary> sum, AddUp(threads));
+    if (stop_.stop_requested()) return Aborted("the round was abandoned");
+    return sum;
+  }
+
+  bool Report(const BatchFeed& feed) {
+    const int64_t rows = feed.rows_read() - rows_told_;
+    const int64_t bytes = feed.bytes_read() - bytes_told_;
+    rows_told_ += rows;
+    bytes_told_ += bytes;
+    return heartbeat_(rows, bytes);
+  }
+
+  const v1::RoundPlan& plan_;
+  const Chain& stages_;
+  Workshop& workshop_;
+  const Heartbeat& heartbeat_;
+  std::stop_source stop_;
+  int64_t rows_told_ = 0;  // Of the current feed.
+  int64_t bytes_told_ = 0;
+};
 
 }  // namespace
 
 v1::RoundResult RunPass(const v1::RoundPlan& plan, Workshop& workshop, SplitSource splits,
                         const Heartbeat& heartbeat) {
-  BatchFeed feed(plan, workshop.directory, std::move(splits));
-  auto result = WithinMemory([&] { return Run(plan, workshop, feed, heartbeat); });
+  auto result = WithinMemory([&]() -> absl::StatusOr<v1::RoundResult> {
+    ASSIGN_OR_RETURN(const Chain stages, Chain::FromProto(plan.features(), plan.pass().stages()));
+    PassRun run(plan, stages, workshop, heartbeat);
+    return plan.pass().has_write() ? run.WriteScores(splits) : run.Summarize(std::move(splits));
+  });
   if (result.ok()) return *std::move(result);
   v1::RoundResult failed;
   *failed.mutable_failure() = EncodeFailure(result.status());

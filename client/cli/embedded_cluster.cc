@@ -14,9 +14,10 @@ absl::StatusOr<std::unique_ptr<EmbeddedCluster>> EmbeddedCluster::Start(
     const std::string& state_dir, std::optional<int64_t> threads) {
   UseOneBlasThread();
   std::unique_ptr<EmbeddedCluster> cluster(new EmbeddedCluster());
-  ASSIGN_OR_RETURN(
-      cluster->server_,
-      Server::Start({.state_dir = state_dir, .listen = "", .jobs = {.embedded = true}}));
+  ASSIGN_OR_RETURN(cluster->server_,
+                   Server::Start({.state_dir = state_dir,
+                                  .listen = "",
+                                  .jobs = {.solver_threads = threads, .embedded = true}}));
   cluster->worker_ =
       Worker::Start(cluster->server_->InProcessChannel(), DataDirectory::Unconfined(),
                     {.name = "embedded", .threads = threads});

@@ -3,6 +3,7 @@
 #include "client/cli/text_output.h"
 #include "common/base/text.h"
 #include "common/data/npz_writer.h"
+#include "common/model/linear_form.h"
 #include "common/model/model_ref.h"
 
 namespace lowrank {
@@ -15,32 +16,35 @@ struct ExportFlags {
 
 absl::Status WriteLinearModel(const v1::Model& model, const std::string& path) {
   const v1::ModelInfo& info = model.info();
-  if (model.stages_size() != 1 || !model.stages(0).has_affine()) {
-    return FailedPrecondition("{} is not a linear model, so it has no .npz form",
-                              VersionName(info));
-  }
-  const v1::AffineStage& stage = model.stages(0).affine();
-  const v1::Spectrum& spectrum = info.spectrum();
-  const auto tensor = [](const char* name, const v1::Tensor& values) {
-    return NamedArray{name,
-                      static_cast<DType>(values.dtype()),
-                      {values.shape().begin(), values.shape().end()},
-                      values.data().data()};
-  };
+  ASSIGN_OR_RETURN(const LinearForm form, At(VersionName(info), LinearFormOf(model)));
   const auto list = [](const char* name, const auto& values) {
     return NamedArray{name, DType::kFloat64, {values.size()}, values.data()};
   };
   const int64_t n_samples = info.n_samples();
+  std::vector<NamedArray> arrays = {{"components",
+                                     DType::kFloat64,
+                                     {form.components.rows(), form.components.cols()},
+                                     form.components.data()},
+                                    list("mean", form.mean),
+                                    list("scale", form.scale),
+                                    list("gain", form.gain),
+                                    {"n_samples", DType::kInt64, {}, &n_samples}};
+  if (!form.columns.empty()) {
+    arrays.push_back({"columns", DType::kInt64, {std::ssize(form.columns)}, form.columns.data()});
+    PrintWarning(
+        fmt::format("the arrays hold only the {} that occurred in training, which `columns` lists",
+                    Counted(std::ssize(form.columns), "column")));
+  }
+  const v1::Spectrum& spectrum = info.spectrum();
   const double noise_variance = spectrum.noise_variance();
-  return WriteNpz(path, {tensor("components", stage.components()),
-                         tensor("mean", stage.mean()),
-                         tensor("scale", stage.scale()),
-                         tensor("gain", stage.gain()),
-                         list("explained_variance", spectrum.explained_variance()),
-                         list("explained_variance_ratio", spectrum.explained_variance_ratio()),
-                         list("singular_values", spectrum.singular_values()),
-                         {"noise_variance", DType::kFloat64, {}, &noise_variance},
-                         {"n_samples", DType::kInt64, {}, &n_samples}});
+  if (info.has_spectrum()) {
+    arrays.insert(arrays.end(),
+                  {list("explained_variance", spectrum.explained_variance()),
+                   list("explained_variance_ratio", spectrum.explained_variance_ratio()),
+                   list("singular_values", spectrum.singular_values()),
+                   {"noise_variance", DType::kFloat64, {}, &noise_variance}});
+  }
+  return WriteNpz(path, arrays);
 }
 
 absl::Status Export(const ExportFlags& flags, Context& context) {

@@ -4,6 +4,7 @@
 #include "client/cli/progress.h"
 #include "client/cli/text_output.h"
 #include "common/base/signals.h"
+#include "common/base/text.h"
 #include "common/codec/outcome.h"
 
 namespace lowrank {
@@ -25,7 +26,15 @@ absl::Status FollowJob(const Client& client, int64_t id, const Context& context)
   ASSIGN_OR_RETURN(const v1::Job job, Watch(client, id, context.quiet()));
   ASSIGN_OR_RETURN(const v1::ModelInfo info, ResultOf(job));
   for (const std::string& warning : info.warnings()) PrintWarning(warning);
-  context.json() ? PrintJson(info) : PrintModel(info, kComponentsShown);
+  if (!job.spec().has_project()) {
+    context.json() ? PrintJson(info) : PrintModel(info, kComponentsShown);
+    return absl::OkStatus();
+  }
+  const WrittenFile written{info.name(), info.version(), job.spec().project().output_dir(),
+                            info.n_samples(), info.n_components()};
+  context.json() ? PrintJson(written)
+                 : Print(fmt::format("projected {} by {} into {}\n", Counted(written.rows, "row"),
+                                     VersionName(info), Printable(written.path)));
   return absl::OkStatus();
 }
 

@@ -4,7 +4,7 @@
 
 namespace lowrank {
 
-// Shows the job's progress until it ends, and then prints its model or returns its error. If stop
+// Shows the job's progress until it ends, and then prints its result or returns its error. If stop
 // signals are being caught, one cancels the job.
 absl::Status FollowJob(const Client& client, int64_t id, const Context& context);
 

@@ -7,13 +7,17 @@ namespace lowrank {
 void InputFlags::AddTo(Command command) {
   const std::string heading = "Input";
   command.Add("--format", format_, "[auto: by the first bytes; gzip is always recognised]")
-      .OneOf({"auto", "npy", "raw", "idx", "csv", "tsv"})
+      .OneOf({"auto", "npy", "raw", "idx", "csv", "tsv", "libsvm", "npz", "mtx"})
       .Group(heading);
   command.Add("--dtype", dtype_, "A raw file's NumPy type, such as float32 or '>i2'")
       .Placeholder("TYPE")
       .Group(heading);
-  command.Add("--features", features_, "The values in a row of a raw file")
-      .Range(1, kMostFeatures)
+  command.Add("--features", features_, "The width of a raw or LIBSVM file")
+      .Range(1, kMostSparseFeatures)
+      .Group(heading);
+  command
+      .Add("--index-base", index_base_, "LIBSVM's first index [0 if that index occurs, or else 1]")
+      .Range(0, 1)
       .Group(heading);
   command
       .AddFlag("--header,!--no-header", header_,
@@ -30,6 +34,10 @@ absl::StatusOr<v1::InputOptions> InputFlags::ToProto() const {
   if (format_ == "raw") options.set_format(v1::FORMAT_RAW);
   if (format_ == "idx") options.set_format(v1::FORMAT_IDX);
   if (format_ == "csv" || format_ == "tsv") options.set_format(v1::FORMAT_CSV);
+  if (format_ == "libsvm") options.set_format(v1::FORMAT_LIBSVM);
+  if (format_ == "npz") options.set_format(v1::FORMAT_NPZ);
+  if (format_ == "mtx") options.set_format(v1::FORMAT_MATRIX_MARKET);
+  if (index_base_) options.set_index_base(static_cast<int32_t>(*index_base_));
   options.set_dtype(dtype_);
   options.set_features(features_);
   if (header_) options.set_header(*header_);

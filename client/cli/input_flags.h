@@ -19,6 +19,7 @@ class InputFlags {
   std::string format_ = "auto";
   std::string dtype_;
   int64_t features_ = 0;
+  std::optional<int64_t> index_base_;
   std::optional<bool> header_;
   std::string delimiter_;
 };

@@ -11,6 +11,10 @@ namespace {
 
 // The result, the error or the progress.
 std::string Detail(const v1::Job& job) {
+  if (job.has_result() && job.spec().has_project()) {
+    return fmt::format("projected by {} into {}", VersionName(job.result()),
+                       job.spec().project().output_dir());
+  }
   if (job.has_result()) return VersionName(job.result());
   return job.has_progress() ? DescribeProgress(job.progress(), 0) : job.error();
 }

@@ -24,11 +24,16 @@ Json ToJson(const v1::ModelInfo& info) {
   json["job_id"] = info.job_id();
   json["method"] = info.method();
   if (!info.mode().empty()) json["mode"] = info.mode();
+  if (!info.sketch().empty()) json["sketch"] = info.sketch();
+  if (!info.distribution().empty()) json["distribution"] = info.distribution();
+  if (info.has_density()) json["density"] = info.density();
+  if (info.has_index_base()) json["index_base"] = info.index_base();
   json["n_samples"] = info.n_samples();
   json["n_features"] = info.n_features();
   json["n_components"] = info.n_components();
   json["passes"] = info.passes();
   json["converged"] = info.converged();
+  if (info.has_error_estimate()) json["error_estimate"] = info.error_estimate();
   json["bytes_sent"] = info.bytes_sent();
   json["centered"] = info.centered();
   json["standardized"] = info.standardized();
@@ -60,6 +65,7 @@ Json ToJson(const v1::Job& job) {
   json["state"] = StateName(job.state());
   json["model"] = job.spec().model();
   json["data"] = Array(job.spec().data());
+  if (job.spec().has_project()) json["output"] = job.spec().project().output_dir();
   json["submitted"] = UtcTime(job.submit_time_unix_ms());
   if (job.end_time_unix_ms() != 0) json["ended"] = UtcTime(job.end_time_unix_ms());
   if (job.has_progress()) json["progress"] = ToJson(job.progress());

@@ -2,27 +2,21 @@
 
 #include <algorithm>
 
-#include "client/cli/input_flags.h"
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
 #include "common/base/text.h"
 #include "common/data/row_reader.h"
 #include "common/data/row_writer.h"
 #include "common/model/model_ref.h"
+#include "common/model/scores.h"
 
 namespace lowrank {
 namespace {
 
-struct MapFlags {
-  std::string model;
-  std::string data;
-  std::string output = "-";
-  InputFlags input;
-  int64_t batch_size = 0;
-};
-
 absl::Status CheckUsage(const MapFlags& flags, const Context& context) {
   RETURN_IF_ERROR(ModelRef::Parse(flags.model).status());
+  if (flags.data.size() > 1)
+    return InvalidArgument("DATA is one file; only project --on-workers takes several");
   if (context.json() && flags.output == "-") {
     return InvalidArgument("--json needs -o, since the rows would go to standard output");
   }
@@ -37,14 +31,19 @@ absl::Status CheckWidth(const FileShape& shape, const v1::ModelInfo& info, bool 
                          VersionName(info), Counted(width, inverse ? "component" : "feature"));
 }
 
+}  // namespace
+
 absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context& context) {
   RETURN_IF_ERROR(AsUsageError(CheckUsage(flags, context)));
   ASSIGN_OR_RETURN(const v1::InputOptions input, flags.input.ToProto());
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const v1::ModelInfo info, client.GetModel(flags.model));
 
-  const std::string place = flags.data == "-" ? "standard input" : flags.data;
-  ASSIGN_OR_RETURN(const auto reader, At(place, OpenRows(flags.data, input)));
+  if (mapping.inverse) RETURN_IF_ERROR(CheckReconstructible(info.n_features()));
+  const std::string& path = flags.data[0];
+  const std::string place = path == "-" ? "standard input" : path;
+  ASSIGN_OR_RETURN(const auto reader,
+                   At(place, OpenRows(path, input, mapping.inverse ? nullptr : &info)));
   const FileShape& shape = reader->shape();
   RETURN_IF_ERROR(At(place, CheckWidth(shape, info, mapping.inverse)));
   for (const std::string& warning : shape.warnings)
@@ -54,9 +53,9 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
                         mapping.inverse ? info.n_features() : info.n_components(),
                         mapping.inverse ? "x" : "pc"};
   ASSIGN_OR_RETURN(const auto writer, CreateRowWriter(flags.output, out));
-  FileShape wider = shape;
-  wider.features = std::max(shape.features, out.cols);
-  const int64_t batch_rows = flags.batch_size > 0 ? flags.batch_size : DefaultBatchRows(wider);
+
+  const int64_t batch_rows =
+      flags.batch_size > 0 ? flags.batch_size : DefaultBatchRows(shape, out.cols);
 
   Batch batch;
   int64_t rows_read = 0;
@@ -82,20 +81,14 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   return absl::OkStatus();
 }
 
-}  // namespace
-
-void DefineFileMapping(Command command, Context& context, FileMapping mapping) {
-  const auto flags = std::make_shared<MapFlags>();
-  command.Add("MODEL", flags->model, "NAME for the newest version, or NAME:3").Required();
-  command.Add("DATA", flags->data, "A local file, or - for standard input").Required();
-  command.Add("-o,--output", flags->output, "A .npy or .csv file [CSV on standard output]")
+void MapFlags::AddTo(Command command) {
+  command.Add("MODEL", model, "NAME for the newest version, or NAME:3").Required();
+  command.Add("DATA", data, "A local file, or - for standard input").Required();
+  command.Add("-o,--output", output, "A .npy or .csv file [CSV on standard output]")
       .Placeholder("OUT");
-  command.Add("--batch-size", flags->batch_size, "Rows read at a time [suited to the width]")
+  command.Add("--batch-size", batch_size, "Rows read at a time [suited to the width]")
       .Range(1, INT64_MAX);
-  flags->input.AddTo(command);
-  command.SetAction([flags, mapping = std::move(mapping), &context] {
-    return MapFile(*flags, mapping, context);
-  });
+  input.AddTo(command);
 }
 
 }  // namespace lowrank

@@ -5,8 +5,19 @@
 #include <string>
 
 #include "client/cli/context.h"
+#include "client/cli/input_flags.h"
 
 namespace lowrank {
+
+struct MapFlags {
+  void AddTo(Command command);
+
+  std::string model;
+  std::vector<std::string> data;
+  std::string output = "-";
+  InputFlags input;
+  int64_t batch_size = 0;
+};
 
 struct FileMapping {
   // Whether the input is scores and the output features, and not the other way round.
@@ -17,7 +28,6 @@ struct FileMapping {
       run;
 };
 
-// Gives `command` its arguments and its action.
-void DefineFileMapping(Command command, Context& context, FileMapping mapping);
+absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context& context);
 
 }  // namespace lowrank

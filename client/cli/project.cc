@@ -1,13 +1,58 @@
 #include "client/cli/commands.h"
+#include "client/cli/job_flags.h"
 #include "client/cli/map_file.h"
+#include "common/base/text.h"
+#include "common/model/model_ref.h"
 
 namespace lowrank {
+namespace {
+
+struct ProjectFlags {
+  MapFlags map;
+  bool on_workers = false;
+  JobFlags job;
+};
+
+absl::Status ProjectOnWorkers(const ProjectFlags& flags, Context& context) {
+  RETURN_IF_ERROR(AsUsageError(ModelRef::Parse(flags.map.model).status()));
+  const std::string& output = flags.map.output;
+  if (!IsUtf8(output) || output.ends_with(".npy") || output.ends_with(".csv")) {
+    return AsUsageError(
+        InvalidArgument("with --on-workers, -o names a directory, not {}", Quoted(output)));
+  }
+  v1::JobSpec spec;
+  spec.set_model(flags.map.model);
+  spec.mutable_project()->set_output_dir(output);
+  ASSIGN_OR_RETURN(*spec.mutable_input(), flags.map.input.ToProto());
+  spec.set_batch_size(flags.map.batch_size);
+  return flags.job.Run(std::move(spec), flags.map.data, context);
+}
+
+absl::Status Project(const ProjectFlags& flags, Context& context) {
+  if (flags.on_workers) return ProjectOnWorkers(flags, context);
+  if (flags.job.any_given()) {
+    return AsUsageError(
+        InvalidArgument("--min-workers, --wait, --threads and --detach need --on-workers"));
+  }
+  return MapFile(flags.map, {.inverse = false, .run = &Client::ProjectStream}, context);
+}
+
+}  // namespace
 
 void AddProject(Command program, Context& context) {
+  const auto flags = std::make_shared<ProjectFlags>();
   Command command = context.AddCommand(program, "project", "Turn rows into scores, in order");
+  flags->map.AddTo(command);
+  const std::string heading = "On the workers";
+  command
+      .AddFlag("--on-workers", flags->on_workers,
+               "DATA is as for train, and each file becomes a .npy in the directory OUT")
+      .Group(heading);
+  flags->job.AddTo(command, heading);
   command.SetExamples({"lowrank project faces new.npy -o scores.npy",
-                       "zcat rows.csv.gz | lowrank project logs:3 - > scores.csv"});
-  DefineFileMapping(command, context, {.inverse = false, .run = &Client::ProjectStream});
+                       "zcat rows.csv.gz | lowrank project logs:3 - > scores.csv",
+                       "lowrank project big shards --on-workers -o scores --server host:7411"});
+  command.SetAction([flags, &context] { return Project(*flags, context); });
 }
 
 }  // namespace lowrank

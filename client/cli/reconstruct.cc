@@ -19,7 +19,11 @@ absl::Status ReconstructAll(const Client& client, const std::string& version,
 void AddReconstruct(Command program, Context& context) {
   Command command = context.AddCommand(program, "reconstruct", "Turn scores back into features");
   command.SetExamples({"lowrank reconstruct faces scores.npy -o faces.npy"});
-  DefineFileMapping(command, context, {.inverse = true, .run = ReconstructAll});
+  const auto flags = std::make_shared<MapFlags>();
+  flags->AddTo(command);
+  command.SetAction([flags, &context] {
+    return MapFile(*flags, {.inverse = true, .run = ReconstructAll}, context);
+  });
 }
 
 }  // namespace lowrank

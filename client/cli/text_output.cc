@@ -64,18 +64,29 @@ void PrintTable(const Table& table) {
 void PrintModel(const v1::ModelInfo& info, int most_components) {
   std::string method = info.method();
   if (!info.mode().empty()) method += ", " + info.mode();
-  if (!info.centered()) method += ", not centred";
+  if (!info.sketch().empty()) method += fmt::format(" ({} sketch)", info.sketch());
+  if (!info.distribution().empty()) method += ", " + info.distribution();
+  if (info.has_density()) method += fmt::format(" (density {:.3g})", info.density());
+  if (!info.centered() && info.method() == "pca") method += ", not centred";
   if (info.standardized()) method += ", standardised";
   if (info.whitened()) method += ", whitened";
-  PrintTable(
-      {{"model", VersionName(info)},
-       {"method", method},
-       {"data", Counted(info.n_samples(), "row") + " of " + Counted(info.n_features(), "feature")},
-       {"components", std::to_string(info.n_components())},
-       {"trained",
-        fmt::format("{} by job {}, in {} {} with {} sent", UtcTime(info.create_time_unix_ms()),
-                    info.job_id(), info.passes(), info.passes() == 1 ? "pass" : "passes",
-                    HumanBytes(static_cast<double>(info.bytes_sent())))}});
+  Table table = {
+      {"model", VersionName(info)},
+      {"method", method},
+      {"data", Counted(info.n_samples(), "row") + " of " + Counted(info.n_features(), "feature")},
+      {"components", std::to_string(info.n_components())},
+      {"trained",
+       fmt::format("{} by job {}, in {} {} with {} sent", UtcTime(info.create_time_unix_ms()),
+                   info.job_id(), info.passes(), info.passes() == 1 ? "pass" : "passes",
+                   HumanBytes(static_cast<double>(info.bytes_sent())))}};
+  if (info.mode() == "randomized") {
+    const std::string error =
+        info.has_error_estimate()
+            ? fmt::format(", with an estimated error of {:.1e}", info.error_estimate())
+            : "";
+    table.push_back({"converged", (info.converged() ? "yes" : "no") + error});
+  }
+  PrintTable(table);
   if (info.has_spectrum()) PrintSpectrum(info.spectrum(), most_components);
 }
 

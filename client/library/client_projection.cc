@@ -9,9 +9,16 @@
 namespace lowrank {
 namespace {
 
-int64_t RowsToARequest(DType dtype, int64_t cols) {
+// Until a reply gives `result_cols`, this allows for results of some thousands.
+int64_t RowsToARequest(const BatchView& rows, int64_t result_cols = 0) {
   constexpr int64_t kRequestBytes = int64_t{2} << 20;
-  return std::max<int64_t>(1, kRequestBytes / std::max<int64_t>(1, cols * SizeOf(dtype)));
+  constexpr int64_t kMostRowsUnanswered = 4096;
+  const int64_t values =
+      rows.sparse() ? 2 * rows.size() / std::max<int64_t>(1, rows.rows) : rows.cols;
+  const int64_t row_bytes =
+      std::max(values * SizeOf(rows.dtype), result_cols * SizeOf(ScoreType(rows.dtype)));
+  const int64_t most = rows.sparse() && result_cols == 0 ? kMostRowsUnanswered : INT64_MAX;
+  return std::clamp<int64_t>(kRequestBytes / std::max<int64_t>(1, row_bytes), 1, most);
 }
 
 absl::StatusOr<BatchView> ViewReply(const v1::Rows& reply, const BatchView& sent) {
@@ -39,7 +46,7 @@ absl::StatusOr<Projection> MapInParts(const std::string& model, const BatchView&
     if (done == 0) {
       ref.version = result.version = response.version();
       result.rows.Reset(reply.dtype, rows.rows, reply.cols, rows.first_row);
-      part_rows = RowsToARequest(reply.dtype, std::max(rows.cols, reply.cols));
+      part_rows = RowsToARequest(rows, reply.cols);
     }
     if (reply.cols != result.rows.cols()) return Internal("the server's replies differ in width");
     const std::string_view bytes = reply.bytes();
@@ -60,7 +67,7 @@ absl::Status SendAll(const std::string& model, const RowSource& source, Stream& 
     ASSIGN_OR_RETURN(const BatchView rows, source());
     if (rows.rows == 0) break;
     RETURN_IF_ERROR(CheckValues(rows));
-    const int64_t part_rows = RowsToARequest(rows.dtype, rows.cols);
+    const int64_t part_rows = RowsToARequest(rows);
     for (int64_t done = 0; done < rows.rows; done += part_rows) {
       *request.mutable_rows() = EncodeRows(rows.Slice(done, part_rows));
       if (!stream.Write(request)) return absl::OkStatus();
@@ -83,14 +90,14 @@ absl::Status ReceiveAll(Stream& stream, const RowSink& sink) {
 
 absl::StatusOr<Projection> Client::Project(const std::string& model, const BatchView& rows) const {
   return MapInParts<v1::ProjectRequest>(
-      model, rows, RowsToARequest(rows.dtype, rows.cols), [&](const auto& request) {
+      model, rows, RowsToARequest(rows), [&](const auto& request) {
         return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Project, request);
       });
 }
 
 absl::StatusOr<Projection> Client::Reconstruct(const std::string& model,
                                                const BatchView& scores) const {
-  constexpr int64_t kFirstPartRows = 16;  // A few scores can become very wide rows.
+  constexpr int64_t kFirstPartRows = 1;  // A few scores can become very wide rows.
   return MapInParts<v1::ReconstructRequest>(
       model, scores, kFirstPartRows, [&](const auto& request) {
         return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Reconstruct, request);

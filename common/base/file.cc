@@ -76,8 +76,14 @@ absl::Status File::Write(std::string_view bytes) const {
 }
 
 absl::Status File::WriteAt(int64_t offset, std::string_view bytes) const {
-  if (lseek(descriptor_, offset, SEEK_SET) < 0) return ErrnoError("seek");
-  return Write(bytes);
+  while (!bytes.empty()) {
+    const ssize_t count =
+        TEMP_FAILURE_RETRY(pwrite(descriptor_, bytes.data(), bytes.size(), offset));
+    if (count < 0) return ErrnoError("write");
+    bytes.remove_prefix(count);
+    offset += count;
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace lowrank

@@ -42,6 +42,7 @@ class File {
   // Fills `out`, unless the file ends first.
   absl::StatusOr<size_t> ReadAt(int64_t offset, std::span<char> out) const;
   absl::Status Write(std::string_view bytes) const;
+  // Threads may write different parts at once.
   absl::Status WriteAt(int64_t offset, std::string_view bytes) const;
 
  private:

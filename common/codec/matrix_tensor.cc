@@ -23,7 +23,8 @@ absl::StatusOr<ConstMatrixMap> ViewMatrix(std::string_view name, const v1::Tenso
     return InvalidArgument("{}: the shape {} x {} does not fit", name, view.rows, view.cols);
   }
   const ConstMatrixMap matrix(view.values<double>(), view.rows, view.cols);
-  if (!matrix.allFinite()) return InvalidArgument("{}: a value is not finite", name);
+  // Unlike allFinite, this is vectorised.
+  if ((matrix * 0).sum() != 0) return InvalidArgument("{}: a value is not finite", name);
   return matrix;
 }
 

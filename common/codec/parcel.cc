@@ -10,6 +10,7 @@
 
 #include <google/protobuf/message.h>
 
+#include "common/base/huge_pages.h"
 #include "common/codec/tensor.h"
 
 namespace lowrank {
@@ -89,6 +90,8 @@ struct Reader {
         if (unread.empty()) return DataLoss("it is truncated after {} bytes", tally.length());
       }
       const std::string_view part = unread.substr(0, count - bytes.size());
+      if (const size_t size = bytes.size() + part.size(); size > bytes.capacity())
+        ReserveBytes(bytes, std::min(count, 16 * size));
       bytes += part;
       tally.Add(part);
       unread.remove_prefix(part.size());

@@ -210,6 +210,7 @@ absl::StatusOr<std::unique_ptr<RowReader>> OpenArray(std::unique_ptr<ByteSource>
     RETURN_IF_ERROR(CheckLength(layout, row_bytes, bytes));
     shape.rows = shape.extent = bytes / row_bytes;
   }
+  shape.estimated_rows = shape.rows.value_or(source->estimated_size() / row_bytes);
   if (layout.fortran_order && shape.features > 1) {
     return std::make_unique<ColumnMajorReader>(std::move(source), layout, shape);
   }

@@ -1,4 +1,5 @@
-// Minibatches: contiguous row-major rows, in the type that they were stored in.
+// Minibatches: dense row-major rows or compressed sparse rows, in the type that they were stored
+// in.
 #pragma once
 
 #include <cstddef>
@@ -21,14 +22,27 @@ struct BatchView {
   int64_t rows = 0;
   int64_t cols = 0;
   const void* data = nullptr;
-  int64_t first_row = 0;  // Where these rows start in their source, for error messages.
+  int64_t first_row = 0;  // Where these rows start in their source.
+
+  // Sparse rows only. Row i is [RowStart(i), RowStart(i + 1)) of `data` and of `columns`, which
+  // increase within a row.
+  const int64_t* row_starts = nullptr;
+  const int64_t* columns = nullptr;
+
+  uint64_t stream = 0;  // Names the source, for random numbers that are addressed by position.
+
+  bool sparse() const { return row_starts != nullptr; }
+  int64_t RowStart(int64_t row) const {
+    return sparse() ? row_starts[row] - row_starts[0] : row * cols;
+  }
+  int64_t size() const { return RowStart(rows); }  // Of the stored values.
 
   template <typename T>
   const T* values() const {
     return static_cast<const T*>(data);
   }
   std::string_view bytes() const {
-    return {values<char>(), static_cast<size_t>(rows * cols * SizeOf(dtype))};
+    return {values<char>(), static_cast<size_t>(size() * SizeOf(dtype))};
   }
   // Up to `count` rows, starting at `begin`.
   BatchView Slice(int64_t begin, int64_t count) const;
@@ -39,10 +53,10 @@ class Batch {
  public:
   Batch() = default;
   Batch(DType dtype, int64_t rows, int64_t cols) { Reset(dtype, rows, cols); }
-  static Batch CopyOf(const BatchView& rows);
 
   // The contents become unspecified.
   void Reset(DType dtype, int64_t rows, int64_t cols, int64_t first_row = 0);
+  void ResetSparse(DType dtype, int64_t rows, int64_t cols, int64_t size, int64_t first_row = 0);
   // Keeps only the first `rows`.
   void Truncate(int64_t rows) { view_.rows = rows; }
 
@@ -54,16 +68,21 @@ class Batch {
   T* values() {
     return reinterpret_cast<T*>(storage_.data());
   }
-  std::span<char> bytes() { return {values<char>(), view_.bytes().size()}; }
+  int64_t* row_starts() { return reinterpret_cast<int64_t*>(indices_.data()); }
+  int64_t* columns() { return const_cast<int64_t*>(view_.columns); }
 
  private:
   AlignedBytes storage_;
+  AlignedBytes indices_;  // The row starts, and then the columns.
   BatchView view_;
 };
 
-// Writes the values to `out`, which holds rows × cols. T is float or double.
+// Writes the stored values to `out`, which holds batch.size(). T is float or double.
 template <typename T>
 void ConvertValues(const BatchView& batch, T* out);
+
+// Writes every value, the zeros of sparse rows too, to `out`, which holds rows × cols.
+void WriteDense(const BatchView& batch, double* out);
 
 // Why `value` cannot be used, or nothing if it can.
 std::string_view FaultOfValue(double value);

@@ -18,7 +18,8 @@ ByteSource::ByteSource(File file)
     : file_(std::move(file)),
       size_(lseek(file_.descriptor(), 0, SEEK_CUR) == 0 ? file_.Size() : -1) {}
 
-ByteSource::~ByteSource() = default;
+ByteSource::ByteSource(std::unique_ptr<PackedStream> packed)
+    : file_(-1), size_(-1), packed_(std::move(packed)) {}
 
 absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const std::string& path) {
   ASSIGN_OR_RETURN(File file, File::OpenForReading(path));
@@ -26,13 +27,11 @@ absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const std::string& 
   ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kGzipMagic.size()));
   if (!start.starts_with(kGzipMagic)) return source;
 
-  auto inflated = std::make_unique<ByteSource>(File(-1));
-  inflated->gzip_ = std::make_unique<GzipStream>(std::move(source));
-  return inflated;
+  return std::make_unique<ByteSource>(std::make_unique<GzipStream>(std::move(source)));
 }
 
 absl::StatusOr<size_t> ByteSource::Fetch(std::span<char> out) {
-  ASSIGN_OR_RETURN(const size_t count, gzip_        ? gzip_->ReadSome(out)
+  ASSIGN_OR_RETURN(const size_t count, packed_      ? packed_->ReadSome(out)
                                        : seekable() ? file_.ReadAt(fetched_, out)
                                                     : file_.ReadSome(out));
   fetched_ += static_cast<int64_t>(count);
@@ -68,7 +67,11 @@ absl::StatusOr<size_t> ByteSource::Read(std::span<char> out) {
 }
 
 int64_t ByteSource::stored_position() const {
-  return gzip_ ? gzip_->compressed_position() : position();
+  return packed_ ? packed_->stored_position() : position();
+}
+
+int64_t ByteSource::estimated_size() const {
+  return packed_ ? packed_->estimated_size() : std::max<int64_t>(size_, 0);
 }
 
 void ByteSource::Seek(int64_t position) {

@@ -12,7 +12,15 @@
 
 namespace lowrank {
 
-class GzipStream;
+// Bytes that must be unpacked from a file.
+class PackedStream {
+ public:
+  virtual ~PackedStream() = default;
+  // At least a byte, or none at the end.
+  virtual absl::StatusOr<size_t> ReadSome(std::span<char> out) = 0;
+  virtual int64_t stored_position() const = 0;
+  virtual int64_t estimated_size() const = 0;
+};
 
 // Buffered sequential reading with look-ahead. Not thread-safe.
 class ByteSource {
@@ -20,7 +28,7 @@ class ByteSource {
   // "-" is standard input.
   static absl::StatusOr<std::unique_ptr<ByteSource>> Open(const std::string& path);
   explicit ByteSource(File file);
-  ~ByteSource();
+  explicit ByteSource(std::unique_ptr<PackedStream> packed);
 
   // The bytes ahead: at least `count`, unless the source ends first. Valid until the next Peek,
   // Read or Seek.
@@ -33,7 +41,11 @@ class ByteSource {
   // How far reading has come in the file as it is stored, which for gzip is not position().
   int64_t stored_position() const;
 
-  // Only a plain file is seekable, and only then may the three below be used.
+  // Of all the bytes. A guess for gzip, and 0 for a pipe.
+  int64_t estimated_size() const;
+
+  // Only a plain file is seekable, and only then may the three below be used. Seek also serves a
+  // caller that has moved the PackedStream itself.
   bool seekable() const { return size_ >= 0; }
   int64_t size() const { return size_; }
   const File& file() const { return file_; }
@@ -45,7 +57,7 @@ class ByteSource {
 
   File file_;
   int64_t size_;
-  std::unique_ptr<GzipStream> gzip_;
+  std::unique_ptr<PackedStream> packed_;
   std::vector<char> buffer_;
   size_t begin_ = 0;  // buffer_[begin_, end_) is unread.
   size_t end_ = 0;

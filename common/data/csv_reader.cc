@@ -56,8 +56,9 @@ class CsvReader final : public RowReader {
       return absl::OkStatus();
     }
     shape_.extent = lines_.extent();
+    shape_.estimated_rows = lines_.estimated_size() / std::ssize(*line);
     delimiter_ = options.delimiter.value_or(GuessDelimiter(*line));
-    RETURN_IF_ERROR(OnThisLine(ReadFirstLine(*line, options.header)));
+    RETURN_IF_ERROR(lines_.OnThisLine(ReadFirstLine(*line, options.header)));
     return !options.delimiter && shape_.names.size() == 1 ? ReconsiderLoneName() : absl::OkStatus();
   }
 
@@ -69,15 +70,17 @@ class CsvReader final : public RowReader {
     constexpr int64_t kMostValues = int64_t{1} << 27;
     const int64_t cols = shape_.features;
     max_rows = std::clamp<int64_t>(kMostValues / std::max<int64_t>(cols, 1), 1, max_rows);
-    batch.Reset(DType::kFloat64, max_rows, cols);
+    batch.Reset(DType::kFloat64, max_rows, cols, rows_read_);
     int64_t rows = 0;
     for (; rows < max_rows; ++rows) {
       ASSIGN_OR_RETURN(const auto line, NextFilledLine());
       if (!line) break;
       const std::span<double> row(batch.values<double>() + rows * cols, cols);
-      if (!ParsePlainRow(*line, delimiter_, row)) RETURN_IF_ERROR(OnThisLine(ParseRow(*line, row)));
+      if (!ParsePlainRow(*line, delimiter_, row))
+        RETURN_IF_ERROR(lines_.OnThisLine(ParseRow(*line, row)));
     }
     batch.Truncate(rows);
+    rows_read_ += rows;
     return absl::OkStatus();
   }
 
@@ -87,13 +90,6 @@ class CsvReader final : public RowReader {
       ASSIGN_OR_RETURN(const auto line, lines_.Next());
       if (!line || !IsBlank(*line)) return line;
     }
-  }
-
-  absl::Status OnThisLine(const absl::Status& status) const {
-    if (status.ok()) return status;
-    const std::string message = MessageOf(status);
-    return InvalidArgument("line {}{} {}", lines_.LineNumber(),
-                           message.starts_with("column") ? "," : ":", message);
   }
 
   absl::Status ReadFirstLine(std::string_view line, std::optional<bool> header) {
@@ -155,6 +151,7 @@ class CsvReader final : public RowReader {
 
   LineReader lines_;
   char delimiter_ = ',';
+  int64_t rows_read_ = 0;  // Of the range.
   FileShape shape_;
 };
 

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-
 namespace lowrank {
 namespace {
 
@@ -76,6 +75,21 @@ absl::StatusOr<std::string> DataDirectory::Resolve(const std::string& path) cons
                             path);
   }
   return real.string();
+}
+
+absl::StatusOr<std::string> DataDirectory::MakeRoomFor(const std::string& path) const {
+  if (!root_.empty()) RETURN_IF_ERROR(ValidateConfinedPattern(path));
+  fs::path reached = ".";
+  ASSIGN_OR_RETURN(fs::path real, Resolve(reached));
+  // One level at a time, so that nothing is made beyond a link that leads outside.
+  for (const fs::path& part : fs::path(path).parent_path()) {
+    std::error_code error;
+    fs::create_directory(real / part, error);
+    if (error) return PermissionDenied("{}: cannot make its directory: {}", path, error.message());
+    reached = (reached == "." ? part : reached / part);
+    ASSIGN_OR_RETURN(real, Resolve(reached));
+  }
+  return (real / fs::path(path).filename()).string();
 }
 
 absl::Status DataDirectory::Collect(const fs::path& path, int depth,

@@ -27,6 +27,9 @@ class DataDirectory {
   // The real location of a path that Match returned.
   absl::StatusOr<std::string> Resolve(const std::string& path) const;
 
+  // The real location for a new file, after making the directories that lead to it.
+  absl::StatusOr<std::string> MakeRoomFor(const std::string& path) const;
+
   // Empty if unconfined.
   std::string root() const { return root_.string(); }
 

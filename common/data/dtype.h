@@ -60,6 +60,10 @@ constexpr auto VisitDType(DType dtype, Visitor visit) {
   return visit(double{});
 }
 
+// Of float or double.
+template <typename T>
+inline constexpr DType kDTypeOf = sizeof(T) == sizeof(float) ? DType::kFloat32 : DType::kFloat64;
+
 constexpr int64_t SizeOf(DType dtype) {
   return VisitDType(dtype, [](auto value) -> int64_t { return sizeof value; });
 }

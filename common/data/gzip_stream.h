@@ -14,14 +14,14 @@ namespace lowrank {
 inline constexpr std::string_view kGzipMagic = "\x1f\x8b\x08";
 
 // Inflates every member of a gzip stream, and verifies their checksums.
-class GzipStream {
+class GzipStream final : public PackedStream {
  public:
   explicit GzipStream(std::unique_ptr<ByteSource> compressed);
-  ~GzipStream();
+  ~GzipStream() override;
 
-  // At least a byte, or none at the end.
-  absl::StatusOr<size_t> ReadSome(std::span<char> out);
-  int64_t compressed_position() const { return compressed_->position(); }
+  absl::StatusOr<size_t> ReadSome(std::span<char> out) override;
+  int64_t stored_position() const override { return compressed_->position(); }
+  int64_t estimated_size() const override { return 3 * compressed_->estimated_size(); }
 
  private:
   // False if only padding is left.

@@ -76,6 +76,13 @@ absl::Status LineReader::Restrict(int64_t begin, int64_t end) {
   return absl::OkStatus();
 }
 
+absl::Status LineReader::OnThisLine(const absl::Status& status) const {
+  if (status.ok()) return status;
+  const std::string message = MessageOf(status);
+  return InvalidArgument("line {}{} {}", LineNumber(), message.starts_with("column") ? "," : ":",
+                         message);
+}
+
 int64_t LineReader::LineNumber() const {
   if (begin_ == 0) return lines_skipped_ + 1;
   int64_t number = 1;

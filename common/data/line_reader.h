@@ -23,12 +23,15 @@ class LineReader {
 
   // The size of a seekable file, and otherwise 0.
   int64_t extent() const { return source_->seekable() ? source_->size() : 0; }
+  int64_t estimated_size() const { return source_->estimated_size(); }
   // Limits reading to the lines that start in [begin, end) and have not been read yet.
   absl::Status Restrict(int64_t begin, int64_t end);
 
   // Of the line last returned, counting from 1. Within a range this rereads the file up to that
   // line, so it is for error messages.
   int64_t LineNumber() const;
+  // Puts "line 3: " or "line 3, " before an error about that line or its "column ...".
+  absl::Status OnThisLine(const absl::Status& status) const;
   int64_t bytes_read() const { return source_->stored_position() - begin_; }
 
  private:

@@ -7,6 +7,9 @@
 #include "common/data/array_header.h"
 #include "common/data/array_reader.h"
 #include "common/data/csv_reader.h"
+#include "common/data/libsvm_reader.h"
+#include "common/data/matrix_market_reader.h"
+#include "common/data/npz_reader.h"
 #include "common/simd/gram.h"
 #include "lowrank/v1/input.pb.h"
 
@@ -19,7 +22,6 @@ constexpr size_t kSniffBytes = 4096;
 absl::Status RefuseOtherFormats(std::string_view start) {
   using Signature = std::pair<std::string_view, std::string_view>;
   constexpr std::array kSignatures = {
-      Signature{"PK\x03\x04", "a zip archive (.npz or .xlsx); save the table as .npy or CSV"},
       Signature{"PAR1", "Parquet; save the table as .npy or CSV"},
       Signature{"\x28\xb5\x2f\xfd", "compressed with zstd; decompress it, or use gzip"},
       Signature{"\xff\xfe", "UTF-16 text; save it as UTF-8"},
@@ -50,7 +52,14 @@ absl::StatusOr<v1::Format> ChooseFormat(const std::string& path, std::string_vie
   if (!options.dtype().empty()) return v1::FORMAT_RAW;
   if (HasExtension(path, ".npy")) return v1::FORMAT_NPY;
   if (LooksLikeIdx(start)) return v1::FORMAT_IDX;
+  if (start.starts_with(kZipMagic)) return v1::FORMAT_NPZ;
   RETURN_IF_ERROR(RefuseOtherFormats(start));
+  if (start.substr(0, 32).find("%MatrixMarket") != std::string_view::npos) {
+    return v1::FORMAT_MATRIX_MARKET;
+  }
+  if (HasExtension(path, ".svm") || HasExtension(path, ".libsvm") || LooksLikeLibsvm(start)) {
+    return v1::FORMAT_LIBSVM;
+  }
   return v1::FORMAT_CSV;
 }
 
@@ -62,9 +71,14 @@ absl::StatusOr<ArrayLayout> ReadLayout(v1::Format format, ByteSource& source,
   return ArrayLayout{.type = type, .row_shape = {options.features()}};
 }
 
-absl::StatusOr<std::unique_ptr<RowReader>> OpenAs(v1::Format format,
+absl::StatusOr<std::unique_ptr<RowReader>> OpenAs(v1::Format format, const std::string& path,
                                                   std::unique_ptr<ByteSource> source,
-                                                  const v1::InputOptions& options) {
+                                                  const v1::InputOptions& options,
+                                                  const v1::ModelInfo* model) {
+  if (format == v1::FORMAT_NPZ) return OpenSparseNpz(std::move(source));
+  if (format == v1::FORMAT_MATRIX_MARKET) return OpenMatrixMarket(std::move(source));
+  if (format == v1::FORMAT_LIBSVM)
+    return OpenLibsvm(path, std::move(source), LibsvmOptionsOf(options, model));
   if (format == v1::FORMAT_CSV) {
     CsvOptions csv;
     if (options.has_header()) csv.header = options.header();
@@ -88,9 +102,15 @@ absl::Status ValidateInputOptions(const v1::InputOptions& options) {
       format == v1::FORMAT_RAW || (format == v1::FORMAT_UNSPECIFIED && !options.dtype().empty());
   const bool may_be_text = !raw && (format == v1::FORMAT_UNSPECIFIED || format == v1::FORMAT_CSV);
 
-  if (options.features() < 0 || options.features() > kMostFeatures) {
+  const int64_t most_features = raw ? kMostFeatures : kMostSparseFeatures;
+  if (options.features() < 0 || options.features() > most_features) {
     return InvalidArgument("--features is {}; it must be from 1 to {}", options.features(),
-                           kMostFeatures);
+                           most_features);
+  }
+  const bool may_be_libsvm =
+      !raw && (format == v1::FORMAT_UNSPECIFIED || format == v1::FORMAT_LIBSVM);
+  if (options.has_index_base() && (!may_be_libsvm || (options.index_base() & ~1) != 0)) {
+    return InvalidArgument("--index-base is 0 or 1, and only for LIBSVM files");
   }
   if (raw && (options.dtype().empty() || options.features() == 0)) {
     return InvalidArgument(
@@ -110,7 +130,8 @@ absl::Status ValidateInputOptions(const v1::InputOptions& options) {
 }
 
 absl::StatusOr<std::unique_ptr<RowReader>> OpenRows(const std::string& path,
-                                                    const v1::InputOptions& options) {
+                                                    const v1::InputOptions& options,
+                                                    const v1::ModelInfo* model) {
   RETURN_IF_ERROR(ValidateInputOptions(options));
   ASSIGN_OR_RETURN(auto source, ByteSource::Open(path));
   if (options.format() == v1::FORMAT_RAW && path != "-" && !path.ends_with(".gz") &&
@@ -121,7 +142,7 @@ absl::StatusOr<std::unique_ptr<RowReader>> OpenRows(const std::string& path,
   }
   ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kSniffBytes));
   ASSIGN_OR_RETURN(const v1::Format format, ChooseFormat(path, start, options));
-  ASSIGN_OR_RETURN(auto reader, OpenAs(format, std::move(source), options));
+  ASSIGN_OR_RETURN(auto reader, OpenAs(format, path, std::move(source), options, model));
   const int64_t features = reader->shape().features;
   if (options.features() != 0 && features != 0 && features != options.features()) {
     return InvalidArgument("the file has {}, but --features is {}", Counted(features, "column"),
@@ -130,13 +151,20 @@ absl::StatusOr<std::unique_ptr<RowReader>> OpenRows(const std::string& path,
   return reader;
 }
 
-int64_t DefaultBatchRows(const FileShape& shape) {
+int64_t DefaultBatchRows(const FileShape& shape, int64_t result_width) {
   constexpr int64_t kUsualBytes = int64_t{1} << 20;
   constexpr int64_t kMostBytes = int64_t{32} << 20;
+  const int64_t result_bytes = result_width * SizeOf(DType::kFloat64);
+  if (shape.nonzeros) {
+    const int64_t per_row = 1 + *shape.nonzeros / std::max<int64_t>(1, shape.estimated_rows);
+    const int64_t rows =
+        std::clamp<int64_t>(kUsualBytes / 16 / per_row / kFloatBlockRows, 1, 16) * kFloatBlockRows;
+    return std::clamp<int64_t>(kMostBytes / 4 / std::max(16 * per_row, result_bytes), 1, rows);
+  }
   const int64_t row_bytes = std::max<int64_t>(1, shape.features) * SizeOf(shape.dtype);
   const int64_t block = SizeOf(shape.dtype) == 1 ? kByteBlockRows : kFloatBlockRows;
   const int64_t rows = std::max(block, kUsualBytes / row_bytes / block * block);
-  return std::clamp<int64_t>(kMostBytes / row_bytes, 1, rows);
+  return std::clamp<int64_t>(kMostBytes / std::max(row_bytes, result_bytes), 1, rows);
 }
 
 }  // namespace lowrank

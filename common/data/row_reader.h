@@ -13,10 +13,12 @@ namespace lowrank {
 
 namespace v1 {
 class InputOptions;
-}
+class ModelInfo;
+}  // namespace v1
 
 // The widest row that a dense file may declare.
 inline constexpr int64_t kMostFeatures = int64_t{1} << 27;
+inline constexpr int64_t kMostSparseFeatures = int64_t{1} << 62;
 
 // What a file's first bytes tell.
 struct FileShape {
@@ -26,6 +28,11 @@ struct FileShape {
   // Any part of [0, extent) can be read alone: rows of an array, bytes of text. 0 if the file can
   // only be read whole.
   int64_t extent = 0;
+  // Estimates. Only sparse files have the second.
+  int64_t estimated_rows = 0;
+  std::optional<int64_t> nonzeros;
+  // LIBSVM: the index of the first column. Unless it was given, `features` is the least that fits.
+  std::optional<int> index_base;
   std::vector<std::string> names;
   std::vector<std::string> warnings;
 };
@@ -52,11 +59,14 @@ class RowReader {
 // Checks the options against each other, without any file.
 absl::Status ValidateInputOptions(const v1::InputOptions& options);
 
-// Recognises the format and reads the header. "-" is standard input.
+// Recognises the format and reads the header. "-" is standard input. LIBSVM rows are read as
+// `model` was trained, if there is one.
 absl::StatusOr<std::unique_ptr<RowReader>> OpenRows(const std::string& path,
-                                                    const v1::InputOptions& options);
+                                                    const v1::InputOptions& options,
+                                                    const v1::ModelInfo* model = nullptr);
 
-// Rows to a minibatch: about a MiB, in whole kernel blocks unless the rows are very wide.
-int64_t DefaultBatchRows(const FileShape& shape);
+// Rows to a minibatch: about a MiB, in whole kernel blocks unless the rows, or the
+// results that they become, are very wide.
+int64_t DefaultBatchRows(const FileShape& shape, int64_t result_width = 1);
 
 }  // namespace lowrank

@@ -28,4 +28,8 @@ using CountRule = std::function<int64_t(const Vector& values)>;
 // eigenvalues that are far below the largest are solved for again, in their own subspace.
 absl::StatusOr<Eigenpairs> TopEigenpairs(const Matrix& symmetric, const CountRule& count);
 
+inline absl::StatusOr<Eigenpairs> AllEigenpairs(const Matrix& symmetric) {
+  return TopEigenpairs(symmetric, [](const Vector& values) { return values.size(); });
+}
+
 }  // namespace lowrank

@@ -3,18 +3,52 @@
 #include <cblas.h>
 
 #include <algorithm>
+#include <future>
+#include <vector>
 
 namespace lowrank {
 namespace {
 
 blasint Size(Eigen::Index size) { return static_cast<blasint>(size); }
 
-void Gemm(const ConstMatrixRef& a, const ConstMatrixRef& b, CBLAS_TRANSPOSE b_form,
-          MatrixRef& out) {
+void Gemm(const ConstMatrixRef& a, const ConstMatrixRef& b, CBLAS_TRANSPOSE b_form, MatrixRef& out,
+          double weight = 1, double kept = 0) {
   if (out.size() == 0) return;
   cblas_dgemm(CblasRowMajor, CblasNoTrans, b_form, Size(out.rows()), Size(out.cols()),
-              Size(a.cols()), 1.0, a.data(), Size(a.outerStride()), b.data(), Size(b.outerStride()),
-              0.0, out.data(), Size(out.outerStride()));
+              Size(a.cols()), weight, a.data(), Size(a.outerStride()), b.data(),
+              Size(b.outerStride()), kept, out.data(), Size(out.outerStride()));
+}
+
+int RangeCount(Eigen::Index columns, int threads) {
+  constexpr Eigen::Index kLeastColumns = 4096;
+  constexpr int kMostRanges = 16;  // Memory bounds these products long before.
+  return static_cast<int>(
+      std::clamp<Eigen::Index>(columns / kLeastColumns, 1, std::min(threads, kMostRanges)));
+}
+
+// Calls work(range, first, count) for each range at once.
+template <typename Work>
+void ForColumnRanges(Eigen::Index columns, int threads, Work work) {
+  const int ranges = RangeCount(columns, threads);
+  const auto run = [&](int range) {
+    const Eigen::Index first = columns * range / ranges;
+    work(range, first, columns * (range + 1) / ranges - first);
+  };
+  std::vector<std::future<void>> others;
+  for (int range = 1; range < ranges; ++range)
+    others.push_back(std::async(std::launch::async, run, range));
+  run(0);
+  for (std::future<void>& other : others) other.get();
+}
+
+template <typename Part>
+Matrix SumOverColumnRanges(Eigen::Index columns, int threads, Part part) {
+  std::vector<Matrix> parts(RangeCount(columns, threads));
+  ForColumnRanges(columns, threads, [&](int range, Eigen::Index first, Eigen::Index count) {
+    parts[range] = part(first, count);
+  });
+  for (size_t range = 1; range < parts.size(); ++range) parts[0] += parts[range];
+  return std::move(parts[0]);
 }
 
 }  // namespace
@@ -27,10 +61,57 @@ void MultiplyByTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b, Matri
   Gemm(a, b, CblasTrans, out);
 }
 
+void SubtractProduct(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out, int threads) {
+  if (b.size() == 0) return;
+  ForColumnRanges(b.cols(), threads, [&](int, Eigen::Index first, Eigen::Index count) {
+    MatrixRef part = out.middleCols(first, count);
+    Gemm(a, b.middleCols(first, count), CblasNoTrans, part, -1, 1);
+  });
+}
+
+Matrix Product(const ConstMatrixRef& a, const ConstMatrixRef& b, int threads) {
+  Matrix out = LargeMatrix(a.rows(), b.cols());
+  ForColumnRanges(b.cols(), threads, [&](int, Eigen::Index first, Eigen::Index count) {
+    Multiply(a, b.middleCols(first, count), out.middleCols(first, count));
+  });
+  return out;
+}
+
+Matrix ProductWithTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b, int threads) {
+  return SumOverColumnRanges(a.cols(), threads, [&](Eigen::Index first, Eigen::Index count) {
+    Matrix part(a.rows(), b.rows());
+    MultiplyByTranspose(a.middleCols(first, count), b.middleCols(first, count), part);
+    return part;
+  });
+}
+
+Matrix RowGram(const ConstMatrixRef& rows, int threads) {
+  return SumOverColumnRanges(rows.cols(), threads, [&](Eigen::Index first, Eigen::Index count) {
+    Matrix part(rows.rows(), rows.rows());
+    cblas_dsyrk(CblasRowMajor, CblasUpper, CblasNoTrans, Size(rows.rows()), Size(count), 1.0,
+                rows.data() + first, Size(rows.outerStride()), 0.0, part.data(), Size(part.cols()));
+    MirrorUpper(part);
+    return part;
+  });
+}
+
 void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper) {
   if (rows.size() == 0) return;
   cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, Size(upper.cols()), Size(rows.rows()), weight,
               rows.data(), Size(rows.outerStride()), 1.0, upper.data(), Size(upper.cols()));
+}
+
+Matrix Transposed(const ConstMatrixRef& matrix) {
+  constexpr Eigen::Index kSide = 32;  // Of the squares, which stay in cache.
+  Matrix out = LargeMatrix(matrix.cols(), matrix.rows());
+  for (Eigen::Index i = 0; i < matrix.rows(); i += kSide) {
+    for (Eigen::Index j = 0; j < matrix.cols(); j += kSide) {
+      const Eigen::Index height = std::min(kSide, matrix.rows() - i),
+                         width = std::min(kSide, matrix.cols() - j);
+      out.block(j, i, width, height) = matrix.block(i, j, height, width).transpose();
+    }
+  }
+  return out;
 }
 
 void MirrorUpper(Matrix& square) {

@@ -9,8 +9,18 @@ void Multiply(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out); 
 void MultiplyByTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b,
                          MatrixRef out);  // out = a bᵀ
 
+// These four share out the columns of wide operands among up to `threads`.
+Matrix Product(const ConstMatrixRef& a, const ConstMatrixRef& b, int threads = 1);
+Matrix ProductWithTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b, int threads = 1);
+Matrix RowGram(const ConstMatrixRef& rows, int threads = 1);  // rows rowsᵀ
+// out −= a b
+void SubtractProduct(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out,
+                     int threads = 1);
+
 // upper += weight · rowsᵀ rows, in the upper triangle only.
 void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper);
+
+Matrix Transposed(const ConstMatrixRef& matrix);
 
 // Copies the upper triangle over the lower.
 void MirrorUpper(Matrix& square);

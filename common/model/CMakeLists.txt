@@ -1,1 +1,5 @@
-lowrank_library(model SOURCES affine_stage.cc chain.cc model_ref.cc PUBLIC lowrank_codec)
+lowrank_library(model
+  SOURCES affine_stage.cc chain.cc linear_form.cc model_ref.cc random_map_stage.cc
+          random_matrix.cc scores.cc select_stage.cc
+  PUBLIC lowrank_codec
+  PRIVATE lowrank_random lowrank_simd)

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "common/base/lazy.h"
 #include "common/codec/matrix_tensor.h"
 #include "common/linalg/products.h"
+#include "common/model/sparse_product.h"
 
 namespace lowrank {
 namespace {
@@ -42,8 +44,13 @@ class AffineStage final : public Stage {
   int64_t input_width() const override { return components_.cols(); }
   int64_t output_width() const override { return components_.rows(); }
 
+  int64_t lazy_bytes() const override {
+    return input_width() * PaddedWidth(output_width()) * SizeOf(DType::kFloat64);
+  }
+
   // The mean comes off before the product. Folding it into an offset would cancel digits.
   absl::Status Apply(const BatchView& in, Batch& out) const override {
+    if (in.sparse()) return ApplyToSparse(in, out);
     return MapBlocks(in, output_width(), out, [&](MatrixMap rows, MatrixMap scores) {
       for (auto row : rows.rowwise()) row = (row - mean_).cwiseProduct(inverse_scale_);
       MultiplyByTranspose(rows, components_, scores);
@@ -61,12 +68,37 @@ class AffineStage final : public Stage {
   }
 
  private:
+  struct SparseForm {
+    AlignedVector<double> weights;  // d × k, as a tall matrix.
+    Vector offset;
+  };
+
+  SparseForm MakeSparseForm() const {
+    const int64_t padded = PaddedWidth(output_width());
+    SparseForm form{AlignedVector<double>(input_width() * padded), {}};
+    auto weights = MatrixMap(form.weights.data(), input_width(), padded).leftCols(output_width());
+    weights = inverse_scale_.asDiagonal() * components_.transpose() * gain_.asDiagonal();
+    form.offset = Product(mean_, weights);
+    return form;
+  }
+
+  // Sparse rows do take the mean as an offset. That costs no more digits than the values themselves
+  // lost to a large mean.
+  absl::Status ApplyToSparse(const BatchView& in, Batch& out) const {
+    const SparseForm& form = sparse_form_.Get([&] { return MakeSparseForm(); });
+    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
+    MultiplySparseRows(in, form.weights.data(), output_width(), out.values<double>());
+    MatrixMap(out.values<double>(), in.rows, output_width()).rowwise() -= form.offset;
+    return absl::OkStatus();
+  }
+
   Vector mean_;
   Vector scale_;
   Matrix components_;
   Vector gain_;
   Vector inverse_scale_;
   Vector inverse_gain_;
+  Lazy<SparseForm> sparse_form_;
 };
 
 }  // namespace

@@ -2,6 +2,9 @@
 
 #include "common/base/text.h"
 #include "common/model/affine_stage.h"
+#include "common/model/random_map_stage.h"
+#include "common/model/scores.h"
+#include "common/model/select_stage.h"
 
 namespace lowrank {
 namespace {
@@ -10,6 +13,10 @@ absl::StatusOr<std::unique_ptr<Stage>> MakeStage(const v1::Stage& proto) {
   switch (proto.kind_case()) {
     case v1::Stage::kAffine:
       return MakeAffineStage(proto.affine());
+    case v1::Stage::kSelect:
+      return MakeSelectStage(proto.select());
+    case v1::Stage::kRandomMap:
+      return MakeRandomMapStage(proto.random_map());
     case v1::Stage::KIND_NOT_SET:
       break;
   }
@@ -46,6 +53,12 @@ absl::StatusOr<Chain> Chain::FromProto(int64_t input_width, const StageProtos& s
   return chain;
 }
 
+int64_t Chain::lazy_bytes() const {
+  int64_t bytes = 0;
+  for (const auto& stage : stages_) bytes += stage->lazy_bytes();
+  return bytes;
+}
+
 absl::StatusOr<BatchView> Chain::Apply(const BatchView& in, Batch& storage) const {
   if (in.cols != input_width()) {
     return InvalidArgument("the rows have {}, but the model takes {}", Counted(in.cols, "column"),
@@ -59,7 +72,14 @@ absl::StatusOr<BatchView> Chain::Invert(const BatchView& in, Batch& storage) con
     return InvalidArgument("the scores have {}, but the model has {}", Counted(in.cols, "column"),
                            Counted(output_width(), "component"));
   }
-  return Run(stages_.rbegin(), stages_.rend(), &Stage::Invert, in, storage);
+  RETURN_IF_ERROR(CheckReconstructible(input_width()));
+  Batch scores;
+  if (in.sparse()) {
+    scores.Reset(DType::kFloat64, in.rows, in.cols, in.first_row);
+    WriteDense(in, scores.values<double>());
+  }
+  return Run(stages_.rbegin(), stages_.rend(), &Stage::Invert, in.sparse() ? scores.view() : in,
+             storage);
 }
 
 }  // namespace lowrank

@@ -22,6 +22,8 @@ class Chain {
     return stages_.empty() ? input_width_ : stages_.back()->output_width();
   }
 
+  int64_t lazy_bytes() const;
+
   // Each checks `in`, and returns either `in` or a view of `storage`.
   absl::StatusOr<BatchView> Apply(const BatchView& in, Batch& storage) const;
   absl::StatusOr<BatchView> Invert(const BatchView& in, Batch& storage) const;

@@ -14,7 +14,11 @@ class Stage {
   virtual int64_t input_width() const = 0;
   virtual int64_t output_width() const = 0;
 
-  // Each replaces `out` with float64 rows. The caller has checked the width and values of `in`.
+  // The most memory that it may take on first use, beyond the size of its proto.
+  virtual int64_t lazy_bytes() const { return 0; }
+
+  // Each replaces `out` with float64 rows. The caller has checked the width and values of `in`,
+  // which only Apply takes sparse.
   virtual absl::Status Apply(const BatchView& in, Batch& out) const = 0;
   virtual absl::Status Invert(const BatchView& in, Batch& out) const = 0;
 };

@@ -5,6 +5,7 @@
 
 #include "common/summary/byte_moments.h"
 #include "common/summary/float_moments.h"
+#include "common/summary/sparse_moments.h"
 
 namespace lowrank {
 namespace {
@@ -29,6 +30,7 @@ class MomentsSummarizer final : public Summarizer {
     if (batch.cols != width_) {
       return InvalidArgument("a batch has {} columns, not {}", batch.cols, width_);
     }
+    if (batch.sparse()) return AddSparse(batch);
     const bool bytes = SizeOf(batch.dtype) == 1;
     const int64_t block_rows = bytes ? kByteBlockRows : kFloatBlockRows;
     for (int64_t first = 0; first < batch.rows; first += block_rows) {
@@ -44,12 +46,21 @@ class MomentsSummarizer final : public Summarizer {
 
   std::unique_ptr<Summary> Finish() override {
     Retire(floats_);
+    Retire(sparse_);
     Retire(unsigned_bytes_);
     Retire(signed_bytes_);
     return std::make_unique<Moments>(retired_ ? *std::move(retired_) : Moments::Empty(width_));
   }
 
  private:
+  absl::Status AddSparse(const BatchView& batch) {
+    RETURN_IF_ERROR(CheckValues(batch));
+    if (batch.rows == 0) return absl::OkStatus();
+    if (!sparse_) sparse_.emplace(width_);
+    sparse_->Add(batch);
+    return absl::OkStatus();
+  }
+
   void AddBytes(const BatchView& block) {
     constexpr int kSignBias = 128;
     const bool is_signed = block.dtype == DType::kInt8;
@@ -108,6 +119,7 @@ class MomentsSummarizer final : public Summarizer {
 
   // Each is made when its first block arrives. Most jobs need only one.
   std::optional<FloatMoments> floats_;
+  std::optional<SparseMoments> sparse_;
   std::optional<ByteMoments> unsigned_bytes_;
   std::optional<ByteMoments> signed_bytes_;
   std::optional<Moments> retired_;

@@ -1,18 +1,35 @@
 #include "common/summary/summary.h"
 
-#include "common/simd/gram.h"
+#include "common/summary/cross_moments.h"
+#include "common/summary/cross_summarizer.h"
+#include "common/summary/gathered_rows.h"
 #include "common/summary/moments.h"
 #include "common/summary/moments_summarizer.h"
+#include "common/summary/row_count.h"
 #include "lowrank/v1/pass.pb.h"
 
 namespace lowrank {
+namespace {
+
+template <typename Kind>
+absl::StatusOr<std::unique_ptr<Summary>> Boxed(absl::StatusOr<Kind> summary) {
+  RETURN_IF_ERROR(summary.status());
+  return std::make_unique<Kind>(*std::move(summary));
+}
+
+}  // namespace
 
 absl::StatusOr<std::unique_ptr<Summary>> SummaryFromProto(const v1::Summary& proto) {
   switch (proto.kind_case()) {
-    case v1::Summary::kMoments: {
-      ASSIGN_OR_RETURN(Moments moments, Moments::FromProto(proto.moments()));
-      return std::make_unique<Moments>(std::move(moments));
-    }
+    case v1::Summary::kMoments:
+      return Boxed(Moments::FromProto(proto.moments()));
+    case v1::Summary::kCross:
+      return Boxed(CrossMoments::FromProto(proto.cross()));
+    case v1::Summary::kRows:
+      return Boxed(GatheredRows::FromProto(proto.rows()));
+    case v1::Summary::kRowCount:
+      if (proto.row_count() < 0) return InvalidArgument("the count of rows is negative");
+      return std::make_unique<RowCount>(proto.row_count());
     case v1::Summary::KIND_NOT_SET:
       break;
   }
@@ -27,6 +44,13 @@ absl::StatusOr<std::unique_ptr<Summarizer>> MakeSummarizer(const v1::Pass& pass,
                                        ? Float32Products::kNever
                                        : Float32Products::kAfterWarmUp,
                                    BestGramKernels());
+    case v1::Pass::kCross:
+      return MakeCrossSummarizer(pass.cross(), width);
+    case v1::Pass::kGather:
+      return MakeGatherSummarizer(width);
+    case v1::Pass::kCount:
+      return MakeCountSummarizer();
+    case v1::Pass::kWrite:  // The worker has the files.
     case v1::Pass::FOLD_NOT_SET:
       break;
   }
@@ -34,13 +58,10 @@ absl::StatusOr<std::unique_ptr<Summarizer>> MakeSummarizer(const v1::Pass& pass,
 }
 
 double SummarizerBytes(const v1::Pass& pass, int64_t width) {
-  switch (pass.fold_case()) {
-    case v1::Pass::kMoments:
-      return MomentsSummarizerBytes(width);
-    case v1::Pass::FOLD_NOT_SET:
-      break;
-  }
-  return 0;
+  if (pass.has_moments()) return MomentsSummarizerBytes(width);
+  if (!pass.has_cross()) return 0;
+  return CrossSummarizerBytes(static_cast<double>(pass.cross().expected_columns()),
+                              static_cast<double>(pass.cross().probe_width()));
 }
 
 }  // namespace lowrank

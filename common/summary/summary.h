@@ -34,13 +34,13 @@ class Summarizer {
   // Refuses a value that CheckValues would. After an error the summarizer must be discarded.
   virtual absl::Status Add(const BatchView& batch) = 0;
 
-  // The last call.
+  // The last call. It may give null if no rows were added.
   virtual std::unique_ptr<Summary> Finish() = 0;
 };
 
 absl::StatusOr<std::unique_ptr<Summary>> SummaryFromProto(const v1::Summary& proto);
 
-// For the fold of `pass`, on rows that are `width` wide after its stages.
+// For the fold of `pass`, which outlives it, on rows that are `width` wide after its stages.
 absl::StatusOr<std::unique_ptr<Summarizer>> MakeSummarizer(const v1::Pass& pass, int64_t width);
 
 // About how much memory that summarizer takes.

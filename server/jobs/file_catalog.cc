@@ -1,5 +1,7 @@
 #include "server/jobs/file_catalog.h"
 
+#include <xxhash.h>
+
 #include "common/base/text.h"
 
 namespace lowrank {
@@ -41,17 +43,68 @@ void FileCatalog::Remove(SessionId session) {
   for (Entry& entry : entries_) entry.holders.erase(session);
 }
 
-absl::Status FileCatalog::Freeze() {
+absl::Status FileCatalog::Freeze(const LibsvmOptions& expected) {
   for (int i = 0; i < std::ssize(patterns_); ++i) {
     if (!matched_patterns_.contains(i) || entries_.empty()) {
       return NotFound("{}: no such file, or no file in it or matching it", patterns_[i]);
     }
   }
+  RETURN_IF_ERROR(SettleLibsvm(expected));
+  features_ = entries_.front().file.features();
   RETURN_IF_ERROR(CheckColumns());
   if (rows() == 0) return NoRowsError();
   WarnOfCopies();
+  NameStreams();
   frozen_ = true;
   return absl::OkStatus();
+}
+
+// A LIBSVM file shows only its own least and largest index, so all of a job's are read alike.
+absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
+  int64_t width = expected.features;
+  int64_t end = 0;  // Past the largest index.
+  const Entry* widest = nullptr;
+  bool has_zero = false;
+  for (const Entry& entry : entries_) {
+    const v1::FileInfo& file = entry.file;
+    if (!file.has_index_base()) {
+      if (width == 0) width = file.features();
+      continue;
+    }
+    has_zero |= file.index_base() == 0;
+    if (file.features() + file.index_base() > end) widest = &entry;
+    end = std::max(end, file.features() + file.index_base());
+  }
+  if (widest == nullptr) return absl::OkStatus();
+
+  index_base_ = expected.index_base.value_or(has_zero ? 0 : 1);
+  const int64_t needed = std::max<int64_t>(1, end - *index_base_);
+  if (width == 0) width = needed;
+  if (needed > width) {
+    return InvalidArgument(
+        "{} needs {}, counting from {}, but there are {}; see --features and --index-base",
+        widest->Place(), Counted(needed, "column"), *index_base_, Grouped(width));
+  }
+  if (has_zero)
+    std::erase_if(warnings_,
+                  [](const std::string& text) { return text.ends_with(kIndexBaseDoubt); });
+  if (!expected.index_base && !has_zero && needed < width) {
+    warnings_.push_back(fmt::format("{}: {}", widest->Place(), kIndexBaseDoubt));
+  }
+  for (Entry& entry : entries_) {
+    if (entry.file.has_index_base()) entry.file.set_features(width);
+  }
+  return absl::OkStatus();
+}
+
+// By content, so that neither a file's name nor its worker matters. Copies are told apart.
+void FileCatalog::NameStreams() {
+  std::map<uint64_t, uint64_t> copies;
+  for (const auto& [identity, at] : index_) {
+    const uint64_t fingerprint = entries_[at].file.fingerprint();
+    entries_[at].stream =
+        XXH3_64bits_withSeed(&fingerprint, sizeof fingerprint, copies[fingerprint]++);
+  }
 }
 
 absl::Status FileCatalog::CheckColumns() const {

@@ -8,6 +8,7 @@
 #include <tuple>
 #include <vector>
 
+#include "common/data/libsvm_reader.h"
 #include "server/jobs/worker_pool.h"
 
 namespace lowrank {
@@ -23,6 +24,8 @@ class FileCatalog {
     std::map<SessionId, int64_t> holders;  // With the modified_ns of each one's replica.
     std::string worker;                    // The name of the latest holder, for messages.
 
+    uint64_t stream = 0;  // Addresses its rows' random numbers. Set by Freeze.
+
     // "a.npy on worker w1", or "a.npy" if the worker has no name.
     std::string Place() const;
   };
@@ -34,21 +37,25 @@ class FileCatalog {
   void Remove(SessionId session);
 
   // Fixes the list, and checks that every pattern matched and that the files make one table.
-  absl::Status Freeze();
+  // `expected` settles what LIBSVM files leave open.
+  absl::Status Freeze(const LibsvmOptions& expected = {});
   bool frozen() const { return frozen_; }
 
   const std::vector<Entry>& entries() const { return entries_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
 
   // Only when frozen.
-  int64_t features() const { return entries_.front().file.features(); }
+  int64_t features() const { return features_; }
+  std::optional<int> index_base() const { return index_base_; }  // Set if any file is LIBSVM.
   std::optional<int64_t> rows() const;
   absl::Status NoRowsError() const;
 
  private:
   using Identity = std::tuple<int64_t, uint64_t, std::string>;  // Size, fingerprint, path.
 
+  absl::Status SettleLibsvm(const LibsvmOptions& expected);
   absl::Status CheckColumns() const;
+  void NameStreams();
   void WarnOfCopies();
 
   std::vector<std::string> patterns_;
@@ -57,6 +64,8 @@ class FileCatalog {
   std::map<Identity, size_t> index_;
   std::vector<std::string> warnings_;
   bool frozen_ = false;
+  int64_t features_ = 0;
+  std::optional<int> index_base_;
 };
 
 }  // namespace lowrank

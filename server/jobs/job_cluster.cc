@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/base/huge_pages.h"
 #include "common/base/resources.h"
 #include "common/base/text.h"
 #include "common/codec/parcel.h"
@@ -12,14 +13,17 @@ namespace {
 constexpr std::chrono::milliseconds kTick(100);
 
 absl::StatusOr<std::shared_ptr<const std::string>> PackPlan(const v1::JobSpec& spec,
+                                                            const v1::InputOptions& input,
                                                             int64_t features, v1::Pass pass) {
   v1::RoundPlan plan;
   *plan.mutable_pass() = std::move(pass);
-  *plan.mutable_input() = spec.input();
+  *plan.mutable_input() = input;
   plan.set_features(features);
   plan.set_batch_size(spec.batch_size());
   auto parcel = std::make_shared<std::string>();
   RETURN_IF_ERROR(WriteParcel(std::move(plan), [&](std::string_view chunk) {
+                    if (parcel->size() + chunk.size() > parcel->capacity())
+                      ReserveBytes(*parcel, 8 * parcel->size());
                     parcel->append(chunk);
                     return absl::OkStatus();
                   }).status());
@@ -91,7 +95,7 @@ absl::Status JobCluster::FollowRoster() {
   return absl::OkStatus();
 }
 
-absl::Status JobCluster::Prepare() {
+absl::Status JobCluster::Prepare(const v1::ModelInfo* model) {
   std::unique_lock lock(mutex_);
   RETURN_IF_ERROR(WaitForWorkers(lock));
   RETURN_IF_ERROR(WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
@@ -103,21 +107,48 @@ absl::Status JobCluster::Prepare() {
     activity_ = named ? "waiting for the files of worker " + slow->second.name : "listing files";
     return slow == members_.end();
   }));
-  const absl::Status frozen = catalog_.Freeze();
+  const absl::Status frozen = catalog_.Freeze(LibsvmOptionsOf(spec_.input(), model));
   if (absl::IsNotFound(frozen) && !options_.embedded) {
     return NotFound("{}, below the --data-dir of any worker ({} connected)", MessageOf(frozen),
                     members_.size());
   }
   RETURN_IF_ERROR(frozen);
 
-  shape_ = {catalog_.features(), catalog_.rows(), AvailableResources().memory_bytes, INT64_MAX};
+  SettleShape();
+  return absl::OkStatus();
+}
+
+void JobCluster::SettleShape() {
+  input_ = spec_.input();
+  if (catalog_.index_base()) {
+    input_.set_features(catalog_.features());
+    input_.set_index_base(*catalog_.index_base());
+  }
+  shape_ = {.features = catalog_.features(),
+            .rows = catalog_.rows(),
+            .server_threads =
+                static_cast<int>(options_.solver_threads.value_or(AvailableResources().cpus)),
+            .server_memory_bytes = AvailableResources().memory_bytes,
+            .worker_memory_bytes = INT64_MAX};
   for (const FileCatalog::Entry& entry : catalog_.entries()) {
+    const v1::FileInfo& file = entry.file;
+    const auto rows = static_cast<double>(file.estimated_rows());
+    shape_.estimated_rows += rows;
+    shape_.estimated_values += file.has_nonzeros() ? static_cast<double>(file.nonzeros())
+                                                   : rows * static_cast<double>(file.features());
+    shape_.sparse |= file.has_nonzeros();
     for (const auto& [holder, modified_ns] : entry.holders) {
       shape_.worker_memory_bytes =
           std::min(shape_.worker_memory_bytes, members_[holder].memory_bytes);
     }
   }
-  return absl::OkStatus();
+}
+
+std::vector<std::string> JobCluster::Paths() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> paths;
+  for (const FileCatalog::Entry& entry : catalog_.entries()) paths.push_back(entry.file.path());
+  return paths;
 }
 
 // Puts idle workers to work. `last_covered` is when every unread file last had a holder.
@@ -147,9 +178,10 @@ absl::StatusOr<bool> JobCluster::AdvanceRound(Round& round, Clock::time_point& l
 }
 
 absl::StatusOr<std::unique_ptr<Summary>> JobCluster::RunRound(v1::Pass pass) {
-  ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, shape_.features, std::move(pass)));
+  const bool whole_files = pass.has_write();
+  ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, input_, shape_.features, std::move(pass)));
   std::unique_lock lock(mutex_);
-  round_ = std::make_unique<Round>(last_round_.round() + 1, catalog_, std::move(plan));
+  round_ = std::make_unique<Round>(last_round_.round() + 1, catalog_, std::move(plan), whole_files);
   Clock::time_point last_covered = Clock::now();
   const absl::Status ended = WaitUntil(lock, [&] { return AdvanceRound(*round_, last_covered); });
   const std::unique_ptr<Round> round = std::move(round_);
@@ -163,6 +195,7 @@ absl::StatusOr<std::unique_ptr<Summary>> JobCluster::RunRound(v1::Pass pass) {
     return DataLoss("the files had {}, but {} were read; did one change during the job?",
                     Counted(*shape_.rows, "row"), Grouped(sum->count()));
   }
+  shape_.rows = sum->count();
   return sum;
 }
 
@@ -176,6 +209,7 @@ void JobCluster::Describe(v1::ModelInfo& info) const {
   const std::lock_guard lock(mutex_);
   info.set_passes(last_round_.round());
   info.set_bytes_sent(bytes_sent_);
+  if (catalog_.index_base()) info.set_index_base(*catalog_.index_base());
   const int64_t file_warnings = std::ssize(catalog_.warnings());
   for (int64_t i = 0; i < std::min(file_warnings, kMostFileWarnings); ++i) {
     info.add_warnings(Printable(catalog_.warnings()[i]));

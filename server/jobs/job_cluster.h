@@ -22,7 +22,9 @@ class JobCluster final : public Cluster {
   JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool& pool);
 
   // Waits for workers, has them list their files, and freezes the list.
-  absl::Status Prepare();
+  // LIBSVM files are read as `model` was trained, if there is one.
+  absl::Status Prepare(const v1::ModelInfo* model = nullptr);
+  std::vector<std::string> Paths() const;
 
   const JobShape& shape() const override { return shape_; }
   absl::StatusOr<std::unique_ptr<Summary>> RunRound(v1::Pass pass) override;
@@ -54,6 +56,7 @@ class JobCluster final : public Cluster {
                          const std::function<absl::StatusOr<bool>()>& done);
   absl::Status WaitForWorkers(std::unique_lock<std::mutex>& lock);
   absl::Status FollowRoster();
+  void SettleShape();
   absl::StatusOr<bool> AdvanceRound(Round& round, Clock::time_point& last_covered);
   absl::StatusOr<Round*> OpenRound(int number);
   void FailOn(SessionId session, const absl::Status& error);
@@ -62,7 +65,9 @@ class JobCluster final : public Cluster {
   const v1::JobSpec spec_;
   const JobOptions options_;
   WorkerPool& pool_;
-  JobShape shape_;  // Set by Prepare.
+  // Only the job's thread uses these two. Prepare sets them.
+  JobShape shape_;
+  v1::InputOptions input_;
 
   mutable std::mutex mutex_;
   std::condition_variable changed_;

@@ -3,6 +3,7 @@
 #include "common/base/log.h"
 #include "common/base/text.h"
 #include "common/codec/outcome.h"
+#include "server/jobs/batch_projection.h"
 #include "server/jobs/job_spec.h"
 #include "server/methods/methods.h"
 
@@ -36,31 +37,49 @@ void JobManager::StartQueued() {
 }
 
 void JobManager::Run(const v1::Job& job, JobCluster& cluster) {
-  const absl::Status outcome = WithinMemory([&] { return TrainAndPublish(job, cluster); });
+  const absl::Status outcome = WithinMemory([&] {
+    return job.spec().has_project() ? ProjectFiles(job, cluster) : TrainAndPublish(job, cluster);
+  });
   const std::lock_guard lock(mutex_);
   End(job.id(), outcome.ok() ? v1::JOB_STATE_SUCCEEDED : v1::JOB_STATE_FAILED, outcome);
   --running_;
   StartQueued();
 }
 
-absl::Status JobManager::TrainAndPublish(v1::Job job, JobCluster& cluster) {
+absl::Status JobManager::TrainAndPublish(const v1::Job& job, JobCluster& cluster) {
   RETURN_IF_ERROR(cluster.Prepare());
   ASSIGN_OR_RETURN(v1::Model model, Train(job.spec(), cluster));
   model.mutable_info()->set_name(job.spec().model());
   model.mutable_info()->set_job_id(job.id());
   cluster.Describe(*model.mutable_info());
-  {
-    const std::lock_guard lock(mutex_);
-    if (!active_.contains(job.id())) return Cancelled("the job has ended");
-    active_[job.id()].publishing = true;
-  }
-  const auto record_success = [&](const v1::ModelInfo& info) {
-    job.set_state(v1::JOB_STATE_SUCCEEDED);
-    job.set_end_time_unix_ms(UnixMillisNow());
-    *job.mutable_result() = info;
-    return jobs_.Update(job);
-  };
-  return models_.Publish(std::move(model), record_success).status();
+  RETURN_IF_ERROR(BeginPublishing(job.id()));
+  return models_
+      .Publish(std::move(model),
+               [&](const v1::ModelInfo& info) { return RecordSuccess(job, info); })
+      .status();
+}
+
+absl::Status JobManager::ProjectFiles(const v1::Job& job, JobCluster& cluster) {
+  ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(job.spec().model()));
+  ASSIGN_OR_RETURN(v1::Model model, models_.Load(ref));
+  ASSIGN_OR_RETURN(const v1::ModelInfo result,
+                   ProjectOnWorkers(std::move(model), job.spec().project().output_dir(), cluster));
+  RETURN_IF_ERROR(BeginPublishing(job.id()));
+  return RecordSuccess(job, result);
+}
+
+absl::Status JobManager::BeginPublishing(int64_t id) {
+  const std::lock_guard lock(mutex_);
+  if (!active_.contains(id)) return Cancelled("the job has ended");
+  active_[id].publishing = true;
+  return absl::OkStatus();
+}
+
+absl::Status JobManager::RecordSuccess(v1::Job job, const v1::ModelInfo& result) {
+  job.set_state(v1::JOB_STATE_SUCCEEDED);
+  job.set_end_time_unix_ms(UnixMillisNow());
+  *job.mutable_result() = result;
+  return jobs_.Update(job);
 }
 
 void JobManager::End(int64_t id, v1::JobState state, const absl::Status& error) {

@@ -46,11 +46,14 @@ class JobManager {
   };
 
   void Run(const v1::Job& job, JobCluster& cluster);
-  absl::Status TrainAndPublish(v1::Job job, JobCluster& cluster);
+  absl::Status TrainAndPublish(const v1::Job& job, JobCluster& cluster);
+  absl::Status ProjectFiles(const v1::Job& job, JobCluster& cluster);
+  absl::Status BeginPublishing(int64_t id);
+  absl::Status RecordSuccess(v1::Job job, const v1::ModelInfo& result);
 
   // These need mutex_ to be held.
   void StartQueued();
-  // Records the outcome, unless it is success, which is recorded with the version.
+  // Records the outcome, unless it is success, which is recorded with its result.
   void End(int64_t id, v1::JobState state, const absl::Status& error);
 
   const JobOptions options_;

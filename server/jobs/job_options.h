@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 namespace lowrank {
 
@@ -10,6 +11,8 @@ struct JobOptions {
   int64_t most_running = 4;
   // How long a job waits for the only holder of a file to come back.
   int64_t worker_timeout_seconds = 60;
+  // For a solver's large products. Unset: every core.
+  std::optional<int64_t> solver_threads = {};
   // The only worker is in the user's own process, so any path is allowed and no worker is named.
   bool embedded = false;
 };

@@ -17,17 +17,25 @@ absl::Status ValidateData(const v1::JobSpec& spec, const JobOptions& options) {
       return InvalidArgument("{} is not a path", Quoted(pattern));
     }
     if (pattern == "-") {
-      return InvalidArgument("training cannot read standard input; save the rows to a file");
+      return InvalidArgument("workers cannot read standard input; save the rows to a file");
     }
     if (!options.embedded) RETURN_IF_ERROR(ValidateConfinedPattern(pattern));
   }
   return ValidateInputOptions(spec.input());
 }
 
+absl::Status ValidateOutputDirectory(const std::string& path, const JobOptions& options) {
+  if (path.empty() || path == "-" || path.find('\0') != std::string::npos) {
+    return InvalidArgument("--on-workers needs a directory for its outputs; give -o DIR");
+  }
+  return options.embedded ? absl::OkStatus() : ValidateConfinedPattern(path);
+}
+
 }  // namespace
 
 absl::Status ValidateJobSpec(const v1::JobSpec& spec, const JobOptions& options) {
-  RETURN_IF_ERROR(ValidateModelName(spec.model()));
+  RETURN_IF_ERROR(spec.has_project() ? ModelRef::Parse(spec.model()).status()
+                                     : ValidateModelName(spec.model()));
   RETURN_IF_ERROR(ValidateData(spec, options));
   if (spec.batch_size() < 0) {
     return InvalidArgument("--batch-size is {}; it must be at least 1", spec.batch_size());
@@ -42,7 +50,8 @@ absl::Status ValidateJobSpec(const v1::JobSpec& spec, const JobOptions& options)
   if (!(spec.wait_seconds() >= 0)) {
     return InvalidArgument("--wait is {}; it must be 0 or more seconds", spec.wait_seconds());
   }
-  return ValidateMethod(spec);
+  return spec.has_project() ? ValidateOutputDirectory(spec.project().output_dir(), options)
+                            : ValidateMethod(spec);
 }
 
 }  // namespace lowrank

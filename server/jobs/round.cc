@@ -4,8 +4,9 @@
 
 namespace lowrank {
 
-Round::Round(int number, const FileCatalog& catalog, std::shared_ptr<const std::string> plan)
-    : number_(number), plan_(std::move(plan)), ledger_(catalog) {
+Round::Round(int number, const FileCatalog& catalog, std::shared_ptr<const std::string> plan,
+             bool whole_files)
+    : number_(number), plan_(std::move(plan)), ledger_(catalog, whole_files) {
   for (const FileCatalog::Entry& entry : catalog.entries()) total_bytes_ += entry.file.size();
 }
 

@@ -1,5 +1,7 @@
 #include "server/jobs/split_ledger.h"
 
+#include <xxhash.h>
+
 #include <algorithm>
 #include <utility>
 
@@ -21,17 +23,18 @@ int64_t SplitLength(const v1::FileInfo& file) {
 
 }  // namespace
 
-SplitLedger::SplitLedger(const FileCatalog& catalog)
+SplitLedger::SplitLedger(const FileCatalog& catalog, bool whole_files)
     : catalog_(catalog), free_(catalog.entries().size()) {
   for (size_t at = 0; at < free_.size(); ++at) {
     const v1::FileInfo& file = catalog.entries()[at].file;
-    const int64_t length = file.extent() > 0 ? SplitLength(file) : 0;
+    const int64_t extent = whole_files ? 0 : file.extent();
+    const int64_t length = extent > 0 ? SplitLength(file) : 0;
     int64_t begin = 0;
     do {
-      const int64_t end = begin + std::min(length, file.extent() - begin);
+      const int64_t end = begin + std::min(length, extent - begin);
       free_[at].push_back(std::ssize(splits_));
       splits_.push_back({at, std::exchange(begin, end), end});
-    } while (begin < file.extent());
+    } while (begin < extent);
   }
 }
 
@@ -69,6 +72,8 @@ std::optional<v1::Split> SplitLedger::Take(SessionId session) {
   split.set_modified_ns(catalog_.entries()[*at].holders.at(session));
   split.set_begin(splits_[id].begin);
   split.set_end(splits_[id].end);
+  split.set_stream(
+      XXH3_64bits_withSeed(&splits_[id].begin, sizeof(int64_t), catalog_.entries()[*at].stream));
   return split;
 }
 

@@ -17,7 +17,7 @@ namespace lowrank {
 class SplitLedger {
  public:
   // `catalog` is frozen and outlives the ledger. Its holders may change.
-  explicit SplitLedger(const FileCatalog& catalog);
+  explicit SplitLedger(const FileCatalog& catalog, bool whole_files = false);
 
   bool HasFreeSplitFor(SessionId session) { return NextFile(session).has_value(); }
   // Leases a split that the session can read. Files that few others can read go first.

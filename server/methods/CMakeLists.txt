@@ -1,3 +1,5 @@
 lowrank_library(methods
-  SOURCES linear_model.cc methods.cc pca_options.cc regular_pca.cc scatter.cc
+  SOURCES krylov_basis.cc linear_model.cc methods.cc pca.cc pca_options.cc pca_plan.cc
+          random_projection.cc randomized_solver.cc rows_solver.cc scaling.cc scatter.cc
+          scatter_operator.cc scatter_solver.cc tall_svd_solver.cc
   PUBLIC lowrank_model lowrank_summary)

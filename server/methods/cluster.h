@@ -14,6 +14,10 @@ namespace lowrank {
 struct JobShape {
   int64_t features = 0;
   std::optional<int64_t> rows;  // Unset if some file must be read to count its rows.
+  double estimated_rows = 0;
+  double estimated_values = 0;  // Without the zeros that sparse files leave out.
+  bool sparse = false;          // Whether any file is.
+  int server_threads = 1;
   int64_t server_memory_bytes = 0;
   int64_t worker_memory_bytes = 0;  // Of the worker that has least.
 };

@@ -4,11 +4,12 @@
 #include <cmath>
 
 #include "common/codec/matrix_tensor.h"
+#include "common/codec/tensor.h"
 
 namespace lowrank {
 namespace {
 
-v1::Spectrum MakeSpectrum(const LinearFit& fit) {
+v1::Spectrum MakeSpectrum(const LinearFit& fit, int64_t features) {
   const auto degrees_of_freedom = static_cast<double>(fit.count - 1);
   const double total = fit.values.sum() + fit.remainder;
   v1::Spectrum spectrum;
@@ -17,9 +18,10 @@ v1::Spectrum MakeSpectrum(const LinearFit& fit) {
     spectrum.add_explained_variance_ratio(total > 0 ? value / total : 0);
     spectrum.add_singular_values(std::sqrt(value));
   }
-  const int64_t left_out = std::min(fit.count, fit.components.cols()) - fit.values.size();
+  const int64_t left_out = std::min(fit.count, features) - fit.values.size();
   if (left_out > 0) {
-    spectrum.set_noise_variance(fit.remainder / degrees_of_freedom / static_cast<double>(left_out));
+    spectrum.set_noise_variance(std::max(fit.remainder, 0.0) / degrees_of_freedom /
+                                static_cast<double>(left_out));
   }
   return spectrum;
 }
@@ -40,6 +42,24 @@ int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, do
   return kept;
 }
 
+CountRule KeepRule(const v1::PcaOptions& options, int64_t most) {
+  return [&options, most](const Vector& values) {
+    return ComponentsToKeep(options, values, values.sum(), most);
+  };
+}
+
+LinearFit ExactFit(int64_t count, const Scaling& scaling, Eigenpairs pairs) {
+  const int64_t k = pairs.vectors.rows();
+  return {.count = count,
+          .center = scaling.center,
+          .scale = scaling.scale,
+          .values = pairs.values.head(k),
+          .components = std::move(pairs.vectors),
+          .remainder = pairs.values.segment(k, std::min(count, pairs.values.size()) - k).sum()};
+}
+
+void ZeroUpTo(double noise, Vector& values) { values = (values.array() > noise).select(values, 0); }
+
 void FixSigns(Matrix& components) {
   // Wider than the rounding of the products, so that the same entry decides in every run.
   constexpr double kNearTie = 1e-6;
@@ -51,23 +71,36 @@ void FixSigns(Matrix& components) {
   }
 }
 
-v1::Model MakeLinearModel(LinearFit fit, const v1::PcaOptions& options) {
+v1::Stage SelectColumns(int64_t features, const std::vector<int64_t>& columns) {
+  v1::Stage stage;
+  stage.mutable_select()->set_input_width(features);
+  *stage.mutable_select()->mutable_columns() = EncodeColumns(columns);
+  return stage;
+}
+
+v1::Model MakeLinearModel(LinearFit fit, int64_t features, const v1::PcaOptions& options,
+                          Whitening whitening) {
   v1::Model model;
   v1::ModelInfo& info = *model.mutable_info();
   info.set_n_samples(fit.count);
-  info.set_n_features(fit.components.cols());
+  info.set_n_features(features);
   info.set_n_components(fit.components.rows());
   info.set_centered(!options.no_center());
   info.set_standardized(options.standardize());
   info.set_whitened(options.whiten());
-  *info.mutable_spectrum() = MakeSpectrum(fit);
+  *info.mutable_spectrum() = MakeSpectrum(fit, features);
+  info.set_converged(fit.converged);
+  if (fit.error_estimate) info.set_error_estimate(*fit.error_estimate);
 
   Vector gain = Vector::Ones(fit.values.size());
   for (int j = 0; options.whiten() && j < gain.size(); ++j) {
-    const double variance = info.spectrum().explained_variance(j);
-    gain[j] = variance > 0 ? 1 / std::sqrt(variance) : 0;
+    const double square = whitening == Whitening::kByDeviation
+                              ? info.spectrum().explained_variance(j)
+                              : fit.values[j];
+    gain[j] = square > 0 ? 1 / std::sqrt(square) : 0;
   }
   FixSigns(fit.components);
+  if (fit.components.cols() < features) *model.add_stages() = SelectColumns(features, fit.columns);
   v1::AffineStage& stage = *model.add_stages()->mutable_affine();
   *stage.mutable_mean() = EncodeVector(fit.center);
   *stage.mutable_scale() = EncodeVector(fit.scale);

@@ -2,9 +2,12 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <vector>
 
-#include "common/linalg/matrix.h"
+#include "common/linalg/eigenpairs.h"
 #include "lowrank/v1/job.pb.h"
+#include "server/methods/scaling.h"
 
 namespace lowrank {
 
@@ -15,7 +18,12 @@ struct LinearFit {
   Vector scale;
   Vector values;         // k eigenvalues, largest first, and 0 beyond the numerical rank.
   Matrix components;     // k × d, orthonormal rows of either sign.
-  double remainder = 0;  // The sum of the other eigenvalues.
+  double remainder = 0;  // The trace less those values.
+
+  // Those of the data that the vectors above have, increasing. Empty if they have all.
+  std::vector<int64_t> columns = {};
+  bool converged = true;
+  std::optional<double> error_estimate = {};
 };
 
 // How many components the options keep, of at most `most`. `values` are eigenvalues, largest first,
@@ -23,9 +31,24 @@ struct LinearFit {
 int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, double total,
                          int64_t most);
 
+// The same, for a solver that finds every eigenvalue.
+CountRule KeepRule(const v1::PcaOptions& options, int64_t most);
+
+// From the kept vectors and every eigenvalue.
+LinearFit ExactFit(int64_t count, const Scaling& scaling, Eigenpairs pairs);
+
+// Sets the values up to `noise` to 0.
+void ZeroUpTo(double noise, Vector& values);
+
 // Makes each row's largest entry in magnitude positive, or the first among near ties.
 void FixSigns(Matrix& components);
 
-v1::Model MakeLinearModel(LinearFit fit, const v1::PcaOptions& options);
+v1::Stage SelectColumns(int64_t features, const std::vector<int64_t>& columns);
+
+// What whitening divides each score by.
+enum class Whitening { kByDeviation, kBySingularValue };
+
+v1::Model MakeLinearModel(LinearFit fit, int64_t features, const v1::PcaOptions& options,
+                          Whitening whitening);
 
 }  // namespace lowrank

@@ -6,7 +6,30 @@
 
 namespace lowrank {
 
+bool AsksForRandomized(const v1::PcaOptions& options) {
+  return options.mode() == v1::MODE_RANDOMIZED || options.sketch() != v1::SKETCH_UNSPECIFIED ||
+         options.has_extra_components() || options.has_passes() || options.has_tolerance();
+}
+
 absl::Status ValidatePcaOptions(const v1::PcaOptions& options) {
+  constexpr int64_t kMostExtra = 1'000'000;
+  if (!v1::Sketch_IsValid(options.sketch())) {
+    return InvalidArgument("sketch {} is unknown; upgrade the server", int{options.sketch()});
+  }
+  if (options.mode() == v1::MODE_REGULAR && AsksForRandomized(options)) {
+    return InvalidArgument(
+        "--sketch, --extra-components, --passes and --tolerance are not for --mode regular");
+  }
+  if (options.extra_components() < 0 || options.extra_components() > kMostExtra) {
+    return InvalidArgument("--extra-components is {}; it must be from 0 to {}",
+                           options.extra_components(), kMostExtra);
+  }
+  if (PassesOf(options) < 1)
+    return InvalidArgument("--passes is {}; it must be at least 1", options.passes());
+  if (!(ToleranceOf(options) >= 0 && ToleranceOf(options) < 1)) {
+    return InvalidArgument("--tolerance is {}; it must be at least 0 and below 1",
+                           options.tolerance());
+  }
   if (!v1::Mode_IsValid(options.mode())) {
     return InvalidArgument("mode {} is unknown; upgrade the server", int{options.mode()});
   }

@@ -2,15 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <vector>
 
 #include "common/linalg/products.h"
 
 namespace lowrank {
 namespace {
-
-constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
 // A float32 sum of 256 products is off by 2.3e-7 of itself (one standard deviation), and an
 // eigenvalue feels √2 of that. Columns of few distinct values repeat their roundings, which can
@@ -19,32 +16,26 @@ constexpr double kFloat32BlockError = 3e-6;
 
 }  // namespace
 
+v1::Pass MomentsPass(bool float64_products) {
+  v1::Pass pass;
+  pass.mutable_moments()->set_float64_products(float64_products);
+  return pass;
+}
+
 Scatter::Scatter(Moments moments, bool center, bool standardize)
     : count_(moments.count()),
       matrix_(moments.TakeScatter()),
-      center_(center ? moments.mean() : Vector::Zero(moments.width())),
-      scale_(Vector::Ones(moments.width())),
-      float32_mass_(moments.float32_mass()),
-      mean_magnitude_(moments.mean().cwiseAbs()) {
+      scaling_(count_, moments.mean(), matrix_.diagonal(), center, standardize),
+      float32_mass_(moments.float32_mass().array() / scaling_.scale.array().square()),
+      mean_magnitude_(
+          moments.mean().cwiseAbs().cwiseProduct(scaling_.varies).cwiseQuotient(scaling_.scale)) {
   const auto n = static_cast<double>(count_);
-  for (int64_t j = 0; j < moments.width(); ++j) {
-    const double deviation = std::sqrt(std::max(matrix_(j, j), 0.0) / (n - 1));
-    // A column that varies only in the last bit of its values, as 0.3 and 0.1 + 0.2 do, is
-    // constant.
-    if (deviation <= kEpsilon * mean_magnitude_[j]) {
-      matrix_.row(j).setZero();
-      matrix_.col(j).setZero();
-      mean_magnitude_[j] = 0;
-    } else if (standardize) {
-      scale_[j] = deviation;
-    }
-  }
-  const Vector offset = moments.mean() - center_;
+  const Vector offset = moments.mean() - scaling_.center;
   for (int64_t i = 0; i < moments.width(); ++i) {
-    matrix_.row(i) = (matrix_.row(i) + n * offset[i] * offset).cwiseQuotient(scale_) / scale_[i];
+    const auto about_mean = scaling_.varies[i] * matrix_.row(i).cwiseProduct(scaling_.varies);
+    matrix_.row(i) =
+        (about_mean + n * offset[i] * offset).cwiseQuotient(scaling_.scale) / scaling_.scale[i];
   }
-  float32_mass_.array() /= scale_.array().square();
-  mean_magnitude_.array() /= scale_.array();
 }
 
 double Scatter::Float32ErrorBound(const Vector& direction) const {

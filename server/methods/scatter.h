@@ -3,19 +3,21 @@
 
 #include "common/linalg/eigenpairs.h"
 #include "common/summary/moments.h"
+#include "lowrank/v1/pass.pb.h"
+#include "server/methods/scaling.h"
 
 namespace lowrank {
+
+v1::Pass MomentsPass(bool float64_products);
 
 // Σ zᵀz over the rows, with z = (x − center) / scale.
 class Scatter {
  public:
-  // Standardising divides by the standard deviation about the mean, or by 1 for a constant column.
   Scatter(Moments moments, bool center, bool standardize);
 
   int64_t count() const { return count_; }
   const Matrix& matrix() const { return matrix_; }
-  const Vector& center() const { return center_; }
-  const Vector& scale() const { return scale_; }
+  const Scaling& scaling() const { return scaling_; }
 
   // Whether float32 products may have moved a significant eigenvalue by more than we promise: 1e-5
   // of itself, for those above 1e-4 of the largest. It takes features that are almost collinear.
@@ -31,8 +33,7 @@ class Scatter {
 
   int64_t count_;
   Matrix matrix_;
-  Vector center_;
-  Vector scale_;
+  Scaling scaling_;
   Vector float32_mass_;    // As in Moments, in the units of z.
   Vector mean_magnitude_;  // |mean| in the units of z, and 0 for a constant column.
 };

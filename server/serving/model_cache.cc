@@ -16,8 +16,9 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRe
   if (auto cached = Find({info.name(), info.version()})) return cached;
   ASSIGN_OR_RETURN(Chain chain,
                    At(ref.ToString(), Chain::FromProto(info.n_features(), model.stages())));
-  auto served = std::make_shared<const ServedModel>(ServedModel{
-      info.name(), info.version(), static_cast<int64_t>(model.SpaceUsedLong()), std::move(chain)});
+  const int64_t bytes = static_cast<int64_t>(model.SpaceUsedLong()) + chain.lazy_bytes();
+  auto served = std::make_shared<const ServedModel>(
+      ServedModel{info.name(), info.version(), bytes, std::move(chain)});
   Insert(served);
   return served;
 }

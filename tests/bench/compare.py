@@ -1,118 +1,120 @@
-"""Exact PCA from file to model, ours beside the peers', as a Markdown table."""
+"""Our time, memory and accuracy beside the peers', as Markdown tables."""
 
 import argparse
 import json
-import os
 import subprocess
-import sys
 import tempfile
-import time
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-from datasets import Dataset, make_dataset
-
-HERE = Path(__file__).resolve().parent
-BUILD = HERE.parents[1] / "build"
-LOWRANK = str(BUILD / "release/bin/lowrank")
-# These can hold a peer's BLAS to slower kernels than it would choose.
-BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+import datasets
+from contenders import Contender, Entries
 
 
-@dataclass
-class Contender:
-    name: str
-    data: Dataset
-    command: list[str]
-    env: dict[str, str]
-    seconds: list[float] = field(default_factory=list)
-    peak_mib: float = 0
-    error: float = 0
-
-    def run(self) -> None:
-        """A peer reports its own time. Ours is that of the whole process."""
-        start = time.perf_counter()
-        done = subprocess.run(
-            ["time", "--format=%M", *self.command], env=self.env, capture_output=True, text=True
-        )
-        elapsed = time.perf_counter() - start
-        if done.returncode != 0:
-            sys.exit(f"{self.name} failed:\n{done.stderr}")
-        result = json.loads(done.stdout)
-        variances = np.array(result["explained_variance"])
-        errors = np.abs(variances / self.data.variances[: len(variances)] - 1)
-        self.seconds.append(result.get("seconds", elapsed))
-        self.peak_mib = max(self.peak_mib, int(done.stderr.split()[-1]) / 1024)
-        self.error = max(self.error, errors.max())
-
-
-def contenders(dtype: str, options: argparse.Namespace, state: str) -> list[Contender]:
-    """The first is the one that the others are compared with."""
-    data = make_dataset(BUILD / "bench-data", dtype, options.rows, options.features)
-    tenth = make_dataset(BUILD / "bench-data", dtype, options.rows // 10, options.features)
-    k, threads = str(min(50, options.features)), str(options.threads)
-    env = {name: value for name, value in os.environ.items() if not name.startswith("LOWRANK_")}
-    peer_env = {name: value for name, value in env.items() if name not in BLAS_OVERRIDES}
-    peer_env |= {"OMP_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
-
-    def ours(name: str, rows: Dataset, thread_count: str) -> Contender:
-        flags = ["-k", k, "--threads", thread_count, "--state-dir", state, "--json", "--quiet"]
-        return Contender(
-            name, rows, [LOWRANK, "train", str(rows.path), "--model", "m", *flags], env
-        )
-
-    def sklearn(note: str, *conversion: str) -> Contender:
-        command = [sys.executable, str(HERE / "peer_sklearn.py"), str(data.path), k, *conversion]
-        return Contender(f"scikit-learn {version('scikit-learn')}{note}", data, command, peer_env)
-
+def exact(dtype: str, enter: Entries, scale: float) -> list[Contender]:
+    data = datasets.tall(dtype, int(scale * 1_000_000), 784)
+    peer = partial(enter.sklearn, svd_solver="covariance_eigh")
     return [
-        ours("lowrank", data, threads),
-        ours("lowrank, one thread", data, "1"),
-        ours("lowrank, a tenth of the rows", tenth, threads),
-        sklearn(""),
-        *([sklearn(", cast to float32", "float32")] if dtype == "uint8" else []),
+        enter.ours("", data),
+        enter.ours(", one thread", data, threads=1),
+        enter.ours(", a tenth of the rows", datasets.tall(dtype, int(scale * 100_000), 784)),
+        peer("", data),
+        *([peer(", cast to float32", data, astype="float32")] if dtype == "uint8" else []),
     ]
 
 
-def describe_machine(state: str) -> str:
+def wide(enter: Entries, scale: float) -> list[Contender]:
+    data = datasets.wide(int(scale * 50_000), 20_000)
+    return [
+        enter.ours("", data),
+        enter.ours(", --passes 3", data, "--passes", "3"),
+        enter.ours(
+            ", a tenth of the rows",
+            datasets.wide(int(scale * 5_000), 20_000),
+            "--mode",
+            "randomized",
+        ),
+        enter.sklearn(", randomized", data, svd_solver="randomized"),
+    ]
+
+
+def sparse(enter: Entries, scale: float) -> list[Contender]:
+    data = datasets.zipf(int(scale * 1_000_000), 100_000)
+    return [
+        enter.ours("", data),
+        enter.ours(", --extra-components 14", data, "--extra-components", "14"),
+        enter.ours(", a tenth of the rows", datasets.zipf(int(scale * 100_000), 100_000)),
+        enter.sklearn(", arpack, tol=0.1", data, svd_solver="arpack", tol=0.1),
+    ]
+
+
+def projection(enter: Entries, scale: float) -> list[Contender]:
+    data = datasets.zipf(int(scale * 1_000_000), 100_000)
+    ours = enter.ours("", data, "--method", "random-projection", "--distribution", "sparse")
+    out = enter.scratch / "scores"
+    ours.commands.append(
+        enter.command("project", "m", str(data.path), "--on-workers", "-o", str(out))
+    )
+    peer = enter.sklearn("", data, output=str(out / "peer.npy"), dense_output=True)
+    ours.output_dir = peer.output_dir = out
+    return [ours, peer]
+
+
+# The first contender of each is the one that the others are compared with.
+SUITES: dict[str, Callable[[Entries, float], list[Contender]]] = {
+    "float32": partial(exact, "float32"),
+    "uint8": partial(exact, "uint8"),
+    "wide": wide,
+    "sparse": sparse,
+    "projection": projection,
+}
+
+
+def describe_machine(enter: Entries) -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     cpu = next((line.split(":")[1].strip() for line in lines if "model name" in line), "a CPU")
-    workers = subprocess.check_output([LOWRANK, "workers", "--json", "--state-dir", state])
-    return f"{cpu}, {json.loads(workers)[0]['kernels']} kernels, NumPy {version('numpy')}"
+    kernels = json.loads(subprocess.check_output(enter.command("workers")))[0]["kernels"]
+    peers = ", ".join(f"{name} {version(name)}" for name in ("scikit-learn", "scipy", "numpy"))
+    return f"{cpu}, {kernels} kernels; {peers}"
+
+
+def race(suite: str, runners: list[Contender], repeats: int) -> None:
+    runners[0].run()  # This only warms the page cache.
+    runners[0].seconds.clear()
+    for _ in range(repeats):
+        for contender in runners:
+            contender.run()
+    for contender in runners:
+        seconds = median(contender.seconds)
+        error = "" if contender.error is None else f"{contender.error:.0e}"
+        print(
+            f"| {suite} | {contender.name} | {seconds:.2f} "
+            f"| {seconds / median(runners[0].seconds):.2f} "
+            f"| {contender.peak_mib:,.0f} | {error} | {contender.passes or ''} |",
+            flush=True,
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--features", type=int, default=784)
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the rows")
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--dtypes", nargs="+", default=["float32", "uint8"])
     options = parser.parse_args()
 
-    with tempfile.TemporaryDirectory() as state:
-        print(f"{options.rows:,} x {options.features:,}, {options.threads} threads, ", end="")
-        print(f"medians of {options.repeats} alternating runs; {describe_machine(state)}\n")
-        print("| Data | Program | Seconds | Against lowrank | Peak MiB | Largest error |")
-        print("| --- | --- | ---: | ---: | ---: | ---: |")
-        for dtype in options.dtypes:
-            runners = contenders(dtype, options, state)
-            runners[0].run()  # This only warms the page cache.
-            runners[0].seconds.clear()
-            for _ in range(options.repeats):
-                for contender in runners:
-                    contender.run()
-            for contender in runners:
-                seconds = median(contender.seconds)
-                print(
-                    f"| {dtype} | {contender.name} | {seconds:.2f} "
-                    f"| {seconds / median(runners[0].seconds):.2f} "
-                    f"| {contender.peak_mib:,.0f} | {contender.error:.0e} |",
-                    flush=True,
-                )
+    with tempfile.TemporaryDirectory() as scratch:
+        enter = Entries(options.threads, Path(scratch))
+        print(
+            f"{options.threads} threads, medians of {options.repeats}; {describe_machine(enter)}\n"
+        )
+        print("| Data | Program | Seconds | Against lowrank | Peak MiB | Largest error | Passes |")
+        print("| --- | --- | ---: | ---: | ---: | ---: | ---: |")
+        for suite in options.suites:
+            race(suite, SUITES[suite](enter, options.scale), options.repeats)
 
 
 if __name__ == "__main__":

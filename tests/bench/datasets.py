@@ -1,13 +1,17 @@
 """The benchmark's files, and their exact variances. Both are kept for later runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
 
+DIRECTORY = Path(__file__).resolve().parents[2] / "build/bench-data"
 CHUNK_ROWS = 20_000
+COMPONENTS = 50
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,76 @@ def two_pass_variances(path: Path) -> NDArray[np.float64]:
     return np.asarray(np.linalg.eigvalsh(scatter)[::-1] / (len(rows) - 1), np.float64)
 
 
-def make_dataset(directory: Path, dtype: str, rows: int, features: int) -> Dataset:
-    directory.mkdir(parents=True, exist_ok=True)
-    path = directory / f"{dtype}-{rows}x{features}.npy"
+def kept(name: str, write: Callable[[Path], NDArray[np.float64]]) -> Dataset:
+    """`write` makes the file and returns its variances."""
+    DIRECTORY.mkdir(parents=True, exist_ok=True)
+    path = DIRECTORY / name
     answer = path.with_suffix(".variances.npy")
     if not answer.exists():
-        write_rows(path, dtype, rows, features)
-        np.save(answer, two_pass_variances(path))
+        np.save(answer, write(path))
     return Dataset(path, np.load(answer))
+
+
+def tall(dtype: str, rows: int, features: int) -> Dataset:
+    def write(path: Path) -> NDArray[np.float64]:
+        write_rows(path, dtype, rows, features)
+        return two_pass_variances(path)
+
+    return kept(f"{dtype}-{rows}x{features}.npy", write)
+
+
+def wide(rows: int, features: int) -> Dataset:
+    """Float32, with a mean of 1 and 1,000 planted variances that fall as 1/j."""
+
+    def write(path: Path) -> NDArray[np.float64]:
+        random = np.random.default_rng(0)
+        variances = features / np.arange(1.0, min(1000, rows - 1, features) + 1)
+        scores = random.normal(size=(rows, len(variances)))
+        scores = np.linalg.qr(scores - scores.mean(axis=0))[0] * np.sqrt(variances * (rows - 1))
+        axes = np.linalg.qr(random.normal(size=(features, len(variances))))[0]
+        out = np.lib.format.open_memmap(path, "w+", np.float32, (rows, features))
+        for first in range(0, rows, 1000):
+            out[first : first + 1000] = scores[first : first + 1000] @ axes.T + 1
+        out.flush()
+        return variances
+
+    return kept(f"wide-{rows}x{features}.npy", write)
+
+
+def zipf_columns(random: np.random.Generator, rows: int, features: int) -> NDArray[np.int32]:
+    """For each row, the first 100 distinct columns among draws with probabilities 1/j."""
+    cumulative = np.cumsum(1 / np.arange(1, features + 1))
+    draws = np.searchsorted(cumulative, random.uniform(0, cumulative[-1], (rows, 256)))
+    keys = np.sort(draws * 256 + np.arange(256))
+    is_repeat = np.diff(keys // 256, prepend=-1) == 0
+    first_seen = np.sort(np.where(is_repeat, 256, keys % 256))[:, :100]
+    return np.take_along_axis(draws, first_seen, axis=1).astype(np.int32)
+
+
+def lanczos_variances(matrix: sparse.csr_array) -> NDArray[np.float64]:
+    rows, features = matrix.shape
+    mean = matrix.sum(axis=0) / rows
+    scatter = LinearOperator(
+        (features, features),
+        lambda v: matrix.T @ (matrix @ v) - rows * mean * (mean @ v),
+        dtype=np.float64,
+    )
+    values = eigsh(scatter, COMPONENTS, tol=1e-7, return_eigenvectors=False)
+    return np.asarray(np.sort(values)[::-1] / (rows - 1), np.float64)
+
+
+def zipf(rows: int, features: int) -> Dataset:
+    """Float32 CSR, not compressed, with 100 exponential values in each row."""
+
+    def write(path: Path) -> NDArray[np.float64]:
+        random = np.random.default_rng(0)
+        names = random.permutation(features).astype(np.int32)
+        parts = [zipf_columns(random, part.stop - part.start, features) for part in chunks(rows)]
+        columns = np.sort(names[np.vstack(parts)]).ravel()
+        values = random.standard_exponential(len(columns), np.float32)
+        starts = np.arange(0, len(columns) + 1, 100, np.int32)
+        matrix = sparse.csr_array((values, columns, starts), (rows, features))
+        sparse.save_npz(path, matrix, compressed=False)
+        return lanczos_variances(matrix.astype(np.float64))
+
+    return kept(f"zipf-{rows}x{features}.npz", write)

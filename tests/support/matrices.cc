@@ -6,6 +6,7 @@
 
 #include "common/codec/matrix_tensor.h"
 #include "common/data/array_header.h"
+#include "common/data/sparse.h"
 
 namespace lowrank {
 
@@ -42,9 +43,29 @@ Batch ToBatch(const Matrix& rows, DType dtype) {
   return batch;
 }
 
+Batch ToSparseBatch(const Matrix& rows, DType dtype) {
+  SparseBuilder builder;
+  for (const auto row : rows.rowwise()) {
+    for (int64_t j = 0; j < row.size(); ++j) {
+      if (row[j] != 0) builder.Add(j, row[j]);
+    }
+    builder.EndRow();
+  }
+  Batch batch;
+  builder.CopyTo(batch, dtype, rows.cols(), 0);
+  return batch;
+}
+
+Matrix Thinned(Matrix rows, double share, uint64_t seed) {
+  std::mt19937_64 random(seed);
+  for (double& value : rows.reshaped())
+    value = std::bernoulli_distribution(share)(random) ? 0 : value;
+  return rows;
+}
+
 Matrix ToMatrix(const BatchView& rows) {
   Matrix matrix(rows.rows, rows.cols);
-  ConvertValues(rows, matrix.data());
+  WriteDense(rows, matrix.data());
   return matrix;
 }
 

@@ -18,6 +18,10 @@ Matrix OrthonormalRows(int64_t rows, int64_t cols, uint64_t seed);
 
 // Casts each value to `dtype`, which is not float16.
 Batch ToBatch(const Matrix& rows, DType dtype = DType::kFloat64);
+// Leaves out the zeros.
+Batch ToSparseBatch(const Matrix& rows, DType dtype = DType::kFloat64);
+// Sets about that share of the values to 0.
+Matrix Thinned(Matrix rows, double share, uint64_t seed);
 Matrix ToMatrix(const BatchView& rows);
 std::string ToNpy(const Matrix& rows, DType dtype = DType::kFloat64);
 

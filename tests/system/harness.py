@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 ROOT = Path(__file__).resolve().parents[2]
 BIN = Path(os.environ.get("LOWRANK_TEST_BIN", ROOT / "build/release/bin"))
@@ -26,6 +27,15 @@ def wait_for(condition):
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.02)
     return value
+
+
+def save(path, rows):
+    """Adds the extension for dense or sparse rows, and returns the file's name."""
+    if sparse.issparse(rows):
+        sparse.save_npz(path.with_suffix(".npz"), rows)
+        return path.with_suffix(".npz").name
+    np.save(path.with_suffix(".npy"), rows)
+    return path.with_suffix(".npy").name
 
 
 class Cli:
@@ -62,12 +72,10 @@ class Cli:
         return self.json("train", "--model", "m", *args)
 
     def fit(self, rows, *args):
-        np.save(self.cwd / "rows.npy", rows)
-        return self.train("rows.npy", *args)
+        return self.train(save(self.cwd / "rows", rows), *args)
 
     def apply(self, rows, command="project", model="m"):
-        np.save(self.cwd / "in.npy", rows)
-        self.run(command, model, "in.npy", "-o", "out.npy")
+        self.run(command, model, save(self.cwd / "in", rows), "-o", "out.npy")
         return np.load(self.cwd / "out.npy")
 
     def arrays(self, model="m"):
@@ -114,7 +122,7 @@ class Cluster:
         data = self.root / (directory or name)
         data.mkdir(exist_ok=True)
         for file, rows in (files or {}).items():
-            np.save(data / file, rows)
+            save(data / file, rows)
         return self.spawn(
             "lowrank-worker",
             *("--server", self.address, "--data-dir", data, "--name", name, "--threads", threads),

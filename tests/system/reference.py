@@ -1,11 +1,30 @@
 """Data for the tests, and the plain float64 answers."""
 
+import gzip
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 # Variances 8/3 and 2/3 along the two axes.
 B = np.array([[2.0, 0], [-2, 0], [0, 1], [0, -1]])
+
+
+FASHION = Path("/usr/share/datasets/fashion-mnist")
+
+
+def fashion(name):
+    content = gzip.decompress((FASHION / f"{name}-images-idx3-ubyte.gz").read_bytes())
+    return np.frombuffer(content, np.uint8, offset=16).reshape(-1, 784)
+
+
+def word_counts(n, d, seed=0):
+    """Like documents: 30 words in each, from one of five topics that each follow Zipf's law."""
+    random = np.random.default_rng(seed)
+    ranks = (d ** random.uniform(size=(n, 30))).astype(int) - 1
+    words = (ranks + random.integers(5, size=(n, 1)) * 7) % d
+    return sparse.csr_array((np.ones(words.size), (np.arange(n).repeat(30), words.ravel())), (n, d))
 
 
 def decaying(n, d, seed=0, smallest=1e-3):

@@ -39,9 +39,16 @@ class ReflectionClient:
         raise AssertionError(f"{name} succeeded")
 
 
-def encode(array):
+def tensor(array):
     dtype = f"DATA_TYPE_{array.dtype.name.upper()}"
-    return {"dense": {"dtype": dtype, "shape": array.shape, "data": array.tobytes()}}
+    return {"dtype": dtype, "shape": array.shape, "data": array.tobytes()}
+
+
+def encode(rows):
+    if isinstance(rows, np.ndarray):
+        return {"dense": tensor(rows)}
+    parts = {name: tensor(getattr(rows, name)) for name in ("indptr", "indices", "data")}
+    return {"csr": parts | {"columns": rows.shape[1]}}
 
 
 def decode(rows):

@@ -1,13 +1,9 @@
-import gzip
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import decaying, two_pass_pca
+from reference import FASHION, decaying, fashion, two_pass_pca
 from reflection_client import ReflectionClient, decode, encode
 
-FASHION = Path("/usr/share/datasets/fashion-mnist")
 SHARES = {1: [1], 2: [0.13, 0.87], 5: [0.00004, 0.02, 0.6, 0.08, 0.29996]}
 
 
@@ -113,13 +109,8 @@ def test_every_option_matches_an_svd(cli, center, standardize, whiten):
     assert_allclose(cli.apply(scores, "reconstruct"), plain @ axes * scale + mean, atol=1e-9)
 
 
-def fashion_images(name):
-    content = gzip.decompress((FASHION / f"{name}-images-idx3-ubyte.gz").read_bytes())
-    return np.frombuffer(content, np.uint8, offset=16).reshape(-1, 784)
-
-
 def test_the_main_job_on_fashion_mnist(cluster):
-    train, test = fashion_images("train"), fashion_images("t10k")
+    train, test = fashion("train"), fashion("t10k")
     cluster.add_worker("one", {"images.npy": train[:23_456]}, threads=1)
     cluster.add_worker("two", {"images.npy": train[23_456:].reshape(-1, 28, 28)}, threads=1)
     model = cluster.cli.train("images.npy", "--variance", 0.95)

@@ -6,15 +6,28 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import B
+from scipy.sparse import csr_array
+
+MODES = {
+    "auto": [],
+    "regular": ["--mode", "regular"],
+    "randomized": ["--mode", "randomized"],
+    "one pass": ["--passes", 1],
+    **{sketch: ["--sketch", sketch] for sketch in ("sign", "fjlt", "countsketch")},
+}
+every_mode = pytest.mark.parametrize("mode", MODES.values(), ids=MODES)
+both_layouts = pytest.mark.parametrize("layout", [np.asarray, csr_array], ids=["dense", "sparse"])
 
 
-@pytest.mark.parametrize("mode", ["auto", "regular"])
+@every_mode
+@both_layouts
 @pytest.mark.parametrize("rows", [(B + 30000).astype("f4"), B + 1e9], ids=["float32", "float64"])
-def test_large_mean(cli, rows, mode):
-    model = cli.fit(rows, "--mode", mode)
+def test_large_mean(cli, rows, layout, mode):
+    model = cli.fit(layout(rows), *mode)
     assert_allclose(model["explained_variance"], [8 / 3, 2 / 3], rtol=1e-14)
     assert_allclose(model["explained_variance_ratio"], [0.8, 0.2], rtol=1e-14)
     assert_allclose(cli.apply(rows), B, atol=1e-14)
+    assert_allclose(cli.apply(csr_array(rows)), B, atol=np.spacing(1e9))
 
 
 @pytest.mark.parametrize("columns", [1, 600], ids=["float64 products", "float32 products"])
@@ -45,18 +58,22 @@ def test_short_last_batch(cli, batch_size):
     assert_allclose(model["explained_variance"], [2, 0.5], rtol=1e-14)
 
 
+@pytest.mark.parametrize("mode", ["regular", "randomized"])
 @pytest.mark.parametrize("dtype", ["i1", "f4", "f8"])
-def test_whitening_beyond_the_rank(cli, dtype):
+def test_whitening_beyond_the_rank(cli, dtype, mode):
     rows = np.outer([-1, 0, 1], [1, 2, 2]).astype(dtype)
-    model = cli.fit(rows, "-k", 3, "--whiten")
+    model = cli.fit(rows, "-k", 3, "--whiten", "--mode", mode)
     assert_allclose(model["explained_variance"], [9, 0, 0], rtol=1e-14)
     assert_allclose(cli.apply(rows), [[-1, 0, 0], [0, 0, 0], [1, 0, 0]], rtol=1e-14)
     assert "rank is 1" in model["warnings"][0]
 
 
+@both_layouts
+@pytest.mark.parametrize("mode", ["regular", "randomized"])
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
-def test_nearly_constant_column(cli, dtype):
-    model = cli.fit(np.array([[-1, 0.1], [0, 0.1], [1, 0.1]], dtype), "--standardize")
+def test_nearly_constant_column(cli, dtype, mode, layout):
+    rows = layout(np.array([[-1, 0.1], [0, 0.1], [1, 0.1]], dtype))
+    model = cli.fit(rows, "--standardize", "--mode", mode)
     assert_allclose(model["explained_variance"], [1, 0], rtol=1e-14)
 
 
@@ -95,6 +112,39 @@ def test_projection_remembers_the_mean(cli):
     assert_allclose(cli.apply([[2.0, 0]], "reconstruct"), [[12, 20]], atol=1e-14)
 
 
-def test_too_wide_for_a_scatter_matrix_is_refused_with_the_figure(cli):
-    np.save(cli.cwd / "wide.npy", np.pad(B, [(0, 0), (0, 199_998)]))
-    assert "1.2 TiB" in cli.error("train", "wide.npy", "--model", "m", "--mode", "regular")
+@every_mode
+def test_sparse_input_is_centred(cli, mode):
+    rows = csr_array([[10.0, 1], [10, -1], [10, 0], [10, 0]])
+    assert_allclose(cli.fit(rows, "-k", 1, *mode)["explained_variance"], [2 / 3], rtol=1e-14)
+    assert_allclose(cli.arrays()["components"], [[0, 1]], atol=1e-14)
+    assert_allclose(cli.apply(rows), [[1], [-1], [0], [0]], atol=1e-14)
+
+
+@every_mode
+@both_layouts
+def test_wide_and_short(cli, layout, mode):
+    rows = np.pad(B, [(0, 0), (70_000, 129_998)])
+    model = cli.fit(layout(rows), "-k", 3, *mode)
+    assert_allclose(model["explained_variance"], [8 / 3, 2 / 3, 0], rtol=1e-13)
+    assert_allclose(cli.apply(layout(rows))[:, :2], B, atol=1e-13)
+    assert cli.arrays()["components"].shape == (3, 200_000)
+
+
+def test_wide_and_short_is_exact_in_one_pass_of_megabytes(cluster):
+    cluster.add_worker("w", {"b.npy": np.pad(B, [(0, 0), (0, 199_998)])})
+    model = cluster.cli.train("b.npy")
+    assert (model["mode"], model["passes"]) == ("regular", 1)
+    assert_allclose(model["explained_variance"], [8 / 3, 2 / 3, 0, 0], rtol=1e-14)
+    assert model["bytes_sent"] < 7e6
+
+
+@every_mode
+def test_flat_spectrum(cli, mode):
+    axes = np.diag([1.02] + [1.0] * 39)
+    model = cli.fit(np.vstack([axes, -axes]), "-k", 1, *mode)
+    assert model["converged"] == (mode != MODES["one pass"])
+    if model["converged"]:
+        assert_allclose(model["explained_variance"], [0.026339], atol=1e-6)
+        assert_allclose(cli.arrays()["components"], np.eye(1, 40), atol=1e-9)
+    else:
+        assert "not converged" in model["warnings"][0]

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "common/flags/flags.h"
+#include "lowrank/v1/job.pb.h"
+
+namespace lowrank {
+
+// The options of `train` that say what to compute.
+class MethodFlags {
+ public:
+  void AddTo(Command command);
+
+  // Sets the spec's method. An option that the method does not use is a usage error.
+  absl::Status Fill(v1::JobSpec& spec) const;
+
+ private:
+  absl::Status CheckUse() const;
+  v1::PcaOptions Linear() const;
+  v1::RandomProjectionOptions RandomProjection() const;
+
+  std::string method_ = "pca";
+  std::optional<int64_t> components_;
+  std::optional<double> variance_;
+  std::optional<double> eps_;
+
+  std::string mode_;
+  bool no_center_ = false;
+  bool standardize_ = false;
+  bool whiten_ = false;
+  std::string sketch_;
+  std::optional<int64_t> extra_components_;
+  std::optional<int64_t> passes_;
+  std::optional<double> tolerance_;
+
+  std::string distribution_;
+  std::optional<double> density_;
+};
+
+}  // namespace lowrank

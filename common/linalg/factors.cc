@@ -1,0 +1,81 @@
+#include "common/linalg/factors.h"
+
+#include <lapacke.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "common/linalg/orthonormalize.h"
+#include "common/linalg/products.h"
+
+namespace lowrank {
+namespace {
+
+// LAPACK sees the transpose, whose left vectors are our right ones.
+absl::StatusOr<Eigenpairs> SingularPairs(Matrix factor, const CountRule& count) {
+  const auto rows = static_cast<lapack_int>(factor.rows());
+  const auto cols = static_cast<lapack_int>(factor.cols());
+  const lapack_int shorter = std::min(rows, cols);
+  Eigenpairs pairs{Vector(shorter), Matrix(shorter, cols)};
+  Matrix unused(rows, shorter);
+  const lapack_int info =
+      LAPACKE_dgesdd(LAPACK_COL_MAJOR, 'S', cols, rows, factor.data(), cols, pairs.values.data(),
+                     pairs.vectors.data(), cols, unused.data(), shorter);
+  if (info != 0) return Internal("the SVD failed: dgesdd returned {}", info);
+  pairs.values = pairs.values.cwiseAbs2();
+  pairs.vectors.conservativeResize(std::clamp<int64_t>(count(pairs.values), 1, shorter), cols);
+  return pairs;
+}
+
+// Upper triangular. Nothing unless `gram` is positive definite.
+std::optional<Matrix> Cholesky(Matrix gram) {
+  const auto size = static_cast<lapack_int>(gram.rows());
+  if (LAPACKE_dpotrf(LAPACK_COL_MAJOR, 'L', size, gram.data(), size) != 0) return std::nullopt;
+  gram.triangularView<Eigen::StrictlyLower>().setZero();
+  return gram;
+}
+
+}  // namespace
+
+absl::StatusOr<Eigenpairs> TopOfFactor(const Matrix& factor, const CountRule& count, int threads) {
+  if (2 * factor.rows() > factor.cols()) return SingularPairs(factor, count);
+
+  // The rows' Gram matrix has the same eigenvalues, and keeps ten digits of those above this share.
+  constexpr double kGramShare = 1e-6;
+  ASSIGN_OR_RETURN(Eigenpairs pairs, TopEigenpairs(RowGram(factor, threads), count));
+  const Vector kept = pairs.values.head(pairs.vectors.rows());
+  if (kept.minCoeff() > kGramShare * kept[0]) {
+    pairs.vectors =
+        Product(kept.cwiseSqrt().cwiseInverse().asDiagonal() * pairs.vectors, factor, threads);
+    return pairs;
+  }
+  ASSIGN_OR_RETURN(const Matrix basis,
+                   Orthonormalize(LargeCopy(factor), Matrix(0, factor.cols()), 0, threads));
+  ASSIGN_OR_RETURN(pairs, SingularPairs(ProductWithTranspose(factor, basis, threads), count));
+  pairs.vectors = Product(pairs.vectors, basis, threads);
+  return pairs;
+}
+
+absl::StatusOr<Matrix> FactorOf(const Matrix& gram) {
+  if (std::optional<Matrix> triangle = Cholesky(gram)) return *std::move(triangle);
+  ASSIGN_OR_RETURN(const Eigenpairs pairs, AllEigenpairs(gram));
+  return Matrix(pairs.values.cwiseMax(0.0).cwiseSqrt().asDiagonal() * pairs.vectors);
+}
+
+absl::StatusOr<Matrix> PseudoInverse(const Matrix& gram) {
+  const auto size = static_cast<lapack_int>(gram.rows());
+  const double noise = 8 * size * kEpsilon * gram.diagonal().maxCoeff();
+  // A singular matrix may have a Cholesky factor by rounding, but then its inverse is huge.
+  if (std::optional<Matrix> inverse = Cholesky(gram);
+      inverse && LAPACKE_dpotri(LAPACK_COL_MAJOR, 'L', size, inverse->data(), size) == 0 &&
+      inverse->trace() * noise < 1) {
+    MirrorUpper(*inverse);
+    return *std::move(inverse);
+  }
+  ASSIGN_OR_RETURN(const Eigenpairs pairs, AllEigenpairs(gram));
+  const Vector reciprocals =
+      pairs.values.unaryExpr([&](double value) { return value > noise ? 1 / value : 0; });
+  return Product(pairs.vectors.transpose() * reciprocals.asDiagonal(), pairs.vectors);
+}
+
+}  // namespace lowrank

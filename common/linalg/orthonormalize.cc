@@ -1,0 +1,56 @@
+#include "common/linalg/orthonormalize.h"
+
+#include <cmath>
+
+#include "common/linalg/eigenpairs.h"
+#include "common/linalg/products.h"
+#include "common/random/draws.h"
+
+namespace lowrank {
+namespace {
+
+// Rows that are 0 take the next of the draws.
+void NormalizeRows(Matrix& block, Draws& draws) {
+  constexpr double kShortest = 1e-140;
+  for (auto row : block.rowwise()) {
+    double length = row.norm();
+    if (length < kShortest) {
+      draws.Gaussians({row.data(), static_cast<size_t>(row.size())});
+      length = row.norm();
+    }
+    row *= 1 / length;
+  }
+}
+
+}  // namespace
+
+// Stathopoulos and Wu's SVQB, repeated. It is all matrix products, unlike Householder's method, and
+// each sweep brings out directions 1e-7 times as faint as the one before.
+absl::StatusOr<Matrix> Orthonormalize(Matrix block, const ConstMatrixRef& basis, uint64_t seed,
+                                      int threads) {
+  constexpr int kMostSweeps = 12;
+  constexpr double kResolved = 1e-14;
+  Draws draws(seed, Purpose::kFreshDirections, basis.rows());
+  for (int sweep = 0; sweep < kMostSweeps && block.rows() > 0; ++sweep) {
+    NormalizeRows(block, draws);
+    SubtractProduct(ProductWithTranspose(block, basis, threads), basis, block, threads);
+    ASSIGN_OR_RETURN(const Eigenpairs pairs, AllEigenpairs(RowGram(block, threads)));
+    const Vector scales = pairs.values.unaryExpr([&](double value) {
+      const double floor = kResolved * pairs.values[0];
+      const bool is_lost = floor <= 0 || (sweep >= 2 && value < 1e-10);
+      return is_lost ? 0 : 1 / std::sqrt(std::max(value, floor));
+    });
+    block = Product(scales.asDiagonal() * pairs.vectors, block, threads);
+    if (pairs.values.minCoeff() > 0.1) return block;
+  }
+  if (block.rows() == 0) return block;
+  return Internal("{} rows could not be made orthonormal", block.rows());
+}
+
+void Perturb(Matrix& block, double share, uint64_t seed) {
+  const double size = share * block.norm() * std::sqrt(12 / static_cast<double>(block.size()));
+  Draws draws(seed, Purpose::kPerturbation, 0);
+  for (double& value : block.reshaped<Eigen::RowMajor>()) value += size * (draws.Uniform() - 0.5);
+}
+
+}  // namespace lowrank

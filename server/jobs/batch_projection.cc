@@ -1,0 +1,62 @@
+#include "server/jobs/batch_projection.h"
+
+#include <filesystem>
+#include <map>
+#include <set>
+
+#include "common/base/text.h"
+#include "common/data/output_path.h"
+#include "common/summary/row_count.h"
+
+namespace lowrank {
+namespace {
+
+absl::Status CheckOutputs(const std::vector<std::string>& inputs, const v1::WriteFold& write) {
+  const auto normal = [](const std::string& path) {
+    return std::filesystem::absolute(path).lexically_normal();
+  };
+  std::set<std::filesystem::path> read;
+  for (const std::string& input : inputs) read.insert(normal(input));
+  std::map<std::string, std::string> sources;
+  for (const std::string& input : inputs) {
+    const std::string output = OutputPath(write.directory(), input, write.prefix_length());
+    if (read.contains(normal(output))) {
+      return InvalidArgument("the output {} would replace an input; give -o another directory",
+                             output);
+    }
+    // Shards of the same name are on different workers, and so are their outputs.
+    if (const std::string& first = sources.try_emplace(output, input).first->second;
+        first != input) {
+      return InvalidArgument("{} and {} would both become {}; rename one, or project them apart",
+                             first, input, output);
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<v1::ModelInfo> ProjectOnWorkers(v1::Model model, const std::string& directory,
+                                               JobCluster& cluster) {
+  v1::ModelInfo info = model.info();
+  RETURN_IF_ERROR(cluster.Prepare(&info));
+  const std::vector<std::string> inputs = cluster.Paths();
+  if (cluster.shape().features != info.n_features()) {
+    return InvalidArgument("{} has {}, but {}:{} has {}", inputs[0],
+                           Counted(cluster.shape().features, "column"), info.name(), info.version(),
+                           Counted(info.n_features(), "feature"));
+  }
+  v1::Pass pass;
+  pass.mutable_stages()->Swap(model.mutable_stages());
+  pass.mutable_write()->set_directory(directory);
+  pass.mutable_write()->set_prefix_length(static_cast<int64_t>(CommonDirectoryLength(inputs)));
+  RETURN_IF_ERROR(CheckOutputs(inputs, pass.write()));
+
+  ASSIGN_OR_RETURN(const RowCount rows, cluster.Run<RowCount>(std::move(pass)));
+  info.set_n_samples(rows.count());
+  info.clear_warnings();
+  cluster.Describe(info);
+  return info;
+}
+
+}  // namespace lowrank

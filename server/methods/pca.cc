@@ -1,0 +1,113 @@
+#include "server/methods/pca.h"
+
+#include <absl/strings/ascii.h>
+
+#include "common/base/text.h"
+#include "common/summary/cross_moments.h"
+#include "server/methods/pca_options.h"
+#include "server/methods/solvers.h"
+#include "server/methods/staged_cluster.h"
+
+namespace lowrank {
+namespace {
+
+struct Plan {
+  Problem problem;
+  Solver solver;
+  std::vector<int64_t> columns = {};  // Those that occur, if a survey found them.
+};
+
+// Whether the choice rests on a guess that is worth a round to replace.
+bool NeedsSurvey(const v1::PcaOptions& options, const JobShape& shape,
+                 const absl::StatusOr<Solver>& solver) {
+  constexpr int64_t kFewColumns = 4096;
+  const bool is_randomized = solver.ok() && *solver == Solver::kRandomized;
+  if (is_randomized && options.size_case() != v1::PcaOptions::SIZE_NOT_SET) return false;
+  if (shape.sparse && (shape.features > kFewColumns || is_randomized)) return true;
+  return !shape.rows && !(solver.ok() && *solver == Solver::kScatter);
+}
+
+absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, Cluster& cluster) {
+  const JobShape shape = cluster.shape();
+  RETURN_IF_ERROR(CheckPcaSize(options, shape.rows, shape.features));
+  Plan plan{Problem::Of(shape), Solver::kScatter};
+  if (NeedsSurvey(options, shape, ChooseSolver(options, plan.problem, shape))) {
+    v1::Pass pass;  // The smallest sketch counts the rows and names the columns.
+    pass.mutable_cross()->set_sketch(v1::SKETCH_COUNTSKETCH);
+    pass.mutable_cross()->set_probe_width(1);
+    ASSIGN_OR_RETURN(CrossMoments survey, cluster.Run<CrossMoments>(pass));
+    RETURN_IF_ERROR(CheckPcaSize(options, survey.count(), shape.features));
+    plan.problem.rows = static_cast<double>(survey.count());
+    plan.problem.columns =
+        static_cast<double>(std::max(std::ssize(survey.values().columns), options.components()));
+    RETURN_IF_ERROR(ChooseSolver(options, plan.problem, shape).status());
+    survey.WidenTo(options.components());
+    plan.columns = survey.values().columns;
+  }
+  ASSIGN_OR_RETURN(plan.solver, ChooseSolver(options, plan.problem, shape));
+  return plan;
+}
+
+using ExactSolver = absl::StatusOr<LinearFit> (*)(const v1::PcaOptions&, Cluster&);
+
+absl::StatusOr<LinearFit> RunPlan(const Plan& plan, const v1::PcaOptions& options, uint64_t seed,
+                                  ExactSolver tall, Cluster& cluster) {
+  if (plan.solver == Solver::kRandomized)
+    return SolveRandomized(options, seed, plan.problem, cluster);
+  const ExactSolver solve = plan.solver == Solver::kRows ? SolveByRows : tall;
+  const int64_t features = cluster.shape().features;
+  if (plan.columns.empty() || std::ssize(plan.columns) == features) return solve(options, cluster);
+  StagedCluster selected(cluster, SelectColumns(features, plan.columns), std::ssize(plan.columns));
+  ASSIGN_OR_RETURN(LinearFit fit, solve(options, selected));
+  fit.columns = plan.columns;
+  return fit;
+}
+
+void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& cluster) {
+  if (const int64_t rank = (fit.values.array() > 0).count(); rank < fit.values.size()) {
+    cluster.Warn(fmt::format("the data's numerical rank is {}, which leaves {} with variance 0",
+                             rank, Counted(fit.values.size() - rank, "component")));
+  }
+  if (fit.converged) return;
+  std::string doubt = "the error is unknown";
+  if (fit.error_estimate > ToleranceOf(options))
+    doubt = fmt::format("a variance may be off by {:.2g}%", 100 * *fit.error_estimate);
+  if (const double share = fit.values.sum() / (fit.values.sum() + fit.remainder);
+      share < options.variance()) {
+    doubt += fmt::format(", and the components explain only {:.3g} of the variance", share);
+  }
+  cluster.Warn(
+      fmt::format("the result has not converged within --passes {}, so {}; allow more passes",
+                  PassesOf(options), doubt));
+}
+
+absl::StatusOr<v1::Model> TrainLinear(bool is_svd, const v1::PcaOptions& options, uint64_t seed,
+                                      Cluster& cluster) {
+  ASSIGN_OR_RETURN(const Plan plan, MakePlan(options, cluster));
+  ASSIGN_OR_RETURN(LinearFit fit,
+                   RunPlan(plan, options, seed, is_svd ? SolveTallSvd : SolveByScatter, cluster));
+  WarnOfFit(fit, options, cluster);
+  v1::Model model = MakeLinearModel(std::move(fit), cluster.shape().features, options,
+                                    is_svd ? Whitening::kBySingularValue : Whitening::kByDeviation);
+  v1::ModelInfo& info = *model.mutable_info();
+  info.set_method(is_svd ? "svd" : "pca");
+  info.set_mode(plan.solver == Solver::kRandomized ? "randomized" : "regular");
+  if (plan.solver == Solver::kRandomized) {
+    const std::string& sketch = v1::Sketch_Name(SketchOf(options));
+    info.set_sketch(absl::AsciiStrToLower(sketch.substr(sketch.find('_') + 1)));
+  }
+  return model;
+}
+
+}  // namespace
+
+absl::StatusOr<v1::Model> TrainPca(const v1::PcaOptions& options, uint64_t seed, Cluster& cluster) {
+  return TrainLinear(false, options, seed, cluster);
+}
+
+absl::StatusOr<v1::Model> TrainSvd(v1::PcaOptions options, uint64_t seed, Cluster& cluster) {
+  options.set_no_center(true);
+  return TrainLinear(true, options, seed, cluster);
+}
+
+}  // namespace lowrank

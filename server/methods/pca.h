@@ -1,0 +1,12 @@
+// PCA and the SVD, which differ only in centring, whitening and the exact solver for tall data.
+#pragma once
+
+#include "lowrank/v1/job.pb.h"
+#include "server/methods/cluster.h"
+
+namespace lowrank {
+
+absl::StatusOr<v1::Model> TrainPca(const v1::PcaOptions& options, uint64_t seed, Cluster& cluster);
+absl::StatusOr<v1::Model> TrainSvd(v1::PcaOptions options, uint64_t seed, Cluster& cluster);
+
+}  // namespace lowrank

@@ -1,0 +1,25 @@
+#include "server/methods/scaling.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace lowrank {
+
+Scaling::Scaling(int64_t count, const Vector& mean, const Vector& squares, bool centered,
+                 bool standardized)
+    : center(centered ? mean : Vector::Zero(mean.size())),
+      scale(Vector::Ones(mean.size())),
+      varies(mean.size()) {
+  const auto n = static_cast<double>(count);
+  for (int64_t j = 0; j < mean.size(); ++j) {
+    const double deviation = std::sqrt(std::max(squares[j], 0.0) / (n - 1));
+    // A column that varies only in the last bit of its values, as 0.3 and 0.1 + 0.2 do, is
+    // constant.
+    varies[j] = deviation > kEpsilon * std::abs(mean[j]) ? 1 : 0;
+    if (standardized && varies[j] != 0) scale[j] = deviation;
+    total += varies[j] * squares[j] / scale[j] / scale[j] +
+             n * std::pow((mean[j] - center[j]) / scale[j], 2);
+  }
+}
+
+}  // namespace lowrank

@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+
+#include "common/linalg/matrix.h"
+
+namespace lowrank {
+
+// How rows x become the rows z = (x − center) / scale that are decomposed.
+struct Scaling {
+  // `squares` is Σ(x − mean)². Standardising divides by the standard deviation about the mean, or
+  // by 1 for a constant column.
+  Scaling(int64_t count, const Vector& mean, const Vector& squares, bool centered,
+          bool standardized);
+
+  Vector center;
+  Vector scale;
+  Vector varies;     // 1, or 0 for a column whose differences from its mean are only rounding.
+  double total = 0;  // Σ‖z‖²
+};
+
+}  // namespace lowrank

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <vector>
+
+#include "common/summary/cross_moments.h"
+#include "server/methods/cluster.h"
+#include "server/methods/scaling.h"
+
+namespace lowrank {
+
+// S = Σ zᵀz / Σ‖z‖², over the columns that occur. It is never formed: one round multiplies a block
+// by it. Its trace is 1, which keeps every product in range.
+class ScatterOperator {
+ public:
+  // `first` is the summary of any earlier round.
+  ScatterOperator(const CrossMoments& first, bool center, bool standardize);
+
+  int64_t count() const { return count_; }
+  const std::vector<int64_t>& columns() const { return columns_; }
+  const Scaling& scaling() const { return scaling_; }
+  // Σ‖z‖², or 1 if that is 0.
+  double unit() const { return scaling_.total > 0 ? scaling_.total : 1; }
+
+  // Σ yᵀz / divisor, for the probes y of a round: ℓ × m.
+  Matrix Crossed(const CrossMoments& moments, double divisor) const;
+
+  // block · S
+  absl::StatusOr<Matrix> Apply(const ConstMatrixRef& block, bool float32_products,
+                               Cluster& cluster) const;
+
+ private:
+  int64_t count_;
+  std::vector<int64_t> columns_;
+  Scaling scaling_;
+  bool center_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,77 @@
+#include "worker/score_file.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "common/data/array_header.h"
+#include "common/data/output_path.h"
+#include "common/model/scores.h"
+#include "common/summary/row_count.h"
+
+namespace lowrank {
+
+class ScoreFile::Writer final : public Summarizer {
+ public:
+  explicit Writer(const ScoreFile& file)
+      : file_(file), dtype_(ScoreType(file.input_shape_.dtype)) {}
+
+  absl::Status Add(const BatchView& batch) override {
+    ASSIGN_OR_RETURN(const BatchView scores, ToScores(batch, dtype_, narrowed_));
+    rows_ += batch.rows;
+    const int64_t offset = header_bytes_ + batch.first_row * batch.cols * SizeOf(dtype_);
+    return At(file_.path_, file_.out_->file().WriteAt(offset, scores.bytes()));
+  }
+
+  std::unique_ptr<Summary> Finish() override { return std::make_unique<RowCount>(rows_); }
+
+ private:
+  const ScoreFile& file_;
+  const DType dtype_;
+  const int64_t header_bytes_ = std::ssize(MakeNpyHeader(dtype_, {0, 0}));
+  Batch narrowed_;
+  int64_t rows_ = 0;
+};
+
+absl::StatusOr<ScoreFile> ScoreFile::Create(const v1::RoundPlan& plan, const v1::Split& input,
+                                            int64_t width, const DataDirectory& directory) {
+  ASSIGN_OR_RETURN(const std::string source, At(input.path(), LocateUnchanged(input, directory)));
+  ASSIGN_OR_RETURN(const auto reader, At(input.path(), OpenRows(source, plan.input())));
+  ScoreFile file;
+  file.input_ = input;
+  file.input_shape_ = reader->shape();
+  file.width_ = width;
+  file.path_ = OutputPath(plan.pass().write().directory(), input.path(),
+                          plan.pass().write().prefix_length());
+  ASSIGN_OR_RETURN(const std::string location, directory.MakeRoomFor(file.path_));
+  if (std::error_code ignored; std::filesystem::equivalent(location, source, ignored)) {
+    return InvalidArgument("the output {} would replace its input; give -o another directory",
+                           file.path_);
+  }
+  ASSIGN_OR_RETURN(file.out_, At(file.path_, AtomicFile::Create(location)));
+  return file;
+}
+
+SplitSource ScoreFile::Splits(int64_t count) const {
+  // A range of text does not know how many rows come before it.
+  const int64_t rows = input_shape_.rows == input_shape_.extent ? input_shape_.extent : 0;
+  constexpr int64_t kLeastRows = 1024;
+  const int64_t length = std::max(kLeastRows, rows / count + 1);
+  return [split = input_, rows, length, is_first = true]() mutable -> std::optional<v1::Split> {
+    if (!std::exchange(is_first, false) && split.end() == rows) return std::nullopt;
+    split.set_begin(split.end());
+    split.set_end(std::min(rows, split.begin() + length));
+    return split;
+  };
+}
+
+std::unique_ptr<Summarizer> ScoreFile::MakeWriter() const {
+  return std::make_unique<Writer>(*this);
+}
+
+absl::Status ScoreFile::Commit(int64_t rows) {
+  const std::string header = MakeNpyHeader(ScoreType(input_shape_.dtype), {rows, width_});
+  RETURN_IF_ERROR(At(path_, out_->file().WriteAt(0, header)));
+  return At(path_, out_->Commit(AtomicFile::Durability::kCached));
+}
+
+}  // namespace lowrank
