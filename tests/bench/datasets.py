@@ -114,7 +114,7 @@ def zipf(rows: int, features: int) -> Dataset:
         parts = [zipf_columns(random, part.stop - part.start, features) for part in chunks(rows)]
         columns = np.sort(names[np.vstack(parts)]).ravel()
         values = random.standard_exponential(len(columns), np.float32)
-        starts = np.arange(0, len(columns) + 1, 100, np.int32)
+        starts = np.arange(0, len(columns) + 1, 100, dtype=np.int32)
         matrix = sparse.csr_array((values, columns, starts), (rows, features))
         sparse.save_npz(path, matrix, compressed=False)
         return lanczos_variances(matrix.astype(np.float64))

@@ -1,44 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from reference import word_counts
+from reference import matrix_row, word_counts
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
 METHOD = ["--method", "random-projection"]
 both_distributions = pytest.mark.parametrize("distribution", ["gaussian", "sparse"])
-
-
-def philox(seed, column):
-    """The words for one row of the matrix, by the paper of Salmon and others."""
-    for block in range(2**32):
-        words, key = [column % 2**32, column >> 32, 4, block], [seed % 2**32, seed >> 32]
-        for _ in range(10):
-            (a, b), (c, d) = (
-                divmod(0xCD9E8D57 * words[2], 2**32),
-                divmod(0xD2511F53 * words[0], 2**32),
-            )
-            words = [a ^ words[1] ^ key[0], b, c ^ words[3] ^ key[1], d]
-            key = [(key[0] + 0x9E3779B9) % 2**32, (key[1] + 0xBB67AE85) % 2**32]
-        yield from words
-
-
-def matrix_row(seed, column, k, density=None):
-    words = philox(seed, column)
-    row = np.zeros(k)
-
-    def log_uniform():
-        return np.log((next(words) + 0.5) / 2**32)
-
-    if density is None:
-        for j in range(0, k, 2):
-            radius, angle = np.sqrt(-2 * log_uniform() / k), 2 * np.pi * np.exp(log_uniform())
-            row[j : j + 2] = radius * np.cos(angle), radius * np.sin(angle)
-        return row
-    j = -1
-    while (j := j + 1 + int(log_uniform() / np.log1p(-density))) < k:
-        row[j] = (-1) ** next(words) / np.sqrt(density * k)
-    return row
 
 
 @pytest.mark.parametrize("density", [None, 0.3])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from harness import ROOT, Cli, wait_for
 from numpy.testing import assert_allclose, assert_array_equal
-from reference import B, decaying
+from reference import B, decaying, matrix_row
 
 
 def test_versions_never_change_and_survive_a_crash(cluster):
@@ -49,9 +49,13 @@ def test_text_output_names_the_version_and_its_variances(cli):
 def test_a_stored_format_opens_whole(cli, fixture):
     """tests/fixtures/README.md says what each holds."""
     shutil.copytree(fixture, cli.cwd / "state")
-    assert [job["state"] for job in cli.json("jobs", "list")] == ["failed", *["succeeded"] * 3]
-    assert [model["version"] for model in cli.json("models", "list")] == [1, 2]
+    states = [job["state"] for job in cli.json("jobs", "list")]
+    assert states == [*["succeeded"] * 2, "failed", *["succeeded"] * 3]
+    assert [model["version"] for model in cli.json("models", "list", "m")] == [1, 2]
     assert_allclose(cli.json("models", "show", "m:1")["explained_variance"], [8 / 3, 2 / 3])
     assert_allclose(cli.apply([[12.0, 21]], model="m:1"), [[2, 1]])
     assert_allclose(cli.apply([[12.0, 21]], model="m:2"), [[np.sqrt(1.5)]])
+    row = 3 * np.eye(1, 9000, 6)
+    assert_allclose(cli.apply(row, model="wide"), [[3, 0]], atol=1e-14)
+    assert_allclose(cli.apply(row, model="random"), [3 * matrix_row(5, 6, 2)])
     assert cli.fit(B)["version"] == 4
