@@ -34,6 +34,7 @@ absl::StatusOr<v1::FileInfo> Describe(const std::string& location, const v1::Inp
   info.set_estimated_rows(shape.estimated_rows);
   if (shape.nonzeros) info.set_nonzeros(*shape.nonzeros);
   if (shape.index_base) info.set_index_base(*shape.index_base);
+  info.set_states_index_base(shape.states_index_base);
   info.set_names_hash(HashNames(shape.names));
   info.mutable_warnings()->Assign(shape.warnings.begin(), shape.warnings.end());
   return info;

@@ -32,7 +32,7 @@ absl::Status WriteLinearModel(const v1::Model& model, const std::string& path) {
   if (!form.columns.empty()) {
     arrays.push_back({"columns", DType::kInt64, {std::ssize(form.columns)}, form.columns.data()});
     PrintWarning(
-        fmt::format("the arrays hold only the {} that occurred in training, which `columns` lists",
+        fmt::format("the arrays hold only the {} in `columns`; no other occurred in training",
                     Counted(std::ssize(form.columns), "column")));
   }
   const v1::Spectrum& spectrum = info.spectrum();

@@ -13,20 +13,30 @@
 namespace lowrank {
 namespace {
 
-// The next line that holds a row, without its comment.
-absl::StatusOr<std::optional<std::string_view>> NextRowLine(LineReader& lines) {
+// The next line that holds a row, without its comment. Counts the lines of one blank on the way.
+absl::StatusOr<std::optional<std::string_view>> NextRowLine(LineReader& lines,
+                                                            int64_t* blanks = nullptr) {
   while (true) {
     ASSIGN_OR_RETURN(const auto line, lines.Next());
     if (!line) return line;
     const std::string_view text = line->substr(0, line->find('#'));
     if (text.find_first_not_of(" \t") != std::string_view::npos) return text;
+    if (blanks != nullptr && *line == " ") ++*blanks;
   }
+}
+
+// scikit-learn states it in the comments at the top.
+std::optional<int> StatedIndexBase(std::string_view start) {
+  if (start.find("# Column indices are zero-based") != std::string_view::npos) return 0;
+  if (start.find("# Column indices are one-based") != std::string_view::npos) return 1;
+  return std::nullopt;
 }
 
 struct IndexScan {
   int64_t rows = 0;
   int64_t nonzeros = 0;
   int64_t largest = 0;
+  int64_t blanks = 0;
   bool has_zero = false;
 };
 
@@ -35,7 +45,7 @@ absl::StatusOr<IndexScan> ScanIndices(const std::string& path) {
   ASSIGN_OR_RETURN(auto source, ByteSource::Open(path));
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(std::move(source)));
   for (IndexScan scan; true; ++scan.rows) {
-    ASSIGN_OR_RETURN(const auto line, NextRowLine(lines));
+    ASSIGN_OR_RETURN(const auto line, NextRowLine(lines, &scan.blanks));
     if (!line) return scan;
     for (size_t colon = line->find(':'); colon != std::string_view::npos;
          colon = line->find(':', colon + 1)) {
@@ -150,10 +160,16 @@ bool LooksLikeLibsvm(std::string_view start) {
 
 absl::StatusOr<std::unique_ptr<RowReader>> OpenLibsvm(const std::string& path,
                                                       std::unique_ptr<ByteSource> source,
-                                                      const LibsvmOptions& options) {
+                                                      LibsvmOptions options) {
   constexpr int64_t kUsualEntryBytes = 10;
   constexpr int64_t kUsualRowEntries = 50;
   FileShape shape;
+  constexpr size_t kHeaderBytes = 256;
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kHeaderBytes));
+  if (const std::optional<int> stated = StatedIndexBase(start.substr(0, kHeaderBytes))) {
+    options.index_base = stated;
+    shape.states_index_base = true;
+  }
   shape.features = options.features;
   shape.index_base = options.index_base;
   shape.nonzeros = source->estimated_size() / kUsualEntryBytes;
@@ -165,6 +181,11 @@ absl::StatusOr<std::unique_ptr<RowReader>> OpenLibsvm(const std::string& path,
     ASSIGN_OR_RETURN(const IndexScan scan, ScanIndices(path));
     shape.rows = shape.estimated_rows = scan.rows;
     shape.nonzeros = scan.nonzeros;
+    if (scan.blanks > 0) {
+      shape.warnings.push_back(
+          fmt::format("{} of one blank went unread; a row of zeros needs a label",
+                      Counted(scan.blanks, "line")));
+    }
     shape.index_base = options.index_base.value_or(scan.has_zero ? 0 : 1);
     if (!options.index_base && !scan.has_zero && scan.largest < options.features)
       shape.warnings.emplace_back(kIndexBaseDoubt);

@@ -32,6 +32,6 @@ bool LooksLikeLibsvm(std::string_view start);
 // `source` reads `path`.
 absl::StatusOr<std::unique_ptr<RowReader>> OpenLibsvm(const std::string& path,
                                                       std::unique_ptr<ByteSource> source,
-                                                      const LibsvmOptions& options);
+                                                      LibsvmOptions options);
 
 }  // namespace lowrank

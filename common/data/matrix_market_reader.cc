@@ -40,7 +40,9 @@ absl::Status ParseBanner(std::string banner, MarketHeader& header) {
   const std::string_view layout = TakeWord(rest), field = TakeWord(rest), symmetry = TakeWord(rest);
   header.is_array = layout == "array";
   header.is_pattern = field == "pattern";
-  header.mirror = symmetry == "symmetric" ? 1 : symmetry == "skew-symmetric" ? -1 : 0;
+  header.mirror = symmetry == "symmetric" || symmetry == "hermitian" ? 1
+                  : symmetry == "skew-symmetric"                     ? -1
+                                                                     : 0;
   const bool is_real = field == "real" || field == "double" || field.ends_with("integer");
   if (is_matrix &&
       (header.is_array ? is_real : layout == "coordinate" && (is_real || header.is_pattern)) &&

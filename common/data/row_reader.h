@@ -33,6 +33,7 @@ struct FileShape {
   std::optional<int64_t> nonzeros;
   // LIBSVM: the index of the first column. Unless it was given, `features` is the least that fits.
   std::optional<int> index_base;
+  bool states_index_base = false;  // Then nothing overrides it.
   std::vector<std::string> names;
   std::vector<std::string> warnings;
 };

@@ -122,4 +122,16 @@ absl::StatusOr<Eigenpairs> TopEigenpairs(const Matrix& symmetric, const CountRul
   return pairs;
 }
 
+void MoveZerosLast(Eigenpairs& pairs) {
+  const int64_t k = pairs.vectors.rows();
+  Eigen::PermutationMatrix<Eigen::Dynamic> order(k);
+  order.setIdentity();
+  std::stable_sort(order.indices().begin(), order.indices().end(),
+                   [&](int a, int b) { return pairs.values[a] > pairs.values[b]; });
+  pairs.vectors = order.transpose() * pairs.vectors;
+  pairs.values.head(k) = pairs.values.head(k) * order;
+  pairs.values = pairs.values.cwiseMax(0.0);
+  if (pairs.values[k - 1] == 0) pairs.values.tail(pairs.values.size() - k).setZero();
+}
+
 }  // namespace lowrank

@@ -28,6 +28,9 @@ using CountRule = std::function<int64_t(const Vector& values)>;
 // eigenvalues that are far below the largest are solved for again, in their own subspace.
 absl::StatusOr<Eigenpairs> TopEigenpairs(const Matrix& symmetric, const CountRule& count);
 
+// Restores the order after some of the vectors' values have been set to 0.
+void MoveZerosLast(Eigenpairs& pairs);
+
 inline absl::StatusOr<Eigenpairs> AllEigenpairs(const Matrix& symmetric) {
   return TopEigenpairs(symmetric, [](const Vector& values) { return values.size(); });
 }

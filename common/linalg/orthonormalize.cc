@@ -40,8 +40,11 @@ absl::StatusOr<Matrix> Orthonormalize(Matrix block, const ConstMatrixRef& basis,
       const bool is_lost = floor <= 0 || (sweep >= 2 && value < 1e-10);
       return is_lost ? 0 : 1 / std::sqrt(std::max(value, floor));
     });
-    block = Product(scales.asDiagonal() * pairs.vectors, block, threads);
-    if (pairs.values.minCoeff() > 0.1) return block;
+    const Matrix transform = scales.asDiagonal() * pairs.vectors;
+    // The last sweep turns back, so that rows that were orthonormal stay as they were.
+    if (pairs.values.minCoeff() > 0.1)
+      return Product(Product(pairs.vectors.transpose(), transform), block, threads);
+    block = Product(transform, block, threads);
   }
   if (block.rows() == 0) return block;
   return Internal("{} rows could not be made orthonormal", block.rows());

@@ -31,8 +31,8 @@ absl::StatusOr<BatchView> ToScores(const BatchView& rows, DType dtype, Batch& st
 absl::Status CheckReconstructible(int64_t features) {
   if (features <= kMostFeatures) return absl::OkStatus();
   return ResourceExhausted(
-      "a reconstructed row is dense and has at most {} values, but the model has {}; export the "
-      "model instead",
+      "a reconstructed row is dense and has at most {} values, but the model has {}; work with the "
+      "scores instead",
       Grouped(kMostFeatures), Counted(features, "feature"));
 }
 

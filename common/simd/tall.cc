@@ -95,6 +95,7 @@ struct SparseProduct {
     const T* from = b + column;
     T* to = c + column;
     for (int64_t i = 0, at = 0; i < rows.rows; ++i) {
+      if (rows.starts[i] == rows.starts[i + 1]) continue;
       hn::Vec<decltype(tag)> held[kVectors];
 #pragma GCC unroll 16
       for (int v = 0; v < kVectors; ++v)

@@ -79,9 +79,11 @@ absl::StatusOr<std::unique_ptr<Summarizer>> MakeCrossSummarizer(const v1::CrossF
   return std::make_unique<CrossSummarizer>(probe, width, fold.float32_products());
 }
 
-// The block, the recent products and the sums.
+// The block, the recent products, the sums, and the rows that wait.
 double CrossSummarizerBytes(double columns, double probe_width) {
-  return 3 * sizeof(double) * (columns + Probe::kGroupRows) * (probe_width + kTallPadding);
+  constexpr double kWaitingBytes = 64 << 20;
+  return kWaitingBytes +
+         3 * sizeof(double) * (columns + Probe::kGroupRows) * (probe_width + kTallPadding);
 }
 
 }  // namespace lowrank

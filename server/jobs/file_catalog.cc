@@ -61,24 +61,29 @@ absl::Status FileCatalog::Freeze(const LibsvmOptions& expected) {
 
 // A LIBSVM file shows only its own least and largest index, so all of a job's are read alike.
 absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
+  const auto is_libsvm = [](const Entry& entry) { return entry.file.has_index_base(); };
+  if (std::none_of(entries_.begin(), entries_.end(), is_libsvm)) return absl::OkStatus();
+  const bool has_zero = std::any_of(entries_.begin(), entries_.end(), [&](const Entry& entry) {
+    return is_libsvm(entry) && entry.file.index_base() == 0;
+  });
+  index_base_ = expected.index_base.value_or(has_zero ? 0 : 1);
+
   int64_t width = expected.features;
-  int64_t end = 0;  // Past the largest index.
+  int64_t needed = 0;
   const Entry* widest = nullptr;
-  bool has_zero = false;
   for (const Entry& entry : entries_) {
     const v1::FileInfo& file = entry.file;
-    if (!file.has_index_base()) {
+    if (!is_libsvm(entry)) {
       if (width == 0) width = file.features();
       continue;
     }
-    has_zero |= file.index_base() == 0;
-    if (file.features() + file.index_base() > end) widest = &entry;
-    end = std::max(end, file.features() + file.index_base());
+    // With --features a file reports just that, and its reader finds any index beyond it.
+    const bool is_settled = file.states_index_base() || file.features() == expected.features;
+    const int64_t own =
+        std::max<int64_t>(1, file.features() + (is_settled ? 0 : file.index_base() - *index_base_));
+    if (widest == nullptr || own > needed) widest = &entry;
+    needed = std::max(needed, own);
   }
-  if (widest == nullptr) return absl::OkStatus();
-
-  index_base_ = expected.index_base.value_or(has_zero ? 0 : 1);
-  const int64_t needed = std::max<int64_t>(1, end - *index_base_);
   if (width == 0) width = needed;
   if (needed > width) {
     return InvalidArgument(
@@ -88,7 +93,7 @@ absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
   if (has_zero)
     std::erase_if(warnings_,
                   [](const std::string& text) { return text.ends_with(kIndexBaseDoubt); });
-  if (!expected.index_base && !has_zero && needed < width) {
+  if (!expected.index_base && !has_zero && needed < width && !widest->file.states_index_base()) {
     warnings_.push_back(fmt::format("{}: {}", widest->Place(), kIndexBaseDoubt));
   }
   for (Entry& entry : entries_) {

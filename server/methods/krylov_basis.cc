@@ -43,6 +43,10 @@ Matrix KrylovBasis::Residuals() const {
   return Product(ritz_.vectors, images_.rightCols(pending().rows()));
 }
 
+Matrix KrylovBasis::RitzVectors() const {
+  return Product(ritz_.vectors, basis_.topRows(size()), threads_);
+}
+
 // Wu and Simon's thick restart: the Ritz vectors keep the form K S = T K + B Q, with T diagonal.
 void KrylovBasis::Restart(int64_t rows) {
   const int64_t waiting = pending().rows();
@@ -56,26 +60,27 @@ void KrylovBasis::Restart(int64_t rows) {
 }
 
 // A Ritz value θ with residual r is within r of an eigenvalue. Where the rest of the spectrum lies
-// below λ < θ, it is short by at most r² / (θ − λ), of which the Nyström form makes up r² / θ.
-double KrylovBasis::ErrorOfTop(int64_t k, double noise) const {
+// below λ < θ, it is short by at most r² / (θ − λ), of which the Nyström form makes up r² / θ. We
+// know λ only roughly, and so allow twice that.
+double KrylovBasis::ErrorOfTop(int64_t k, const Vector& noise) const {
   const Vector residuals = Residuals().rowwise().norm();
   const int64_t outside = std::min(last_block_rows_, size() - 1);
   const double rest = ritz_.values[outside] + residuals[outside];
   double worst = 0;
   for (int64_t i = 0; i < k; ++i) {
-    if (residuals[i] <= noise) continue;
     const double value = ritz_.values[i];
+    if (std::min(residuals[i], value) <= noise[i]) continue;
     const double share = residuals[i] / std::max(value, residuals[i]);
-    worst = std::max(worst,
-                     value > rest ? std::min(share, share * share * rest / (value - rest)) : share);
+    worst = std::max(
+        worst, value > rest ? std::min(share, 2 * share * share * rest / (value - rest)) : share);
   }
   return worst;
 }
 
-absl::StatusOr<Eigenpairs> KrylovBasis::Solve(const CountRule& count, double noise) const {
+absl::StatusOr<Eigenpairs> KrylovBasis::Solve(const CountRule& count, const Vector& noise) const {
   Matrix factor(size(), basis_.rows());
   factor << ritz_.values.cwiseSqrt().asDiagonal() * ritz_.vectors,
-      (ritz_.values.array() + noise).rsqrt().matrix().asDiagonal() * Residuals();
+      (ritz_.values + noise).cwiseSqrt().cwiseInverse().asDiagonal() * Residuals();
   ASSIGN_OR_RETURN(Eigenpairs pairs, TopEigenpairs(RowGram(factor.transpose()), count));
   pairs.vectors = Product(pairs.vectors, basis_, threads_);
   return pairs;

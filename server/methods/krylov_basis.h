@@ -24,15 +24,16 @@ class KrylovBasis {
   // Shrinks K to its `rows` best directions.
   void Restart(int64_t rows);
 
-  // The rest needs one Extend. `noise` is the rounding error of an image.
+  // The rest needs one Extend. `noise` is the rounding error of each Ritz value.
   //
   // Largest first. None exceeds the eigenvalue that it tends to.
   const Vector& ritz_values() const { return ritz_.values; }
-  // The largest relative error that Solve's first k values are estimated to have.
-  double ErrorOfTop(int64_t k, double noise) const;
+  Matrix RitzVectors() const;
+  // The largest relative error of Solve's first k values that more rounds would remove, estimated.
+  double ErrorOfTop(int64_t k, const Vector& noise) const;
   // The eigenpairs of the Nyström approximation (K S)ᵀ T⁺ (K S), which is a power of S ahead of the
   // Ritz pairs.
-  absl::StatusOr<Eigenpairs> Solve(const CountRule& count, double noise) const;
+  absl::StatusOr<Eigenpairs> Solve(const CountRule& count, const Vector& noise) const;
 
  private:
   KrylovBasis(uint64_t seed, int threads) : seed_(seed), threads_(threads) {}

@@ -24,6 +24,7 @@ struct LinearFit {
   std::vector<int64_t> columns = {};
   bool converged = true;
   std::optional<double> error_estimate = {};
+  bool is_limited_by_rounding = false;
 };
 
 // How many components the options keep, of at most `most`. `values` are eigenvalues, largest first,

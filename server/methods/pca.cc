@@ -64,21 +64,26 @@ absl::StatusOr<LinearFit> RunPlan(const Plan& plan, const v1::PcaOptions& option
 }
 
 void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& cluster) {
-  if (const int64_t rank = (fit.values.array() > 0).count(); rank < fit.values.size()) {
+  const int64_t rank = (fit.values.array() > 0).count();
+  if (fit.converged && rank < fit.values.size()) {
     cluster.Warn(fmt::format("the data's numerical rank is {}, which leaves {} with variance 0",
                              rank, Counted(fit.values.size() - rank, "component")));
   }
   if (fit.converged) return;
-  std::string doubt = "the error is unknown";
-  if (fit.error_estimate > ToleranceOf(options))
-    doubt = fmt::format("a variance may be off by {:.2g}%", 100 * *fit.error_estimate);
+  std::string doubt = fit.error_estimate ? fmt::format("a variance may be off by {:.3g}%",
+                                                       100 * *fit.error_estimate)
+                                         : "the error is unknown";
   if (const double share = fit.values.sum() / (fit.values.sum() + fit.remainder);
       share < options.variance()) {
     doubt += fmt::format(", and the components explain only {:.3g} of the variance", share);
   }
   cluster.Warn(
-      fmt::format("the result has not converged within --passes {}, so {}; allow more passes",
-                  PassesOf(options), doubt));
+      fit.is_limited_by_rounding
+          ? fmt::format("the result has not converged, since rounding swamps its smallest "
+                        "components, so {}; keep fewer, or give --mode regular",
+                        doubt)
+          : fmt::format("the result has not converged within --passes {}, so {}; allow more passes",
+                        PassesOf(options), doubt));
 }
 
 absl::StatusOr<v1::Model> TrainLinear(bool is_svd, const v1::PcaOptions& options, uint64_t seed,

@@ -13,14 +13,11 @@
 namespace lowrank {
 namespace {
 
-// Of a product with S, as shares of its largest eigenvalue.
-constexpr double kFloat64Noise = 64 * kEpsilon;
-constexpr double kFloat32Noise = 1e-8;
-
 struct Answer {
   Eigenpairs pairs;  // Of S, so the values are ratios.
   std::optional<double> error = {};
   bool converged = false;
+  bool is_done = false;  // More rounds would not help.
 };
 
 class RandomizedSolver {
@@ -51,7 +48,8 @@ class RandomizedSolver {
                      .remainder = total - values.sum(),
                      .columns = scatter_->columns(),
                      .converged = answer.converged,
-                     .error_estimate = answer.error};
+                     .error_estimate = answer.error,
+                     .is_limited_by_rounding = answer.is_done && !answer.converged};
   }
 
  private:
@@ -63,7 +61,9 @@ class RandomizedSolver {
   }
 
   int64_t Keep(const Vector& ratios) const {
-    const int64_t most = std::min({scatter_->count(), columns(), ratios.size()});
+    const int64_t found = std::max<int64_t>(1, (ratios.array() > kFloat64Noise).count());
+    const int64_t most =
+        std::min({scatter_->count(), columns(), options_.has_variance() ? found : ratios.size()});
     return ComponentsToKeep(options_, ratios, scatter_->scaling().total > 0 ? 1 : 0, most);
   }
   CountRule Rule() const {
@@ -109,9 +109,11 @@ class RandomizedSolver {
     if (!is_nystrom()) return answer;
 
     // The approximation never exceeds S, so no value is short by more than the trace that it lacks.
-    const double lacking = scatter_->scaling().total / scatter_->unit() - values.sum();
-    const double last = values[answer.pairs.vectors.rows() - 1];
-    answer.error = lacking <= 64 * kFloat64Noise ? 0 : lacking / (last + lacking);
+    // Each column is judged at its own scale.
+    const Vector gaps =
+        (1 - 1024 * kFloat64Noise) * scatter_->diagonal() - factor.colwise().squaredNorm();
+    const double lacking = gaps.cwiseMax(0.0).sum();
+    answer.error = lacking == 0 ? 0 : lacking / (values[answer.pairs.vectors.rows() - 1] + lacking);
     answer.converged = answer.error <= ToleranceOf(options_);
     return answer;
   }
@@ -120,52 +122,83 @@ class RandomizedSolver {
     // A sketch of rows can miss a direction entirely, and then so would every later block.
     if (!is_nystrom()) Perturb(start, 0.01, seed_);
     ASSIGN_OR_RETURN(KrylovBasis basis, KrylovBasis::From(std::move(start), seed_, threads()));
-    Answer answer;
+    const double tolerance = ToleranceOf(options_);
     int64_t rounds_at_this_width = 0;
     for (int64_t pass = 2; true; ++pass) {
-      ASSIGN_OR_RETURN(const int64_t most_rows,
-                       BasisRows(options_, k_, columns(), cluster_.shape()));
-      const int64_t block_rows = basis.pending().rows();
-      if (basis.size() + 2 * block_rows > most_rows) {
-        basis.Restart(std::min({basis.size(), 3 * block_rows, most_rows - 2 * block_rows}));
-      }
-      ASSIGN_OR_RETURN(const Matrix image,
-                       scatter_->Apply(basis.pending(), float32_products_, cluster_));
-      RETURN_IF_ERROR(basis.Extend(image));
-
+      RETURN_IF_ERROR(RunRound(basis));
       const Vector& values = basis.ritz_values();
       const int64_t k = Keep(values);
-      const double noise = NoiseBeside(values[0]);
-      const bool is_whole = basis.pending().rows() == 0;
-      const bool is_too_narrow = options_.has_variance() && k > k_;
-      const bool is_too_coarse = float32_products_ && ToleranceOf(options_) * values[k - 1] < noise;
-      answer.error = is_too_coarse ? 1 : basis.ErrorOfTop(k, noise);
-      // One round's residuals can be small by chance, as they are when the spectrum is flat.
-      const bool is_confirmed = ++rounds_at_this_width >= 2 && !is_too_narrow;
-      answer.converged = answer.error <= ToleranceOf(options_) && (is_whole || is_confirmed);
+      // Unless the spectrum is steep, one bound on the rounding serves for all.
+      Vector noise = Vector::Constant(values.size(), NoiseBeside(values[0]));
+      const bool is_steep = tolerance * values[k - 1] < noise[0];
+      if (is_steep && !float32_products_) noise = scatter_->NoiseAlong(basis.RitzVectors());
 
-      if (answer.converged || pass == PassesOf(options_)) {
-        ASSIGN_OR_RETURN(answer.pairs, basis.Solve(Rule(), noise));
-        ZeroUpTo(noise, answer.pairs.values);
+      // A feature of huge scale swamps the others until the basis has it in a row of its own.
+      const bool is_swamped =
+          !has_started_again_ && 100 * noise.head(k).minCoeff() < NoiseBeside(values[0]);
+      const bool is_too_coarse = is_steep && (float32_products_ || is_swamped);
+      const bool is_too_narrow = options_.has_variance() && k > k_;
+      // One round's residuals can be small by chance, as they are when the spectrum is flat.
+      const bool lacks_nothing = basis.pending().rows() == 0 ||
+                                 std::abs(1 - values.sum()) + noise[0] < tolerance * values[k - 1];
+      const bool is_confirmed = (++rounds_at_this_width >= 2 && !is_too_narrow) || lacks_nothing;
+      const double error = is_too_coarse ? 1 : basis.ErrorOfTop(k, noise);
+      const bool is_done = error <= tolerance && is_confirmed;
+      if (is_done || pass == PassesOf(options_)) {
+        ASSIGN_OR_RETURN(Answer answer, FromBasis(basis, noise));
+        answer.error = std::max(error, *answer.error);
+        answer.is_done = is_done;
+        answer.converged = is_done && answer.error <= std::max(tolerance, kFloat64Noise);
+        if (!answer.converged && answer.error <= tolerance) answer.error.reset();
         return answer;
       }
-      if (is_too_coarse) {
-        RETURN_IF_ERROR(StartAgainInFloat64(basis, noise));
-        rounds_at_this_width = 0;
-      } else if (is_too_narrow) {
-        k_ = std::min(k, 2 * k_);
-        RETURN_IF_ERROR(BasisRows(options_, k_, columns(), cluster_.shape()).status());
-        RETURN_IF_ERROR(basis.Widen(BlockRows(options_, k_)));
-        rounds_at_this_width = 0;
-      }
+
+      if (is_too_coarse) RETURN_IF_ERROR(StartAgainInFloat64(basis));
+      if (is_too_narrow) RETURN_IF_ERROR(Widen(basis, k));
+      if (is_too_coarse || is_too_narrow) rounds_at_this_width = 0;
     }
   }
 
-  absl::Status StartAgainInFloat64(KrylovBasis& basis, double noise) {
+  absl::Status RunRound(KrylovBasis& basis) {
+    ASSIGN_OR_RETURN(const int64_t most_rows, BasisRows(options_, k_, columns(), cluster_.shape()));
+    const int64_t block_rows = basis.pending().rows();
+    if (basis.size() + 2 * block_rows > most_rows) {
+      basis.Restart(std::min({basis.size(), 3 * block_rows, most_rows - 2 * block_rows}));
+    }
+    ASSIGN_OR_RETURN(const Matrix image,
+                     scatter_->Apply(basis.pending(), float32_products_, cluster_));
+    return basis.Extend(image);
+  }
+
+  // Its error is that of rounding alone.
+  absl::StatusOr<Answer> FromBasis(const KrylovBasis& basis, const Vector& ritz_noise) const {
+    constexpr double kTypicalShare = 1.0 / 32;  // Of the bound.
+    Answer answer{.pairs = {}, .error = 0};
+    ASSIGN_OR_RETURN(answer.pairs, basis.Solve(Rule(), ritz_noise));
+    const Vector noise =
+        float32_products_ ? ritz_noise : scatter_->NoiseAlong(answer.pairs.vectors);
+    for (int64_t i = 0; i < answer.pairs.vectors.rows(); ++i) {
+      double& value = answer.pairs.values[i];
+      if (value <= noise[i]) value = 0;
+      if (value > 0) answer.error = std::max(*answer.error, kTypicalShare * noise[i] / value);
+    }
+    MoveZerosLast(answer.pairs);
+    return answer;
+  }
+
+  absl::Status Widen(KrylovBasis& basis, int64_t k) {
+    k_ = std::min(k, 2 * k_);
+    RETURN_IF_ERROR(BasisRows(options_, k_, columns(), cluster_.shape()).status());
+    return basis.Widen(BlockRows(options_, k_));
+  }
+
+  absl::Status StartAgainInFloat64(KrylovBasis& basis) {
+    const Vector noise = Vector::Constant(basis.size(), NoiseBeside(basis.ritz_values()[0]));
     ASSIGN_OR_RETURN(Eigenpairs best,
                      basis.Solve([&](const Vector&) { return BlockRows(options_, k_); }, noise));
     ASSIGN_OR_RETURN(basis, KrylovBasis::From(std::move(best.vectors), seed_, threads()));
     float32_products_ = false;
+    has_started_again_ = true;
     return absl::OkStatus();
   }
 
@@ -174,6 +207,7 @@ class RandomizedSolver {
   Cluster& cluster_;
   int64_t k_;  // What the blocks are made for. It grows until it reaches a share of the variance.
   bool float32_products_;
+  bool has_started_again_ = false;
   v1::CrossFold fold_;  // Of the first round.
   std::optional<ScatterOperator> scatter_;
 };

@@ -9,7 +9,8 @@ Scaling::Scaling(int64_t count, const Vector& mean, const Vector& squares, bool 
                  bool standardized)
     : center(centered ? mean : Vector::Zero(mean.size())),
       scale(Vector::Ones(mean.size())),
-      varies(mean.size()) {
+      varies(mean.size()),
+      diagonal(mean.size()) {
   const auto n = static_cast<double>(count);
   for (int64_t j = 0; j < mean.size(); ++j) {
     const double deviation = std::sqrt(std::max(squares[j], 0.0) / (n - 1));
@@ -17,9 +18,10 @@ Scaling::Scaling(int64_t count, const Vector& mean, const Vector& squares, bool 
     // constant.
     varies[j] = deviation > kEpsilon * std::abs(mean[j]) ? 1 : 0;
     if (standardized && varies[j] != 0) scale[j] = deviation;
-    total += varies[j] * squares[j] / scale[j] / scale[j] +
-             n * std::pow((mean[j] - center[j]) / scale[j], 2);
+    diagonal[j] = varies[j] * squares[j] / scale[j] / scale[j] +
+                  n * std::pow((mean[j] - center[j]) / scale[j], 2);
   }
+  total = diagonal.sum();
 }
 
 }  // namespace lowrank

@@ -16,6 +16,7 @@ struct Scaling {
   Vector center;
   Vector scale;
   Vector varies;     // 1, or 0 for a column whose differences from its mean are only rounding.
+  Vector diagonal;   // Σz², column by column.
   double total = 0;  // Σ‖z‖²
 };
 

@@ -97,14 +97,7 @@ void Scatter::ZeroRoundingNoise(Eigenpairs& pairs) const {
       pairs.values[j] = 0;
   }
 
-  Eigen::PermutationMatrix<Eigen::Dynamic> order(k);
-  order.setIdentity();
-  std::stable_sort(order.indices().begin(), order.indices().end(),
-                   [&](int a, int b) { return pairs.values[a] > pairs.values[b]; });
-  pairs.vectors = order.transpose() * pairs.vectors;
-  pairs.values.head(k) = pairs.values.head(k) * order;
-  pairs.values = pairs.values.cwiseMax(0.0);
-  if (pairs.values[k - 1] == 0) pairs.values.tail(pairs.values.size() - k).setZero();
+  MoveZerosLast(pairs);
 }
 
 }  // namespace lowrank

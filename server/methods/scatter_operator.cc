@@ -2,6 +2,7 @@
 
 #include "common/codec/matrix_tensor.h"
 #include "common/codec/tensor.h"
+#include "common/linalg/eigenpairs.h"
 #include "common/linalg/products.h"
 
 namespace lowrank {
@@ -11,6 +12,11 @@ ScatterOperator::ScatterOperator(const CrossMoments& first, bool center, bool st
       columns_(first.values().columns),
       scaling_(count_, first.values().mean, first.values().squares, center, standardize),
       center_(center) {}
+
+Vector ScatterOperator::NoiseAlong(const Matrix& directions) const {
+  const Vector reach = ProductWithTranspose(diagonal().cwiseSqrt(), directions.cwiseAbs());
+  return kFloat64Noise * reach.array().square() + kEigenvalueResolution;
+}
 
 Matrix ScatterOperator::Crossed(const CrossMoments& moments, double divisor) const {
   const CrossMoments::Values& values = moments.values();

@@ -8,6 +8,10 @@
 
 namespace lowrank {
 
+// The rounding of a product with S, as a share of its size.
+inline constexpr double kFloat64Noise = 64 * kEpsilon;
+inline constexpr double kFloat32Noise = 1e-8;
+
 // S = Σ zᵀz / Σ‖z‖², over the columns that occur. It is never formed: one round multiplies a block
 // by it. Its trace is 1, which keeps every product in range.
 class ScatterOperator {
@@ -20,6 +24,12 @@ class ScatterOperator {
   const Scaling& scaling() const { return scaling_; }
   // Σ‖z‖², or 1 if that is 0.
   double unit() const { return scaling_.total > 0 ? scaling_.total : 1; }
+
+  Vector diagonal() const { return scaling_.diagonal / unit(); }
+
+  // For each of these unit rows v, how far float64 rounding may move v S vᵀ. It follows the columns
+  // that v uses, so a feature of small scale is not lost beside one of large scale.
+  Vector NoiseAlong(const Matrix& directions) const;
 
   // Σ yᵀz / divisor, for the probes y of a round: ℓ × m.
   Matrix Crossed(const CrossMoments& moments, double divisor) const;

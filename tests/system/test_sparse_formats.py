@@ -62,8 +62,27 @@ def test_libsvm_shards_share_one_base_and_width(cluster, cli):
     cluster.cli.run("project", "m", "part.svm", "--on-workers", "-o", "scores")
     for file in ("out.npy", "b/scores/part.npy"):
         assert_allclose(np.load(cluster.root / file), wanted.project(rows[3:], 4), atol=1e-12)
+    for width in (4, 6):
+        assert cluster.cli.train("part.svm", "-k", 1, "--features", width)["warnings"] == []
     assert "could count from 0" in cli.train("b/part.svm", "--features", 4)["warnings"][0]
     assert cli.train("b/part.svm", "-k", 1, "--features", 9, "--index-base", 0)["warnings"] == []
+
+
+def test_a_stated_index_base_holds_for_its_file(cli):
+    rows = np.pad(COUNTS.toarray(), [(0, 0), (1, 0)])
+    for base, word in enumerate(["zero", "one"]):
+        header = f"# Column indices are {word}-based\n#\n"
+        (cli.cwd / f"{word}.svm").write_text(header + libsvm(rows[base::2], base))
+    assert cli.train("zero.svm", "one.svm", "-k", 2)["n_features"] == 41
+    cli.run("project", "m", "one.svm", "-o", "out.npy")
+    assert_allclose(
+        np.load(cli.cwd / "out.npy"), two_pass_pca(rows).project(rows[1::2], 2), atol=1e-10
+    )
+
+
+def test_a_row_with_no_label_and_no_value_is_not_passed_over_in_silence(cli):
+    (cli.cwd / "rows.svm").write_text("1,2 1:1\n \n3 1:2\n")
+    assert "1 line of one blank" in cli.train("rows.svm")["warnings"][0]
 
 
 def test_a_large_libsvm_file_is_split_without_losing_a_row(cli):

@@ -107,6 +107,42 @@ TEST(RandomizedPcaTest, Float32ProductsGiveWayWhenTheSpectrumIsTooSteepForThem) 
   }
 }
 
+TEST(RandomizedPcaTest, SmallFeaturesAreNotLostBesideAHugeOne) {
+  ForSeeds(100, [](Dice& dice) {
+    Matrix rows = Gaussian(300, 80, dice.Seed());
+    rows.col(dice.Between(0, 39)) *= dice.OneOf({1e5, 3e6, 1e7, 1e8, 1e9});
+    rows.col(dice.Between(40, 79)) *= dice.OneOf({1.0, 1e2, 1e4});
+    v1::PcaOptions options = RandomizedOptions(5, AnySketch(dice));
+    const v1::Model model = Fit({rows}, options);
+    EXPECT_TRUE(model.info().converged());
+    EXPECT_LT(RelativeError(VariancesOf(model), VariancesOf(Fit({rows}))), 1e-4);
+    options.set_passes(dice.Between(1, 3));
+    EXPECT_FALSE(Fit({rows}, options).info().converged());
+  });
+}
+
+TEST(RandomizedPcaTest, ComponentsThatRoundingSwampsAreReported) {
+  Vector variances = Vector::Constant(60, 1e-15);
+  variances.head(3) << 1, 1e-3, 2e-13;
+  ShardCluster cluster({Planted(variances, OrthonormalRows(60, 60, 1), 100, 2)});
+  EXPECT_FALSE(Must(TrainPca(RandomizedOptions(3), 0, cluster)).info().converged());
+  EXPECT_THAT(cluster.warnings, testing::ElementsAre(testing::HasSubstr("rounding swamps")));
+  EXPECT_LT(cluster.rounds, 5);
+}
+
+TEST(RandomizedPcaTest, FewPassesKeepOnlyWhatTheyFound) {
+  const Matrix low_rank = Gaussian(200, 3, 1) * Gaussian(3, 300, 2);
+  for (const int passes : {1, 2, 3}) {
+    v1::PcaOptions options = RandomizedOptions(3);
+    options.set_passes(passes);
+    EXPECT_TRUE(Fit({low_rank}, options).info().converged());
+    options.set_variance(0.99);
+    ShardCluster cluster({Gaussian(400, 300, 3)});
+    EXPECT_GT(VariancesOf(Must(TrainPca(options, 0, cluster))).minCoeff(), 0);
+    EXPECT_THAT(cluster.warnings, testing::ElementsAre(testing::HasSubstr("explain only")));
+  }
+}
+
 TEST(PcaPlanTest, ChoosesByCostAndMemory) {
   JobShape shape{.rows = {},
                  .server_memory_bytes = int64_t{16} << 30,
