@@ -45,7 +45,6 @@ def sparse(enter: Entries, scale: float) -> list[Contender]:
     data = datasets.zipf(int(scale * 1_000_000), 100_000)
     return [
         enter.ours("", data),
-        enter.ours(", --extra-components 14", data, "--extra-components", "14"),
         enter.ours(", a tenth of the rows", datasets.zipf(int(scale * 100_000), 100_000)),
         enter.sklearn(", arpack, tol=0.1", data, svd_solver="arpack", tol=0.1),
     ]
