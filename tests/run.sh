@@ -9,6 +9,8 @@ preset=${1:-release}
 tests/prepare.sh "$preset"
 export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/support/tsan.supp"
 for folder in common server worker client; do
+  # The remaining tests go through gRPC, whose locks ThreadSanitizer cannot see.
+  if [[ $preset == tsan && $folder == client ]]; then exit 0; fi
   OPENBLAS_NUM_THREADS=1 "build/$preset/tests/${folder}_test" --gtest_brief=1
 done
 
