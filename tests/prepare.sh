@@ -14,6 +14,9 @@ make_environment() {
 }
 make_environment build/venv tests/requirements.txt
 make_environment build/sagemaker tests/requirements-sagemaker.txt
+# The Python package's sources are used in place. Installing generates its modules from the protos.
+build/venv/bin/pip install --quiet --disable-pip-version-check --no-build-isolation --no-deps \
+  --editable client/python
 # Debian 12 has promtool only in Prometheus's package, and installing that would start a server.
 if [[ ! -x build/venv/bin/promtool ]]; then
   if command -v promtool >/dev/null; then

@@ -1,0 +1,165 @@
+"""One channel, whose calls carry the token, outlast an outage and raise the package's errors."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, TypeVar
+
+import grpc
+
+from lowrank._credentials import Bearer
+from lowrank._errors import InvalidArgumentError, LowrankError, UnavailableError, error_for
+from lowrank.v1.model_service_pb2_grpc import ModelServiceStub
+from lowrank.v1.projection_service_pb2_grpc import ProjectionServiceStub
+from lowrank.v1.training_service_pb2_grpc import TrainingServiceStub
+
+
+class _Paged(Protocol):
+    next_page_token: str
+
+
+Page = TypeVar("Page", bound=_Paged)
+Request = TypeVar("Request")
+Response = TypeVar("Response")
+
+# Seconds: long enough to move to another replica.
+BRIEF_PATIENCE = 2.0
+# gRPC cancels a call that arrives as the server stops, and has no code for one whose stream is cut.
+_OUTAGES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNKNOWN)
+_CHANNEL_OPTIONS = [
+    # Rows are cut up, but one row, or one model's description, may pass the default.
+    ("grpc.max_receive_message_length", -1),
+    ("grpc.keepalive_time_ms", 10_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    # This is also the time limit for an attempt to connect.
+    ("grpc.min_reconnect_backoff_ms", 5_000),
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    ("grpc.lb_policy_name", "round_robin"),
+    ("grpc.dns_min_time_between_resolutions_ms", 2_000),
+]
+
+
+class Connection:
+    def __init__(
+        self,
+        address: str,
+        tls: grpc.ChannelCredentials | None,
+        bearer: Bearer | None,
+        timeout: float | None,
+    ) -> None:
+        found = re.fullmatch(r"(?!https?://).+:(\d+)", address)
+        if not found or int(found[1]) > 65535:
+            raise InvalidArgumentError(f"{address!r} is not HOST:PORT, such as 127.0.0.1:7411")
+        self._address = address
+        self._uses_tls = tls is not None
+        self._bearer = bearer
+        self._timeout = timeout
+        self._has_reached = False
+        self.channel = (
+            grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+            if tls is None
+            else grpc.secure_channel(address, tls, _CHANNEL_OPTIONS)
+        )
+        self.training = TrainingServiceStub(self.channel)
+        self.models = ModelServiceStub(self.channel)
+        self.projection = ProjectionServiceStub(self.channel)
+
+    def call(
+        self,
+        method: grpc.UnaryUnaryMultiCallable[Request, Response],
+        request: Request,
+        patience: float = BRIEF_PATIENCE,
+    ) -> Response:
+        """A call that is not safe to repeat must have no `patience`."""
+        began = time.monotonic()
+
+        def attempt() -> Response:
+            left = None if self._timeout is None else began + self._timeout - time.monotonic()
+            try:
+                response = method(request, timeout=left, metadata=self._metadata())
+            except grpc.RpcError as error:
+                raise self._explain(error) from None
+            self._has_reached = True
+            return response
+
+        return self._persist(attempt, patience)
+
+    def stream(
+        self, method: grpc.UnaryStreamMultiCallable[Request, Response], request: Request
+    ) -> Iterator[Response]:
+        responses = method(request, metadata=self._metadata())
+        try:
+            for response in responses:
+                self._has_reached = True
+                yield response
+        except grpc.RpcError as error:
+            raise self._explain(error) from None
+        finally:
+            responses.cancel()
+
+    def follow(
+        self,
+        method: grpc.UnaryStreamMultiCallable[Request, Response],
+        request: Request,
+        patience: float,
+    ) -> Iterator[Response]:
+        """A stream that is opened again whenever it ends. Every outage gets the full patience."""
+
+        def begin() -> tuple[Response, Iterator[Response]]:
+            responses = self.stream(method, request)
+            for first in responses:
+                return first, responses
+            raise LowrankError("the server ended the stream without a word", "INTERNAL")
+
+        while True:
+            first, rest = self._persist(begin, patience)
+            yield first
+            with contextlib.suppress(UnavailableError):
+                yield from rest
+
+    def pages(
+        self, method: grpc.UnaryUnaryMultiCallable[Any, Page], request: Any
+    ) -> Iterator[Page]:
+        while True:
+            page = self.call(method, request)
+            yield page
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def _persist(self, attempt: Callable[[], Response], patience: float) -> Response:
+        """Repeats during an outage. A server that was never reached is not waited for."""
+        lost = None
+        while True:
+            try:
+                return attempt()
+            except UnavailableError as error:
+                lost = lost or time.monotonic()
+                is_outage = self._has_reached and error.code == "UNAVAILABLE"
+                if not is_outage or time.monotonic() - lost >= patience:
+                    raise
+            time.sleep(0.05)
+
+    def _metadata(self) -> tuple[tuple[str, str], ...]:
+        return self._bearer.metadata() if self._bearer else ()
+
+    def _explain(self, error: grpc.RpcError) -> LowrankError:
+        code, message = error.code(), error.details() or ""
+        if code in _OUTAGES:
+            how = "with TLS, and does each trust the other" if self._uses_tls else "without TLS"
+            return UnavailableError(
+                f"cannot reach the server at {self._address}; is lowrank-server running there, "
+                f"{how}? ({message})"
+            )
+        if code == grpc.StatusCode.DEADLINE_EXCEEDED:
+            message = f"{self._address} did not answer within the timeout of {self._timeout} s"
+        else:
+            self._has_reached = True
+        if code == grpc.StatusCode.UNIMPLEMENTED:
+            message = f"{self._address} does not offer that call; is it a replica, or older?"
+        return error_for(code.name, message)

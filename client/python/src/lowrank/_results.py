@@ -1,0 +1,177 @@
+"""Models, jobs and workers as plain values."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowrank.v1 import job_pb2, model_pb2
+
+JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+_STATES: dict[int, JobState] = {
+    job_pb2.JOB_STATE_QUEUED: "queued",
+    job_pb2.JOB_STATE_RUNNING: "running",
+    job_pb2.JOB_STATE_SUCCEEDED: "succeeded",
+    job_pb2.JOB_STATE_FAILED: "failed",
+    job_pb2.JOB_STATE_CANCELLED: "cancelled",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelInfo:
+    """One version of a model. Lists leave out its spectrum and its features' names."""
+
+    name: str
+    version: int
+    method: str
+    n_samples: int
+    n_features: int
+    n_components: int
+    created: datetime
+    job_id: int = field(repr=False)
+    mode: str | None = field(repr=False)
+    passes: int = field(repr=False)
+    converged: bool = field(repr=False)
+    centered: bool = field(repr=False)
+    standardized: bool = field(repr=False)
+    whitened: bool = field(repr=False)
+    approximate: bool = field(repr=False)
+    aliases: tuple[str, ...] = field(repr=False)
+    feature_names: tuple[str, ...] = field(repr=False, compare=False)
+    notes: tuple[str, ...] = field(repr=False, compare=False)
+    warnings: tuple[str, ...] = field(repr=False, compare=False)
+    # None for a method without a spectrum.
+    explained_variance: NDArray[np.float64] | None = field(repr=False, compare=False)
+    explained_variance_ratio: NDArray[np.float64] | None = field(repr=False, compare=False)
+    singular_values: NDArray[np.float64] | None = field(repr=False, compare=False)
+    noise_variance: float | None = field(repr=False, compare=False)
+    # The whole message, which has what only some methods report.
+    proto: model_pb2.ModelInfo = field(repr=False, compare=False)
+
+    @property
+    def ref(self) -> str:
+        """Names exactly this version, as in "faces:3"."""
+        return f"{self.name}:{self.version}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """`activity` is empty while the job reads rows. The counts are those of this round."""
+
+    activity: str
+    round: int
+    rows: int
+    bytes_read: int
+    bytes_total: int
+    seconds: float
+    steps_done: int
+    steps_total: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """A job at one moment. `progress`, `error` and `result` are set as its state warrants."""
+
+    id: int
+    state: JobState
+    model: str
+    data: tuple[str, ...]
+    submitted: datetime
+    ended: datetime | None
+    progress: Progress | None
+    error: str | None
+    result: ModelInfo | None
+
+    @property
+    def done(self) -> bool:
+        return self.state not in ("queued", "running")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Worker:
+    name: str
+    group: str
+    absent: bool
+    address: str
+    threads: int
+    memory_bytes: int
+    kernels: str
+    data_dir: str
+    joined: datetime
+
+
+def _time(unix_ms: int) -> datetime:
+    return datetime.fromtimestamp(unix_ms / 1000, UTC)
+
+
+def model_from(info: model_pb2.ModelInfo) -> ModelInfo:
+    spectrum = info.spectrum if info.HasField("spectrum") else None
+    return ModelInfo(
+        name=info.name,
+        version=info.version,
+        method=info.method,
+        n_samples=info.n_samples,
+        n_features=info.n_features,
+        n_components=info.n_components,
+        created=_time(info.create_time_unix_ms),
+        job_id=info.job_id,
+        mode=info.mode or None,
+        passes=info.passes,
+        converged=info.converged,
+        centered=info.centered,
+        standardized=info.standardized,
+        whitened=info.whitened,
+        approximate=info.approximate,
+        aliases=tuple(info.aliases),
+        feature_names=tuple(info.feature_names),
+        notes=tuple(info.notes),
+        warnings=tuple(info.warnings),
+        explained_variance=np.array(spectrum.explained_variance) if spectrum else None,
+        explained_variance_ratio=np.array(spectrum.explained_variance_ratio) if spectrum else None,
+        singular_values=np.array(spectrum.singular_values) if spectrum else None,
+        noise_variance=spectrum.noise_variance if spectrum else None,
+        proto=info,
+    )
+
+
+def _progress_from(progress: job_pb2.JobProgress) -> Progress:
+    return Progress(
+        activity=progress.activity,
+        round=progress.round,
+        rows=progress.rows,
+        bytes_read=progress.bytes_read,
+        bytes_total=progress.bytes_total,
+        seconds=progress.seconds,
+        steps_done=progress.steps_done,
+        steps_total=progress.steps_total,
+    )
+
+
+def job_from(job: job_pb2.Job) -> Job:
+    return Job(
+        id=job.id,
+        state=_STATES[job.state],
+        model=job.spec.model,
+        data=tuple(job.spec.data),
+        submitted=_time(job.submit_time_unix_ms),
+        ended=_time(job.end_time_unix_ms) if job.end_time_unix_ms else None,
+        progress=_progress_from(job.progress) if job.HasField("progress") else None,
+        error=job.error or None,
+        result=model_from(job.result) if job.HasField("result") else None,
+    )
+
+
+def worker_from(worker: job_pb2.WorkerInfo) -> Worker:
+    return Worker(
+        name=worker.name,
+        group=worker.group,
+        absent=worker.absent,
+        address=worker.address,
+        threads=worker.threads,
+        memory_bytes=worker.memory_bytes,
+        kernels=worker.kernels,
+        data_dir=worker.data_dir,
+        joined=_time(worker.join_time_unix_ms),
+    )
