@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import shlex
 import signal
 import socket
 import subprocess
@@ -71,7 +72,7 @@ SAME_SPECS = [
     ("--method mds --smacof --iterations 2", {"method": "mds", "smacof": True, "iterations": 2}),
     ("--method tsne --perplexity 5 --after m", {"method": "tsne", "perplexity": 5, "after": "m"}),
     (
-        "--update m:1 --assume-unchanged --no-whiten --weight=",
+        "--update m:1 --assume-unchanged --no-whiten --weight ''",
         {"update": "m:1", "assume_unchanged": True, "whiten": False, "weight": ""},
     ),
     (
@@ -92,7 +93,7 @@ def test_options_make_the_same_spec_as_the_flags(cluster, client):
         stub = TrainingServiceStub(channel)
         for flags, options in SAME_SPECS:
             jobs = (
-                cluster.cli.submit("none", *flags.split()),
+                cluster.cli.submit("none", *shlex.split(flags)),
                 client.submit("none", "m", **options).id,
             )
             theirs, ours = (stub.GetJob(GetJobRequest(id=job)).job.spec for job in jobs)

@@ -87,7 +87,7 @@ def test_files_and_their_names(tmp_path, monkeypatch):
     table[:100].assign(id="x").to_csv("-1.csv", index=False)
     table[100:].assign(id="y").to_csv("-2.csv", index=False)
     expected = two_pass_pca(ROWS).project(ROWS, 2)
-    ours = lowrank.PCA(2, input_options={"exclude": ["id"], "header": True}, n_jobs=-1)
+    ours = lowrank.PCA(2, input_options={"exclude": ["id"], "header": True, "label": ""}, n_jobs=-1)
     assert_allclose(ours.fit_transform("-*.csv"), expected, atol=1e-10)
     assert list(ours.feature_names_in_) == list(table.columns)
     copy = pickle.loads(pickle.dumps(ours))
@@ -156,6 +156,8 @@ def test_warnings_and_errors():
     assert_array_equal(flat.transform(np.eye(4))[:, 2:], 0)
     with pytest.raises(ValueError, match="give it rows"):
         flat.transform("rows.npy")
+    with pytest.raises(ValueError, match="run `lowrank score`"):
+        flat.score("rows.npy")
     for options, data, message in [
         ({"n_components": 3}, B, "^k = 3 is more than the data allows"),
         ({"n_components": 1.5}, B, "n_components is 1.5"),

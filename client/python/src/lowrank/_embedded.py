@@ -39,7 +39,8 @@ def flags(options: Mapping[str, Any]) -> list[str]:
         elif value is False:
             words += ["--no-header"] if name == "header" else []
         elif value is not None:
-            words += [f"--{flag}={item}" for item in as_list(value)]
+            # With nothing after its "=", a flag would take the next word.
+            words += [f"--{flag}={item}" for item in as_list(value) if item != ""]
     return words
 
 

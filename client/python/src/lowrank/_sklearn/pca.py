@@ -153,6 +153,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         It is a density in the units of X, so a search can compare it across all the parameters.
         """
         check_is_fitted(self)
+        if _are_paths(X):
+            raise InvalidArgumentError("likelihoods are of rows; for files, run `lowrank score`")
         return blocks.log_likelihoods(
             self._rows(X),
             self.mean_,
