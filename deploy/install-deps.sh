@@ -15,8 +15,8 @@ declare -A packages=(
   [example]="dataset-fashion-mnist"
   [package]="dpkg-dev file git"
   [image]="buildah debootstrap"
-  [test]="chromium dataset-fashion-mnist fonts-dejavu-core libbenchmark-dev libgmock-dev libgtest-dev
-          openssl python3-venv time"
+  [test]="chromium curl dataset-fashion-mnist fish fonts-dejavu-core libbenchmark-dev libgmock-dev
+          libgtest-dev openssl python3-venv time zsh"
   [fuzz]="clang libclang-rt-14-dev"
   [lint]="clang-format clang-tidy-22 git python3-venv shellcheck"
 )

@@ -78,6 +78,9 @@ int main(int argc, char** argv) {
       .ShowDefault();
   lowrank::AddCredentialFlags(command, flags.credentials, "Access");
   daemon.AddFlags(command);
+  command.SetExamples({"lowrank-worker --data-dir /srv/rows",
+                       "lowrank-worker --server host:7411 --data-dir /mnt/shared --group shared "
+                       "--tls --token-file token"});
   command.SetAction([&] { return lowrank::Work(flags, daemon); });
   return program.Run(argc, argv);
 }

@@ -1,14 +1,15 @@
-# The one target that links both daemons.
+# Links both daemons.
 lowrank_library(embedded
   SOURCES embedded_cluster.cc
   PUBLIC lowrank_client lowrank_metrics
   PRIVATE lowrank_linalg lowrank_server lowrank_worker)
 
 lowrank_library(cli
-  SOURCES backup.cc context.cc export.cc follow_job.cc import.cc input_flags.cc job_flags.cc jobs.cc
-          json_output.cc map_file.cc merge.cc method_flags.cc model_text.cc models.cc
-          models_alias.cc models_diff.cc npz_export.cc onnx_export.cc piped_input.cc progress.cc
-          project.cc reconstruct.cc report.cc score.cc text_output.cc train.cc workers.cc
+  SOURCES backup.cc completion.cc context.cc export.cc follow_job.cc import.cc input_flags.cc
+          job_flags.cc jobs.cc json_output.cc map_file.cc merge.cc method_flags.cc model_text.cc
+          models.cc models_alias.cc models_diff.cc npz_export.cc onnx_export.cc piped_input.cc
+          progress.cc project.cc reconstruct.cc report.cc score.cc text_output.cc train.cc
+          workers.cc
   PUBLIC lowrank_embedded lowrank_flags
   PRIVATE lowrank_formats lowrank_methods lowrank_model lowrank_report lowrank_rpc absl::time
           nlohmann_json::nlohmann_json)
@@ -16,3 +17,20 @@ lowrank_program(lowrank SOURCES main.cc LIBRARIES lowrank_cli)
 if(TARGET lowrank_arrow)
   add_dependencies(lowrank lowrank_arrow)
 endif()
+
+# The scripts are installed where shells look, and built in for `lowrank completion`.
+set(scripts ${PROJECT_SOURCE_DIR}/deploy/completion/lowrank)
+foreach(shell IN ITEMS bash fish zsh)
+  file(READ ${scripts}.${shell} ${shell}_script)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${scripts}.${shell})
+endforeach()
+configure_file(completion_scripts.h.in completion_scripts.h @ONLY)
+target_include_directories(lowrank_cli PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+foreach(program IN ITEMS lowrank lowrank-sagemaker lowrank-server lowrank-worker)
+  install(FILES ${scripts}.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions
+          RENAME ${program} COMPONENT programs)
+  install(FILES ${scripts}.fish DESTINATION ${CMAKE_INSTALL_DATADIR}/fish/vendor_completions.d
+          RENAME ${program}.fish COMPONENT programs)
+endforeach()
+install(FILES ${scripts}.zsh DESTINATION ${CMAKE_INSTALL_DATADIR}/zsh/vendor-completions
+        RENAME _lowrank COMPONENT programs)

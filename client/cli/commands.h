@@ -17,6 +17,7 @@ void AddModels(Command program, Context& context);
 void AddJobs(Command program, Context& context);
 void AddWorkers(Command program, Context& context);
 void AddBackup(Command program, Context& context);
+void AddCompletion(Command program, Context& context);
 
 void AddModelsAlias(Command models, Context& context);
 void AddModelsDiff(Command models, Context& context);

@@ -52,8 +52,7 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
   // SIGTERM evicts this process, and is no reason to end a job that runs elsewhere.
   if (!detach_) context.embedded() ? CatchStopSignals() : CatchStopSignals({SIGINT});
   const absl::StatusOr<v1::Job> job = client.SubmitJob(spec);
-  if (!job.ok())
-    return absl::IsInvalidArgument(job.status()) ? AsUsageError(job.status()) : job.status();
+  RETURN_IF_ERROR(UsageErrorIfInvalid(job.status()));
   if (!detach_) return FollowJob(client, job->id(), context);
   context.json() ? PrintJson(*job) : Print(fmt::format("{}\n", job->id()));
   return absl::OkStatus();

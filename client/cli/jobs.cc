@@ -57,8 +57,11 @@ absl::Status Cancel(const Client& client, int64_t id, const Context& context) {
   return absl::OkStatus();
 }
 
-void AddCommandOnJob(Command command, Context& context,
+void AddCommandOnJob(Command jobs, Context& context, const std::string& name,
+                     const std::string& summary,
                      absl::Status (*act)(const Client&, int64_t, const Context&)) {
+  Command command = context.AddCommand(jobs, name, summary);
+  command.SetExamples({"lowrank jobs " + name + " 12"});
   const auto id = std::make_shared<int64_t>();
   command.Add("JOB", *id, "The job's id").Range(1, INT64_MAX).Required();
   command.SetAction([id, act, &context]() -> absl::Status {
@@ -70,15 +73,14 @@ void AddCommandOnJob(Command command, Context& context,
 }  // namespace
 
 void AddJobs(Command program, Context& context) {
-  const Command jobs = program.AddCommand("jobs", "List, show, watch and cancel jobs");
-  context.AddCommand(jobs, "list", "List jobs, newest first").SetAction([&context] {
-    return ListJobs(context);
-  });
-  AddCommandOnJob(context.AddCommand(jobs, "show", "Show a job as it is now"), context, Show);
-  AddCommandOnJob(context.AddCommand(jobs, "watch", "Follow a job to its end, as train does"),
-                  context, FollowJob);
-  AddCommandOnJob(context.AddCommand(jobs, "cancel", "Stop a job, so that it publishes nothing"),
-                  context, Cancel);
+  Command jobs = program.AddCommand("jobs", "List, show, watch and cancel jobs");
+  jobs.SetExamples({"lowrank jobs list", "lowrank jobs watch 12"});
+  Command list = context.AddCommand(jobs, "list", "List jobs, newest first");
+  list.SetExamples({"lowrank jobs list --server host:7411 --json"});
+  list.SetAction([&context] { return ListJobs(context); });
+  AddCommandOnJob(jobs, context, "show", "Show a job as it is now", Show);
+  AddCommandOnJob(jobs, context, "watch", "Follow a job to its end, as train does", FollowJob);
+  AddCommandOnJob(jobs, context, "cancel", "Stop a job, so that it publishes nothing", Cancel);
 }
 
 }  // namespace lowrank

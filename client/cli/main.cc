@@ -7,8 +7,12 @@ int main(int argc, char** argv) {
   for (const auto add :
        {lowrank::AddTrain, lowrank::AddMerge, lowrank::AddProject, lowrank::AddReconstruct,
         lowrank::AddScore, lowrank::AddReport, lowrank::AddExport, lowrank::AddImport,
-        lowrank::AddModels, lowrank::AddJobs, lowrank::AddWorkers, lowrank::AddBackup}) {
+        lowrank::AddModels, lowrank::AddJobs, lowrank::AddWorkers, lowrank::AddBackup,
+        lowrank::AddCompletion}) {
     add(program.root(), context);
   }
+  program.root().SetExamples({"lowrank train rows.npy --model demo -k 10",
+                              "lowrank project demo rows.npy -o scores.npy",
+                              "lowrank train --help"});
   return program.Run(argc, argv);
 }

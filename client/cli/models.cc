@@ -87,10 +87,12 @@ absl::Status Prune(const PruneFlags& flags, Context& context) {
 
 void AddModels(Command program, Context& context) {
   const auto model = std::make_shared<std::string>();
-  const Command models = program.AddCommand("models", "Look at model versions, and manage them");
+  Command models = program.AddCommand("models", "Look at model versions, and manage them");
+  models.SetExamples({"lowrank models list", "lowrank models alias faces:3 prod"});
 
   Command list = context.AddCommand(models, "list", "List the versions of every model, or of one");
   list.Add("NAME", *model, "A model's name");
+  list.SetExamples({"lowrank models list", "lowrank models list faces --json"});
   list.SetAction([model, &context] { return List(*model, context); });
 
   Command show =
@@ -99,6 +101,7 @@ void AddModels(Command program, Context& context) {
   show.Add("MODEL", *model, kModelHelp).Required();
   show.Add("--loadings", *loadings, "How many of each component's largest entries to show [5]")
       .Range(0, INT64_MAX);
+  show.SetExamples({"lowrank models show faces@prod --loadings 10"});
   show.SetAction([model, loadings, &context] { return Show(*model, *loadings, context); });
 
   AddModelsDiff(models, context);
@@ -107,6 +110,7 @@ void AddModels(Command program, Context& context) {
   Command remove =
       context.AddCommand(models, "delete", "Delete a version; its number is not reused");
   remove.Add("MODEL", *model, "A name and a version, as NAME:3").Required();
+  remove.SetExamples({"lowrank models delete faces:2"});
   remove.SetAction([model, &context] { return Delete(*model, context); });
 
   const auto pruning = std::make_shared<PruneFlags>();
@@ -115,6 +119,7 @@ void AddModels(Command program, Context& context) {
   prune.Add("NAME", pruning->name, "A model's name").Required();
   prune.Add("--keep", pruning->keep, "How many of the newest stay").Range(1, INT64_MAX).Required();
   prune.AddFlag("--dry-run", pruning->dry_run, "Only say what would be deleted");
+  prune.SetExamples({"lowrank models prune faces --keep 5 --dry-run"});
   prune.SetAction([pruning, &context] { return Prune(*pruning, context); });
 }
 

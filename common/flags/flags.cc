@@ -8,6 +8,7 @@
 #include <fmt/format.h>
 
 #include "common/base/text.h"
+#include "common/flags/completion.h"
 
 namespace lowrank {
 namespace {
@@ -26,6 +27,21 @@ std::string NamedCommand(const CLI::App* app) {
   return name;
 }
 
+// As CLI11 takes them. It would read the word after "--name=" as that option's value.
+std::vector<std::string> ReversedWords(int argc, char** argv) {
+  std::vector<std::string> words;
+  bool may_be_option = true;
+  for (const std::string word : std::span(argv, argc).subspan(1)) {
+    may_be_option &= word != "--";
+    const bool is_empty =
+        may_be_option && word.starts_with("--") && word.find('=') == word.size() - 1;
+    words.push_back(word.substr(0, word.size() - (is_empty ? 1 : 0)));
+    if (is_empty) words.emplace_back();
+  }
+  std::ranges::reverse(words);
+  return words;
+}
+
 }  // namespace
 
 absl::Status AsUsageError(absl::Status status) {
@@ -33,11 +49,16 @@ absl::Status AsUsageError(absl::Status status) {
   return status;
 }
 
+absl::Status UsageErrorIfInvalid(const absl::Status& status) {
+  return absl::IsInvalidArgument(status) ? AsUsageError(status) : status;
+}
+
 Option Option::Required() { return Option(option_->required()); }
 Option Option::Placeholder(const std::string& name) { return Option(option_->type_name(name)); }
 Option Option::Env(const std::string& variable) { return Option(option_->envname(variable)); }
 Option Option::ShowDefault() { return Option(option_->capture_default_str()); }
 Option Option::Excludes(Option other) { return Option(option_->excludes(other.option_)); }
+Option Option::Needs(Option other) { return Option(option_->needs(other.option_)); }
 Option Option::Group(const std::string& heading) { return Option(option_->group(heading)); }
 
 bool Option::is_given() const { return option_->count() > 0; }
@@ -47,7 +68,8 @@ Option Option::OneOf(const std::vector<std::string>& choices) {
     if (std::find(choices.begin(), choices.end(), text) != choices.end()) return "";
     return fmt::format("{} is not one of: {}", Quoted(text), fmt::join(choices, ", "));
   };
-  return Option(option_->check(check)->type_name(fmt::to_string(fmt::join(choices, "|"))));
+  const std::string all = fmt::to_string(fmt::join(choices, "|"));
+  return Option(option_->check(check, "", all)->type_name(all));
 }
 
 Option Option::Range(int64_t lowest, int64_t highest) {
@@ -113,9 +135,14 @@ Program::Program(const std::string& name, const std::string& summary)
 Program::~Program() = default;
 
 int Program::Run(int argc, char** argv) {
+  if (argc > 1 && std::string_view(argv[1]) == "--complete") {
+    for (const std::string& line : Completions(*app_, {argv + 2, argv + argc}))
+      fmt::print("{}\n", line);
+    return 0;
+  }
   absl::Status status;
   try {
-    app_->parse(argc, argv);
+    app_->parse(ReversedWords(argc, argv));
     status = chosen_action_ ? WithinMemory(chosen_action_)
                             : AsUsageError(InvalidArgument("name a command"));
   } catch (const CLI::Success& help_or_version) {

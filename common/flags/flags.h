@@ -20,6 +20,8 @@ namespace lowrank {
 
 // Marks an error as the caller's wrong usage, which ends the program with status 2 and not 1.
 absl::Status AsUsageError(absl::Status status);
+// The same for INVALID_ARGUMENT alone.
+absl::Status UsageErrorIfInvalid(const absl::Status& status);
 
 // Refines an option that has just been added.
 class Option {
@@ -33,6 +35,7 @@ class Option {
   Option Range(int64_t lowest, int64_t highest);
   Option OneOf(const std::vector<std::string>& choices);
   Option Excludes(Option other);
+  Option Needs(Option other);
   Option Group(const std::string& heading);
 
   bool is_given() const;  // Once the command line has been parsed.
@@ -73,6 +76,7 @@ class Program {
   Command root() { return {app_.get(), &chosen_action_}; }
 
   // Parses, runs the chosen action, prints any error, and returns the exit status.
+  // The shells' completion scripts give --complete and then the words so far.
   int Run(int argc, char** argv);
 
  private:
