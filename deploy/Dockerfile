@@ -9,7 +9,7 @@ COPY . .
 RUN cmake --preset release && cmake --build --preset release --parallel "$(nproc)" \
     && cpack --config build/release/CPackConfig.cmake -B /packages
 
-FROM ${BASE}
+FROM ${BASE} AS programs
 COPY --from=build /packages/lowrank_*.deb /tmp/
 # The number is fixed for volumes and for Kubernetes' runAsUser.
 RUN groupadd --gid 7411 lowrank \
@@ -19,6 +19,13 @@ RUN groupadd --gid 7411 lowrank \
     && apt-get install --yes --no-install-recommends ca-certificates /tmp/lowrank_*.deb \
     && rm -rf /tmp/*.deb /var/lib/apt/lists/*
 
+# With --target sagemaker. SageMaker's /opt/ml belongs to root, and it gives `train` or `serve`.
+FROM programs AS sagemaker
+LABEL com.amazonaws.sagemaker.capabilities.accept-bind-to-port=true
+EXPOSE 8080
+ENTRYPOINT ["lowrank-sagemaker"]
+
+FROM programs
 # The programs write only to the state directory, the data directory and /tmp, so the root file
 # system can be read-only.
 USER 7411:7411

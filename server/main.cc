@@ -1,8 +1,12 @@
+#include <thread>
+
 #include "common/base/log.h"
 #include "common/daemon/daemon.h"
+#include "common/model/model_ref.h"
 #include "common/rpc/channel.h"
 #include "common/rpc/credential_flags.h"
-#include "server/server.h"
+#include "server/http/routes.h"
+#include "server/limit_flags.h"
 
 namespace lowrank {
 namespace {
@@ -52,29 +56,17 @@ void AddAccessFlags(Command command, ServerOptions& options) {
       .Group(heading);
 }
 
-void AddLimitFlags(Command command, ServerOptions& options) {
-  const std::string heading = "Limits";
-  command.Add("--max-request-mib", options.most_request_mib, "The largest request")
-      .Range(4, 2047)
-      .Env("LOWRANK_MAX_REQUEST_MIB")
-      .ShowDefault()
-      .Group(heading);
-  command.Add("--max-requests", options.door.most_requests, "Projection calls at once")
-      .Range(1, 100'000)
-      .Env("LOWRANK_MAX_REQUESTS")
-      .ShowDefault()
-      .Group(heading);
-  command
-      .Add("--request-memory-mib", options.door.memory_mib,
-           "For all requests and replies [a quarter of the memory]")
-      .Range(64, INT32_MAX)
-      .Env("LOWRANK_REQUEST_MEMORY_MIB")
-      .Group(heading);
-  command
-      .Add("--max-connection-age", options.connection_age_seconds,
-           "Seconds until clients must look for new replicas [never]")
-      .Range(1, 1'000'000)
-      .Env("LOWRANK_MAX_CONNECTION_AGE")
+void AddHttpFlags(Command command, RouteOptions& routes) {
+  const std::string heading = "HTTP";
+  const Option listen =
+      command.Add("--http-listen", routes.listen, "For JSON and SageMaker's routes [off]")
+          .Placeholder("HOST:PORT")
+          .Env("LOWRANK_HTTP_LISTEN")
+          .Group(heading);
+  command.Add("--default-model", routes.default_model, "What /invocations serves")
+      .Placeholder("MODEL")
+      .Env("LOWRANK_DEFAULT_MODEL")
+      .Needs(listen)
       .Group(heading);
 }
 
@@ -89,6 +81,12 @@ void AddServerFlags(Command command, ServerOptions& options) {
   AddJobFlags(command, options.jobs);
   AddAccessFlags(command, options);
   AddLimitFlags(command, options);
+  command
+      .Add("--max-connection-age", options.connection_age_seconds,
+           "Seconds until clients must look for new replicas [never]")
+      .Range(1, 1'000'000)
+      .Env("LOWRANK_MAX_CONNECTION_AGE")
+      .Group("Limits");
   const std::string heading = "As a replica";
   command.Add("--follow", options.follow, "Serve this server's models, and run no jobs")
       .Placeholder("HOST:PORT")
@@ -97,17 +95,29 @@ void AddServerFlags(Command command, ServerOptions& options) {
   AddCredentialFlags(command, options.follow_credentials, heading, "follow-");
 }
 
-absl::Status Serve(ServerOptions options, Daemon& daemon) {
+absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& daemon) {
   RETURN_IF_ERROR(AsUsageError(At("--listen", ValidateAddress(options.listen))));
+  if (!routes.default_model.empty())
+    RETURN_IF_ERROR(
+        AsUsageError(At("--default-model", ModelRef::Parse(routes.default_model).status())));
   options.follow_credentials = WithVariables(options.follow_credentials, "LOWRANK_FOLLOW_");
   RETURN_IF_ERROR(daemon.Begin());
   absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(options, daemon.metrics());
-  if (absl::IsInvalidArgument(started.status())) return AsUsageError(started.status());
-  ASSIGN_OR_RETURN(std::unique_ptr<Server> server, std::move(started));
+  RETURN_IF_ERROR(UsageErrorIfInvalid(started.status()));
+  std::unique_ptr<Server> server = *std::move(started);
+  std::unique_ptr<HttpServer> http;
+  if (!routes.listen.empty()) {
+    auto serving = At("--http-listen", ServeHttp(routes, options, *server));
+    RETURN_IF_ERROR(UsageErrorIfInvalid(serving.status()));
+    http = *std::move(serving);
+    LogInfo("serving HTTP on " + http->address());
+  }
   LogInfo("listening on " + server->address());
   daemon.Run([&] { return server->is_ready(); },
              [&](double seconds) {
+               std::jthread closing([&] { http.reset(); });
                server->Drain(seconds);
+               closing.join();
                server.reset();
              });
   return absl::OkStatus();
@@ -119,10 +129,18 @@ absl::Status Serve(ServerOptions options, Daemon& daemon) {
 int main(int argc, char** argv) {
   lowrank::ServerOptions options;
   options.listen = lowrank::kDefaultAddress;
+  lowrank::RouteOptions routes;
   lowrank::Daemon daemon;
   lowrank::Program program("lowrank-server", "Runs jobs, stores models and serves projections.");
   lowrank::AddServerFlags(program.root(), options);
+  lowrank::AddHttpFlags(program.root(), routes);
   daemon.AddFlags(program.root());
-  program.root().SetAction([&] { return lowrank::Serve(options, daemon); });
+  program.root().SetExamples(
+      {"lowrank-server --state-dir state",
+       "lowrank-server --http-listen 127.0.0.1:8080 --default-model faces@prod",
+       "lowrank-server --listen 0.0.0.0:7411 --tls-cert tls.crt --tls-key tls.key --access-file "
+       "access",
+       "lowrank-server --listen 127.0.0.1:7421 --state-dir copy --follow 127.0.0.1:7411"});
+  program.root().SetAction([&] { return lowrank::Serve(options, routes, daemon); });
   return program.Run(argc, argv);
 }

@@ -27,18 +27,6 @@ namespace {
 // A worker keeps one call open, and may make a few more for each job.
 constexpr int64_t kMostWorkerCalls = 4 * kMostWorkers;
 
-absl::Status CheckExposure(const ServerOptions& options) {
-  if (options.listen.empty() || IsLoopback(options.listen) || options.insecure)
-    return absl::OkStatus();
-  const bool has_tls = !options.tls.cert_file.empty();
-  if (has_tls && !(options.door.access_file.empty() && options.tls.client_ca_file.empty()))
-    return absl::OkStatus();
-  return InvalidArgument(
-      "{} is open to other hosts, {}; give --tls-cert and --tls-key with --access-file or "
-      "--tls-client-ca, or else --insecure",
-      options.listen, has_tls ? "and anyone could call" : "and calls would be plain text");
-}
-
 void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(static_cast<int>(options.most_request_mib << 20));
   if (options.connection_age_seconds) {
@@ -107,6 +95,7 @@ class RunningServer final : public Server {
     services_["lowrank.v1.ModelService"] =
         MakeModelService(*door_, *state_, models_, follower_.get());
     services_["lowrank.v1.ProjectionService"] = MakeProjectionService(*door_, *projector_);
+    services_["inference.GRPCInferenceService"] = MakeInferenceService(*door_, *projector_);
     return absl::OkStatus();
   }
 
@@ -154,7 +143,9 @@ class RunningServer final : public Server {
   }
 
   std::string address() const override { return address_; }
-  bool is_ready() const override { return !follower_ || follower_->has_synced(); }
+  bool is_ready() const override { return projector_->is_ready(); }
+  Door& door() override { return *door_; }
+  Projector& projector() override { return *projector_; }
 
   std::shared_ptr<grpc::Channel> InProcessChannel() const override {
     return grpc_->InProcessChannel(ClientArguments());
@@ -176,9 +167,20 @@ class RunningServer final : public Server {
 
 }  // namespace
 
+absl::Status CheckExposure(const std::string& address, const ServerOptions& options) {
+  if (address.empty() || IsLoopback(address) || options.insecure) return absl::OkStatus();
+  const bool has_tls = !options.tls.cert_file.empty();
+  if (has_tls && !(options.door.access_file.empty() && options.tls.client_ca_file.empty()))
+    return absl::OkStatus();
+  return InvalidArgument(
+      "{} is open to other hosts, {}; give --tls-cert and --tls-key with --access-file or "
+      "--tls-client-ca, or else --insecure",
+      address, has_tls ? "and anyone could call" : "and calls would be plain text");
+}
+
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options,
                                                       Metrics& metrics) {
-  RETURN_IF_ERROR(CheckExposure(options));
+  RETURN_IF_ERROR(CheckExposure(options.listen, options));
   ASSIGN_OR_RETURN(auto door, Door::Open(options.door, kMostWorkerCalls, metrics));
   ASSIGN_OR_RETURN(std::string directory,
                    options.state_dir.empty() ? DefaultStateDirectory() : options.state_dir);

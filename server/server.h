@@ -14,6 +14,8 @@ class Channel;
 
 namespace lowrank {
 
+class Projector;
+
 struct ServerOptions {
   std::string state_dir;  // Empty: the user's default.
   std::string listen;     // HOST:PORT, where port 0 is any free one. Empty: in this process only.
@@ -21,16 +23,19 @@ struct ServerOptions {
 
   ServerTls tls = {};
   DoorOptions door = {};
-  bool insecure =
-      false;  // Allows listening beyond loopback without TLS, or without knowing who calls.
+  // Allows listening beyond loopback without TLS, or without knowing who calls.
+  bool insecure = false;
   int64_t most_request_mib = 256;
-  std::optional<int64_t> connection_age_seconds =
-      {};  // After which a client is asked to reconnect.
+  // After which a client is asked to reconnect.
+  std::optional<int64_t> connection_age_seconds = {};
 
   // HOST:PORT of a server. If set, this is a replica, which copies its models and runs no jobs.
   std::string follow = {};
   Credentials follow_credentials = {};
 };
+
+// Refuses to listen at an address that strangers could call, or listen to.
+absl::Status CheckExposure(const std::string& address, const ServerOptions& options);
 
 // The parameter server, or a replica of it, with gRPC's health and reflection. Destroying it drains
 // it briefly.
@@ -45,6 +50,9 @@ class Server {
   virtual std::string address() const = 0;
   virtual std::shared_ptr<grpc::Channel> InProcessChannel() const = 0;
   virtual bool is_ready() const = 0;
+  // For other protocols to share.
+  virtual Door& door() = 0;
+  virtual Projector& projector() = 0;
 
   // Refuses new calls, checkpoints the jobs, and gives the calls under way that long to end.
   virtual void Drain(double seconds) = 0;

@@ -24,7 +24,8 @@ add_library(faulty_disk MODULE support/faulty_disk.cc)
 target_compile_options(faulty_disk PRIVATE -fno-sanitize=all)
 target_link_options(faulty_disk PRIVATE -fno-sanitize=all)
 
-add_custom_target(tests DEPENDS faulty_disk gram_bench lowrank lowrank-server lowrank-worker)
+add_custom_target(tests DEPENDS faulty_disk gram_bench lowrank lowrank-sagemaker lowrank-server
+                                lowrank-worker)
 add_dependencies(tests fuzzers)
 if(TARGET lowrank_arrow)
   add_dependencies(tests lowrank_arrow)

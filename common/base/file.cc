@@ -1,6 +1,7 @@
 #include "common/base/file.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -27,14 +28,25 @@ absl::StatusOr<File> File::OpenForReading(const std::string& path) {
   return File(descriptor);
 }
 
-absl::StatusOr<File> File::Temporary() {
+std::string TemporaryRoot() {
   const char* set = std::getenv("TMPDIR");
-  const std::string directory = set != nullptr && *set != '\0' ? set : "/tmp";
+  return set != nullptr && *set != '\0' ? set : "/tmp";
+}
+
+absl::StatusOr<File> File::Temporary() {
+  const std::string directory = TemporaryRoot();
   std::string path = directory + "/lowrank-XXXXXX";
   const int descriptor = mkostemp(path.data(), O_CLOEXEC);
   if (descriptor < 0) return ErrnoError("make a temporary file in " + directory + " (set TMPDIR)");
   unlink(path.c_str());
   return File(descriptor);
+}
+
+absl::StatusOr<File> File::Holding(std::string_view bytes) {
+  File file(memfd_create("lowrank", MFD_CLOEXEC));
+  if (file.descriptor() < 0) return ErrnoError("make a file in memory");
+  RETURN_IF_ERROR(file.WriteAt(0, bytes));
+  return file;
 }
 
 File::~File() {

@@ -17,6 +17,9 @@ inline constexpr std::string_view kFullDiskCure = "free some space there, and tr
 // The error for the current errno: "cannot open: No such file or directory".
 absl::Status ErrnoError(std::string_view action);
 
+// $TMPDIR, or /tmp.
+std::string TemporaryRoot();
+
 // An open descriptor.
 class File {
  public:
@@ -24,6 +27,8 @@ class File {
   static absl::StatusOr<File> OpenForReading(const std::string& path);
   // A nameless file in $TMPDIR, for reading and writing.
   static absl::StatusOr<File> Temporary();
+  // A nameless file in memory, to be read from its start.
+  static absl::StatusOr<File> Holding(std::string_view bytes);
 
   explicit File(int descriptor) : descriptor_(descriptor) {}
   File(File&& other) noexcept : descriptor_(std::exchange(other.descriptor_, -1)) {}

@@ -5,7 +5,6 @@
 #include <shared_mutex>
 
 #include "common/base/allocator.h"
-#include "common/base/log.h"
 #include "common/base/resources.h"
 #include "common/base/signals.h"
 #include "common/daemon/http.h"
@@ -13,6 +12,15 @@
 #include "common/rpc/channel.h"
 
 namespace lowrank {
+
+void SetUpDaemon(LogFormat format) {
+  StartLogging(format);
+  SetUpGrpc();
+  CatchStopSignals();
+  UseOneBlasThread();
+  KeepFreedMemory();
+  AllowManyConnections();
+}
 
 Daemon::Daemon() = default;
 Daemon::~Daemon() = default;
@@ -38,12 +46,7 @@ void Daemon::AddFlags(Command command) {
 }
 
 absl::Status Daemon::Begin() {
-  StartLogging(log_format_ == "json" ? LogFormat::kJson : LogFormat::kText);
-  SetUpGrpc();
-  CatchStopSignals();
-  UseOneBlasThread();
-  KeepFreedMemory();
-  AllowManyConnections();
+  SetUpDaemon(log_format_ == "json" ? LogFormat::kJson : LogFormat::kText);
   return monitor_address_.empty() ? absl::OkStatus() : BindMonitor();
 }
 

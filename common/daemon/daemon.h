@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "common/base/log.h"
 #include "common/flags/flags.h"
 #include "common/metrics/metrics.h"
 
@@ -12,6 +13,9 @@ class Server;
 }
 
 namespace lowrank {
+
+// Once, before any thread starts: the log, signals, gRPC, the BLAS and the allocator.
+void SetUpDaemon(LogFormat format);
 
 // What the server and the worker share as processes: the log, the port for probes and metrics, and
 // the way to stop.

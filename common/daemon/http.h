@@ -7,6 +7,8 @@
 
 #include "common/base/status.h"
 
+#undef _res  // From <resolv.h>, and a name in Eigen.
+
 namespace lowrank {
 
 // Binds a valid HOST:PORT, and returns it with the port that was taken.

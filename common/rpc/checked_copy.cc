@@ -1,28 +1,18 @@
 #include "common/rpc/checked_copy.h"
 
 #include <fcntl.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include <condition_variable>
 #include <mutex>
 
 #include "common/base/log.h"
+#include "common/rpc/pem.h"
 
 namespace lowrank {
-namespace {
-
-absl::StatusOr<File> MemoryFileOf(std::string_view text) {
-  File file(memfd_create("pem", MFD_CLOEXEC));
-  if (file.descriptor() < 0) return ErrnoError("copy a certificate");
-  RETURN_IF_ERROR(file.Write(text));
-  return file;
-}
-
-}  // namespace
 
 absl::StatusOr<std::unique_ptr<CheckedCopy>> CheckedCopy::Start(Reader read) {
-  ASSIGN_OR_RETURN(File empty, MemoryFileOf(""));
+  ASSIGN_OR_RETURN(File empty, File::Holding(""));
   std::unique_ptr<CheckedCopy> copy(new CheckedCopy(std::move(read), std::move(empty)));
   RETURN_IF_ERROR(copy->Refresh());
   copy->thread_ =
@@ -33,7 +23,7 @@ absl::StatusOr<std::unique_ptr<CheckedCopy>> CheckedCopy::Start(Reader read) {
 absl::Status CheckedCopy::Refresh() {
   ASSIGN_OR_RETURN(std::string text, read_());
   if (text == text_) return absl::OkStatus();
-  ASSIGN_OR_RETURN(const File fresh, MemoryFileOf(text));
+  ASSIGN_OR_RETURN(const File fresh, File::Holding(text));
   if (dup3(fresh.descriptor(), copy_.descriptor(), O_CLOEXEC) < 0)
     return ErrnoError("copy a certificate");
   text_ = std::move(text);
@@ -50,6 +40,16 @@ void CheckedCopy::KeepFresh(const std::stop_token& stop) {
       LogWarning(MessageOf(outcome) + "; its earlier content stays in use");
     sleeper.wait_for(lock, stop, std::chrono::seconds(1), [] { return false; });
   }
+}
+
+absl::StatusOr<ServerFiles> WatchServerFiles(const ServerTls& tls) {
+  ServerFiles files;
+  ASSIGN_OR_RETURN(files.identity,
+                   CheckedCopy::Start([tls] { return ReadIdentity(tls.cert_file, tls.key_file); }));
+  if (tls.client_ca_file.empty()) return files;
+  ASSIGN_OR_RETURN(files.authorities,
+                   CheckedCopy::Start([tls] { return ReadAuthorities(tls.client_ca_file); }));
+  return files;
 }
 
 }  // namespace lowrank

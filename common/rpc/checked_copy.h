@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "common/base/file.h"
+#include "common/rpc/credentials.h"
 
 namespace lowrank {
 
@@ -30,5 +31,11 @@ class CheckedCopy {
   std::string text_;
   std::jthread thread_;
 };
+
+struct ServerFiles {
+  std::unique_ptr<CheckedCopy> identity;     // The certificate chain, and then its key.
+  std::unique_ptr<CheckedCopy> authorities;  // Null unless callers need certificates.
+};
+absl::StatusOr<ServerFiles> WatchServerFiles(const ServerTls& tls);
 
 }  // namespace lowrank

@@ -27,11 +27,13 @@ struct Credentials {
   }
 };
 
-// A server's PEM files, each read again when it changes. TLS is off if all are empty.
+// A server's PEM files, each read again when it changes.
 struct ServerTls {
   std::string cert_file;
   std::string key_file;
   std::string client_ca_file;  // If set, every caller must have a certificate from it.
+
+  bool is_on() const { return !cert_file.empty() || !key_file.empty() || !client_ca_file.empty(); }
 };
 
 // The error does not quote the token.

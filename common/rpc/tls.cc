@@ -12,8 +12,7 @@ namespace {
 using grpc::experimental::FileWatcherCertificateProvider;
 
 struct WatchingCredentials {
-  std::unique_ptr<CheckedCopy> identity;
-  std::unique_ptr<CheckedCopy> authorities;
+  ServerFiles files;
   std::shared_ptr<grpc::ServerCredentials> credentials;
 };
 
@@ -49,21 +48,14 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> MakeChannelCredentials
 
 absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeServerCredentials(
     const ServerTls& tls) {
-  if (tls.cert_file.empty() && tls.key_file.empty() && tls.client_ca_file.empty()) {
-    return grpc::InsecureServerCredentials();
-  }
+  if (!tls.is_on()) return grpc::InsecureServerCredentials();
   const auto owner = std::make_shared<WatchingCredentials>();
-  ASSIGN_OR_RETURN(owner->identity,
-                   CheckedCopy::Start([tls] { return ReadIdentity(tls.cert_file, tls.key_file); }));
-  const bool mutual = !tls.client_ca_file.empty();
-  if (mutual) {
-    ASSIGN_OR_RETURN(owner->authorities,
-                     CheckedCopy::Start([tls] { return ReadAuthorities(tls.client_ca_file); }));
-  }
-  grpc::experimental::TlsServerCredentialsOptions options(WatchFiles(
-      owner->identity->path(), owner->identity->path(), mutual ? owner->authorities->path() : ""));
+  ASSIGN_OR_RETURN(owner->files, WatchServerFiles(tls));
+  const auto& [identity, authorities] = owner->files;
+  grpc::experimental::TlsServerCredentialsOptions options(
+      WatchFiles(identity->path(), identity->path(), authorities ? authorities->path() : ""));
   options.watch_identity_key_cert_pairs();
-  if (mutual) {
+  if (authorities) {
     options.watch_root_certs();
     options.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
   }

@@ -15,7 +15,9 @@ Roles AllowedRoles(const std::string& method) {
   static const std::map<std::string, Roles> rules = {
       {"Project", kProjecting},        {"ProjectStream", kProjecting},
       {"Reconstruct", kProjecting},    {"GetModel", kProjecting},
-      {"Score", kProjecting},
+      {"Score", kProjecting},          {"ModelInfer", kProjecting},
+      {"ModelMetadata", kProjecting},  {"ModelReady", kProjecting},
+      {"ServerMetadata", kProjecting}, {"Invocations", kProjecting},
 
       {"ListModels", kFollowing},      {"ExportModel", kFollowing},
 
@@ -98,7 +100,8 @@ absl::Status Door::Authorize(const std::string& method, const Caller& caller) co
                             RoleNames(AllowedRoles(method)), RoleNames(roles));
   }
   if (caller.authorization.empty() && caller.names.empty()) {
-    return Unauthenticated("the server needs a bearer token; give --token-file");
+    return Unauthenticated(
+        "the server needs a bearer token; give --token-file, or the header Authorization");
   }
   return Unauthenticated("the server's --access-file does not list this {}",
                          caller.authorization.empty() ? "certificate" : "token");

@@ -26,8 +26,7 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRe
   const int64_t bytes = static_cast<int64_t>(model.SpaceUsedLong()) + chain.lazy_bytes();
   absl::StatusOr<OutlierScorer> scorer = OutlierScorer::Of(model, chain);
   auto served = std::make_shared<const ServedModel>(
-      ServedModel{info.name(), info.version(), file, bytes, std::move(chain), std::move(filler),
-                  info.has_missing(), std::move(scorer)});
+      ServedModel{info, file, bytes, std::move(chain), std::move(filler), std::move(scorer)});
   Insert(served);
   return served;
 }
@@ -48,7 +47,7 @@ void ModelCache::Insert(std::shared_ptr<const ServedModel> model) {
   int versions = 1;
   int64_t kept_bytes = model->bytes;
   models_.remove_if([&](const auto& other) {
-    if (other->name == model->name && ++versions > kMostVersions) return true;
+    if (other->info.name() == model->info.name() && ++versions > kMostVersions) return true;
     kept_bytes += other->bytes;
     return kept_bytes > capacity_bytes_;
   });

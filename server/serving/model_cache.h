@@ -15,13 +15,11 @@ namespace lowrank {
 
 // A version, ready to apply. Whoever holds one can go on using it after it is deleted.
 struct ServedModel {
-  std::string name;
-  int64_t version = 0;
+  v1::ModelInfo info;
   std::string file;
   int64_t bytes = 0;
   Chain chain;
-  std::optional<Filler> filler;  // Unset if the training means are not known.
-  bool always_fills = false;
+  std::optional<Filler> filler;          // Unset if the training means are not known.
   absl::StatusOr<OutlierScorer> scorer;  // Or why the model has none.
 };
 

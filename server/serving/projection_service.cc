@@ -1,3 +1,4 @@
+#include "common/codec/tensor.h"
 #include "lowrank/v1/projection_service.grpc.pb.h"
 #include "server/access/calls.h"
 #include "server/serving/projector.h"
@@ -76,9 +77,15 @@ class ProjectionService final : public v1::ProjectionService::StreamedService {
   template <typename Response>
   absl::Status Reply(Response& response, const ServedModel& model, const Mapping& mapping,
                      const v1::Rows& rows, Visit& visit) {
-    response.set_model(model.name);
-    response.set_version(model.version);
-    ASSIGN_OR_RETURN(*response.mutable_rows(), projector_.Map(model, mapping, rows, visit));
+    response.set_model(model.info.name());
+    response.set_version(model.info.version());
+    // Sparse rows are decoded into wider indices.
+    RETURN_IF_ERROR(
+        visit.Reserve(static_cast<int64_t>(rows.ByteSizeLong()) * (rows.has_csr() ? 3 : 1)));
+    Batch sparse;
+    ASSIGN_OR_RETURN(const BatchView decoded, DecodeRows(rows, sparse));
+    ASSIGN_OR_RETURN(*response.mutable_rows()->mutable_dense(),
+                     projector_.Map(model, mapping, decoded, visit));
     return absl::OkStatus();
   }
 

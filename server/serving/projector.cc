@@ -51,7 +51,7 @@ class SliceMapper {
       return mapper;
     }
     if (mapping.kind == Mapping::Kind::kScore) RETURN_IF_ERROR(model.scorer.status());
-    mapper.fills_ = mapping.fill_missing || model.always_fills;
+    mapper.fills_ = mapping.fill_missing || model.info.has_missing();
     if (mapper.fills_ && !model.filler) return UnknownMeansError();
     if (in.cols != chain.input_width()) return chain.Apply(in, mapper.mapped_).status();
     mapper.width_ = mapping.kind == Mapping::Kind::kScore ? std::ssize(kOutlierScores) : components;
@@ -108,13 +108,9 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> Projector::Find(const std::st
   return ReadFresh(follower_, ref, [&] { return cache_.Get(ref); });
 }
 
-absl::StatusOr<v1::Rows> Projector::Map(const ServedModel& model, const Mapping& mapping,
-                                        const v1::Rows& rows, Visit& visit) {
-  // Sparse rows are decoded into wider indices.
-  RETURN_IF_ERROR(
-      visit.Reserve(static_cast<int64_t>(rows.ByteSizeLong()) * (rows.has_csr() ? 3 : 1)));
-  Batch sparse;
-  ASSIGN_OR_RETURN(BatchView in, DecodeRows(rows, sparse));
+absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mapping& mapping,
+                                          const BatchView& rows, Visit& visit) {
+  BatchView in = rows;
   in.first_row = std::clamp<int64_t>(mapping.rows_before, 0, INT64_MAX / 2);
   ASSIGN_OR_RETURN(SliceMapper mapper, SliceMapper::For(model, mapping, in));
 
@@ -128,9 +124,9 @@ absl::StatusOr<v1::Rows> Projector::Map(const ServedModel& model, const Mapping&
   }
   RETURN_IF_ERROR(visit.Reserve(2 * static_cast<int64_t>(bytes)));  // gRPC makes a copy.
 
-  v1::Rows result = EncodeRows({.dtype = dtype, .rows = 0, .cols = width});
-  result.mutable_dense()->set_shape(0, in.rows);
-  std::string& values = *result.mutable_dense()->mutable_data();
+  v1::Tensor result = EncodeTensor(dtype, {0, width}, nullptr);
+  result.set_shape(0, in.rows);
+  std::string& values = *result.mutable_data();
   ReserveBytes(values, static_cast<size_t>(bytes));
   Batch narrowed;
   const int64_t step = RowsToASlice(in, mapper.WorkingWidth(in));

@@ -29,13 +29,16 @@ class Projector {
 
   void ReportTo(Metrics& metrics);
 
+  // False until a replica has its first copy.
+  bool is_ready() const { return follower_ == nullptr || follower_->has_synced(); }
+
   // `model` is as a request names it.
   absl::StatusOr<std::shared_ptr<const ServedModel>> Find(const std::string& model);
 
   // The result has only finite values, of the rows' ScoreType or, for outlier scores, float64.
-  // Memory for the rows and the result stays reserved in `visit`.
-  absl::StatusOr<v1::Rows> Map(const ServedModel& model, const Mapping& mapping,
-                               const v1::Rows& rows, Visit& visit);
+  // Its memory stays reserved in `visit`.
+  absl::StatusOr<v1::Tensor> Map(const ServedModel& model, const Mapping& mapping,
+                                 const BatchView& rows, Visit& visit);
 
  private:
   Follower* const follower_;

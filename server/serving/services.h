@@ -19,5 +19,7 @@ class StateDirectory;
 std::unique_ptr<grpc::Service> MakeModelService(Door& door, StateDirectory& state,
                                                 ModelStore& store, Follower* follower);
 std::unique_ptr<grpc::Service> MakeProjectionService(Door& door, Projector& projector);
+// The Open Inference Protocol.
+std::unique_ptr<grpc::Service> MakeInferenceService(Door& door, Projector& projector);
 
 }  // namespace lowrank

@@ -1,6 +1,7 @@
-// The small parsers: the access file, model names, NumPy types and UTF-8.
+// The small parsers: the access file, model names, NumPy types, media types and UTF-8.
 
 #include "common/base/text.h"
+#include "common/formats/media_type.h"
 #include "common/formats/stored_type.h"
 #include "common/model/model_ref.h"
 #include "server/access/access_list.h"
@@ -19,6 +20,9 @@ void Fuzz(std::string_view input) {
             ModelRef::Parse(ref->ToString())->version == ref->version);
   }
   ParseStoredType(text).IgnoreError();
+  if (const auto type = MediaType::Parse(text); type.ok())
+    Require(type->label_size.value_or(0) >= 0);
+  Require(Negotiate(text, {kJsonType}).value_or(kJsonType) == kJsonType);
   const std::string shown = Printable(text) + Quoted(text);
   Require(IsUtf8(shown) && shown.find_first_of("\r\n\x1b") == std::string::npos);
 }

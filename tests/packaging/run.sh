@@ -52,8 +52,12 @@ case ${1:-} in
       fi
       mounts+=(--volume "$scratch/pip.conf:/etc/pip.conf:ro")
     fi
-    "${buildah[@]}" build --build-arg BASE=localhost/base --file "$root/deploy/Dockerfile" \
-      "${mounts[@]}" --tag localhost/lowrank "$root" >/dev/null
+    build=("${buildah[@]}" build --layers --build-arg BASE=localhost/base "${mounts[@]}"
+      --file "$root/deploy/Dockerfile")
+    "${build[@]}" --target sagemaker --tag localhost/sagemaker "$root" >/dev/null
+    entry=$("${buildah[@]}" inspect --format '{{index .OCIv1.Config.Entrypoint 0}}' localhost/sagemaker)
+    "${buildah[@]}" run "$("${buildah[@]}" from localhost/sagemaker)" -- "$entry" train --help >/dev/null
+    "${build[@]}" --tag localhost/lowrank "$root" >/dev/null
     container=$("${buildah[@]}" from localhost/lowrank)
     # The image's user may write nowhere but its two volumes and the temporary directories.
     "${buildah[@]}" run "$container" -- bash -c '((EUID == 7411)) &&

@@ -1,5 +1,6 @@
 """Throwaway authorities and certificates, made by openssl."""
 
+import ssl
 import subprocess
 from typing import NamedTuple
 
@@ -36,3 +37,10 @@ class Authority:
     def channel_credentials(self, identity=None):
         files = (self.cert, identity.key, identity.cert) if identity else (self.cert,)
         return grpc.ssl_channel_credentials(*(file.read_bytes() for file in files))
+
+    def context(self, identity=None):
+        context = ssl.create_default_context(cafile=self.cert)
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if identity:
+            context.load_cert_chain(*identity)
+        return context

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import time
 import urllib.error
@@ -45,6 +46,19 @@ def save(path, rows):
         return path.with_suffix(".npz").name
     np.save(path.with_suffix(".npy"), rows)
     return path.with_suffix(".npy").name
+
+
+def free_port():
+    with socket.socket() as taken:
+        taken.bind(("127.0.0.1", 0))
+        return taken.getsockname()[1]
+
+
+def run_peer(script, *args, cwd):
+    """A script of this folder, in the environment that has sagemaker and tritonclient."""
+    command = [ROOT / "build/sagemaker/bin/python", Path(__file__).with_name(script), *args]
+    env = ENV | {"AWS_EC2_METADATA_DISABLED": "true"}
+    subprocess.run(command, cwd=cwd, env=env, check=True, timeout=PATIENCE)
 
 
 def endless_data(directory):

@@ -23,14 +23,15 @@ class ReflectionClient:
     def call(self, name, requests=None, /, timeout=None, **fields):
         """`name` is as "ModelService/GetModel". A streaming call takes a list of `requests`."""
         service, method_name = name.split("/")
-        method = self.pool.FindServiceByName(f"lowrank.v1.{service}").methods_by_name[method_name]
+        service = service if "." in service else f"lowrank.v1.{service}"
+        method = self.pool.FindServiceByName(service).methods_by_name[method_name]
         request = message_factory.GetMessageClass(method.input_type)
         response = message_factory.GetMessageClass(method.output_type)
         kinds = [
             "stream" if s else "unary" for s in (method.client_streaming, method.server_streaming)
         ]
         send = getattr(self.channel, "_".join(kinds))(
-            f"/lowrank.v1.{name}", request.SerializeToString, response.FromString
+            f"/{service}/{method_name}", request.SerializeToString, response.FromString
         )
         if method.client_streaming:
             return send((request(**each) for each in requests), timeout, self.metadata)

@@ -1,27 +1,33 @@
 """TLS, tokens and roles."""
 
 import contextlib
+import http.client
 import queue
 import shutil
+import ssl
 import subprocess
 
 import grpc
 import pytest
 from certificates import Authority
 from harness import BIN, ENV, PATIENCE, Cli, logged, metric, probe, wait_for
+from http_client import HttpClient
 from numpy.testing import assert_allclose
 from reference import B
 from reflection_client import ReflectionClient
 
 ROLES = ("worker", "operator", "projection")
 TOKENS = {role: f"secret-of-the-{role}-0123456789" for role in ROLES}
+PROJECTING = (
+    "Project ProjectStream Reconstruct Score GetModel "
+    "ModelInfer ModelMetadata ModelReady ServerMetadata"
+)
 ALLOWED = {
     "worker": "Join ReportFiles GetPlan TakeSplit ReportProgress PushSummary "
     "ListModels ExportModel",
-    "projection": "Project ProjectStream Reconstruct Score GetModel",
-    "operator": "Project ProjectStream Reconstruct GetModel ListModels ExportModel DeleteModel "
-    "Backup SubmitJob GetJob WatchJob ListJobs CancelJob ListWorkers ForgetWorker "
-    "Score PruneModel SetAlias DeleteAlias ImportModel",
+    "projection": PROJECTING,
+    "operator": f"{PROJECTING} ListModels ExportModel DeleteModel Backup SubmitJob GetJob WatchJob "
+    "ListJobs CancelJob ListWorkers ForgetWorker PruneModel SetAlias DeleteAlias ImportModel",
 }
 
 
@@ -73,6 +79,7 @@ def test_every_rpc_with_every_role_and_with_none(idle_cluster, ca, access, proof
             client = ReflectionClient(idle_cluster.address, ca.channel_credentials(identity))
         codes = outcomes(client)
         client.channel.close()
+        assert codes.pop("ServerLive") == codes.pop("ServerReady") == "OK"
         assert set(codes) == set(" ".join(ALLOWED.values()).split())
         for method, code in codes.items():
             if role not in ROLES:
@@ -81,6 +88,44 @@ def test_every_rpc_with_every_role_and_with_none(idle_cluster, ca, access, proof
                 assert code not in ("UNAUTHENTICATED", "PERMISSION_DENIED", "UNIMPLEMENTED"), method
             else:
                 assert code == "PERMISSION_DENIED", (role, method)
+
+
+@pytest.mark.parametrize("proof", ["token", "certificate", "common name"])
+def test_every_http_route_with_every_role_and_with_none(idle_cluster, cli, ca, access, proof):
+    cli.fit(B)
+    mutual = () if proof == "token" else ("--tls-client-ca", ca.cert)
+    flags = ("--access-file", access, "--http-listen", "127.0.0.1:0", "--default-model", "m")
+    idle_cluster.start_server(*ca.issue("server").flags(), *flags, *mutual)
+    for role, status in {"projection": 200, "operator": 200, "worker": 403, "other": 401}.items():
+        if proof == "token":
+            client = HttpClient(idle_cluster.server, ca.context(), TOKENS.get(role))
+        else:
+            names = (f"{role}.example",) if proof == "common name" else ("x", f"DNS:{role}.example")
+            client = HttpClient(idle_cluster.server, ca.context(ca.issue(*names)))
+        assert client.send("GET", "/ping").status == 200
+        assert client.send("GET", "/v1/models/m").status == status
+        assert client.invoke(b"1,2", "text/csv").status == status
+        for verb in ("project", "reconstruct", "score"):
+            assert client.post(f"/v1/models/m/{verb}", {"rows": [[1, 2]]}).status == status
+    stranger = Authority(cli.cwd / "other").issue("operator.example")
+    refused = [None, ca.context(), ca.context(stranger)] if mutual else [None]
+    for context in refused:
+        with pytest.raises((OSError, http.client.HTTPException)):
+            HttpClient(idle_cluster.server, context).send("GET", "/ping")
+
+
+def test_http_takes_up_a_new_certificate(idle_cluster, ca):
+    identity = ca.issue("server")
+    idle_cluster.start_server(*identity.flags(), "--http-listen", "127.0.0.1:0")
+    newer = Authority(idle_cluster.root / "newer")
+    for new, old in zip(newer.issue("server"), identity, strict=True):
+        new.rename(old)
+
+    def is_trusted():
+        with contextlib.suppress(ssl.SSLCertVerificationError):
+            return HttpClient(idle_cluster.server, newer.context()).send("GET", "/ping").status
+
+    assert wait_for(is_trusted) == 200
 
 
 def test_tokens_rotate_and_are_revoked_without_a_restart_or_a_trace(idle_cluster, ca, access):

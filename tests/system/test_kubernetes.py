@@ -10,19 +10,21 @@ import pytest
 import yaml
 from harness import LISTENING, ROOT, TOOLS, Cli, probe, wait_for
 from numpy.testing import assert_allclose
-from reference import decaying, two_pass_pca
+from reference import B, decaying, two_pass_pca
+from reflection_client import ReflectionClient
 
+PROBES = {"startupProbe", "livenessProbe", "readinessProbe"}
 FIELDS = {"spec.nodeName": "node-{}", "metadata.name": "pod-{}"}
 
 
-def render(tmp_path, overlay):
-    """Its objects and the example job's, by kind and name."""
+def render(tmp_path, *parts):
+    """Their objects, by kind and name."""
     copy = tmp_path / "kubernetes"
     shutil.copytree(ROOT / "deploy/kubernetes", copy, ignore=shutil.ignore_patterns("secrets"))
     subprocess.run([copy / "make-secrets.sh"], check=True)
     texts = [
         subprocess.check_output([TOOLS / "kustomize", "build", copy / part], text=True)
-        for part in (overlay, "train")
+        for part in parts
     ]
     rendered = tmp_path / "rendered.yaml"
     rendered.write_text("---\n".join(texts))
@@ -49,13 +51,17 @@ class Pods:
                 (directory / name).write_bytes(base64.b64decode(data))
         return directory
 
+    def pod(self, kind, name):
+        spec = self.objects[kind, name]["spec"]
+        return spec["predictor"] if kind == "InferenceService" else spec["template"]["spec"]
+
     def command(self, kind, name, number=0):
         """The words, the environment, and where each mount is."""
-        spec = self.objects[kind, name]["spec"]
-        pod = spec["template"]["spec"]
+        spec, pod = self.objects[kind, name]["spec"], self.pod(kind, name)
         (container,) = pod["containers"]
-        assert pod["securityContext"]["runAsNonRoot"] and not pod["enableServiceLinks"]
-        assert container["securityContext"]["readOnlyRootFilesystem"]
+        security = pod.get("securityContext", {}) | container["securityContext"]
+        assert security["runAsNonRoot"] and security["readOnlyRootFilesystem"]
+        assert not pod["enableServiceLinks"]
         assert container["resources"]["limits"]["memory"]
         claims = [claim["metadata"] for claim in spec.get("volumeClaimTemplates", [])]
         volumes = {volume["name"]: volume for volume in pod["volumes"] + claims}
@@ -65,7 +71,9 @@ class Pods:
             for each in container["volumeMounts"]
         }
         (port,) = self.objects["Service", "lowrank-server"]["spec"]["ports"]
-        declared = "|".join(str(each["containerPort"]) for each in container.get("ports", []))
+        ports = [each["containerPort"] for each in container.get("ports", [])]
+        ports += [container[check]["httpGet"]["port"] for check in PROBES & set(container)]
+        declared = "|".join(map(str, ports))
 
         def translate(text):
             text = re.sub(rf"0\.0\.0\.0:({declared})$", "127.0.0.1:0", text)
@@ -85,8 +93,9 @@ class Pods:
         words, env, mounts = self.command(kind, name, number)
         ready = "joined as" if name == "lowrank-worker" else LISTENING
         daemon, found = self.cluster.spawn(*words, env=env, ready=ready)
-        (container,) = self.objects[kind, name]["spec"]["template"]["spec"]["containers"]
-        for check in ("startupProbe", "livenessProbe", "readinessProbe"):
+        (container,) = self.pod(kind, name)["containers"]
+        assert kind == "InferenceService" or set(container) >= PROBES
+        for check in PROBES & set(container):
             path = container[check]["httpGet"]["path"]
             wait_for(lambda path=path: probe(daemon, path)[0] == 200)
         daemon.mounts, daemon.port = mounts, found[0].rstrip('"').split(":")[-1]
@@ -98,7 +107,7 @@ class Pods:
 )
 def test_the_manifests_are_valid_and_their_pods_train_and_serve(idle_cluster, overlay, kind):
     root = idle_cluster.root
-    rendered, objects = render(root, overlay)
+    rendered, objects = render(root, overlay, "train")
     validate = [TOOLS / "kubernetes-validate", "--strict", rendered]
     report = subprocess.run(validate, check=True, capture_output=True, text=True).stdout
     assert report.count("passed for resource") == len(objects)
@@ -121,3 +130,21 @@ def test_the_manifests_are_valid_and_their_pods_train_and_serve(idle_cluster, ov
     assert_allclose(
         caller.apply(rows, model="demo"), two_pass_pca(rows).project(rows, k), atol=1e-9
     )
+
+
+def test_the_inference_service_serves_the_servers_models_to_a_token(idle_cluster, cli):
+    _, objects = render(idle_cluster.root, "shared-volume", "kserve")
+    pods = Pods(idle_cluster, objects)
+    assert pods.pod("InferenceService", "lowrank")["containers"][0]["image"] == "lowrank:0.1.0"
+    server = pods.start("StatefulSet", "lowrank-server")
+    pods.server_port = server.port
+    Cli(cli.cwd, LOWRANK_STATE_DIR=server.mounts["/var/lib/lowrank"]).fit(B)
+    address = f"127.0.0.1:{pods.start('InferenceService', 'lowrank').port}"
+
+    secret = pods.mount({"secret": {"secretName": "lowrank-projection"}}, cli.cwd / "caller")
+    caller = ReflectionClient(address, token=(secret / "token").read_text().strip())
+    row = {"datatype": "FP64", "shape": [2], "contents": {"fp64_contents": [3, 4]}}
+    infer = "inference.GRPCInferenceService/ModelInfer"
+    reply = caller.call(infer, model_name="m", inputs=[row])
+    assert_allclose(reply.outputs[0].contents.fp64_contents, [3, 4])
+    assert ReflectionClient(address).failure(infer)[0] == "UNAUTHENTICATED"

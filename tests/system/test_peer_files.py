@@ -3,7 +3,6 @@
 import gzip
 import json
 import shutil
-import subprocess
 from decimal import Decimal
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from harness import BIN, ENV, ROOT
+from harness import BIN, run_peer
 from numpy.testing import assert_allclose
 from pyarrow import csv, feather, parquet
 from reference import assert_read_as, decaying, two_pass_pca
@@ -192,11 +191,7 @@ def test_recordio_from_sagemaker(cli):
     rows = np.round(ROWS) * (ROWS > 0)
     rows[5] = 0
     np.save(cli.cwd / "rows.npy", rows)
-    writer = Path(__file__).with_name("sagemaker_writer.py")
-    command = [ROOT / "build/sagemaker/bin/python", writer, "rows.npy", "."]
-    subprocess.run(
-        command, cwd=cli.cwd, env=ENV | {"AWS_EC2_METADATA_DISABLED": "true"}, check=True
-    )
+    run_peer("sagemaker_writer.py", "rows.npy", ".", cwd=cli.cwd)
     for layout in ("dense", "sparse"):
         for dtype in ("float32", "float64", "int"):
             assert_read_as(cli, rows, f"{layout}-{dtype}")

@@ -18,10 +18,9 @@ class ServingTest : public testing::Test {
                              [](const auto&) { return absl::OkStatus(); }));
   }
 
-  absl::StatusOr<v1::Rows> Project(const ServedModel& model, double value, DType dtype) {
+  absl::StatusOr<v1::Tensor> Project(const ServedModel& model, double value, DType dtype) {
     Visit visit(memory_, absl::OkStatus);
-    return projector_.Map(model, {},
-                          EncodeRows(ToBatch(Matrix::Constant(3, 20, value), dtype).view()), visit);
+    return projector_.Map(model, {}, ToBatch(Matrix::Constant(3, 20, value), dtype).view(), visit);
   }
 
   TempDir dir_;
@@ -41,16 +40,16 @@ TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {
     clients.Start([&] {
       do {
         const auto model = Must(cache_.Get({"m"}));
-        const v1::Rows scores = Must(Project(*model, 1, DType::kFloat64));
-        ASSERT_EQ(ToMatrix(Must(ViewRows(scores))),
-                  Matrix::Constant(3, 20, static_cast<double>(model->version)));
+        const v1::Tensor scores = Must(Project(*model, 1, DType::kFloat64));
+        ASSERT_EQ(ToMatrix(Must(ViewTensor(scores))),
+                  Matrix::Constant(3, 20, static_cast<double>(model->info.version())));
       } while (!done);
     });
   }
   for (int version = 2; version <= 60; ++version) {
     Publish("m", version);
     EXPECT_OK(store_.Delete("m", version - 1));
-    EXPECT_EQ(Must(cache_.Get({"m"}))->version, version);
+    EXPECT_EQ(Must(cache_.Get({"m"}))->info.version(), version);
   }
   done = true;
   clients.Join();
@@ -62,18 +61,19 @@ TEST_F(ServingTest, ACacheTooSmallForOneModelStillServesEach) {
   Publish("a", 1);
   Publish("b", 1);
   ModelCache tiny(store_, 1);
-  EXPECT_EQ(Must(tiny.Get({"a"}))->name, "a");
+  EXPECT_EQ(Must(tiny.Get({"a"}))->info.name(), "a");
   const auto last = Must(tiny.Get({"b"}));
   EXPECT_EQ(tiny.bytes(), last->bytes);
 }
 
 TEST_F(ServingTest, ALongRequestStopsOnceItsCallerHasGoneAndReturnsItsMemory) {
   Publish("m", 1);
-  const v1::Rows rows = EncodeRows(ToBatch(Matrix::Ones(10'000, 20)).view());
+  const Batch rows = ToBatch(Matrix::Ones(10'000, 20));
   {
     Visit visit(memory_, [] { return Cancelled("gone"); });
     std::this_thread::sleep_for(std::chrono::milliseconds(10));  // Until a check is due.
-    EXPECT_THAT(projector_.Map(*Must(cache_.Get({"m"})), {}, rows, visit), FailsWith("gone"));
+    EXPECT_THAT(projector_.Map(*Must(cache_.Get({"m"})), {}, rows.view(), visit),
+                FailsWith("gone"));
     EXPECT_GT(memory_.used(), 0);
   }
   EXPECT_EQ(memory_.used(), 0);
@@ -82,8 +82,8 @@ TEST_F(ServingTest, ALongRequestStopsOnceItsCallerHasGoneAndReturnsItsMemory) {
 TEST_F(ServingTest, ScoresAreFloat32ForNarrowRowsAndNeverInfinite) {
   Publish("m", 1e10);
   const auto model = Must(cache_.Get({"m"}));
-  EXPECT_EQ(Must(Project(*model, 1, DType::kInt16)).dense().dtype(), v1::DATA_TYPE_FLOAT32);
-  EXPECT_EQ(Must(Project(*model, 1, DType::kInt32)).dense().dtype(), v1::DATA_TYPE_FLOAT64);
+  EXPECT_EQ(Must(Project(*model, 1, DType::kInt16)).dtype(), v1::DATA_TYPE_FLOAT32);
+  EXPECT_EQ(Must(Project(*model, 1, DType::kInt32)).dtype(), v1::DATA_TYPE_FLOAT64);
   EXPECT_THAT(Project(*model, 1e30, DType::kFloat32), FailsWith("overflows float32"));
   EXPECT_OK(Project(*model, 1e30, DType::kFloat64));
 }

@@ -1,0 +1,142 @@
+#include "server/http/json_rows.h"
+
+#include <array>
+#include <cmath>
+
+#include <fmt/compile.h>
+#include <nlohmann/json.hpp>
+
+#include "common/base/text.h"
+
+namespace lowrank {
+namespace {
+
+// simdjson does not say where a fault is, so a slower parser looks for it.
+absl::Status JsonFault(std::string_view text, simdjson::error_code code) {
+  if (code == simdjson::MEMALLOC) return ResourceExhausted("out of memory");
+  if (code == simdjson::DEPTH_ERROR) return InvalidArgument("the JSON is nested too deeply");
+  try {
+    [[maybe_unused]] const nlohmann::json nothing =
+        nlohmann::json::parse(text, [](auto&&...) { return false; });
+  } catch (const nlohmann::json::parse_error& error) {
+    const size_t at = std::clamp<size_t>(error.byte, 1, text.size() + 1) - 1;
+    if (at == text.size()) return InvalidArgument("the JSON ends before it is complete");
+    const bool is_nan = text.substr(at).starts_with("NaN");
+    return InvalidArgument("it is not valid JSON at byte {}, near {}{}", at + 1,
+                           Quoted(text.substr(at, 12)),
+                           is_nan ? "; write null for a missing value" : "");
+  } catch (const nlohmann::json::out_of_range&) {
+    return InvalidArgument("a number is too large for float64");
+  }
+  if (code == simdjson::NUMBER_ERROR)
+    return InvalidArgument("a whole number does not fit 64 bits; write it with an exponent");
+  return InvalidArgument("it is not valid JSON; send it as UTF-8");
+}
+
+// Calls take(place, number) for each element, and returns their count.
+template <typename Take>
+absl::StatusOr<int64_t> ForEachNumber(JsonValue list, Take take) {
+  simdjson::dom::array array;
+  if (list.get(array) != simdjson::SUCCESS)
+    return InvalidArgument("the values must be a list of numbers");
+  int64_t count = 0;
+  for (const JsonValue element : array) {
+    double number = NAN;
+    if (!element.is_null() && element.get(number) != simdjson::SUCCESS) {
+      if (!element.is_bool())
+        return InvalidArgument("value {} is {}; it must be a number", count + 1,
+                               Quoted(simdjson::minify(element)));
+      number = element.get_bool().value_unsafe() ? 1 : 0;
+    }
+    take(count++, number);
+  }
+  return count;
+}
+
+}  // namespace
+
+absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser& parser) {
+  if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
+  JsonValue value;
+  const simdjson::error_code code = parser.parse(text.data(), text.size()).get(value);
+  if (code != simdjson::SUCCESS) return JsonFault(text, code);
+  return value;
+}
+
+absl::Status ReserveForJson(size_t bytes, Visit& visit) {
+  constexpr int64_t kBytesToAByte = 6;  // A copy, an index, and 16 bytes for each short number.
+  return visit.Reserve(kBytesToAByte * static_cast<int64_t>(bytes));
+}
+
+absl::Status JsonRows::AtRow(const absl::Status& error) const {
+  return error.ok() ? error : At(fmt::format("row {}", rows_added_ + 1), error);
+}
+
+absl::Status JsonRows::AddDense(JsonValue values) {
+  RETURN_IF_ERROR(FlushIfFullOr(sparse_.rows() > 0));
+  const absl::StatusOr<int64_t> count = ForEachNumber(values, [&](int64_t place, double value) {
+    if (place < width_) dense_.push_back(value);
+  });
+  RETURN_IF_ERROR(AtRow(count.status()));
+  if (*count != width_)
+    return AtRow(
+        InvalidArgument("it has {}, and the model takes {}", Counted(*count, "value"), width_));
+  ++rows_added_;
+  return absl::OkStatus();
+}
+
+absl::Status JsonRows::AddSparse(JsonValue columns, JsonValue values) {
+  RETURN_IF_ERROR(FlushIfFullOr(!dense_.empty()));
+  simdjson::dom::array list;
+  if (columns.get(list) != simdjson::SUCCESS)
+    return AtRow(InvalidArgument("the columns must be a list"));
+  std::vector<int64_t> places;
+  for (const JsonValue element : list) {
+    int64_t& column = places.emplace_back(-1);
+    if (element.get(column) != simdjson::SUCCESS || column < 0 || column >= width_)
+      return AtRow(InvalidArgument("a column is {}; it must be a whole number from 0 to {}",
+                                   Quoted(simdjson::minify(element)), width_ - 1));
+  }
+  const absl::StatusOr<int64_t> count = ForEachNumber(values, [&](int64_t place, double value) {
+    if (place < std::ssize(places)) sparse_.Add(places[place], value);
+  });
+  RETURN_IF_ERROR(AtRow(count.status()));
+  if (*count != std::ssize(places))
+    return AtRow(InvalidArgument("it has {} for {}; give one for each", Counted(*count, "value"),
+                                 Counted(std::ssize(places), "column")));
+  sparse_.EndRow();
+  ++rows_added_;
+  return absl::OkStatus();
+}
+
+absl::Status JsonRows::FlushIfFullOr(bool must) {
+  constexpr int64_t kFull = 1 << 17;
+  return must || std::ssize(dense_) + sparse_.size() + sparse_.rows() >= kFull ? Flush()
+                                                                               : absl::OkStatus();
+}
+
+absl::Status JsonRows::Flush() {
+  if (const int64_t rows = std::ssize(dense_) / width_; rows > 0) {
+    RETURN_IF_ERROR(sink_({DType::kFloat64, rows, width_, dense_.data(), rows_added_ - rows}));
+  } else if (sparse_.rows() > 0) {
+    Batch batch;
+    sparse_.CopyTo(batch, DType::kFloat64, width_, rows_added_ - sparse_.rows());
+    RETURN_IF_ERROR(sink_(batch.view()));
+  }
+  dense_.clear();
+  sparse_.Clear();
+  return absl::OkStatus();
+}
+
+void AppendNumbers(const BatchView& rows, int64_t row, std::string& out) {
+  const auto append = [&](const auto* values) {
+    for (int64_t j = 0; j < rows.cols; ++j) {
+      std::array<char, 32> text = {','};
+      char* end = fmt::format_to(text.data() + 1, FMT_COMPILE("{}"), values[row * rows.cols + j]);
+      out.append(text.data() + (j == 0 ? 1 : 0), end);
+    }
+  };
+  rows.dtype == DType::kFloat32 ? append(rows.values<float>()) : append(rows.values<double>());
+}
+
+}  // namespace lowrank

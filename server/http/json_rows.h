@@ -1,0 +1,52 @@
+// Rows in JSON bodies.
+#pragma once
+
+#include <simdjson.h>
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "common/data/batch.h"
+#include "common/data/sparse.h"
+#include "server/access/door.h"
+
+namespace lowrank {
+
+using JsonValue = simdjson::dom::element;
+using BatchSink = std::function<absl::Status(const BatchView&)>;
+
+// The value lasts until `parser` is used again. An error gives the place.
+absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser& parser);
+// For parsing so many bytes.
+absl::Status ReserveForJson(size_t bytes, Visit& visit);
+
+// Collects rows of one width into float64 batches, in order. Null is a missing value.
+class JsonRows {
+ public:
+  JsonRows(int64_t width, BatchSink sink) : width_(width), sink_(std::move(sink)) {}
+
+  absl::Status AddDense(JsonValue values);
+  // Columns count from 0, and the values of a repeated one are added.
+  absl::Status AddSparse(JsonValue columns, JsonValue values);
+  // After the last row.
+  absl::Status Flush();
+
+  // Puts the next row's number before an error.
+  absl::Status AtRow(const absl::Status& error) const;
+
+ private:
+  absl::Status FlushIfFullOr(bool must);
+
+  const int64_t width_;
+  const BatchSink sink_;
+  int64_t rows_added_ = 0;
+  // The last rows, in one or the other.
+  std::vector<double> dense_;
+  SparseBuilder sparse_;
+};
+
+// Appends one float32 or float64 row, with commas between numbers that read back exactly.
+void AppendNumbers(const BatchView& rows, int64_t row, std::string& out);
+
+}  // namespace lowrank

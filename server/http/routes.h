@@ -1,0 +1,21 @@
+// The HTTP faces of the models. Each route only translates.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "server/http/http_server.h"
+#include "server/server.h"
+
+namespace lowrank {
+
+struct RouteOptions {
+  std::string listen = {};         // HOST:PORT, where port 0 is any free one.
+  std::string default_model = {};  // What /invocations serves, unless a request names another.
+};
+
+// Serves the routes with the server's models, TLS, access list, limits and metrics.
+absl::StatusOr<std::unique_ptr<HttpServer>> ServeHttp(const RouteOptions& routes,
+                                                      const ServerOptions& options, Server& server);
+
+}  // namespace lowrank

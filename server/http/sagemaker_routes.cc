@@ -1,0 +1,124 @@
+#include "common/base/text.h"
+#include "common/base/words.h"
+#include "common/formats/input_options.h"
+#include "common/formats/media_type.h"
+#include "common/formats/row_reader.h"
+#include "server/http/exchange.h"
+#include "server/http/sagemaker_replies.h"
+
+namespace lowrank {
+namespace {
+
+bool Has(simdjson::simdjson_result<JsonValue> member, JsonValue& value) {
+  return member.get(value) == simdjson::SUCCESS;
+}
+
+// A bare list is what the SDK's serializers make of an array.
+absl::Status AddInstance(JsonValue instance, int64_t width, JsonRows& rows) {
+  JsonValue values, keys, shape;
+  if (instance.is_array()) return rows.AddDense(instance);
+  if (Has(instance["features"], values)) return rows.AddDense(values);
+  const auto tensor = instance["data"]["features"];
+  if (!Has(tensor["values"], values))
+    return rows.AtRow(InvalidArgument(
+        R"(an instance must be {{"features": [...]}} or {{"data": {{"features": {{"values": [...]}}}}}})"));
+  if (!Has(tensor["keys"], keys)) return rows.AddDense(values);
+  if (Has(tensor["shape"], shape) && simdjson::minify(shape) != fmt::format("[{}]", width))
+    return rows.AtRow(InvalidArgument("its shape is {}, and the model takes [{}]",
+                                      Quoted(simdjson::minify(shape)), width));
+  return rows.AddSparse(keys, values);
+}
+
+absl::Status ReadInstances(std::string_view body, int64_t width, const BatchSink& sink) {
+  simdjson::dom::parser parser;
+  ASSIGN_OR_RETURN(JsonValue instances, At("the body", ParseJson(body, parser)));
+  if (!instances.is_array() && !(Has(instances["instances"], instances) && instances.is_array()))
+    return InvalidArgument(R"(the body must be {{"instances": [{{"features": [...]}}, ...]}})");
+  JsonRows rows(width, sink);
+  if (instances.at(0).is_number()) {
+    RETURN_IF_ERROR(rows.AddDense(instances));
+  } else {
+    for (const JsonValue instance : simdjson::dom::array(instances))
+      RETURN_IF_ERROR(AddInstance(instance, width, rows));
+  }
+  return rows.Flush();
+}
+
+absl::Status ReadInstanceLines(std::string_view body, int64_t width, const BatchSink& sink) {
+  simdjson::dom::parser parser;
+  JsonRows rows(width, sink);
+  for (int64_t number = 1; !body.empty(); ++number) {
+    const std::string_view line = body.substr(0, body.find('\n'));
+    body.remove_prefix(std::min(line.size() + 1, body.size()));
+    if (Trimmed(line, " \t\r").empty()) continue;
+    const absl::StatusOr<JsonValue> instance = ParseJson(line, parser);
+    if (!instance.ok()) return At(fmt::format("line {}", number), instance.status());
+    RETURN_IF_ERROR(AddInstance(*instance, width, rows));
+  }
+  return rows.Flush();
+}
+
+// What would be a damaged file is here the caller's fault.
+absl::Status InBody(const absl::Status& fault) {
+  if (fault.ok() || absl::IsResourceExhausted(fault)) return At("the body", fault);
+  return InvalidArgument("the body: {}", MessageOf(fault));
+}
+
+// By the readers of files, so that a body means what it would to `lowrank project`.
+absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
+                        const Exchange& exchange, const BatchSink& sink) {
+  constexpr int64_t kMostUnpacked = 16;  // Times the body.
+  const v1::ModelInfo& info = exchange.model.info;
+  const bool is_zip = options.format() == v1::FORMAT_NPZ;
+  const int64_t most_bytes =
+      is_zip ? kMostUnpacked * std::ssize(body) + (1 << 20) : std::ssize(body);
+  RETURN_IF_ERROR(exchange.visit.Reserve(2 * most_bytes));
+  ASSIGN_OR_RETURN(File file, File::Holding(body));
+  const InputFile input{std::move(file), "", most_bytes};
+  const OpenedReader reader =
+      OpenRows(input, {.options = ForProjection(options, info), .model = &info});
+  RETURN_IF_ERROR(InBody(reader.status()));
+  const FileShape& shape = (*reader)->shape();
+  if (shape.features != info.n_features()) {
+    const bool may_have_labels =
+        options.format() == v1::FORMAT_CSV && shape.features > info.n_features();
+    return InvalidArgument(
+        "the rows have {}, and the model takes {}{}", Counted(shape.features, "value"),
+        info.n_features(),
+        may_have_labels ? "; if labels come first, send text/csv;label_size=N" : "");
+  }
+  for (Batch batch; true;) {
+    RETURN_IF_ERROR(InBody((*reader)->Next(DefaultBatchRows(shape), batch)));
+    if (batch.rows() == 0) return absl::OkStatus();
+    RETURN_IF_ERROR(sink(batch.view()));
+  }
+}
+
+}  // namespace
+
+absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
+  const HttpRequest& request = exchange.request;
+  ASSIGN_OR_RETURN(const MediaType type,
+                   At("Content-Type", MediaType::Parse(request.content_type)));
+  const std::optional<v1::InputOptions> as_file = type.ToInputOptions();
+  if (!as_file && type.name != kJsonType && type.name != kJsonLinesType)
+    return WithHttpStatus(
+        415, InvalidArgument("Content-Type is {}; it must be one of {}, {}, {}", Quoted(type.name),
+                             kJsonType, kJsonLinesType, ReadableMediaTypes()));
+  ASSIGN_OR_RETURN(SageMakerReply reply, SageMakerReply::For(request.accept));
+  ASSIGN_OR_RETURN(const std::string body, request.read_body(exchange.visit));
+  if (body.empty()) return InvalidArgument("the body is empty; send rows as {}", type.name);
+
+  const BatchSink sink =
+      exchange.Mapper({}, [&](const BatchView& scores) { return reply.Add(scores); });
+  if (as_file) {
+    RETURN_IF_ERROR(ReadAsFile(body, *as_file, exchange, sink));
+  } else {
+    RETURN_IF_ERROR(ReserveForJson(body.size(), exchange.visit));
+    const auto read = type.name == kJsonType ? ReadInstances : ReadInstanceLines;
+    RETURN_IF_ERROR(read(body, exchange.model.chain.input_width(), sink));
+  }
+  return std::move(reply).Finish();
+}
+
+}  // namespace lowrank

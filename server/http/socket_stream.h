@@ -1,0 +1,48 @@
+#pragma once
+
+#include <stop_token>
+#include <vector>
+
+#include "common/daemon/http.h"
+#include "server/http/tls_context.h"
+
+namespace lowrank {
+
+// One connection's bytes, with or without TLS. cpp-httplib's own streams would read a header of any
+// length, and cannot be closed by a route.
+class SocketStream final : public httplib::Stream {
+ public:
+  // `tls` is null for plain text.
+  SocketStream(File socket, TlsSession tls);
+  // Lets the caller read the last reply, though it may still be sending.
+  ~SocketStream() override;
+
+  // Reads fail once they have taken that many more bytes.
+  void Allow(int64_t bytes) { allowance_ = bytes; }
+  // False if no byte came in that time, or before the stop.
+  bool AwaitBytes(double seconds, const std::stop_token& stop) const;
+  const SSL* tls() const { return tls_.get(); }
+
+  // These two are thread-safe.
+  bool is_broken() const;
+  void HangUp() const;
+
+  ssize_t read(char* out, size_t size) override;
+  ssize_t write(const char* bytes, size_t size) override;
+  // The calls above time out by themselves.
+  bool is_readable() const override { return true; }
+  bool is_writable() const override { return true; }
+  socket_t socket() const override { return socket_.descriptor(); }
+  // No route asks for these.
+  void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
+  void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
+
+ private:
+  const File socket_;
+  const TlsSession tls_;
+  std::vector<char> buffer_;
+  std::string_view unread_;  // In buffer_.
+  int64_t allowance_ = 0;
+};
+
+}  // namespace lowrank
