@@ -45,7 +45,7 @@ class Host {
   Host(const HostFlags& flags, DataDirectory data, TrainingConfig config)
       : flags_(flags), data_(std::move(data)), config_(std::move(config)) {}
 
-  absl::Status Run() { return config_.is_first_host() ? Lead() : Follow(); }
+  absl::Status Run() const { return config_.is_first_host() ? Lead() : Follow(); }
 
  private:
   std::string ServerAddress() const { return fmt::format("{}:{}", config_.hosts[0], flags_.port); }
@@ -55,7 +55,7 @@ class Host {
                          {.name = config_.current_host, .threads = flags_.threads});
   }
 
-  absl::Status Lead() {
+  absl::Status Lead() const {
     ASSIGN_OR_RETURN(const ScratchDirectory state, ScratchDirectory::Make());
     // Only the job's own hosts share its network.
     ServerOptions options{.state_dir = state.path(),
@@ -69,7 +69,7 @@ class Host {
     ASSIGN_OR_RETURN(const auto server, Server::Start(options, metrics));
     const auto worker = StartWorker(server->InProcessChannel());
     const Client client(server->InProcessChannel(), "this process");
-    config_.spec.set_wait_seconds(static_cast<double>(flags_.wait_seconds));
+    RETURN_IF_ERROR(AwaitHosts(client));
     ASSIGN_OR_RETURN(const v1::Job job, client.SubmitJob(config_.spec));
     const absl::Status outcome = Conclude(client, job.id());
     PollUntil(INFINITY, [&] {
@@ -78,7 +78,23 @@ class Host {
     return outcome;
   }
 
-  absl::Status Follow() {
+  absl::Status AwaitHosts(const Client& client) const {
+    std::vector<std::string> absent;
+    const bool have_come = PollUntil(static_cast<double>(flags_.wait_seconds), [&] {
+      absent = config_.hosts;
+      for (const v1::WorkerInfo& worker :
+           client.ListWorkers().value_or(std::vector<v1::WorkerInfo>()))
+        std::erase(absent, worker.name());
+      return absent.empty();
+    });
+    if (have_come) return absl::OkStatus();
+    if (StopSignalled()) return Cancelled("stopped by a signal");
+    return Unavailable(
+        "{} did not join in {} s; see the log there, or raise LOWRANK_SAGEMAKER_WAIT",
+        Listed(absent), flags_.wait_seconds);
+  }
+
+  absl::Status Follow() const {
     ASSIGN_OR_RETURN(const auto channel, Dial(ServerAddress(), {}));
     const auto worker = StartWorker(channel);
     const auto wait = static_cast<double>(flags_.wait_seconds);
@@ -90,8 +106,9 @@ class Host {
     if (PollUntil(wait, [&] { return worker->is_joined() && client.GetJob(kOnlyJob).ok(); }))
       return Conclude(client, kOnlyJob);
     if (StopSignalled()) return Cancelled("stopped by a signal");
-    return Unavailable("the first host, {}, did not answer in {} s; see its log, or raise --wait",
-                       ServerAddress(), wait);
+    return Unavailable(
+        "the first host, {}, did not answer in {} s; see its log, or raise LOWRANK_SAGEMAKER_WAIT",
+        ServerAddress(), wait);
   }
 
   absl::Status Conclude(const Client& client, int64_t id) const {
@@ -132,7 +149,7 @@ class Host {
 
   const HostFlags& flags_;
   const DataDirectory data_;
-  TrainingConfig config_;
+  const TrainingConfig config_;
 };
 
 absl::Status RunHost(const HostFlags& flags) {
@@ -143,15 +160,23 @@ absl::Status RunHost(const HostFlags& flags) {
   return Host(flags, std::move(data), std::move(config)).Run();
 }
 
-// SageMaker shows output/failure as the job's reason, to people who know only its names.
+// For people who know only its names.
+std::string InSageMakersTerms(const absl::Status& error) {
+  std::string text = absl::StrReplaceAll(
+      error.message(), {{"--features", "feature_dim"},
+                        {"--mode randomized", "algorithm_mode=randomized"},
+                        {" -k ", " num_components="},
+                        {"the --data-dir of any worker", "input/data on any host"}});
+  if (text.find("but feature_dim is") != std::string::npos)
+    text += "; for CSV, see also the ContentType's label_size";
+  return WithoutFlagAdvice(text);
+}
+
+// SageMaker shows output/failure as the job's reason.
 absl::Status TrainOrExplain(const HostFlags& flags) {
   const absl::Status outcome = WithinMemory([&] { return RunHost(flags); });
   if (outcome.ok()) return outcome;
-  const std::string reason =
-      absl::StrReplaceAll(outcome.message(), {{"--features", "feature_dim"},
-                                              {"--mode randomized", "algorithm_mode=randomized"},
-                                              {"--components", "num_components"},
-                                              {"--batch-size", "mini_batch_size"}});
+  const std::string reason = InSageMakersTerms(outcome);
   const std::string folder = flags.root + "/output";
   absl::Status written = MakeDirectories(folder);
   if (written.ok()) written = WriteWholeFile(folder + "/failure", Printable(reason) + "\n");

@@ -76,6 +76,15 @@ std::string Counted(int64_t count, std::string_view noun) {
   return fmt::format("{} {}{}", Grouped(count), noun, count == 1 ? "" : "s");
 }
 
+std::string WithoutFlagAdvice(std::string_view message) {
+  const size_t advice = message.rfind("; ");
+  const size_t flag = advice == std::string_view::npos ? advice : message.find(" --", advice);
+  if (flag == std::string_view::npos) return std::string(message);
+  const size_t choice = message.rfind(", or ", flag);
+  return std::string(
+      message.substr(0, choice != std::string_view::npos && choice > advice ? choice : advice));
+}
+
 std::optional<int64_t> ParseInteger(std::string_view text) {
   int64_t value = 0;
   const char* end = text.data() + text.size();

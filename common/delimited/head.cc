@@ -90,6 +90,14 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
   head.encoding = sample.encoding;
   head.has_all_rows = sample.is_whole;
   const std::vector<Record> records = RecordsOf(sample, head.dialect);
+  if (options.every_line() && !options.header()) {
+    head.lines_above = options.skip_rows();
+    std::ranges::copy_if(records, std::back_inserter(head.rows),
+                         [](const Record& row) { return !IsBlankLine(row.text); });
+    if (!head.rows.empty()) SettleColumns(head.rows[0].width(), head);
+    head.blank_columns.clear();
+    return head;
+  }
   ASSIGN_OR_RETURN(HeadPlaces places, FindHead(records, options));
   const std::optional<Fields> joined = JoinLevels(records, places);
   head.warnings = places.warnings;

@@ -18,13 +18,15 @@ namespace {
 
 class CsvReader final : public RowReader {
  public:
-  CsvReader(LineReader lines, const TextHead& head, CsvColumns columns, FileShape shape, Gaps gaps)
+  CsvReader(LineReader lines, const TextHead& head, CsvColumns columns, FileShape shape,
+            const v1::InputOptions& options)
       : lines_(std::move(lines)),
         dialect_(head.dialect),
         repeatable_(head.repeatable),
         columns_(std::move(columns)),
         shape_(std::move(shape)),
-        gaps_(gaps),
+        gaps_(GapsOf(options)),
+        every_line_(options.every_line()),
         row_(shape_.features + 1) {
     dialect_.decimal = shape_.layout.decimal() == v1::DECIMAL_COMMA ? ',' : '.';
   }
@@ -92,7 +94,7 @@ class CsvReader final : public RowReader {
     // Files that were joined with `cat` keep their marks and headers.
     if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
     if (IsBlankLine(line)) return false;
-    if (IsComment(line)) {
+    if (!every_line_ && IsComment(line)) {
       tally_.set_comments(tally_.comments() + 1);
       if (HasFormOfRow(line)) tally_.set_rowlike_comments(tally_.rowlike_comments() + 1);
       return false;
@@ -106,7 +108,7 @@ class CsvReader final : public RowReader {
       return false;
     }
     if (AllEmpty(fields_)) {
-      if (gaps_ == Gaps::kRefused || !FitsWidth()) {
+      if (!every_line_ && (gaps_ == Gaps::kRefused || !FitsWidth())) {
         tally_.set_empty_rows(tally_.empty_rows() + 1);
         return false;
       }
@@ -227,6 +229,7 @@ class CsvReader final : public RowReader {
   const CsvColumns columns_;
   const FileShape shape_;
   const Gaps gaps_;
+  const bool every_line_;
   Fields fields_;
   std::vector<double> row_;  // With its weight.
   std::vector<std::string> kept_;
@@ -260,7 +263,7 @@ OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request) {
         std::max<int64_t>(1, sampled_bytes / std::max<int64_t>(1, std::ssize(head.rows)));
   }
   return std::make_unique<CsvReader>(std::move(lines), head, std::move(columns), std::move(shape),
-                                     GapsOf(options));
+                                     options);
 }
 
 }  // namespace lowrank

@@ -24,7 +24,6 @@ constexpr auto kReadableTypes = std::to_array<ReadableType>({
     {kRecordIoType, v1::FORMAT_RECORDIO},
     {"application/x-npy", v1::FORMAT_NPY},
     {"application/x-npz", v1::FORMAT_NPZ},
-    {"text/libsvm", v1::FORMAT_LIBSVM},
 });
 
 std::vector<std::string> PartsOf(std::string_view text, char separator) {
@@ -67,6 +66,7 @@ std::optional<v1::InputOptions> MediaType::ToInputOptions() const {
   options.set_delimiter(",");
   options.set_decimal(v1::DECIMAL_POINT);
   options.set_skip_rows(0);
+  options.set_every_line(true);
   if (label_size > 0) options.add_exclude(fmt::format("1-{}", *label_size));
   return options;
 }

@@ -6,6 +6,7 @@
 #include "common/base/thread_group.h"
 #include "common/base/words.h"
 #include "common/daemon/http.h"
+#include "common/files/gzip_stream.h"
 #include "server/http/socket_stream.h"
 
 namespace lowrank {
@@ -62,6 +63,7 @@ class HttpSession final : httplib::Server {
                        },
                        [this] { stream_.HangUp(); }},
         .read_body = {}};
+    encoding_ = Lowered(take("Content-Encoding"));
     take("Accept-Encoding");  // Compressing scores would take far longer than computing them.
     request.ranges.clear();
     request.method = "POST";
@@ -108,21 +110,45 @@ class HttpSession final : httplib::Server {
     stream_.Allow(2 * most_body_bytes_);  // With the lines between chunks.
     absl::Status outcome;
     is_whole_ = reader([&](const char* bytes, size_t size) {
-      outcome.Update(CheckLength(static_cast<int64_t>(body.size() + size)));
-      if (outcome.ok()) outcome = visit.Reserve(static_cast<int64_t>(size));
-      if (outcome.ok()) outcome = visit.Check();
-      if (outcome.ok()) body.append(bytes, size);
+      outcome = Append({bytes, size}, body, visit);
       return outcome.ok();
     });
     RETURN_IF_ERROR(outcome);
-    if (is_whole_) return body;
-    return InvalidArgument("the body ends early, or is not encoded as its headers say");
+    if (!is_whole_)
+      return InvalidArgument("the body ends before its stated length, or its last chunk");
+    if (encoding_.empty() || encoding_ == "identity") return body;
+    return Unpack(body, visit);
+  }
+
+  // cpp-httplib would take a gzip stream that is cut short for a whole one.
+  absl::StatusOr<std::string> Unpack(std::string_view packed, Visit& visit) const {
+    if (encoding_ != "gzip")
+      return WithHttpStatus(
+          415,
+          InvalidArgument("Content-Encoding is {}; it must be gzip, or absent", Quoted(encoding_)));
+    ASSIGN_OR_RETURN(File file, File::Holding(packed));
+    ByteSource source(std::make_unique<GzipStream>(std::make_unique<ByteSource>(std::move(file))));
+    for (std::string body; true;) {
+      const absl::StatusOr<std::string_view> more = source.Peek(1);
+      if (!more.ok()) return InvalidArgument("the body: {}", MessageOf(more.status()));
+      if (more->empty()) return body;
+      RETURN_IF_ERROR(Append(*more, body, visit));
+      source.Skip(more->size());
+    }
+  }
+
+  absl::Status Append(std::string_view more, std::string& body, Visit& visit) const {
+    RETURN_IF_ERROR(CheckLength(std::ssize(body) + std::ssize(more)));
+    RETURN_IF_ERROR(visit.Reserve(std::ssize(more)));
+    body += more;
+    return visit.Check();
   }
 
   SocketStream& stream_;
   const HttpHandler& handler_;
   const int64_t most_body_bytes_;
   HttpRequest request_;
+  std::string encoding_;   // Of its body.
   bool is_whole_ = false;  // Whether the request was read to its end, so that another may follow.
 };
 

@@ -109,6 +109,13 @@ absl::Status JsonRows::AddSparse(JsonValue columns, JsonValue values) {
   return absl::OkStatus();
 }
 
+absl::Status JsonRows::AddZeros() {
+  RETURN_IF_ERROR(FlushIfFullOr(!dense_.empty()));
+  sparse_.EndRow();
+  ++rows_added_;
+  return absl::OkStatus();
+}
+
 absl::Status JsonRows::FlushIfFullOr(bool must) {
   constexpr int64_t kFull = 1 << 17;
   return must || std::ssize(dense_) + sparse_.size() + sparse_.rows() >= kFull ? Flush()

@@ -29,6 +29,7 @@ class JsonRows {
   absl::Status AddDense(JsonValue values);
   // Columns count from 0, and the values of a repeated one are added.
   absl::Status AddSparse(JsonValue columns, JsonValue values);
+  absl::Status AddZeros();
   // After the last row.
   absl::Status Flush();
 

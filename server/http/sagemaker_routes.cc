@@ -19,14 +19,16 @@ absl::Status AddInstance(JsonValue instance, int64_t width, JsonRows& rows) {
   if (instance.is_array()) return rows.AddDense(instance);
   if (Has(instance["features"], values)) return rows.AddDense(values);
   const auto tensor = instance["data"]["features"];
-  if (!Has(tensor["values"], values))
+  const bool has_values = Has(tensor["values"], values), has_keys = Has(tensor["keys"], keys);
+  const bool has_shape = Has(tensor["shape"], shape);
+  if (!has_values && (has_keys || !has_shape))
     return rows.AtRow(InvalidArgument(
         R"(an instance must be {{"features": [...]}} or {{"data": {{"features": {{"values": [...]}}}}}})"));
-  if (!Has(tensor["keys"], keys)) return rows.AddDense(values);
-  if (Has(tensor["shape"], shape) && simdjson::minify(shape) != fmt::format("[{}]", width))
+  if (has_values && !has_keys) return rows.AddDense(values);
+  if (has_shape && simdjson::minify(shape) != fmt::format("[{}]", width))
     return rows.AtRow(InvalidArgument("its shape is {}, and the model takes [{}]",
                                       Quoted(simdjson::minify(shape)), width));
-  return rows.AddSparse(keys, values);
+  return has_values ? rows.AddSparse(keys, values) : rows.AddZeros();
 }
 
 absl::Status ReadInstances(std::string_view body, int64_t width, const BatchSink& sink) {
@@ -59,9 +61,13 @@ absl::Status ReadInstanceLines(std::string_view body, int64_t width, const Batch
 }
 
 // What would be a damaged file is here the caller's fault.
-absl::Status InBody(const absl::Status& fault) {
-  if (fault.ok() || absl::IsResourceExhausted(fault)) return At("the body", fault);
-  return InvalidArgument("the body: {}", MessageOf(fault));
+absl::Status InBody(const absl::Status& fault, const v1::InputOptions& options) {
+  if (fault.ok()) return fault;
+  return InvalidArgument(
+      "the body: {}{}", WithoutFlagAdvice(MessageOf(fault)),
+      options.format() == v1::FORMAT_CSV
+          ? " (CSV here is label_size columns and then numbers, with commas and no header)"
+          : "");
 }
 
 // By the readers of files, so that a body means what it would to `lowrank project`.
@@ -77,8 +83,15 @@ absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
   const InputFile input{std::move(file), "", most_bytes};
   const OpenedReader reader =
       OpenRows(input, {.options = ForProjection(options, info), .model = &info});
-  RETURN_IF_ERROR(InBody(reader.status()));
+  RETURN_IF_ERROR(InBody(reader.status(), options));
   const FileShape& shape = (*reader)->shape();
+  Batch batch;
+  if (options.format() == v1::FORMAT_NPY && shape.features == 1 &&
+      shape.rows == info.n_features()) {
+    // A vector is one row, as it is to the other serializers.
+    RETURN_IF_ERROR(InBody((*reader)->Next(*shape.rows, batch), options));
+    return sink({shape.dtype, 1, batch.rows(), batch.view().data});
+  }
   if (shape.features != info.n_features()) {
     const bool may_have_labels =
         options.format() == v1::FORMAT_CSV && shape.features > info.n_features();
@@ -87,8 +100,8 @@ absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
         info.n_features(),
         may_have_labels ? "; if labels come first, send text/csv;label_size=N" : "");
   }
-  for (Batch batch; true;) {
-    RETURN_IF_ERROR(InBody((*reader)->Next(DefaultBatchRows(shape), batch)));
+  while (true) {
+    RETURN_IF_ERROR(InBody((*reader)->Next(DefaultBatchRows(shape), batch), options));
     if (batch.rows() == 0) return absl::OkStatus();
     RETURN_IF_ERROR(sink(batch.view()));
   }
@@ -109,8 +122,14 @@ absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
   ASSIGN_OR_RETURN(const std::string body, request.read_body(exchange.visit));
   if (body.empty()) return InvalidArgument("the body is empty; send rows as {}", type.name);
 
-  const BatchSink sink =
+  const BatchSink project =
       exchange.Mapper({}, [&](const BatchView& scores) { return reply.Add(scores); });
+  // This route has no fill_missing to advise.
+  const BatchSink sink = [&](const BatchView& rows) {
+    const absl::Status fault =
+        CheckValues(rows, exchange.model.info.has_missing() ? Gaps::kAllowed : Gaps::kRefused);
+    return fault.ok() ? project(rows) : InvalidArgument("{}", WithoutFlagAdvice(MessageOf(fault)));
+  };
   if (as_file) {
     RETURN_IF_ERROR(ReadAsFile(body, *as_file, exchange, sink));
   } else {

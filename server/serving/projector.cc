@@ -32,6 +32,15 @@ BatchView WithWidth(const BatchView& rows, int64_t width, Batch& storage) {
   return storage.view();
 }
 
+// The stages advise a flag of the command line, which a request does not have.
+absl::StatusOr<BatchView> InTermsOfRequests(absl::StatusOr<BatchView> result,
+                                            const Mapping& mapping) {
+  if (result.ok() || !MessageOf(result.status()).ends_with("--missing")) return result;
+  return InvalidArgument(
+      "{}{}", WithoutFlagAdvice(MessageOf(result.status())),
+      mapping.kind == Mapping::Kind::kReconstruct ? "" : ", or set fill_missing");
+}
+
 // One mapping by one model, for slice after slice of a request's rows.
 class SliceMapper {
  public:
@@ -133,7 +142,8 @@ absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mappin
   for (int64_t done = 0; done < in.rows; done += step) {
     const std::lock_guard turn(cores_);
     RETURN_IF_ERROR(visit.Check());
-    ASSIGN_OR_RETURN(const BatchView out, mapper.Apply(in.Slice(done, step)));
+    ASSIGN_OR_RETURN(const BatchView out,
+                     InTermsOfRequests(mapper.Apply(in.Slice(done, step)), mapping));
     ASSIGN_OR_RETURN(const BatchView scores, ToScores(out, dtype, narrowed));
     values += scores.bytes();
     rows_mapped_ += scores.rows;

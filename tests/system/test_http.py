@@ -68,7 +68,8 @@ def test_sparse_missing_and_no_rows(http):
     ]
     reply = http.post(PROJECT, {"rows": rows, "fill_missing": True})
     assert_allclose(reply.json["rows"], [[1, 2], [0, 7], [0, 0], [0, 1]], atol=1e-15)
-    assert "row 4, column 1" in failure(http.post(PROJECT, {"rows": rows}))[1]
+    message = failure(http.post(PROJECT, {"rows": rows}))[1]
+    assert "row 4, column 1" in message and message.endswith("or set fill_missing")
     assert http.post(PROJECT, {"rows": []}).json["rows"] == []
 
 
@@ -134,6 +135,15 @@ def test_bodies_may_be_chunked_or_packed_but_not_too_large(http):
         ):
             assert reply.status == status
             assert reply.json["rows"] if status == 200 else "--max-request-mib" in failure(reply)[1]
+
+
+def test_a_packed_body_must_be_whole(http):
+    packed = {"Content-Encoding": "gzip"}
+    members = gzip.compress(ROW[:5]) + gzip.compress(ROW[5:])
+    assert http.send("POST", PROJECT, members, packed).status == 200
+    assert "truncated" in failure(http.send("POST", PROJECT, members[:-3], packed))[1]
+    assert http.send("POST", PROJECT, ROW, packed).status == 400
+    assert http.send("POST", PROJECT, ROW, {"Content-Encoding": "br"}).status == 415
 
 
 def test_requests_follow_each_other_but_an_unread_body_is_never_one(http):

@@ -105,6 +105,7 @@ def test_tables_go_by_name_and_keep_their_index(client):
 
     peer = PCA(3).fit(ROWS)
     back = client.reconstruct("m", scores)
+    assert back.equals(client.reconstruct("m", scores.iloc[:, ::-1]))
     assert back.columns.equals(TABLE.columns) and back.index.equals(TABLE.index)
     assert_allclose(back, peer.inverse_transform(peer.transform(ROWS)), atol=1e-10)
     outliers = client.score("m", TABLE[list("fedcba")])

@@ -95,7 +95,21 @@ def test_a_wrong_invocation_is_told_what_was_expected(idle_cluster, cli):
     cli.fit(B)
     assert http.send("GET", "/ping").status == 200
     assert http.invoke(b"1,2", "text/csv", "text/csv", "/invocations?model=m:1").body == b"2,1\n"
-    assert http.invoke(b"0 1:3 2:4", "text/libsvm", "text/csv").body == b"4,3\n"
+    assert (
+        http.invoke(b"#a,1,2\n\n# b,3,4", "text/csv;label_size=1", "text/csv").body == b"2,1\n4,3\n"
+    )
+    zeros = b'{"data": {"features": {"shape": [2]}}}'
+    assert http.invoke(zeros, "application/jsonlines", "text/csv").body == b"0,0\n"
+    vector = io.BytesIO()
+    np.save(vector, [1.0, 2])
+    assert http.invoke(vector.getvalue(), "application/x-npy", "text/csv").body == b"2,1\n"
+    for line in (",", '"",""', "#4,5", "# note", "---"):
+        for number, body in enumerate(
+            (f"{line}\n1,2\n3,4", f"1,2\n{line}\n3,4", f"1,2\n3,4\n{line}")
+        ):
+            status, message = failure(http.invoke(body, "text/csv"))
+            assert status == 400 and " --" not in message, (body, message)
+            assert number == 0 or f"line {number + 1}" in message
     assert http.invoke(b"[1, 2]", "application/json", "text/csv").body == b"2,1\n"
     wide = io.BytesIO()
     np.save(wide, np.ones((2, 3)))
@@ -215,7 +229,7 @@ def test_one_hosts_bad_file_fails_every_host(tmp_path):
 def test_a_host_that_is_left_alone_gives_up(tmp_path, host):
     lay_out(tmp_path, {"train/a.csv": ROWS}, hosts=("127.0.0.1", "127.0.0.2"), host=host)
     error = container(tmp_path).error("train", "--port", free_port(), "--wait", 1)
-    assert ("did not answer" if host else "worker") in error
+    assert ("did not answer" if host else "127.0.0.2 did not join") in error
 
 
 def test_serve_takes_any_one_exported_model(idle_cluster, cli):

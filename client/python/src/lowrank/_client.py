@@ -247,7 +247,10 @@ class Client:
         if not _frames.is_frame(scores):
             return map_in_chunks(send, ref_of(model), scores, first_rows=1)
         info = self.model(model)
-        rows = map_in_chunks(send, info.ref, _frames.values_of(scores, ()), first_rows=1)
+        names = [f"pc{j + 1}" for j in range(components or info.n_components)]
+        is_named = any(label in names for label in scores.axes[-1])
+        values = _frames.values_of(scores, names if is_named else ())
+        rows = map_in_chunks(send, info.ref, values, first_rows=1)
         return _frames.like(scores, rows, info.feature_names or None)
 
     @overload

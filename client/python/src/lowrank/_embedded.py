@@ -39,8 +39,7 @@ def flags(options: Mapping[str, Any]) -> list[str]:
         elif value is False:
             words += ["--no-header"] if name == "header" else []
         elif value is not None:
-            # With nothing after its "=", a flag would take the next word.
-            words += [f"--{flag}={item}" for item in as_list(value) if item != ""]
+            words += [f"--{flag}={item}" for item in as_list(value)]
     return words
 
 
@@ -73,7 +72,8 @@ class Embedded:
             errors="replace",
         )
         if done.returncode != 0:
-            message = done.stderr.rpartition(_ERROR)[2].strip()
+            message = done.stderr.rpartition(_ERROR)[2].partition("\n")[0]
+            message = message.replace(" -k ", " n_components=")
             # The program's status does not tell bad data from other faults, and bad data is usual.
             if done.returncode in (1, 2):
                 raise InvalidArgumentError(message)

@@ -233,7 +233,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
                 output = cluster.directory / str(number)
                 options = ["--on-workers", *self._input_flags(), *flags(self._threads())]
                 cluster.run("project", "pca", pattern, "-o", output, *options)
-                parts += [np.load(file) for file in sorted(output.rglob("*.npy"))]
+                files = sorted(output.rglob("*.npy"), key=lambda file: str(file.with_suffix("")))
+                parts += [np.load(file) for file in files]
         return np.concatenate(parts)
 
     def _threads(self) -> dict[str, int]:
