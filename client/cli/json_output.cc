@@ -107,6 +107,7 @@ Json ToJson(const v1::ModelInfo& info) {
   json["job_id"] = info.job_id();
   json["method"] = info.method();
   if (!info.mode().empty()) json["mode"] = info.mode();
+  if (info.options().pca().precision() == v1::PRECISION_FAST) json["precision"] = "fast";
   if (!info.sketch().empty()) json["sketch"] = info.sketch();
   if (!info.distribution().empty()) json["distribution"] = info.distribution();
   if (info.has_density()) json["density"] = info.density();

@@ -53,6 +53,9 @@ void MethodFlags::AddTo(Command command) {
       .Placeholder("NAME")
       .Group(heading);
   const Option components = AddSharedFlags(command, heading);
+  command.Add("--precision", precision_, "With fast, regular PCA multiplies in 16 bits [full]")
+      .OneOf({"full", "fast"})
+      .Group(heading);
 
   heading = "Randomized mode, which each of these implies";
   command.Add("--sketch", sketch_, "The first round's matrix [nystrom]")
@@ -159,6 +162,7 @@ absl::Status MethodFlags::CheckUse(const std::string& method) const {
            Use{"--standardize", standardize_.has_value(), method != "svd" && !random},
            Use{"--whiten", whiten_.has_value(), spectral},
            Use{"--mode", !mode_.empty(), linear},
+           Use{"--precision", !precision_.empty(), linear},
            Use{"--sketch", !sketch_.empty(), linear},
            Use{"--extra-components", extra_components_.has_value(), linear},
            Use{"--passes", passes_.has_value(), linear},
@@ -206,6 +210,7 @@ v1::PcaOptions MethodFlags::Linear() const {
   auto options = SharedOptions<v1::PcaOptions>();
   if (components_ == "mle") options.set_mle(true);
   options.set_mode(OptionNamed<v1::Mode>(mode_));
+  options.set_precision(OptionNamed<v1::Precision>(precision_));
   options.set_sketch(OptionNamed<v1::Sketch>(sketch_));
   if (extra_components_) options.set_extra_components(*extra_components_);
   if (passes_) options.set_passes(static_cast<int32_t>(*passes_));

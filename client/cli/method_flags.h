@@ -39,6 +39,7 @@ class MethodFlags {
   std::optional<double> eps_;
 
   std::string mode_;
+  std::string precision_;
   std::optional<bool> center_;
   std::optional<bool> standardize_;
   std::optional<bool> whiten_;

@@ -116,6 +116,7 @@ void AddManifoldRows(const v1::ManifoldInfo& about, int64_t rows, Table& table) 
 std::string MethodOf(const v1::ModelInfo& info) {
   std::string method = info.method();
   if (!info.mode().empty()) method += ", " + info.mode();
+  if (info.options().pca().precision() == v1::PRECISION_FAST) method += " (fast precision)";
   if (!info.sketch().empty()) method += fmt::format(" ({} sketch)", info.sketch());
   if (!info.distribution().empty()) method += ", " + info.distribution();
   if (info.has_density()) method += fmt::format(" (density {:.3g})", info.density());

@@ -17,7 +17,7 @@ v1::Tensor EncodeUpper(const Matrix& square) {
   v1::Tensor packed;
   packed.set_dtype(v1::DATA_TYPE_FLOAT64);
   packed.add_shape(size * (size + 1) / 2);
-  packed.mutable_data()->reserve(packed.shape(0) * sizeof(double));
+  ReserveBytes(*packed.mutable_data(), packed.shape(0) * sizeof(double));
   for (int64_t i = 0; i < size; ++i) {
     packed.mutable_data()->append(reinterpret_cast<const char*>(&square(i, i)),
                                   (size - i) * sizeof(double));
@@ -27,7 +27,7 @@ v1::Tensor EncodeUpper(const Matrix& square) {
 
 absl::StatusOr<Matrix> DecodeUpper(std::string_view name, const v1::Tensor& tensor, int64_t size) {
   ASSIGN_OR_RETURN(const auto packed, ViewMatrix(name, tensor, 1, size * (size + 1) / 2));
-  Matrix square = Matrix::Zero(size, size);
+  Matrix square = LargeZeros(size, size);
   for (int64_t i = 0, at = 0; i < size; at += size - i, ++i)
     square.row(i).tail(size - i) = packed.row(0).segment(at, size - i);
   return square;

@@ -30,6 +30,12 @@ inline Matrix LargeMatrix(Eigen::Index rows, Eigen::Index cols) {
   return matrix;
 }
 
+inline Matrix LargeZeros(Eigen::Index rows, Eigen::Index cols) {
+  Matrix zeros = LargeMatrix(rows, cols);
+  zeros.setZero();
+  return zeros;
+}
+
 inline Matrix LargeCopy(const ConstMatrixRef& matrix) {
   Matrix copy = LargeMatrix(matrix.rows(), matrix.cols());
   copy = matrix;

@@ -20,7 +20,7 @@ void Gemm(const ConstMatrixRef& a, const ConstMatrixRef& b, CBLAS_TRANSPOSE b_fo
 }
 
 int RangeCount(Eigen::Index columns, int threads) {
-  constexpr Eigen::Index kLeastColumns = 4096;
+  constexpr Eigen::Index kLeastColumns = 768;
   constexpr int kMostRanges = 16;  // Memory bounds these products long before.
   return static_cast<int>(
       std::clamp<Eigen::Index>(columns / kLeastColumns, 1, std::min(threads, kMostRanges)));

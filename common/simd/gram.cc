@@ -25,6 +25,8 @@ namespace lowrank::simd::HWY_NAMESPACE {
 namespace {
 
 struct FloatProduct {
+  static constexpr int64_t kTileVectors = 3;
+
   template <typename V>
   static HWY_INLINE V MulAdd(V a, V b, V sum) {
     return hn::MulAdd(a, b, sum);
@@ -33,13 +35,20 @@ struct FloatProduct {
 
 // Two rows to a word, as 16-bit halves.
 struct PairProduct {
+  // A product needs a register before it is added, which AVX2 cannot spare beside 4 × 3 sums.
+  static constexpr int64_t kTileVectors = HWY_TARGET == HWY_AVX2 ? 2 : 3;
+
   static HWY_INLINE Vec<int32_t> MulAdd(Vec<int32_t> a, Vec<int32_t> b, Vec<int32_t> sum) {
     const Tag<int32_t> words;
     const Tag<int16_t> halves;
     auto odd = hn::Zero(words);
     const auto even = hn::ReorderWidenMulAccumulate(words, hn::BitCast(halves, a),
                                                     hn::BitCast(halves, b), hn::Zero(words), odd);
-    return sum + hn::RearrangeToOddPlusEven(even, odd);
+    sum += hn::RearrangeToOddPlusEven(even, odd);
+#if HWY_ARCH_X86
+    asm("" : "+v"(sum.raw));  // Keeps the compiler from regrouping the sums, and spilling them.
+#endif
+    return sum;
   }
 };
 
@@ -53,10 +62,24 @@ bool AddFloats(Block<T> block, ColumnStats stats, double* gram, std::byte* scrat
   return true;
 }
 
+template <typename Product>
+bool AddRounded(Block<float> block, ColumnStats stats, double* gram, std::byte* scratch) {
+  constexpr int64_t kWidth = kLanes<float>;
+  auto* packed = reinterpret_cast<int32_t*>(scratch);
+  auto* units =
+      reinterpret_cast<double*>(packed + (block.cols + kWidth - 1) / kWidth * kPanelWords<int32_t>);
+  for (int64_t col = 0; col < block.cols; col += kWidth) {
+    if (!PackRoundedPanel(block, col, stats, units, packed + col * kPanelSteps)) return false;
+  }
+  AddUpperTiles<Product>(
+      Panels<int32_t>{packed, packed, nullptr, (block.rows + 1) / 2, block.cols, units}, gram);
+  return true;
+}
+
 void AddColumnSums(Vec<int32_t> panel_sums, int64_t count, double* sums) {
   HWY_ALIGN int32_t lanes[kLanes<int32_t>];
   hn::Store(panel_sums, Tag<int32_t>(), lanes);
-  Fold(lanes, std::min(count, kLanes<int32_t>), sums);
+  for (int64_t j = 0; j < std::min(count, kLanes<int32_t>); ++j) sums[j] += lanes[j];
 }
 
 void AddBytePairs(Block<uint8_t> block, double* sums, double* gram, std::byte* scratch) {
@@ -77,11 +100,27 @@ void AddBytePairs(Block<uint8_t> block, double* sums, double* gram, std::byte* s
 // Four rows to a word: unsigned bytes of `a` times signed bytes of `b`. Highway 1.0 lacks VNNI, and
 // assembly spares us a third and fourth compilation of every kernel just to allow its intrinsic.
 struct QuadProduct {
+  static constexpr int64_t kTileVectors = 3;
+
   static HWY_INLINE Vec<int32_t> MulAdd(Vec<int32_t> a, Vec<int32_t> b, Vec<int32_t> sum) {
 #if HWY_TARGET == HWY_AVX3
     asm("vpdpbusd %2, %1, %0" : "+v"(sum.raw) : "v"(a.raw), "v"(b.raw));
 #else
     asm("%{vex%} vpdpbusd %2, %1, %0" : "+x"(sum.raw) : "x"(a.raw), "x"(b.raw));
+#endif
+    return sum;
+  }
+};
+
+// PairProduct in one instruction.
+struct FusedPairProduct {
+  static constexpr int64_t kTileVectors = 3;
+
+  static HWY_INLINE Vec<int32_t> MulAdd(Vec<int32_t> a, Vec<int32_t> b, Vec<int32_t> sum) {
+#if HWY_TARGET == HWY_AVX3
+    asm("vpdpwssd %2, %1, %0" : "+v"(sum.raw) : "v"(a.raw), "v"(b.raw));
+#else
+    asm("%{vex%} vpdpwssd %2, %1, %0" : "+x"(sum.raw) : "x"(a.raw), "x"(b.raw));
 #endif
     return sum;
   }
@@ -111,12 +150,12 @@ void AddByteQuads(Block<uint8_t> block, double* sums, double* gram, std::byte* s
 }
 
 GramKernels VnniKernels(const char* name) {
-  return {name, AddFloats<float>, AddFloats<double>, AddByteQuads};
+  return {name, AddFloats<float>, AddFloats<double>, AddRounded<FusedPairProduct>, AddByteQuads};
 }
 #endif
 
 GramKernels Kernels(const char* name) {
-  return {name, AddFloats<float>, AddFloats<double>, AddBytePairs};
+  return {name, AddFloats<float>, AddFloats<double>, AddRounded<PairProduct>, AddBytePairs};
 }
 
 }  // namespace
@@ -162,9 +201,8 @@ std::vector<GramKernels> DetectKernels() {
 }  // namespace
 
 size_t GramScratchBytes(int64_t cols) {
-  // Panels of 8 bytes a column (one float64, or VNNI's two operands), and VNNI's row biases.
-  const int64_t padded_cols = (cols + 15) / 16 * 16;
-  return padded_cols * (simd::kPanelSteps * sizeof(double) + sizeof(int32_t));
+  // The portable twin's float64 copy of a block is the largest.
+  return (cols + 15) / 16 * 16 * kRoundedBlockRows * sizeof(double);
 }
 
 std::span<const GramKernels> SupportedGramKernels() {

@@ -58,7 +58,7 @@ void AddBytes(Block<uint8_t> block, double* sums, double* gram, std::byte* scrat
 }  // namespace
 
 GramKernels PortableGramKernels() {
-  return {"portable", AddFloats<float>, AddFloats<double>, AddBytes};
+  return {"portable", AddFloats<float>, AddFloats<double>, AddFloats<float>, AddBytes};
 }
 
 }  // namespace lowrank::simd

@@ -16,7 +16,7 @@ ByteMoments::ByteMoments(int64_t width, int bias, const GramKernels& kernels, st
       scratch_(scratch),
       bias_(bias),
       sums_(Vector::Zero(width)),
-      gram_(Matrix::Zero(width, width)) {}
+      gram_(LargeZeros(width, width)) {}
 
 void ByteMoments::Add(Block<uint8_t> block) {
   kernels_.add_uint8(block, sums_.data(), gram_.data(), scratch_);

@@ -19,14 +19,22 @@ FloatMoments::FloatMoments(int64_t width, const GramKernels& kernels, std::byte*
       squares_(width),
       origin_(Vector::Zero(width)),
       mean_(Vector::Zero(width)),
-      gram_(Matrix::Zero(width, width)),
+      gram_(LargeZeros(width, width)),
       squared_float32_mass_(Vector::Zero(width)),
       to_add_(kQueueLength, width),
       to_remove_(kQueueLength, width) {}
 
-bool FloatMoments::Add(Block<float> block) {
+bool FloatMoments::Add(Block<float> block) { return AddNarrow(kernels_.add_float32, block, {}); }
+
+bool FloatMoments::AddRounded(Block<float> block, const Vector& offset) {
+  return AddNarrow(kernels_.add_rounded, block, offset);
+}
+
+bool FloatMoments::AddNarrow(decltype(GramKernels::add_float32) kernel, Block<float> block,
+                             const Vector& offset) {
   block.salt = float32_blocks_++;
-  if (!kernels_.add_float32(block, stats(), gram_.data(), scratch_)) return false;
+  if (!kernel(block, stats(), gram_.data(), scratch_)) return false;
+  if (offset.size() > 0) shift_ += offset;
   squared_float32_mass_ += squares_.cwiseAbs2();
   QueueCorrections(block.rows);
   return true;

@@ -17,6 +17,8 @@ class FloatMoments {
   // False, with nothing added, if the kernel refuses the block's values.
   bool Add(Block<float> block);
   bool Add(Block<double> block);
+  // With 16-bit products. The rows are `block` plus `offset`, unless that is empty.
+  bool AddRounded(Block<float> block, const Vector& offset);
 
   // No value in the last block that was added is larger than this in magnitude.
   double LastBlockBound() const;
@@ -25,6 +27,8 @@ class FloatMoments {
 
  private:
   ColumnStats stats() { return {shift_.data(), sum_.data(), squares_.data()}; }
+  bool AddNarrow(decltype(GramKernels::add_float32) kernel, Block<float> block,
+                 const Vector& offset);
   void QueueCorrections(int64_t rows);
   void ApplyCorrections();
 
@@ -33,8 +37,8 @@ class FloatMoments {
   Vector shift_, sum_, squares_;  // Of the last block.
 
   int64_t count_ = 0;
-  Vector
-      origin_;  // The first shift. Means are kept relative to it, so a large one costs no digits.
+  // The first shift. Means are kept relative to it, so a large one costs no digits.
+  Vector origin_;
   Vector mean_;
   Matrix gram_;
   Vector squared_float32_mass_;

@@ -14,7 +14,7 @@ Moments::Moments(int64_t count, double weight, Vector mean, Matrix scatter, Vect
       float32_mass_(std::move(float32_mass)) {}
 
 Moments Moments::Empty(int64_t width) {
-  return {0, 0, Vector::Zero(width), Matrix::Zero(width, width), Vector::Zero(width)};
+  return {0, 0, Vector::Zero(width), LargeZeros(width, width), Vector::Zero(width)};
 }
 
 absl::StatusOr<Moments> Moments::FromProto(const v1::MomentsSummary& proto) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstring>
 #include <limits>
 #include <optional>
 
@@ -17,27 +18,34 @@ namespace {
 constexpr int64_t kWarmUpProducts = int64_t{1} << 31;
 
 int64_t Float64Rows(Float32Products float32_products, int64_t width) {
-  if (float32_products == Float32Products::kAfterWarmUp) return kWarmUpProducts / width / width;
-  return float32_products == Float32Products::kNever ? INT64_MAX : 0;
+  if (float32_products == Float32Products::kAlways) return 0;
+  // Beyond this many rows the rounding has averaged out, however narrow they are.
+  constexpr int64_t kMostRows = 1 << 20;
+  return float32_products == Float32Products::kNever
+             ? INT64_MAX
+             : std::min(kMostRows, kWarmUpProducts / width / width);
 }
 
-// Floats that are all pixels take the exact integer kernels. On narrower rows the test would cost
+// Floats that all fit a byte take the exact integer kernels. On narrower rows the test would cost
 // what it saves, and wider ones cannot afford a second scatter.
 bool SeeksPixels(int64_t width) { return width >= 64 && width <= 2048; }
 
-// Whether every value is a whole number from 0 to 255. `out` is spoilt if not.
+constexpr int kSignBias = 128;
+
+// Whether every value plus `bias` is a whole number from 0 to 255. `out` is spoilt if not.
 template <typename T>
-bool CopyAsPixels(const BatchView& block, uint8_t* out) {
+bool CopyAsPixels(const BatchView& block, int bias, uint8_t* out) {
   using Bits = std::conditional_t<sizeof(T) == 4, uint32_t, uint64_t>;
   // Adding this leaves a rounded value in the low bits, by steps that vectorise.
   constexpr T kShift = 1 / std::numeric_limits<T>::epsilon();
+  const T lift = kShift + static_cast<T>(bias);
   const T* values = block.values<T>();
   for (int64_t i = 0; i < block.rows; ++i, values += block.cols, out += block.cols) {
     Bits misses = 0;
     for (int64_t j = 0, cols = block.cols; j < cols; ++j) {
-      const T shifted = values[j] + kShift;
+      const T shifted = values[j] + lift;
       const Bits pixel = std::bit_cast<Bits>(shifted) ^ std::bit_cast<Bits>(kShift);
-      misses |= pixel >> 8 | std::bit_cast<Bits>(shifted - kShift - values[j]) << 1;
+      misses |= pixel >> 8 | std::bit_cast<Bits>(shifted - lift - values[j]) << 1;
       out[j] = static_cast<uint8_t>(pixel);
     }
     if (misses != 0) return false;
@@ -51,6 +59,7 @@ class MomentsSummarizer final : public Summarizer {
       : width_(width),
         kernels_(kernels),
         scratch_(GramScratchBytes(width)),
+        may_round_(float32_products == Float32Products::kRounded),
         float64_rows_left_(Float64Rows(float32_products, width)) {}
 
   absl::Status Add(const BatchView& batch) override {
@@ -59,15 +68,19 @@ class MomentsSummarizer final : public Summarizer {
     }
     if (batch.sparse()) return AddSparse(batch);
     const bool bytes = SizeOf(batch.dtype) == 1;
-    const int64_t block_rows = bytes ? kByteBlockRows : kFloatBlockRows;
+    const bool rounds = may_round_ && float64_rows_left_ <= 0 && batch.weights == nullptr;
+    const int64_t block_rows = bytes    ? kByteBlockRows
+                               : rounds ? kRoundedBlockRows
+                                        : kFloatBlockRows;
     for (int64_t first = 0; first < batch.rows; first += block_rows) {
       const BatchView block = batch.Slice(first, block_rows);
       if (block.weights != nullptr) {
         RETURN_IF_ERROR(AddWeighted(block));
       } else if (bytes) {
         AddBytes(block);
-      } else if (!QueueAsPixels(block)) {
-        RETURN_IF_ERROR(AddFloats(block));
+      } else if (!QueueAsPixels(block) && !(rounds && AddRounded(block))) {
+        for (int64_t part = 0; part < block.rows; part += kFloatBlockRows)
+          RETURN_IF_ERROR(AddFloats(block.Slice(part, kFloatBlockRows)));
       }
     }
     return absl::OkStatus();
@@ -104,44 +117,69 @@ class MomentsSummarizer final : public Summarizer {
       return false;
     if (pixels_.rows() == 0) pixels_.Reset(DType::kUint8, kByteBlockRows, width_);
     if (queued_pixel_rows_ + block.rows > kByteBlockRows) AddQueuedPixels();
+    const auto copy = block.dtype == DType::kFloat32 ? CopyAsPixels<float> : CopyAsPixels<double>;
     uint8_t* out = pixels_.values<uint8_t>() + queued_pixel_rows_ * width_;
-    const bool fits = block.dtype == DType::kFloat32 ? CopyAsPixels<float>(block, out)
-                                                     : CopyAsPixels<double>(block, out);
-    if (fits) queued_pixel_rows_ += block.rows;
-    return fits;
+    if (!copy(block, pixel_bias_, out)) {
+      if (!copy(block, kSignBias - pixel_bias_, out)) return false;
+      AddQueuedPixels();
+      std::memmove(pixels_.values<uint8_t>(), out, block.rows * width_);
+      pixel_bias_ = kSignBias - pixel_bias_;
+    }
+    queued_pixel_rows_ += block.rows;
+    return true;
   }
 
   void AddQueuedPixels() {
     if (queued_pixel_rows_ > 0)
-      AddBytes(pixels_.view().Slice(0, std::exchange(queued_pixel_rows_, 0)));
+      AddBiased({pixels_.values<uint8_t>(), std::exchange(queued_pixel_rows_, 0), width_},
+                pixel_bias_);
   }
 
   void AddBytes(const BatchView& block) {
-    constexpr int kSignBias = 128;
-    const bool is_signed = block.dtype == DType::kInt8;
-    std::optional<ByteMoments>& moments = is_signed ? signed_bytes_ : unsigned_bytes_;
-    if (moments && moments->count() + block.rows > ByteMoments::kMostRows) Retire(moments);
-    if (!moments) moments.emplace(width_, is_signed ? kSignBias : 0, kernels_, scratch_.data());
-
     const auto* values = block.values<uint8_t>();
-    if (is_signed) {
-      converted_.Reset(DType::kUint8, block.rows, width_);
-      std::transform(values, values + block.rows * width_, converted_.values<uint8_t>(),
-                     [](uint8_t value) { return value ^ kSignBias; });
-      values = converted_.values<uint8_t>();
-    }
-    moments->Add({values, block.rows, width_});
+    if (block.dtype == DType::kUint8) return AddBiased({values, block.rows, width_}, 0);
+    converted_.Reset(DType::kUint8, block.rows, width_);
+    std::transform(values, values + block.size(), converted_.values<uint8_t>(),
+                   [](uint8_t value) { return value ^ kSignBias; });
+    AddBiased({converted_.values<uint8_t>(), block.rows, width_}, kSignBias);
+  }
+
+  void AddBiased(Block<uint8_t> block, int bias) {
+    std::optional<ByteMoments>& moments = bias == 0 ? unsigned_bytes_ : signed_bytes_;
+    if (moments && moments->count() + block.rows > ByteMoments::kMostRows) Retire(moments);
+    if (!moments) moments.emplace(width_, bias, kernels_, scratch_.data());
+    moments->Add(block);
+  }
+
+  FloatMoments& floats() {
+    if (!floats_) floats_.emplace(width_, kernels_, scratch_.data());
+    return *floats_;
+  }
+
+  // Wide values lose their first row before they are narrowed, so a large mean costs no digits.
+  bool AddRounded(const BatchView& block) {
+    if (ScoreType(block.dtype) == DType::kFloat32)
+      return floats().AddRounded(As<float>(DType::kFloat32, block), {});
+    const ConstMatrixMap wide(As<double>(DType::kFloat64, block).values, block.rows, width_);
+    if (!(wide.row(0).array().abs() <= kLargestValue).all()) return false;
+    narrowed_.resize(block.rows, width_);
+    bool vanishes = false;
+    for (int64_t i = 0; i < block.rows; ++i)
+      narrowed_.row(i) = (wide.row(i) - wide.row(0)).cast<float>();
+    // A column that varies too little for float32 would pass for a constant.
+    for (int64_t j = 0; j < width_ && !vanishes; ++j)
+      vanishes = (narrowed_.col(j).array() == 0).all() && (wide.col(j).array() != wide(0, j)).any();
+    return !vanishes && floats().AddRounded({narrowed_.data(), block.rows, width_}, wide.row(0));
   }
 
   absl::Status AddFloats(const BatchView& block) {
-    if (!floats_) floats_.emplace(width_, kernels_, scratch_.data());
     const bool narrow = block.dtype == DType::kFloat32 || block.dtype == DType::kFloat16;
-    if (narrow && float64_rows_left_ <= 0 && floats_->Add(As<float>(DType::kFloat32, block))) {
+    if (narrow && float64_rows_left_ <= 0 && floats().Add(As<float>(DType::kFloat32, block))) {
       return absl::OkStatus();
     }
     // Float32 blocks whose squares leave float32's range come this way too.
     float64_rows_left_ -= block.rows;
-    const bool added = floats_->Add(As<double>(DType::kFloat64, block));
+    const bool added = floats().Add(As<double>(DType::kFloat64, block));
     if (!added || floats_->LastBlockBound() > kLargestValue) RETURN_IF_ERROR(CheckValues(block));
     return added ? absl::OkStatus() : Internal("the kernel refused a block of usable values");
   }
@@ -170,8 +208,11 @@ class MomentsSummarizer final : public Summarizer {
   const GramKernels& kernels_;
   AlignedBytes scratch_;
   Batch converted_;
+  Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> narrowed_;
+  const bool may_round_;
   int64_t float64_rows_left_;
   Batch pixels_;
+  int pixel_bias_ = 0;  // Of the queued rows.
   int64_t queued_pixel_rows_ = 0;
 
   // Each is made when its first block arrives. Most jobs need only one.

@@ -14,6 +14,8 @@ enum class Float32Products {
   // Rounding averages out over many blocks. Small inputs have few, and can afford float64.
   kAfterWarmUp,
   kAlways,
+  // After the warm-up, rows of any type but 8-bit are centred and rounded to 16-bit integers.
+  kRounded,
 };
 
 std::unique_ptr<Summarizer> MakeMomentsSummarizer(int64_t width, Float32Products float32_products,

@@ -61,8 +61,9 @@ absl::StatusOr<std::unique_ptr<Summarizer>> MakeSummarizer(const v1::Pass& pass,
   switch (pass.fold_case()) {
     case v1::Pass::kMoments:
       return MakeMomentsSummarizer(width,
-                                   pass.moments().float64_products()
-                                       ? Float32Products::kNever
+                                   pass.moments().float64_products() ? Float32Products::kNever
+                                   : pass.moments().rounded_products()
+                                       ? Float32Products::kRounded
                                        : Float32Products::kAfterWarmUp,
                                    BestGramKernels());
     case v1::Pass::kCross:

@@ -63,7 +63,17 @@ absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& 
   v1::PcaOptions options = is_svd ? earlier.svd() : earlier.pca();
   if (!std::ranges::all_of(parents, HasExactSummary)) {
     if (options.mode() == v1::MODE_REGULAR) options.clear_mode();
+    options.clear_precision();
     if (!options.has_components()) options.set_components(first.n_components());
+  }
+  for (const v1::Model& parent : parents) {
+    if (!IsFast(parent.info().options().pca()) || !HasExactSummary(parent)) continue;
+    options.set_precision(v1::PRECISION_FAST);
+    if (update.changes().precision() == v1::PRECISION_FULL)
+      return InvalidArgument(
+          "{} has --precision fast, and its sums stay rounded; leave out --precision, or train on "
+          "all the rows",
+          VersionName(parent.info()));
   }
   *(is_svd ? spec.mutable_svd() : spec.mutable_pca()) = Changed(options, update.changes());
   *spec.mutable_input() = Changed(earlier.input(), spec.input());

@@ -8,6 +8,7 @@
 #include "common/data/stack.h"
 #include "server/methods/kernel_options.h"
 #include "server/methods/landmark_span.h"
+#include "server/methods/scatter.h"
 #include "server/methods/solvers.h"
 #include "server/methods/staged_cluster.h"
 #include "server/methods/summary_rounds.h"
@@ -69,7 +70,7 @@ absl::StatusOr<std::vector<v1::Stage>> LeverageStages(const v1::Kernel& kernel, 
   svd.options.set_no_center(true);
   svd.options.set_whiten(true);
   StagedCluster embedded(cluster, stage, width);
-  ASSIGN_OR_RETURN(KeptSummary scatter, SummarizeMoments({}, true, embedded));
+  ASSIGN_OR_RETURN(KeptSummary scatter, SummarizeMoments({}, MomentsPass(true), embedded));
   ASSIGN_OR_RETURN(LinearFit fit, SolveSummary(std::move(scatter), svd, embedded.shape()));
   const v1::Model to_u = MakeLinearModel(std::move(fit), width, svd);
   return std::vector{stage, to_u.stages(0)};

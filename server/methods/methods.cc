@@ -90,6 +90,7 @@ absl::Status ValidateMethod(const v1::JobSpec& spec) {
       return ValidatePcaOptions(spec.pca());
     case v1::JobSpec::kSvd:
       if (spec.svd().standardize()) return InvalidArgument("--standardize is not for --method svd");
+      if (IsFast(spec.svd())) return InvalidArgument("--precision fast is for --method pca");
       if (spec.svd().mle()) return InvalidArgument("-k mle is for --method pca");
       if (spec.svd().has_no_center() && !spec.svd().no_center())
         return InvalidArgument("--center is not for --method svd");
@@ -127,7 +128,8 @@ bool TakesOneRound(const v1::JobSpec& spec, int64_t features) {
   if (spec.has_lda()) return spec.input().labels().empty();
   const v1::PcaOptions& linear = spec.has_svd() ? spec.svd() : pca;
   if (AsksForRandomized(linear)) return PassesOf(linear) == 1 && linear.has_components();
-  return IsPca(spec) && (pca.mode() == v1::MODE_REGULAR || features <= kSmallScatter);
+  return IsPca(spec) &&
+         (pca.mode() == v1::MODE_REGULAR || IsFast(pca) || features <= kSmallScatter);
 }
 
 absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, const Foundation& foundation,

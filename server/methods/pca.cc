@@ -5,6 +5,7 @@
 #include "common/linalg/columns.h"
 #include "server/methods/join.h"
 #include "server/methods/pca_options.h"
+#include "server/methods/scatter.h"
 #include "server/methods/solvers.h"
 #include "server/methods/summary_rounds.h"
 #include "server/methods/survey.h"
@@ -68,16 +69,18 @@ absl::StatusOr<LinearFit> SolveExactly(const Plan& plan, const LinearMethod& met
     return solve(std::move(rows));
   }
   const bool in_float64 = method.is_svd || method.options.mle() || shape.is_pipe;
-  ASSIGN_OR_RETURN(KeptSummary scatter, SummarizeMoments(plan.columns, in_float64, cluster));
+  v1::Pass pass = MomentsPass(in_float64 && !IsFast(method.options));
+  pass.mutable_moments()->set_rounded_products(IsFast(method.options));
+  ASSIGN_OR_RETURN(KeptSummary scatter, SummarizeMoments(plan.columns, std::move(pass), cluster));
   const bool can_refine = method.is_svd
                               ? earlier == nullptr || earlier->form != KeptSummary::Form::kScatter
                               : !scatter.float32_mass.isZero(0);
   if (absl::StatusOr<LinearFit> fit = solve(method.is_svd ? scatter : std::exchange(scatter, {}));
       !fit.ok() || !fit->is_too_coarse || !can_refine)
     return fit;
-  ASSIGN_OR_RETURN(KeptSummary finer, method.is_svd
-                                          ? RefineToFactor(std::move(scatter), cluster)
-                                          : SummarizeMoments(plan.columns, true, cluster));
+  ASSIGN_OR_RETURN(KeptSummary finer,
+                   method.is_svd ? RefineToFactor(std::move(scatter), cluster)
+                                 : SummarizeMoments(plan.columns, MomentsPass(true), cluster));
   return solve(std::move(finer));
 }
 
@@ -90,8 +93,7 @@ void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& clu
   if (fit.is_too_coarse) {
     cluster.Warn(
         "the stored summary is too rounded for the weakest of these components; keep fewer, or "
-        "train "
-        "on all the rows again");
+        "train on all the rows again");
   }
   if (fit.converged) return;
   std::string doubt = fit.error_estimate ? fmt::format("a variance may be off by {:.3g}%",

@@ -22,6 +22,10 @@ absl::Status ValidatePcaOptions(const v1::PcaOptions& options) {
   }
   if (options.mle() && AsksForRandomized(options))
     return InvalidArgument("-k mle needs every eigenvalue, and so --mode regular");
+  if (!v1::Precision_IsValid(options.precision()))
+    return InvalidArgument("precision {} is unknown; upgrade the server", int{options.precision()});
+  if (IsFast(options) && (options.mle() || AsksForRandomized(options)))
+    return InvalidArgument("--precision fast is only for --mode regular, and not for -k mle");
   if (options.extra_components() < 0 || options.extra_components() > kMostExtra) {
     return InvalidArgument("--extra-components is {}; it must be from 0 to {}",
                            options.extra_components(), kMostExtra);

@@ -13,6 +13,10 @@ absl::Status ValidatePcaOptions(const v1::PcaOptions& options);
 
 bool AsksForRandomized(const v1::PcaOptions& options);
 
+inline bool IsFast(const v1::PcaOptions& options) {
+  return options.precision() == v1::PRECISION_FAST;
+}
+
 // These fill in the defaults.
 inline v1::Sketch SketchOf(const v1::PcaOptions& options) {
   return options.sketch() == v1::SKETCH_UNSPECIFIED ? v1::SKETCH_NYSTROM : options.sketch();

@@ -146,8 +146,8 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
     // A pipe's rows cannot be counted beforehand.
     if (!shape.is_pipe) candidates.push_back(ByRows(problem, static_cast<double>(k)));
   }
-  if (AsksForRandomized(options) ||
-      (options.mode() != v1::MODE_REGULAR && !options.mle() && !shape.is_pipe)) {
+  if (AsksForRandomized(options) || (options.mode() != v1::MODE_REGULAR && !options.mle() &&
+                                     !IsFast(options) && !shape.is_pipe)) {
     Candidate& randomized = candidates.emplace_back(Randomized(problem, BlockRows(options, k)));
     if (options.has_variance()) {
       // A share of the variance takes an unknown number of components; this guesses an eighth.

@@ -24,10 +24,10 @@ KeptSummary Over(const std::vector<int64_t>& columns, KeptSummary summary) {
 
 }  // namespace
 
-absl::StatusOr<KeptSummary> SummarizeMoments(const std::vector<int64_t>& columns,
-                                             bool float64_products, Cluster& cluster) {
-  v1::Pass pass = PassOver(columns, cluster, MomentsPass(float64_products));
-  ASSIGN_OR_RETURN(Moments moments, cluster.Run<Moments>(std::move(pass)));
+absl::StatusOr<KeptSummary> SummarizeMoments(const std::vector<int64_t>& columns, v1::Pass pass,
+                                             Cluster& cluster) {
+  ASSIGN_OR_RETURN(Moments moments,
+                   cluster.Run<Moments>(PassOver(columns, cluster, std::move(pass))));
   return Over(columns, KeptSummary::Of(std::move(moments)));
 }
 

@@ -9,8 +9,8 @@ namespace lowrank {
 // Each reads only `columns`, or all if that is empty.
 
 // The scatter matrix.
-absl::StatusOr<KeptSummary> SummarizeMoments(const std::vector<int64_t>& columns,
-                                             bool float64_products, Cluster& cluster);
+absl::StatusOr<KeptSummary> SummarizeMoments(const std::vector<int64_t>& columns, v1::Pass pass,
+                                             Cluster& cluster);
 
 // The centred rows themselves, which is less if they are few.
 absl::StatusOr<KeptSummary> SummarizeRows(const std::vector<int64_t>& columns, Cluster& cluster);

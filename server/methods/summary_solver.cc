@@ -2,6 +2,7 @@
 
 #include "common/linalg/columns.h"
 #include "common/linalg/factors.h"
+#include "common/linalg/leading_eigenpairs.h"
 #include "server/methods/minka.h"
 #include "server/methods/pca_options.h"
 #include "server/methods/scatter.h"
@@ -31,18 +32,24 @@ CountRule KeepRule(const v1::PcaOptions& options, const KeptSummary& summary, do
   };
 }
 
-absl::StatusOr<LinearFit> SolveScatter(KeptSummary summary, const LinearMethod& method) {
+absl::StatusOr<LinearFit> SolveScatter(KeptSummary summary, const LinearMethod& method,
+                                       int threads) {
   constexpr double kResolvedShare = 1e-6;  // Squaring leaves ten digits of those above it.
   const v1::PcaOptions& options = method.options;
   const CountRule keep = KeepRule(options, summary);
   const Scatter scatter(std::move(summary).ToMoments(), !options.no_center(),
                         options.standardize());
-  ASSIGN_OR_RETURN(Eigenpairs pairs, TopEigenpairs(scatter.matrix(), keep));
+  std::optional<Eigenpairs> leading;
+  if (options.has_components())
+    leading = TryLeadingEigenpairs(scatter.matrix(), options.components(), threads);
+  ASSIGN_OR_RETURN(Eigenpairs pairs, leading ? *leading : TopEigenpairs(scatter.matrix(), keep));
   const bool is_too_coarse =
       method.is_svd ? pairs.values[pairs.vectors.rows() - 1] < kResolvedShare * pairs.values[0]
-                    : scatter.Float32IsTooCoarse(pairs);
+                    : !IsFast(options) && scatter.Float32IsTooCoarse(pairs);
   scatter.ZeroRoundingNoise(pairs);
   LinearFit fit = FitOf(scatter.count(), scatter.scaling(), std::move(pairs));
+  if (leading.has_value())
+    fit.remainder = std::max(0.0, scatter.matrix().trace() - fit.values.sum());
   fit.is_too_coarse = is_too_coarse;
   return fit;
 }
@@ -84,7 +91,7 @@ absl::StatusOr<LinearFit> SolveSummary(KeptSummary summary, const LinearMethod& 
   v1::KeptSummary kept = summary.ToProto();
   ASSIGN_OR_RETURN(LinearFit fit,
                    summary.form == KeptSummary::Form::kScatter
-                       ? SolveScatter(std::move(summary), method)
+                       ? SolveScatter(std::move(summary), method, shape.server_threads)
                        : SolveFactor(std::move(summary), method.options, shape.server_threads));
   fit.columns = std::move(columns);
   fit.summary = std::move(kept);

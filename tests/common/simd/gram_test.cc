@@ -27,7 +27,7 @@ struct FloatResult {
 
 // The values are a vector of their exact size, so that AddressSanitizer sees any overrun.
 template <typename T>
-FloatResult RunFloats(const GramKernels& kernels, const Matrix& rows) {
+FloatResult RunFloats(const GramKernels& kernels, const Matrix& rows, bool rounds = false) {
   const std::vector<T> values(rows.data(), rows.data() + rows.size());
   const int64_t d = rows.cols();
   const auto n = static_cast<double>(rows.rows());
@@ -39,7 +39,8 @@ FloatResult RunFloats(const GramKernels& kernels, const Matrix& rows) {
   const ColumnStats stats{shift.data(), sum.data(), squares.data()};
   bool accepted = false;
   if constexpr (sizeof(T) == 4) {
-    accepted = kernels.add_float32(block, stats, gram.data(), scratch.data());
+    accepted = (rounds ? kernels.add_rounded : kernels.add_float32)(block, stats, gram.data(),
+                                                                    scratch.data());
   } else {
     accepted = kernels.add_float64(block, stats, gram.data(), scratch.data());
   }
@@ -91,6 +92,27 @@ TEST_P(GramTest, Float32MatchesTheTwin) { ExpectFloatsMatch<float>(2e-6); }
 
 TEST_P(GramTest, Float64MatchesTheTwin) { ExpectFloatsMatch<double>(1e-14); }
 
+// Equal columns and lone values are the nearest that the sums and the values come to overflow.
+TEST_P(GramTest, RoundedProductsStayWithinTheirBoundAtAnyScale) {
+  for (const int cols : kAwkwardCols) {
+    for (const int rows : {2, 31, 511, 512}) {
+      Matrix data = Gaussian(rows, cols, cols);
+      data.col(cols / 2) = data.col(0);
+      data(1, cols - 1) = 1e6;
+      for (int j = 0; j < cols; ++j) data.col(j) *= std::pow(10.0, j % 13 - 6);
+      data = data.cast<float>().cast<double>();
+      const FloatResult ours = RunFloats<float>(kernels(), data, true);
+      ASSERT_TRUE(ours.accepted);
+      const Matrix exact = RunFloats<double>(twin(), data).scatter;
+      const Vector lengths = exact.diagonal().cwiseSqrt();
+      const Matrix errors =
+          (ours.scatter - exact).cwiseQuotient(lengths.transpose().lazyProduct(lengths));
+      EXPECT_LE(errors.cwiseAbs().maxCoeff(), 2 * std::sqrt(rows) / 61'000)
+          << rows << " x " << cols;
+    }
+  }
+}
+
 TEST_P(GramTest, BytesMatchTheTwinExactly) {
   for (const int cols : kAwkwardCols) {
     for (const int rows : {1, 2, 3, 5, 511, 513, 1023, 1024}) {
@@ -113,6 +135,7 @@ TEST_P(GramTest, AFullBlockOfTheLargestByteDoesNotOverflow) {
 TEST_P(GramTest, AConstantColumnHasExactlyNoScatter) {
   const Matrix data = Matrix::Constant(255, 5, 0.1);
   EXPECT_EQ(RunFloats<float>(kernels(), data).scatter.norm(), 0);
+  EXPECT_EQ(RunFloats<float>(kernels(), data, true).scatter.norm(), 0);
   EXPECT_EQ(RunFloats<double>(kernels(), data).scatter.norm(), 0);
 }
 
@@ -122,7 +145,8 @@ TEST_P(GramTest, RefusesANonFiniteValueAnywhereAndChangesNothing) {
       Matrix data = Gaussian(3, 19, 1);
       data.data()[at] = bad;
       for (const FloatResult& result :
-           {RunFloats<float>(kernels(), data), RunFloats<double>(kernels(), data)}) {
+           {RunFloats<float>(kernels(), data), RunFloats<float>(kernels(), data, true),
+            RunFloats<double>(kernels(), data)}) {
         EXPECT_FALSE(result.accepted) << bad << " at " << at;
         EXPECT_EQ(result.scatter.norm(), 0);
       }

@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from typing import Literal, TypedDict
 
+from lowrank._errors import InvalidArgumentError
+
 from lowrank._results import ModelInfo
 
 Path = str | os.PathLike[str]
@@ -57,6 +59,7 @@ class TrainOptions(InputOptions, total=False):
     standardize: bool
     whiten: bool
     mode: Literal["auto", "regular", "randomized"]
+    precision: Literal["full", "fast"]
 
     sketch: Literal["nystrom", "sign", "fjlt", "countsketch"]
     extra_components: int
@@ -102,5 +105,7 @@ def ref_of(model: Model) -> str:
 
 
 def path_list(paths: Paths) -> list[str]:
+    if hasattr(paths, "shape"):
+        raise InvalidArgumentError("a job reads files, so give paths; lowrank.PCA fits rows")
     several = [paths] if isinstance(paths, str | os.PathLike) else paths
     return [os.fspath(path) for path in several]

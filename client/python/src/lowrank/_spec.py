@@ -14,7 +14,7 @@ from lowrank._options import InputOptions, Paths, TrainOptions, path_list, ref_o
 from lowrank.v1.spec_pb2 import JobSpec
 
 _SPECTRAL = {"components", "variance", "center", "standardize", "whiten"}
-_LINEAR = _SPECTRAL | {"mode", "sketch", "extra_components", "passes", "tolerance"}
+_LINEAR = _SPECTRAL | {"mode", "precision", "sketch", "extra_components", "passes", "tolerance"}
 _KERNEL = _SPECTRAL | {"kernel", "gamma", "degree", "coef0", "landmarks", "sampling"}
 _MANIFOLD = {"components", "standardize", "landmarks"}
 _OPTIONS_OF = {
