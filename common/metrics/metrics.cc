@@ -4,6 +4,7 @@
 
 #include <ctime>
 #include <fstream>
+#include <map>
 #include <mutex>
 #include <vector>
 
@@ -44,6 +45,12 @@ struct Metrics::State {
   const prometheus::Histogram::BucketBoundaries buckets = {1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03,
                                                            0.1,  0.3,  1,    3,    10};
 
+  // Finding these by their labels is slow.
+  std::mutex series_mutex;
+  std::map<std::pair<std::string, absl::StatusCode>,
+           std::pair<prometheus::Counter*, prometheus::Histogram*>>
+      series;
+
   std::mutex mutex;
   std::vector<Watched> watched;  // Guarded by mutex.
 };
@@ -62,8 +69,14 @@ void Metrics::Watch(const std::string& name, const std::string& help, Reading re
 }
 
 void Metrics::CountCall(const std::string& method, absl::StatusCode code, double seconds) {
-  state_->calls.Add({{"method", method}, {"code", absl::StatusCodeToString(code)}}).Increment();
-  state_->durations.Add({{"method", method}}, state_->buckets).Observe(seconds);
+  const std::lock_guard lock(state_->series_mutex);
+  auto& [calls, durations] = state_->series[{method, code}];
+  if (calls == nullptr) {
+    calls = &state_->calls.Add({{"method", method}, {"code", absl::StatusCodeToString(code)}});
+    durations = &state_->durations.Add({{"method", method}}, state_->buckets);
+  }
+  calls->Increment();
+  durations->Observe(seconds);
 }
 
 std::string Metrics::Text() const {

@@ -10,23 +10,6 @@
 namespace lowrank {
 namespace {
 
-// Rows are widened this many at a time, so that they are still in cache for the product.
-constexpr int64_t kBlockRows = 128;
-
-// Calls map(block, result) on float64 copies of the rows of `in` and the matching rows of `out`.
-template <typename Map>
-absl::Status MapBlocks(const BatchView& in, int64_t out_width, Batch& out, Map map) {
-  out.Reset(DType::kFloat64, in.rows, out_width, in.first_row);
-  Matrix widened(std::min(kBlockRows, in.rows), in.cols);
-  for (int64_t first = 0; first < in.rows; first += kBlockRows) {
-    const BatchView block = in.Slice(first, kBlockRows);
-    ConvertValues(block, widened.data());
-    map(MatrixMap(widened.data(), block.rows, in.cols),
-        MatrixMap(out.values<double>() + first * out_width, block.rows, out_width));
-  }
-  return absl::OkStatus();
-}
-
 class AffineStage final : public Stage {
  public:
   AffineStage(Vector mean, Vector scale, Matrix components, Vector gain, bool one_way)
@@ -35,47 +18,68 @@ class AffineStage final : public Stage {
         scale_(std::move(scale)),
         components_(std::move(components)),
         gain_(std::move(gain)),
-        inverse_scale_(ReciprocalsOrZero(scale_)),
         inverse_gain_(ReciprocalsOrZero(gain_)) {}
 
   int64_t input_width() const override { return components_.cols(); }
   int64_t output_width() const override { return components_.rows(); }
 
-  int64_t lazy_bytes() const override {
-    return input_width() * PaddedWidth(output_width()) * SizeOf(DType::kFloat64);
-  }
+  int64_t lazy_bytes() const override { return input_width() * stride() * SizeOf(DType::kFloat64); }
 
   // The mean comes off before the product. Folding it into an offset would cancel digits.
   absl::Status Apply(const BatchView& in, Batch& out) const override {
     if (in.sparse()) return ApplyToSparse(in, out);
-    return MapBlocks(in, output_width(), out, [&](MatrixMap rows, MatrixMap scores) {
-      for (auto row : rows.rowwise()) row = (row - mean_).cwiseProduct(inverse_scale_);
-      MultiplyByTranspose(rows, components_, scores);
-      // Adding zero turns the −0 of a silenced component into 0.
-      for (auto row : scores.rowwise()) row = row.cwiseProduct(gain_).array() + 0.0;
-    });
+    // So few rows stay in L2 beside the weights.
+    constexpr int64_t kRows = 24;
+    const TallKernels<double>& kernels = BestTallKernels<double>();
+    const double* weights = tall_form().weights.data();
+    const int64_t d = input_width(), padded = PaddedWidth(d), most = std::min(kRows, in.rows);
+    const AlignedBytes scratch(most * (padded + stride()) * sizeof(double));
+    auto* centred = reinterpret_cast<double*>(scratch.data());
+    double* sums = centred + most * padded;
+    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
+    MatrixMap scores(out.values<double>(), in.rows, output_width());
+    for (int64_t first = 0; first < in.rows; first += kRows) {
+      const int64_t rows = std::min(kRows, in.rows - first);
+      for (int64_t i = 0; i < rows; ++i) {
+        double* row = centred + i * padded;
+        ConvertValues(in.Slice(first + i, 1), row);
+        kernels.subtract({row, 1, d, d}, mean_.data(), padded, row, nullptr, nullptr);
+      }
+      std::fill_n(sums, rows * stride(), 0);
+      kernels.add_dense({centred, rows, d, padded}, weights, stride(), sums);
+      scores.middleRows(first, rows) = MatrixMap(sums, rows, stride()).leftCols(output_width());
+    }
+    return absl::OkStatus();
   }
 
   absl::Status Invert(const BatchView& in, Batch& out) const override {
     if (one_way_) return NoInverseError("lda");
-    return MapBlocks(in, input_width(), out, [&](MatrixMap scores, MatrixMap rows) {
-      for (auto row : scores.rowwise()) row = row.cwiseProduct(inverse_gain_);
-      Multiply(scores, components_, rows);
-      for (auto row : rows.rowwise()) row = row.cwiseProduct(scale_) + mean_;
-    });
+    Matrix scores(in.rows, in.cols);
+    ConvertValues(in, scores.data());
+    scores.array().rowwise() *= inverse_gain_.array();
+    out.Reset(DType::kFloat64, in.rows, input_width(), in.first_row);
+    MatrixMap rows(out.values<double>(), in.rows, input_width());
+    Multiply(scores, components_, rows);
+    for (auto row : rows.rowwise()) row = row.cwiseProduct(scale_) + mean_;
+    return absl::OkStatus();
   }
 
  private:
-  struct SparseForm {
+  struct TallForm {
     AlignedVector<double> weights;  // d × k, as a tall matrix.
-    Vector offset;
+    Vector offset;                  // The mean's scores.
   };
 
-  SparseForm MakeSparseForm() const {
-    const int64_t padded = PaddedWidth(output_width());
-    SparseForm form{AlignedVector<double>(input_width() * padded), {}};
+  int64_t stride() const { return PaddedWidthOf<double>(output_width()); }
+  const TallForm& tall_form() const {
+    return tall_form_.Get([&] { return MakeTallForm(); });
+  }
+
+  TallForm MakeTallForm() const {
+    const int64_t padded = stride();
+    TallForm form{AlignedVector<double>(input_width() * padded), {}};
     auto weights = MatrixMap(form.weights.data(), input_width(), padded).leftCols(output_width());
-    weights = inverse_scale_.asDiagonal() * components_.transpose() * gain_.asDiagonal();
+    weights = ReciprocalsOrZero(scale_).asDiagonal() * components_.transpose() * gain_.asDiagonal();
     form.offset = Product(mean_, weights);
     return form;
   }
@@ -83,9 +87,9 @@ class AffineStage final : public Stage {
   // Sparse rows do take the mean as an offset. That costs no more digits than the values themselves
   // lost to a large mean.
   absl::Status ApplyToSparse(const BatchView& in, Batch& out) const {
-    const SparseForm& form = sparse_form_.Get([&] { return MakeSparseForm(); });
+    const TallForm& form = tall_form();
     out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
-    MultiplySparseRows(in, form.weights.data(), output_width(), out.values<double>());
+    MultiplySparseRows(in, form.weights.data(), output_width(), stride(), out.values<double>());
     MatrixMap(out.values<double>(), in.rows, output_width()).rowwise() -= form.offset;
     return absl::OkStatus();
   }
@@ -95,9 +99,8 @@ class AffineStage final : public Stage {
   Vector scale_;
   Matrix components_;
   Vector gain_;
-  Vector inverse_scale_;
   Vector inverse_gain_;
-  Lazy<SparseForm> sparse_form_;
+  Lazy<TallForm> tall_form_;
 };
 
 }  // namespace

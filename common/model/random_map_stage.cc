@@ -152,7 +152,8 @@ class RandomMapStage final : public Stage {
   void AddSparse(const BatchView& in, const RandomRows& matrix, MatrixMap scores) const {
     if (spec_.has_density()) return AddSparseBySparse(in, matrix, scores);
     Matrix products(scores.rows(), scores.cols());
-    MultiplySparseRows(in, matrix.tall(), output_width(), products.data());
+    MultiplySparseRows(in, matrix.tall(), output_width(), PaddedWidth(output_width()),
+                       products.data());
     scores += products;
   }
 

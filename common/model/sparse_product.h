@@ -9,12 +9,11 @@
 
 namespace lowrank {
 
-// out = rows · tall, for sparse rows and a padded tall matrix of `width` columns. `out` is not
-// padded.
+// out = rows · tall, for sparse rows and a tall matrix of `width` columns in rows of `padded`.
+// `out` is not padded.
 inline void MultiplySparseRows(const BatchView& rows, const double* tall, int64_t width,
-                               double* out) {
+                               int64_t padded, double* out) {
   constexpr int64_t kBlockRows = 64;
-  const int64_t padded = PaddedWidth(width);
   std::vector<double> values;
   AlignedVector<double> products;
   for (int64_t first = 0; first < rows.rows; first += kBlockRows) {

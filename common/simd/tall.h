@@ -13,6 +13,13 @@ constexpr int64_t PaddedWidth(int64_t width) {
   return (width + kTallPadding - 1) / kTallPadding * kTallPadding;
 }
 
+// The kernels for T need only whole cache lines, which for a narrow matrix of doubles is less.
+template <typename T>
+constexpr int64_t PaddedWidthOf(int64_t width) {
+  constexpr int64_t kLine = 64 / sizeof(T);
+  return (width + kLine - 1) / kLine * kLine;
+}
+
 // Entry (i, j) is values[i * row_stride + j * col_stride].
 template <typename T>
 struct Strided {

@@ -81,7 +81,7 @@ absl::StatusOr<std::unique_ptr<Summarizer>> MakeCrossSummarizer(const v1::CrossF
 
 // The block, the recent products, the sums, and the rows that wait.
 double CrossSummarizerBytes(double columns, double probe_width) {
-  constexpr double kWaitingBytes = 64 << 20;
+  constexpr double kWaitingBytes = 96 << 20;
   return kWaitingBytes +
          3 * sizeof(double) * (columns + Probe::kGroupRows) * (probe_width + kTallPadding);
 }

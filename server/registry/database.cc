@@ -74,6 +74,7 @@ absl::Status Database::Run(const char* sql, std::initializer_list<SqlValue> valu
   const absl::Cleanup reset = [&] {
     sqlite3_reset(statement);
     sqlite3_clear_bindings(statement);
+    ++statements_run_;
   };
   int index = 0;
   for (const SqlValue& value : values) {

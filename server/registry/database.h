@@ -1,6 +1,7 @@
 // A SQLite connection with Status errors and bound parameters.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <initializer_list>
@@ -58,6 +59,9 @@ class Database {
   // Runs `body` under the write lock, and commits if it succeeds.
   absl::Status Transaction(const std::function<absl::Status()>& body);
 
+  // Grows after each statement, and so after each commit. It takes no lock.
+  int64_t statements_run() const { return statements_run_; }
+
   // The database as it is now, in memory, to be changed and serialised.
   absl::StatusOr<std::unique_ptr<Database>> Snapshot();
   // The content of a database file.
@@ -68,6 +72,7 @@ class Database {
   absl::Status LastError() const;
 
   const std::string path_;
+  std::atomic<int64_t> statements_run_ = 0;
   std::recursive_mutex mutex_;
   sqlite3* connection_ = nullptr;                    // Guarded by mutex_.
   std::map<const char*, sqlite3_stmt*> statements_;  // Guarded by mutex_.

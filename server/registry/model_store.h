@@ -32,7 +32,9 @@ class ModelStore {
   // The same for a version whose file is damaged there. Loading it gives DATA_LOSS here too.
   absl::Status MirrorDamaged(const v1::ModelInfo& info);
 
-  // Cheap enough for every request.
+  // Changes whenever this process may have changed a version or an alias. It costs nothing.
+  int64_t local_revision() const { return state_.writer().statements_run(); }
+
   absl::StatusOr<StoredVersion> Resolve(const ModelRef& ref) const;
   absl::StatusOr<v1::ModelInfo> GetInfo(const ModelRef& ref) const;
   // Verifies the file's checksum, and sets `file` to its name.

@@ -5,13 +5,12 @@
 namespace lowrank {
 
 absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRef& ref) {
-  ASSIGN_OR_RETURN(const StoredVersion stored, store_.Resolve(ref));
-  if (auto cached = Find(stored.file)) return cached;
+  ASSIGN_OR_RETURN(std::string file, FileOf(ref));
+  if (auto cached = Find(file)) return cached;
   const std::lock_guard lock(loading_);
-  if (auto cached = Find(stored.file)) return cached;
+  if (auto cached = Find(file)) return cached;
 
   // Asking for `ref` again copes with that version having been deleted meanwhile.
-  std::string file;
   ASSIGN_OR_RETURN(v1::Model model, store_.Load(ref, &file));
   model.clear_summary();
   model.mutable_files()->DeleteSubrange(0, model.files_size());
@@ -29,6 +28,22 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRe
       ServedModel{info, file, bytes, std::move(chain), std::move(filler), std::move(scorer)});
   Insert(served);
   return served;
+}
+
+// Asking SQLite takes longer than projecting a row does.
+absl::StatusOr<std::string> ModelCache::FileOf(const ModelRef& ref) {
+  constexpr double kFreshSeconds = 1e-3;
+  const std::string name = ref.ToString();
+  const std::lock_guard lock(mutex_);
+  if (const int64_t revision = store_.local_revision();
+      revision != files_revision_ || SecondsSince(files_time_) > kFreshSeconds) {
+    files_.clear();
+    files_revision_ = revision;
+    files_time_ = Clock::now();
+  }
+  if (const auto known = files_.find(name); known != files_.end()) return known->second;
+  ASSIGN_OR_RETURN(const StoredVersion stored, store_.Resolve(ref));
+  return files_[name] = stored.file;
 }
 
 std::shared_ptr<const ServedModel> ModelCache::Find(const std::string& file) {

@@ -2,10 +2,12 @@
 
 #include <cstdint>
 #include <list>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
 
+#include "common/base/clock.h"
 #include "common/model/chain.h"
 #include "common/model/filler.h"
 #include "common/model/outlier_scorer.h"
@@ -23,8 +25,8 @@ struct ServedModel {
   absl::StatusOr<OutlierScorer> scorer;  // Or why the model has none.
 };
 
-// The versions that were used last. Thread-safe. Every call asks the store which version is meant,
-// so what this or another process publishes or deletes shows at once.
+// The versions that were used last. Thread-safe. What this process publishes or deletes shows
+// at once, and what another does within a millisecond.
 class ModelCache {
  public:
   // A version larger than the capacity is still served, alone.
@@ -35,6 +37,7 @@ class ModelCache {
   int64_t bytes() const;
 
  private:
+  absl::StatusOr<std::string> FileOf(const ModelRef& ref);
   std::shared_ptr<const ServedModel> Find(const std::string& file);
   void Insert(std::shared_ptr<const ServedModel> model);
 
@@ -42,7 +45,11 @@ class ModelCache {
   const int64_t capacity_bytes_;
   std::mutex loading_;  // Held while a file is read, so that a crowd reads it once.
   mutable std::mutex mutex_;
-  std::list<std::shared_ptr<const ServedModel>> models_;  // Latest use first. Guarded by mutex_.
+  // All guarded by mutex_.
+  std::list<std::shared_ptr<const ServedModel>> models_;  // Latest use first.
+  std::map<std::string, std::string> files_;              // By reference, as found since these two.
+  Clock::time_point files_time_;
+  int64_t files_revision_ = -1;
 };
 
 }  // namespace lowrank
