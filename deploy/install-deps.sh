@@ -2,7 +2,7 @@
 # Installs the Debian 12 packages that are missing, with sudo when not run as root. Debian 12 has no
 # Apache Arrow, so `build` also unpacks the pyarrow wheel into /opt/lowrank/arrow.
 #
-#   deploy/install-deps.sh [build] [example] [package] [image] [test] [fuzz] [lint]      (default: build)
+#   deploy/install-deps.sh [build] [example] [package] [image] [test] [fuzz] [lint] [bench]    (default: build)
 set -euo pipefail
 
 declare -A packages=(
@@ -18,6 +18,7 @@ declare -A packages=(
   [test]="chromium curl dataset-fashion-mnist fish fonts-dejavu-core libbenchmark-dev libgmock-dev
           libgtest-dev openssl python3-venv time zsh"
   [fuzz]="clang libclang-rt-14-dev"
+  [bench]="default-jre-headless"
   [lint]="clang-format clang-tidy-22 git python3-venv shellcheck"
 )
 

@@ -20,12 +20,18 @@ add_executable(gram_bench bench/gram_bench.cc)
 target_link_libraries(gram_bench PRIVATE lowrank_linalg lowrank_simd benchmark::benchmark
                                          PkgConfig::openblas)
 
+target_compile_options(gram_bench PRIVATE -ffp-contract=fast)
+add_executable(read_bench bench/read_bench.cc)
+target_link_libraries(read_bench PRIVATE lowrank_base)
+add_executable(serving_bench bench/serving_bench.cc)
+target_link_libraries(serving_bench PRIVATE lowrank_codec lowrank_rpc)
+
 add_library(faulty_disk MODULE support/faulty_disk.cc)
 target_compile_options(faulty_disk PRIVATE -fno-sanitize=all)
 target_link_options(faulty_disk PRIVATE -fno-sanitize=all)
 
 add_custom_target(tests DEPENDS faulty_disk gram_bench lowrank lowrank-sagemaker lowrank-server
-                                lowrank-worker)
+                                lowrank-worker read_bench serving_bench)
 add_dependencies(tests fuzzers)
 if(TARGET lowrank_arrow)
   add_dependencies(tests lowrank_arrow)

@@ -2,27 +2,35 @@
 
 import argparse
 import json
+import math
 import os
 import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
-from datasets import COMPONENTS, Dataset
+from datasets import Dataset
 from numpy.typing import NDArray
 
 HERE = Path(__file__).resolve().parent
-LOWRANK = str(HERE.parents[1] / "build/release/bin/lowrank")
+BUILD = HERE.parents[1] / "build/release"
+LOWRANK = str(BUILD / "bin/lowrank")
 ENV = {name: value for name, value in os.environ.items() if not name.startswith("LOWRANK_")}
 # These can hold a peer's BLAS to slower kernels than it would choose.
 BLAS_OVERRIDES = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+
+SCRIPTS = {"faiss-cpu": "peer_faiss.py", "dask-ml": "peer_dask.py", "pyspark": "peer_spark.py"}
+
+
+class RunError(Exception):
+    pass
 
 
 @dataclass
@@ -36,8 +44,12 @@ class Contender:
     error: float | None = None
     result: dict[str, Any] = field(default_factory=dict)  # What its last command printed.
     output_dir: Path | None = None
+    most_runs: int = sys.maxsize  # For a peer that takes minutes.
+    prepare: Callable[[], None] = lambda: None  # Before each run, and not timed.
+    failure: str = ""
 
     def run(self) -> None:
+        self.prepare()
         if self.output_dir:
             # Replacing a file makes the file system write the new one out at once.
             shutil.rmtree(self.output_dir, ignore_errors=True)
@@ -52,12 +64,14 @@ class Contender:
         )
         elapsed = time.perf_counter() - start
         if done.returncode != 0:
-            sys.exit(f"{self.name} failed:\n{done.stderr}")
+            raise RunError(f"{self.name} failed:\n{done.stderr}")
         self.result = json.loads(done.stdout)
-        self.peak_mib = max(self.peak_mib, int(done.stderr.split()[-1]) / 1024)
-        if self.variances is not None and (variances := self.result.get("explained_variance")):
-            errors = np.abs(variances / self.variances[: len(variances)] - 1)
-            self.error = max(self.error or 0, errors.max())
+        own_mib = int(done.stderr.split()[-1]) / 1024
+        self.peak_mib = max(self.peak_mib, self.result.get("peak_mib", own_mib))
+        if self.variances is not None:
+            right = self.variances / (self.variances.sum() if "ratios" in self.result else 1)
+            if found := self.result.get("explained_variance", self.result.get("ratios")):
+                self.error = max(self.error or 0, np.abs(found / right[: len(found)] - 1).max())
         return float(self.result.get("seconds", elapsed))
 
 
@@ -71,13 +85,20 @@ def benchmark_parser(description: str | None, suites: Collection[str]) -> argpar
 
 
 def race(runners: list[Contender], repeats: int) -> list[float]:
-    """Their median times, over runs that alternate."""
+    """Their median times, over runs that alternate. A peer that will not run gets NaN."""
     runners[0].run()  # This only warms the page cache.
     runners[0].seconds.clear()
-    for _ in range(repeats):
+    for repeat in range(repeats):
         for contender in runners:
-            contender.run()
-    return [median(contender.seconds) for contender in runners]
+            try:
+                if repeat < contender.most_runs and not contender.failure:
+                    contender.run()
+            except RunError as error:
+                if contender.name.startswith("lowrank"):
+                    raise
+                print(error, file=sys.stderr)
+                contender.failure = str(error)
+    return [median(contender.seconds or [math.nan]) for contender in runners]
 
 
 @dataclass
@@ -91,8 +112,8 @@ class Entries:
         return [LOWRANK, *words, "--state-dir", str(self.scratch), "--json", "--quiet"]
 
     def ours(self, note: str, data: Dataset, *flags: str, threads: int = 0) -> Contender:
-        k = min(COMPONENTS, len(data.variances))
-        train = self.command("train", str(data.path), "--model", "m", "-k", str(k), *flags)
+        size = f"--components={data.components}"
+        train = self.command("train", str(data.path), "--model", "m", "--align=none", size, *flags)
         return Contender("lowrank" + note, [train], self.our_env(threads), data.variances)
 
     def our_env(self, threads: int = 0) -> dict[str, str]:
@@ -105,21 +126,31 @@ class Entries:
             "OPENBLAS_NUM_THREADS",
             "POLARS_MAX_THREADS",
             "NUMBA_NUM_THREADS",
+            "MKL_NUM_THREADS",
         )
         env |= dict.fromkeys(limits, str(self.threads))
         command = [sys.executable, str(HERE / script), str(path), json.dumps(settings)]
         return Contender(name, [command], env)
 
-    def sklearn(self, note: str, data: Dataset, **settings: object) -> Contender:
-        settings["n_components"] = min(COMPONENTS, len(data.variances))
-        contender = self.peer("scikit-learn" + note, "peer_sklearn.py", data.path, settings)
+    def pca_peer(self, package: str, note: str, data: Dataset, **settings: object) -> Contender:
+        settings["n_components"] = data.components
+        script = SCRIPTS.get(package, "peer_sklearn.py")
+        release = next((each.version for each in distributions(name=package)), "(not installed)")
+        contender = self.peer(f"{package} {release}{note}", script, data.path, settings)
         contender.variances = data.variances
         return contender
+
+    def sklearn(self, note: str, data: Dataset, **settings: object) -> Contender:
+        return self.pca_peer("scikit-learn", note, data, **settings)
+
+    def kernels(self) -> str:
+        return str(
+            json.loads(subprocess.check_output(self.command("workers"), env=ENV))[0]["kernels"]
+        )
 
     def describe(self, repeats: int) -> str:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
         cpu = next((line.split(":")[1].strip() for line in lines if "model name" in line), "a CPU")
-        kernels = json.loads(subprocess.check_output(self.command("workers")))[0]["kernels"]
         names = "scikit-learn", "scipy", "numpy", "pyarrow", "polars"
         peers = ", ".join(f"{name} {version(name)}" for name in names)
-        return f"{self.threads} threads, medians of {repeats}; {cpu}, {kernels} kernels; {peers}\n"
+        return f"{self.threads} threads, medians of {repeats}; {cpu}, {self.kernels()} kernels; {peers}\n"

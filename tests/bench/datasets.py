@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,10 @@ COMPONENTS = 50
 class Dataset:
     path: Path
     variances: NDArray[np.float64]
+
+    @property
+    def components(self) -> int:
+        return COMPONENTS if len(self.variances) >= COMPONENTS else len(self.variances) // 2
 
 
 def chunks(rows: int) -> Iterator[slice]:
@@ -65,6 +70,37 @@ def tall(dtype: str, rows: int, features: int) -> Dataset:
         return two_pass_variances(path)
 
     return kept(f"{dtype}-{rows}x{features}.npy", write)
+
+
+def array(name: str, rows: NDArray[Any]) -> Dataset:
+    def write(path: Path) -> NDArray[np.float64]:
+        np.save(path, rows)
+        return two_pass_variances(path)
+
+    return kept(f"{name}.npy", write)
+
+
+def counts(name: str, matrix: sparse.csr_array) -> Dataset:
+    def write(path: Path) -> NDArray[np.float64]:
+        sparse.save_npz(path, matrix.astype(np.float32), compressed=False)
+        return lanczos_variances(matrix.astype(np.float64))
+
+    return kept(f"{name}.npz", write)
+
+
+def lists(source: Dataset) -> Dataset:
+    """Parquet with each row as one list, which is what Spark can make vectors of."""
+
+    def write(path: Path) -> NDArray[np.float64]:
+        rows = np.load(source.path, mmap_mode="r")
+        schema = pa.schema({"row": pa.list_(pa.from_numpy_dtype(rows.dtype), rows.shape[1])})
+        with parquet.ParquetWriter(path, schema, compression="none", use_dictionary=False) as out:
+            for chunk in chunks(len(rows)):
+                column = pa.FixedSizeListArray.from_arrays(rows[chunk].ravel(), rows.shape[1])
+                out.write_table(pa.table([column], schema=schema))
+        return source.variances
+
+    return kept(f"{source.path.stem}-lists.parquet", write)
 
 
 def table(dtype: str, rows: int, features: int, suffix: str) -> Dataset:

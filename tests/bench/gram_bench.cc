@@ -1,5 +1,5 @@
-// The Gram kernels of every instruction set, beside BLAS. A rate is n d² useful operations a
-// second.
+// The Gram kernels of every instruction set, beside BLAS and the FMA peak. A rate is n d² useful
+// operations a second.
 #include <cblas.h>
 
 #include <string>
@@ -9,6 +9,7 @@
 
 #include "common/base/aligned_bytes.h"
 #include "common/linalg/blas_threads.h"
+#include "common/simd/cpu.h"
 #include "common/simd/gram.h"
 
 namespace lowrank {
@@ -16,8 +17,7 @@ namespace {
 
 // Calls add(block, stats, gram, scratch) over and over.
 template <typename T, typename Add>
-void Measure(benchmark::State& state, Add add) {
-  const int64_t rows = sizeof(T) == 1 ? kByteBlockRows : kFloatBlockRows;
+void Measure(benchmark::State& state, int64_t rows, Add add) {
   const int64_t cols = state.range(0);
   std::vector<T> values(rows * cols);
   for (size_t i = 0; i < values.size(); ++i) values[i] = static_cast<T>(i * 2654435761U % 251);
@@ -33,9 +33,9 @@ void Measure(benchmark::State& state, Add add) {
 }
 
 template <typename T, typename Add>
-void Register(const std::string& name, Add add) {
+void Register(const std::string& name, int64_t rows, Add add) {
   benchmark::RegisterBenchmark(name.c_str(),
-                               [add](benchmark::State& state) { Measure<T>(state, add); })
+                               [=](benchmark::State& state) { Measure<T>(state, rows, add); })
       ->Arg(16)
       ->Arg(128)
       ->Arg(784)
@@ -43,22 +43,63 @@ void Register(const std::string& name, Add add) {
       ->Unit(benchmark::kMicrosecond);
 }
 
+// Twelve float32 sums that do not wait for each other, in vectors of that many bytes.
+template <int kBytes>
+[[gnu::always_inline]] inline void MeasureFmaPeak(benchmark::State& state) {
+  constexpr int kSums = 12, kSteps = 1 << 14;
+  typedef float Lanes
+      __attribute__((vector_size(kBytes)));  // NOLINT(modernize-use-using): GCC drops the size.
+  volatile Lanes opaque = {};  // Keeps the compiler from knowing, or dropping, any sum.
+  while (state.KeepRunning()) {
+    const Lanes factor = opaque;
+    Lanes sums[kSums];
+#pragma GCC unroll 12
+    for (Lanes& sum : sums) sum = opaque;
+    for (int step = 0; step < kSteps; ++step) {
+#pragma GCC unroll 12
+      for (Lanes& sum : sums) sum = sum * factor + factor;
+    }
+#pragma GCC unroll 12
+    for (const Lanes& sum : sums) opaque = sum;
+  }
+  state.counters["ops"] = {2.0 * kSums * kSteps * kBytes / sizeof(float),
+                           benchmark::Counter::kIsIterationInvariantRate};
+}
+
+#if defined(__x86_64__)
+[[gnu::target("avx512f")]] void FmaPeakOf512(benchmark::State& state) { MeasureFmaPeak<64>(state); }
+[[gnu::target("avx2,fma")]] void FmaPeakOf256(benchmark::State& state) {
+  MeasureFmaPeak<32>(state);
+}
+#endif
+
+void FmaPeak(benchmark::State& state) {
+#if defined(__x86_64__)
+  if (simd::CanRunAvx2()) return simd::CanRunAvx3() ? FmaPeakOf512(state) : FmaPeakOf256(state);
+#endif
+  MeasureFmaPeak<16>(state);
+}
+
 void RegisterAll() {
+  benchmark::RegisterBenchmark("peak", FmaPeak);
   for (const GramKernels& kernels : SupportedGramKernels()) {
-    Register<float>(std::string("float32/") + kernels.name, kernels.add_float32);
-    Register<double>(std::string("float64/") + kernels.name, kernels.add_float64);
+    Register<float>(std::string("float32/") + kernels.name, kFloatBlockRows, kernels.add_float32);
+    Register<float>(std::string("rounded/") + kernels.name, kRoundedBlockRows, kernels.add_rounded);
+    Register<double>(std::string("float64/") + kernels.name, kFloatBlockRows, kernels.add_float64);
     Register<uint8_t>(
-        std::string("uint8/") + kernels.name,
+        std::string("uint8/") + kernels.name, kByteBlockRows,
         [&kernels](Block<uint8_t> block, ColumnStats stats, double* gram, std::byte* scratch) {
           kernels.add_uint8(block, stats.sum, gram, scratch);
         });
   }
   // This neither centres nor widens, so it does less than the kernels.
-  Register<float>("float32/ssyrk", [](Block<float> block, ColumnStats, double* gram, std::byte*) {
-    const auto cols = static_cast<blasint>(block.cols);
-    cblas_ssyrk(CblasRowMajor, CblasUpper, CblasTrans, cols, static_cast<blasint>(block.rows), 1,
-                block.values, cols, 1, reinterpret_cast<float*>(gram), cols);
-  });
+  Register<float>("float32/ssyrk", kFloatBlockRows,
+                  [](Block<float> block, ColumnStats, double* gram, std::byte*) {
+                    const auto cols = static_cast<blasint>(block.cols);
+                    cblas_ssyrk(CblasRowMajor, CblasUpper, CblasTrans, cols,
+                                static_cast<blasint>(block.rows), 1, block.values, cols, 1,
+                                reinterpret_cast<float*>(gram), cols);
+                  });
 }
 
 }  // namespace

@@ -1,11 +1,10 @@
-"""Kernel PCA's accuracy, time, memory and traffic, as Markdown tables."""
+"""Kernel PCA's accuracy, time and traffic, as Markdown tables."""
 
 import argparse
 import subprocess
 import tempfile
 from pathlib import Path
 
-import datasets
 import numpy as np
 import public_data
 from contenders import ENV, Contender, Entries, benchmark_parser, race
@@ -96,24 +95,7 @@ def speed(enter: Entries, options: argparse.Namespace) -> None:
                 )
 
 
-def growth(enter: Entries, options: argparse.Namespace) -> None:
-    flags = ["--model=m", "--method=kernel-pca", f"--components={COMPONENTS}", "--gamma=median"]
-    runners = [
-        Contender(
-            f"{rows:,}",
-            [enter.command("train", str(datasets.tall("float32", rows, 784).path), *flags)],
-            enter.our_env(),
-        )
-        for rows in (int(options.scale * 100_000), int(options.scale * 1_000_000))
-    ]
-    print("| Rows | Seconds | Peak MiB | MB sent |")
-    print("| ---: | ---: | ---: | ---: |")
-    for contender, seconds in zip(runners, race(runners, options.repeats), strict=True):
-        megabytes = contender.result["bytes_sent"] / 1e6
-        print(f"| {contender.name} | {seconds:.2f} | {contender.peak_mib:.0f} | {megabytes:.2f} |")
-
-
-SUITES = {"accuracy": accuracy, "speed": speed, "growth": growth}
+SUITES = {"accuracy": accuracy, "speed": speed}
 
 
 def main() -> None:

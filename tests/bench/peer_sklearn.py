@@ -2,20 +2,25 @@
 
 Usage: peer_sklearn.py FILE SETTINGS, where SETTINGS is a JSON object of PCA's parameters. Its key
 "astype" converts the rows first, and "reader" and "dtype" say how to load a table. With the key
-"output", the parameters are those of SparseRandomProjection, and the scores are saved there.
+"output", the parameters are those of SparseRandomProjection, and the scores are saved there. With
+"batch_size" they are IncrementalPCA's, and "intelex" takes PCA from scikit-learn-intelex. An array
+is mapped and not read, if "mapped" is set, and no value is checked.
 """
 
+import importlib
 import json
 import sys
 import time
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 from pyarrow import csv, parquet
 from scipy import sparse
-from sklearn.decomposition import PCA
+from sklearn import set_config
+from sklearn.decomposition import PCA, IncrementalPCA
 from sklearn.random_projection import SparseRandomProjection
 
 
@@ -45,18 +50,23 @@ def load_table(path: str, reader: str, dtype: str) -> Any:
 
 def main() -> None:
     path, settings = sys.argv[1], json.loads(sys.argv[2])
+    estimator = IncrementalPCA if "batch_size" in settings else partial(PCA, random_state=0)
+    if settings.pop("intelex", False):
+        estimator = importlib.import_module("sklearnex.decomposition").PCA
+    set_config(assume_finite=True)
+    mode: Literal["c"] | None = "c" if settings.pop("mapped", False) else None
     start = time.perf_counter()
     if reader := settings.pop("reader", None):
         rows = load_table(path, reader, settings.pop("dtype"))
     else:
-        rows = sparse.load_npz(path) if path.endswith(".npz") else np.load(path)
+        rows = sparse.load_npz(path) if path.endswith(".npz") else np.load(path, mode)
     if dtype := settings.pop("astype", None):
         rows = rows.astype(dtype)
     result = {}
     if output := settings.pop("output", None):
         np.save(output, SparseRandomProjection(random_state=0, **settings).fit_transform(rows))
     else:
-        model = PCA(copy=False, random_state=0, **settings).fit(rows)
+        model = estimator(copy=False, **settings).fit(rows)
         result["explained_variance"] = model.explained_variance_.tolist()
     print(json.dumps(result | {"seconds": time.perf_counter() - start}))
 

@@ -28,12 +28,21 @@ def newsgroups(directory: Path) -> sparse.csr_array:
     return sparse.csr_array(rows)
 
 
-def mnist(directory: Path) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+def _images(prefix: Path) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
     def read(name: str, header: int) -> NDArray[np.uint8]:
-        content = gzip.decompress((directory / f"mnist-train-{name}-ubyte.gz").read_bytes())
+        content = gzip.decompress(Path(f"{prefix}-{name}-ubyte.gz").read_bytes())
         return np.frombuffer(content, np.uint8, offset=header)
 
     return read("images-idx3", 16).reshape(-1, 784), read("labels-idx1", 8)
+
+
+def mnist(directory: Path) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    return _images(directory / "mnist-train")
+
+
+def fashion_mnist() -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    """From Debian's package."""
+    return _images(Path("/usr/share/datasets/fashion-mnist/train"))
 
 
 def standardized(rows: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -34,7 +34,9 @@ def peak_mib(pid: int) -> float:
 
 
 @contextmanager
-def daemons(directories: list[Path], threads: int) -> Iterator[tuple[list[str], list[int]]]:
+def daemons(
+    directories: list[Path], threads: int, data: str = "rows.*"
+) -> Iterator[tuple[list[str], list[int]]]:
     """A worker for each directory. Gives the command to train `m`, and the pids, server first."""
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as running:
 
@@ -55,11 +57,20 @@ def daemons(directories: list[Path], threads: int) -> Iterator[tuple[list[str], 
             if server.poll() is not None:
                 raise RuntimeError(log.read_text())
         pids = [server.pid]
-        for directory in directories:
-            flags = ("--server", found[1], "--data-dir", directory, "--threads", threads)
+        for name, directory in enumerate(directories):
+            flags = (
+                "--server",
+                found[1],
+                "--data-dir",
+                directory,
+                "--threads",
+                threads,
+                "--name",
+                name,
+            )
             pids.append(start("worker", *flags, log=subprocess.DEVNULL).pid)
         client = [LOWRANK, "--server", found[1], "--json", "--quiet"]
-        train = ["train", "rows.*", "--model", "m", "--min-workers", str(len(directories))]
+        train = ["train", data, "--model", "m", "--min-workers", str(len(directories))]
         yield client + train, pids
 
 
