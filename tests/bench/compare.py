@@ -83,19 +83,16 @@ def newsgroups(enter: Entries, given: argparse.Namespace) -> Job:
     )
 
 
-def wide(enter: Entries, given: argparse.Namespace) -> Job:
-    """The peer has the quickest settings that were found for each accuracy."""
+def wide(passes: int, iterations: int, enter: Entries, given: argparse.Namespace) -> Job:
+    """The peer has the quickest settings that were found for about our accuracy."""
     n, d = int(given.scale * 50_000), 20_000
     data = datasets.wide(n, d)
-    peer = partial(enter.sklearn, data=data, svd_solver="randomized", n_oversamples=100)
+    settings = {"svd_solver": "randomized", "n_oversamples": 100, "iterated_power": iterations}
     runners = [
-        enter.ours(", --passes 4", data, "--passes=4"),
-        peer(", randomized, 4 iterations", iterated_power=4),
-        enter.ours(", --passes 3", data, "--passes=3"),
-        peer(", randomized, 2 iterations", iterated_power=2),
-        enter.ours("", data),
+        enter.ours(f", --passes {passes}", data, f"--passes={passes}"),
+        enter.sklearn(f", {iterations} iterations", data, **settings),
     ]
-    return Job(f"float32, {n:,} x {d:,}", data, runners, 4 * n * d * 96)
+    return Job(f"Randomized, {n:,} x {d:,}", data, runners, 4 * n * d * 96)
 
 
 def sparse(enter: Entries, given: argparse.Namespace) -> Job:
@@ -138,7 +135,8 @@ SUITES: dict[str, Callable[[Entries, argparse.Namespace], Job]] = {
     "mnist": mnist,
     "fashion": fashion,
     "newsgroups": newsgroups,
-    "wide": wide,
+    "wide": partial(wide, 4, 4),
+    "wide-rough": partial(wide, 3, 2),
     "sparse": sparse,
     "projection": projection,
     "csv-pixels": partial(table, "uint8", 200_000, 784, "csv"),
