@@ -3,7 +3,6 @@
 #include "common/base/file.h"
 #include "common/base/text.h"
 #include "common/formats/tally.h"
-#include "common/simd/gram.h"
 
 namespace lowrank {
 
@@ -81,10 +80,10 @@ absl::Status BatchFeed::Open(OpenSplit& open, std::unique_ptr<RowReader> spare) 
 
 absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch) {
   RowReader& reader = *open.reader;
-  const int64_t least = plan_.pass().moments().rounded_products() ? kRoundedBlockRows : 1;
   const int64_t rows = plan_.batch_size() > 0
                            ? plan_.batch_size()
-                           : std::max(least, DefaultBatchRows(reader.shape(), result_width_));
+                           : DefaultBatchRows(reader.shape(), result_width_,
+                                              plan_.pass().moments().rounded_products());
   if (absl::Status read = reader.Next(rows, batch); !read.ok()) {
     RETURN_IF_ERROR(OpenUnchanged(open.split, directory_).status());  // The likelier cause.
     return read;

@@ -152,7 +152,6 @@ absl::Status MethodFlags::CheckUse(const std::string& method) const {
   const bool random = method == "random-projection";
   const bool clustering = method == "spectral-clustering";
   const bool kernel = method == "kernel-pca" || clustering;
-  const bool descends = method == "tsne" || method == "umap";
   const bool spectral = linear || kernel;
   const bool manifold = !spectral && !random && method != "lda";
   for (const Use& use : {
@@ -178,14 +177,13 @@ absl::Status MethodFlags::CheckUse(const std::string& method) const {
            Use{"--sampling", !sampling_.empty(), kernel},
            Use{"--clusters", clusters_.has_value(), clustering},
            Use{"--shrinkage", !shrinkage_.empty(), method == "lda"},
-           Use{"--neighbors", neighbors_.has_value(),
-               manifold && method != "mds" && method != "tsne"},
-           Use{"--perplexity", perplexity_.has_value(), method == "tsne"},
-           Use{"--min-dist", min_dist_.has_value(), method == "umap"},
-           Use{"--init", !init_.empty(), descends},
-           Use{"--smacof", smacof_, method == "mds"},
-           Use{method == "mds" ? "--iterations without --smacof" : "--iterations",
-               iterations_.has_value(), descends || smacof_},
+           // The server knows which of the manifold methods take these.
+           Use{"--neighbors", neighbors_.has_value(), manifold},
+           Use{"--perplexity", perplexity_.has_value(), manifold},
+           Use{"--min-dist", min_dist_.has_value(), manifold},
+           Use{"--init", !init_.empty(), manifold},
+           Use{"--smacof", smacof_, manifold},
+           Use{"--iterations", iterations_.has_value(), manifold},
        }) {
     if (use.is_given && !use.applies) {
       return InvalidArgument("--method {} does not use {}; leave it out, or choose another method",

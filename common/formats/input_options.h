@@ -26,6 +26,10 @@ inline bool HasWeights(const v1::InputOptions& options) {
   return !options.weight().empty() && !IsProjecting(options);
 }
 
+inline bool NeedsLabels(const v1::InputOptions& options) {
+  return options.reads_labels() && !IsProjecting(options);
+}
+
 // Whether any column may be left out or moved.
 inline bool ChoosesColumns(const v1::InputOptions& options) {
   return !options.columns().empty() || !options.exclude().empty() || !options.label().empty() ||

@@ -18,7 +18,7 @@ class RowFilter final : public ForwardingReader {
       : ForwardingReader(std::move(source)),
         gaps_(GapsOf(options)),
         drops_(options.missing() == v1::MISSING_DROP && !IsProjecting(options)),
-        needs_labels_(options.reads_labels() && !IsProjecting(options)),
+        needs_labels_(NeedsLabels(options)),
         chooses_columns_(ChoosesColumns(options)) {}
 
   absl::Status Restrict(int64_t begin, int64_t end) override {

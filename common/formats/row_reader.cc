@@ -116,11 +116,10 @@ OpenedReader OpenRows(const InputFile& input, const ReadRequest& asked) {
   } else if (options.reads_labels() && !reader->shape().kept_names.empty()) {
     reader = LabelFromColumn(std::move(reader));
   }
-  const bool needs_labels = options.reads_labels() && !IsProjecting(options);
-  if (needs_labels && !reader->shape().has_labels && reader->shape().features > 0)
+  if (NeedsLabels(options) && !reader->shape().has_labels && reader->shape().features > 0)
     return InvalidArgument(
         "the method needs a label for each row; give --label COLUMN or --labels FILE");
-  if (selects || is_columnar || needs_labels || HasWeights(options) ||
+  if (selects || is_columnar || NeedsLabels(options) || HasWeights(options) ||
       GapsOf(options) == Gaps::kAllowed)
     return FilterRows(std::move(reader), options);
   return reader;
@@ -137,7 +136,7 @@ std::optional<int64_t> StreamableWidth(const InputFile& pipe, const v1::InputOpt
   return (*reader)->shape().features;
 }
 
-int64_t DefaultBatchRows(const FileShape& shape, int64_t result_width) {
+int64_t DefaultBatchRows(const FileShape& shape, int64_t result_width, bool is_for_rounding) {
   constexpr int64_t kUsualBytes = int64_t{1} << 20;
   constexpr int64_t kMostBytes = int64_t{32} << 20;
   const int64_t result_bytes = result_width * SizeOf(DType::kFloat64);
@@ -148,7 +147,9 @@ int64_t DefaultBatchRows(const FileShape& shape, int64_t result_width) {
     return std::clamp<int64_t>(kMostBytes / 4 / std::max(16 * per_row, result_bytes), 1, rows);
   }
   const int64_t row_bytes = std::max<int64_t>(1, shape.features) * SizeOf(shape.dtype);
-  const int64_t block = SizeOf(shape.dtype) == 1 ? kByteBlockRows : kFloatBlockRows;
+  const int64_t block = SizeOf(shape.dtype) == 1 ? kByteBlockRows
+                        : is_for_rounding        ? kRoundedBlockRows
+                                                 : kFloatBlockRows;
   const int64_t rows =
       std::max(block, kUsualBytes / std::max(row_bytes, result_bytes) / block * block);
   return std::clamp<int64_t>(kMostBytes / std::max(row_bytes, result_bytes), 1, rows);

@@ -16,7 +16,7 @@ inline constexpr int64_t kLargestEigenproblem = 46'000;
 inline constexpr double kEigenvalueResolution = 1e-22;
 
 struct Eigenpairs {
-  Vector values;   // All d, largest first.
+  Vector values;   // Largest first. All d, unless the solver says otherwise.
   Matrix vectors;  // k × d, orthonormal rows.
 };
 

@@ -41,8 +41,11 @@ void ForColumnRanges(Eigen::Index columns, int threads, Work work) {
   for (std::future<void>& other : others) other.get();
 }
 
+// Each range has a result of its own, whose shorter side is `side`. Together they take no more room
+// than an operand does.
 template <typename Part>
-Matrix SumOverColumnRanges(Eigen::Index columns, int threads, Part part) {
+Matrix SumOverColumnRanges(Eigen::Index columns, Eigen::Index side, int threads, Part part) {
+  threads = static_cast<int>(std::clamp<Eigen::Index>(columns / (side + 1), 1, threads));
   std::vector<Matrix> parts(RangeCount(columns, threads));
   ForColumnRanges(columns, threads, [&](int range, Eigen::Index first, Eigen::Index count) {
     parts[range] = part(first, count);
@@ -78,21 +81,24 @@ Matrix Product(const ConstMatrixRef& a, const ConstMatrixRef& b, int threads) {
 }
 
 Matrix ProductWithTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b, int threads) {
-  return SumOverColumnRanges(a.cols(), threads, [&](Eigen::Index first, Eigen::Index count) {
-    Matrix part(a.rows(), b.rows());
-    MultiplyByTranspose(a.middleCols(first, count), b.middleCols(first, count), part);
-    return part;
-  });
+  return SumOverColumnRanges(
+      a.cols(), std::min(a.rows(), b.rows()), threads, [&](Eigen::Index first, Eigen::Index count) {
+        Matrix part(a.rows(), b.rows());
+        MultiplyByTranspose(a.middleCols(first, count), b.middleCols(first, count), part);
+        return part;
+      });
 }
 
 Matrix RowGram(const ConstMatrixRef& rows, int threads) {
-  return SumOverColumnRanges(rows.cols(), threads, [&](Eigen::Index first, Eigen::Index count) {
-    Matrix part(rows.rows(), rows.rows());
-    cblas_dsyrk(CblasRowMajor, CblasUpper, CblasNoTrans, Size(rows.rows()), Size(count), 1.0,
-                rows.data() + first, Size(rows.outerStride()), 0.0, part.data(), Size(part.cols()));
-    MirrorUpper(part);
-    return part;
-  });
+  return SumOverColumnRanges(
+      rows.cols(), rows.rows(), threads, [&](Eigen::Index first, Eigen::Index count) {
+        Matrix part(rows.rows(), rows.rows());
+        cblas_dsyrk(CblasRowMajor, CblasUpper, CblasNoTrans, Size(rows.rows()), Size(count), 1.0,
+                    rows.data() + first, Size(rows.outerStride()), 0.0, part.data(),
+                    Size(part.cols()));
+        MirrorUpper(part);
+        return part;
+      });
 }
 
 void MultiplyByUpper(const Matrix& upper, MatrixRef rows) {

@@ -6,14 +6,15 @@
 
 namespace lowrank {
 
-// The rows of a tall matrix are padded to a multiple of this, and it is aligned to 64 bytes.
+// A tall matrix is aligned to 64 bytes, and its rows are padded to whole cache lines. A multiple of
+// this does that for either type.
 inline constexpr int64_t kTallPadding = 16;
 
 constexpr int64_t PaddedWidth(int64_t width) {
   return (width + kTallPadding - 1) / kTallPadding * kTallPadding;
 }
 
-// The kernels for T need only whole cache lines, which for a narrow matrix of doubles is less.
+// The least for one type.
 template <typename T>
 constexpr int64_t PaddedWidthOf(int64_t width) {
   constexpr int64_t kLine = 64 / sizeof(T);

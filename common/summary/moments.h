@@ -30,9 +30,9 @@ class Moments final : public Summary {
   // Σ(x − mean)ᵀ(x − mean), with both triangles. Moves the matrix out.
   Matrix TakeScatter();
 
-  // For each column, the root sum of squares of what the blocks multiplied in float32 added to the
-  // scatter's diagonal. Blocks round independently, so entry (i, j) of the scatter is off by about
-  // sqrt(mass[i] mass[j]) times the relative error of one block.
+  // For each column, the root sum of squares of what the blocks multiplied in float32, or less,
+  // added to the scatter's diagonal. Blocks round independently, so entry (i, j) of the scatter is
+  // off by about sqrt(mass[i] mass[j]) times the relative error of one block.
   const Vector& float32_mass() const { return float32_mass_; }
 
  private:

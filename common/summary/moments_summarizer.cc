@@ -27,7 +27,7 @@ int64_t Float64Rows(Float32Products float32_products, int64_t width) {
 }
 
 // Floats that all fit a byte take the exact integer kernels. On narrower rows the test would cost
-// what it saves, and wider ones cannot afford a second scatter.
+// what it saves, and wider ones cannot afford more scatters.
 bool SeeksPixels(int64_t width) { return width >= 64 && width <= 2048; }
 
 constexpr int kSignBias = 128;
@@ -232,9 +232,9 @@ std::unique_ptr<Summarizer> MakeMomentsSummarizer(int64_t width, Float32Products
 }
 
 double MomentsSummarizerBytes(int64_t width) {
-  // The scatters, and about four blocks of rows: read, converted, packed and queued.
+  // The scatters, and four of the largest blocks of rows: read, converted, packed and queued.
   const auto d = static_cast<double>(width);
-  return sizeof(double) * d * ((SeeksPixels(width) ? 2 : 1) * d + 4 * kFloatBlockRows);
+  return sizeof(double) * d * ((SeeksPixels(width) ? 3 : 1) * d + 4 * kRoundedBlockRows);
 }
 
 }  // namespace lowrank

@@ -8,7 +8,8 @@
 
 namespace lowrank {
 
-// When float32 and float16 rows are multiplied in float32, which is twice as fast as float64.
+// When rows are multiplied in less than float64. Float32, which is twice as fast, is only for
+// float32 and float16 rows.
 enum class Float32Products {
   kNever,
   // Rounding averages out over many blocks. Small inputs have few, and can afford float64.

@@ -36,9 +36,8 @@ class SlotSums {
   }
 
   Tally& tally(int64_t slot) { return tallies_[slot]; }
-  T* recent(int64_t slot) {
-    return recent_.data() + slot * padded_;
-  }  // A tall matrix from here on.
+  // A tall matrix from that slot on.
+  T* recent(int64_t slot) { return recent_.data() + slot * padded_; }
 
   void Flush(int64_t slot) {
     Tally& tally = tallies_[slot];

@@ -51,6 +51,11 @@ v1::InputOptions Changed(const v1::InputOptions& earlier, const v1::InputOptions
   return options;
 }
 
+bool IsRounded(const v1::Model& model) {
+  const std::string& mass = model.summary().float32_mass().data();
+  return IsFast(model.info().options().pca()) && mass.find_first_not_of('\0') != std::string::npos;
+}
+
 absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& spec) {
   const v1::ModelInfo& first = parents[0].info();
   const v1::UpdateOptions update = spec.update();
@@ -65,15 +70,14 @@ absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& 
     if (options.mode() == v1::MODE_REGULAR) options.clear_mode();
     options.clear_precision();
     if (!options.has_components()) options.set_components(first.n_components());
-  }
-  for (const v1::Model& parent : parents) {
-    if (!IsFast(parent.info().options().pca()) || !HasExactSummary(parent)) continue;
+  } else if (const auto rounded = std::ranges::find_if(parents, IsRounded);
+             rounded != parents.end()) {
     options.set_precision(v1::PRECISION_FAST);
     if (update.changes().precision() == v1::PRECISION_FULL)
       return InvalidArgument(
           "{} has --precision fast, and its sums stay rounded; leave out --precision, or train on "
           "all the rows",
-          VersionName(parent.info()));
+          VersionName(rounded->info()));
   }
   *(is_svd ? spec.mutable_svd() : spec.mutable_pca()) = Changed(options, update.changes());
   *spec.mutable_input() = Changed(earlier.input(), spec.input());

@@ -37,17 +37,17 @@ absl::StatusOr<Matrix> StartingPositions(const LayoutTask& task, const Graph& af
   Matrix found;
   if (task.options.init() == v1::START_SPECTRAL ||
       (task.options.init() == v1::START_UNSPECIFIED && usual == v1::START_SPECTRAL)) {
-    const int32_t pieces = PiecesOf(affinities).count;
-    absl::StatusOr<Matrix> spectral =
-        pieces > 1 ? DeadlineExceeded("") : SpectralPositions(task, affinities);
-    if (!absl::IsDeadlineExceeded(spectral.status())) {
+    std::string obstacle;
+    if (const int32_t pieces = PiecesOf(affinities).count; pieces > 1) {
+      obstacle = fmt::format("the graph of neighbours falls into {} pieces", pieces);
+    } else if (auto spectral = SpectralPositions(task, affinities);
+               absl::IsDeadlineExceeded(spectral.status())) {
+      obstacle = "the spectral one has not converged";
+    } else {
       ASSIGN_OR_RETURN(found, std::move(spectral));
-    } else if (task.options.init() == v1::START_SPECTRAL) {
-      fit.warnings.push_back(fmt::format(
-          "the start is from PCA, since {}",
-          pieces > 1 ? fmt::format("the graph of neighbours falls into {} pieces", pieces)
-                     : "the spectral one has not converged"));
     }
+    if (!obstacle.empty() && task.options.init() == v1::START_SPECTRAL)
+      fit.warnings.push_back("the start is from PCA, since " + obstacle);
   }
   fit.info.set_init(found.size() > 0 ? "spectral" : "pca");
   if (found.size() == 0) {

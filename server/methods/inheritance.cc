@@ -37,6 +37,7 @@ absl::Status CheckComponentsSuffice(const v1::ModelInfo& info, const v1::PcaOpti
         VersionName(info), Counted(info.n_components(), "component"), what);
   };
   if (options.mode() == v1::MODE_REGULAR) return lacks("--mode regular is impossible");
+  if (IsFast(options)) return lacks("--precision fast is impossible");
   if (options.mle()) return lacks("-k mle is impossible");
   if (info.centered() == options.no_center()) return lacks("its centring cannot change");
   if (info.standardized() != options.standardize()) return lacks("its standardising cannot change");

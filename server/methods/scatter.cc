@@ -77,7 +77,9 @@ bool Scatter::Float32IsTooCoarse(const Eigenpairs& pairs) const {
   return false;
 }
 
-void Scatter::ZeroRoundingNoise(Eigenpairs& pairs) const {
+void Scatter::ZeroRoundingNoise(Eigenpairs& pairs, bool is_fast) const {
+  // Rounding to 16 bits adds 4e-8 of each column's variance to it, which does not average out.
+  const double rounding_share = is_fast && !float32_mass_.isZero(0) ? 1e-7 : 0;
   const auto n = static_cast<double>(count_);
   const auto d = static_cast<double>(matrix_.cols());
   const Vector column_norms = matrix_.diagonal().cwiseSqrt();
@@ -94,7 +96,8 @@ void Scatter::ZeroRoundingNoise(Eigenpairs& pairs) const {
         scaling_.weight * std::pow(kEpsilon * weights.dot(mean_magnitude_), 2);
     // Among many null directions the solver finds the one that noise favours most.
     const double float32_noise = std::sqrt(d) * Float32ErrorBound(weights) / 2;
-    if (pairs.values[j] <= solver_noise + sum_noise + mean_noise + float32_noise)
+    const double rounding_noise = rounding_share * weights.cwiseProduct(column_norms).squaredNorm();
+    if (pairs.values[j] <= solver_noise + sum_noise + mean_noise + float32_noise + rounding_noise)
       pairs.values[j] = 0;
   }
 

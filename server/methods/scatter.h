@@ -24,7 +24,8 @@ class Scatter {
   bool Float32IsTooCoarse(const Eigenpairs& pairs) const;
 
   // Sets the eigenvalues that rounding alone could explain to 0, and moves those pairs last.
-  void ZeroRoundingNoise(Eigenpairs& pairs) const;
+  // `is_fast` says that its float32 mass came from 16-bit products.
+  void ZeroRoundingNoise(Eigenpairs& pairs, bool is_fast) const;
 
  private:
   // How far float32 products may have moved the eigenvalue of a direction, or of each row.

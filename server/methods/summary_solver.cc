@@ -11,7 +11,7 @@
 namespace lowrank {
 namespace {
 
-// From the kept vectors and every eigenvalue.
+// The remainder is the sum of the values beyond the kept vectors.
 LinearFit FitOf(int64_t count, const Scaling& scaling, Eigenpairs pairs) {
   const int64_t k = pairs.vectors.rows();
   return {.count = count,
@@ -46,7 +46,7 @@ absl::StatusOr<LinearFit> SolveScatter(KeptSummary summary, const LinearMethod& 
   const bool is_too_coarse =
       method.is_svd ? pairs.values[pairs.vectors.rows() - 1] < kResolvedShare * pairs.values[0]
                     : !IsFast(options) && scatter.Float32IsTooCoarse(pairs);
-  scatter.ZeroRoundingNoise(pairs);
+  scatter.ZeroRoundingNoise(pairs, IsFast(options));
   LinearFit fit = FitOf(scatter.count(), scatter.scaling(), std::move(pairs));
   if (leading.has_value())
     fit.remainder = std::max(0.0, scatter.matrix().trace() - fit.values.sum());

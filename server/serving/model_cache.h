@@ -26,7 +26,7 @@ struct ServedModel {
 };
 
 // The versions that were used last. Thread-safe. What this process publishes or deletes shows
-// at once, and what another does within a millisecond.
+// by the time that call returns, and what another does within a millisecond.
 class ModelCache {
  public:
   // A version larger than the capacity is still served, alone.

@@ -65,3 +65,19 @@ def test_a_few_components_of_many_columns(cli):
         rtol=1e-12,
     )
     assert_allclose(cli.arrays()["components"], expected.components[:10], atol=1e-10)
+
+
+def test_fast_precision_finds_no_variance_beyond_the_rank(cli):
+    rows = np.random.default_rng(0).normal(size=(8_000_000, 2)).astype("f4")
+    model = cli.fit(np.c_[rows, rows.sum(axis=1)], *FAST)
+    assert model["explained_variance"][2] == 0
+
+
+def test_only_rounded_sums_bind_later_versions(cli):
+    rows = decaying(400, 40)
+    cli.fit(rows[:200], "-k", 5, *FAST, model="fast")
+    np.save(cli.cwd / "rest.npy", rows[200:])
+    cli.train("rest.npy", "-k", 5, "--passes", 9, model="rough")
+    assert "precision" not in cli.json("merge", "rough", "fast", "--model", "m")
+    assert "precision" not in cli.train("--update", "fast", "--precision", "full")
+    assert "--precision" in cli.error("train", "--update", "rough", *FAST)

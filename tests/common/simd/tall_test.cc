@@ -28,7 +28,9 @@ class TallKernelsTest : public testing::Test {
   static void ForEverySet(Check check) {
     for (const TallKernels<T>& kernels : SupportedTallKernels<T>()) {
       SCOPED_TRACE(kernels.name);
-      ForSeeds(40, [&](Dice& dice) { check(kernels, dice, kTallPadding * dice.Between(1, 17)); });
+      ForSeeds(40, [&](Dice& dice) {
+        check(kernels, dice, PaddedWidthOf<T>(dice.Between(1, 17 * kTallPadding)));
+      });
     }
   }
 };
