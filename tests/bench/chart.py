@@ -10,7 +10,7 @@ STREAMING = ("IncrementalPCA", "pyspark")
 
 
 def read_bars() -> list[tuple[str, str, float]]:
-    """For each data set its fastest peer, and then any that stream: the data, the peer, the ratio."""
+    """The data, peer and ratio: each data set's fastest peer, and then any that stream."""
     table = (DOCS / "performance.md").read_text().split("| Data | Program |")[1].split("\n\n")[0]
     groups: list[list[tuple[str, str, float]]] = []
     name = ""
@@ -34,7 +34,7 @@ def main() -> None:
     for place, (_, peer, ratio) in enumerate(bars):
         axes.barh(place, ratio - 1, left=1, color="#2166ac" if ratio >= 1 else "#b2182b")
         axes.text(1.04 * max(ratio, 1), place, f"{ratio:.1f}  {peer}", va="center")
-    axes.set(xscale="log", xlim=(0.5, 400), ylim=(len(bars) - 0.4, -0.6))
+    axes.set(xscale="log", xlim=(0.5, 800), ylim=(len(bars) - 0.4, -0.6))
     axes.set_xlabel("The peer's time over lowrank's, on two cores")
     axes.set_xticks([0.5, 1, 2, 5, 10, 20, 50], ["0.5", "1", "2", "5", "10", "20", "50"])
     axes.set_yticks(range(len(bars)), [data for data, _, _ in bars])

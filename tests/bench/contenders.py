@@ -153,4 +153,5 @@ class Entries:
         cpu = next((line.split(":")[1].strip() for line in lines if "model name" in line), "a CPU")
         names = "scikit-learn", "scipy", "numpy", "pyarrow", "polars"
         peers = ", ".join(f"{name} {version(name)}" for name in names)
-        return f"{self.threads} threads, medians of {repeats}; {cpu}, {self.kernels()} kernels; {peers}\n"
+        runs = f"{self.threads} threads, medians of {repeats}"
+        return f"{runs}; {cpu}, {self.kernels()} kernels; {peers}\n"

@@ -71,8 +71,8 @@ def peers(enter: Entries, kernel: Kernel, path: Path) -> list[Contender]:
 def speed(enter: Entries, options: argparse.Namespace) -> None:
     rows = public_data.insurance(options.data)
     np.save(path := enter.scratch / "insurance.npy", rows)
-    print("| Kernel | Program | Seconds | Against lowrank | Excess |")
-    print("| --- | --- | ---: | ---: | ---: |")
+    print("| Kernel | Program | Seconds | Ratio | Peak MiB | Excess |")
+    print("| --- | --- | ---: | ---: | ---: | ---: |")
     with shared_cluster(rows, enter.threads) as train:
         for kernel in KERNELS:
             optimum = Optimum.of(kernel, public_data.standardized(rows), centered=True)
@@ -80,8 +80,8 @@ def speed(enter: Entries, options: argparse.Namespace) -> None:
             runners = [
                 Contender(name, [[*command, *kernel.flags(), *FLAGS]], enter.our_env())
                 for name, command in (
-                    ("lowrank, five workers", train),
-                    ("lowrank, embedded", embedded),
+                    ("lowrank", embedded),
+                    ("lowrank, five workers (the memory is the client's)", train),
                 )
             ] + peers(enter, kernel, path)
             times = race(runners, options.repeats)
@@ -90,7 +90,8 @@ def speed(enter: Entries, options: argparse.Namespace) -> None:
                 squares = result.get("squared_scores") or np.square(result["singular_values"]).sum()
                 print(
                     f"| {kernel.name} | {contender.name} | {seconds:.3f} "
-                    f"| {seconds / times[0]:.1f} | {optimum.excess(squares):.4f} |",
+                    f"| {seconds / times[0]:.1f} | {contender.peak_mib:,.0f} "
+                    f"| {optimum.excess(squares):.4f} |",
                     flush=True,
                 )
 

@@ -28,7 +28,7 @@ def main() -> None:
     start = time.perf_counter()
     ratios = pca.fit(rows).explainedVariance.toArray()
     seconds = time.perf_counter() - start
-    jvm = spark.sparkContext._jvm.java.lang.ProcessHandle.current().pid()  # type: ignore[union-attr]
+    jvm = spark.sparkContext._jvm.java.lang.ProcessHandle.current().pid()
     peak_kib = int(Path(f"/proc/{jvm}/status").read_text().split("VmHWM:")[1].split()[0])
     print(json.dumps({"ratios": ratios.tolist(), "seconds": seconds, "peak_mib": peak_kib / 1024}))
     spark.stop()

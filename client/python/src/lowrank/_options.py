@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Literal, TypedDict
 
 from lowrank._errors import InvalidArgumentError
-
 from lowrank._results import ModelInfo
 
 Path = str | os.PathLike[str]
