@@ -175,7 +175,7 @@ std::string InSageMakersTerms(const absl::Status& error) {
 // SageMaker shows output/failure as the job's reason.
 absl::Status TrainOrExplain(const HostFlags& flags) {
   const absl::Status outcome = WithinMemory([&] { return RunHost(flags); });
-  if (outcome.ok()) return outcome;
+  if (outcome.ok()) return absl::OkStatus();
   const std::string reason = InSageMakersTerms(outcome);
   const std::string folder = flags.root + "/output";
   absl::Status written = MakeDirectories(folder);

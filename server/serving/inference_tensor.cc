@@ -132,8 +132,9 @@ void AddOutput(const std::string& name, v1::Tensor rows, bool is_raw,
   *output.mutable_shape() = rows.shape();
   if (is_raw) return response.add_raw_output_contents(std::move(*rows.mutable_data()));
   const auto fill = [&]<typename T>(google::protobuf::RepeatedField<T>* values) {
-    const auto* first = reinterpret_cast<const T*>(rows.data().data());
-    values->Add(first, first + rows.data().size() / sizeof(T));
+    const std::span all(reinterpret_cast<const T*>(rows.data().data()),
+                        rows.data().size() / sizeof(T));
+    values->Add(all.begin(), all.end());
   };
   is_single ? fill(output.mutable_contents()->mutable_fp32_contents())
             : fill(output.mutable_contents()->mutable_fp64_contents());

@@ -23,6 +23,7 @@ constexpr int64_t kFeatures = 784;
 constexpr int64_t kComponents = 50;
 
 class BareService final : public v1::ProjectionService::Service {
+ public:
   grpc::Status Project(grpc::ServerContext* /*context*/, const v1::ProjectRequest* request,
                        v1::ProjectResponse* response) override {
     const v1::Tensor& rows = request->rows().dense();
