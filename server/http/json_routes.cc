@@ -23,7 +23,8 @@ absl::StatusOr<JsonBody> ReadMembers(JsonValue root, Mapping::Kind kind) {
   int64_t lists = 0;
   for (const auto [name, value] : members) {
     if (name == "components" && takes_components) {
-      if (value.get(body.mapping.components) != simdjson::SUCCESS || body.mapping.components < 1)
+      body.mapping.components = WholeNumber(value).value_or(0);
+      if (body.mapping.components < 1)
         return InvalidArgument("components must be a whole number of at least 1");
     } else if (name == "fill_missing" && takes_filling) {
       if (value.get(body.mapping.fill_missing) != simdjson::SUCCESS)

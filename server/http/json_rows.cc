@@ -63,6 +63,15 @@ absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser
   return value;
 }
 
+std::optional<int64_t> WholeNumber(JsonValue value) {
+  if (int64_t whole = 0; value.get(whole) == simdjson::SUCCESS) return whole;
+  double number = 0;
+  if (value.get(number) != simdjson::SUCCESS || number != std::trunc(number) ||
+      std::abs(number) > 0x1p53)
+    return std::nullopt;
+  return static_cast<int64_t>(number);
+}
+
 absl::Status ReserveForJson(size_t bytes, Visit& visit) {
   constexpr int64_t kBytesToAByte = 6;  // A copy, an index, and 16 bytes for each short number.
   return visit.Reserve(kBytesToAByte * static_cast<int64_t>(bytes));
@@ -92,8 +101,8 @@ absl::Status JsonRows::AddSparse(JsonValue columns, JsonValue values) {
     return AtRow(InvalidArgument("the columns must be a list"));
   std::vector<int64_t> places;
   for (const JsonValue element : list) {
-    int64_t& column = places.emplace_back(-1);
-    if (element.get(column) != simdjson::SUCCESS || column < 0 || column >= width_)
+    const int64_t column = places.emplace_back(WholeNumber(element).value_or(-1));
+    if (column < 0 || column >= width_)
       return AtRow(InvalidArgument("a column is {}; it must be a whole number from 0 to {}",
                                    Quoted(simdjson::minify(element)), width_ - 1));
   }

@@ -4,6 +4,7 @@
 #include <simdjson.h>
 
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -18,6 +19,8 @@ using BatchSink = std::function<absl::Status(const BatchView&)>;
 
 // The value lasts until `parser` is used again. An error gives the place.
 absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser& parser);
+// Some writers of JSON give 2 as 2.0.
+std::optional<int64_t> WholeNumber(JsonValue value);
 // For parsing so many bytes.
 absl::Status ReserveForJson(size_t bytes, Visit& visit);
 

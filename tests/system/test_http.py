@@ -54,9 +54,12 @@ def test_project_reconstruct_and_score_give_the_commands_numbers(http, cli, idle
     assert reply.json["singular"] is False
     two = http.post(PROJECT, {"rows": rows[:9].tolist(), "components": 2}).json["rows"]
     assert_array_equal(two, cli.apply(rows[:9])[:, :2])
+    with_points = {"rows": [{"indices": [1.0], "values": [3]}], "components": 2.0}
+    one = np.eye(rows.shape[1])[1:2] * 3
+    assert_allclose(http.post(PROJECT, with_points).json["rows"], cli.apply(one)[:, :2], atol=1e-12)
     back = http.post("/v1/models/m/reconstruct", {"rows": two, "components": 2}).json["rows"]
     assert_array_equal(back, cli.apply(np.array(two), "reconstruct", flags=("-k", 2)))
-    assert metric(idle_cluster.server, 'lowrank_requests_total{code="OK",method="Project"}') == 2
+    assert metric(idle_cluster.server, 'lowrank_requests_total{code="OK",method="Project"}') == 3
 
 
 def test_sparse_missing_and_no_rows(http):
