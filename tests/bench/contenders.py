@@ -111,13 +111,13 @@ class Entries:
     def command(self, *words: str) -> list[str]:
         return [LOWRANK, *words, "--state-dir", str(self.scratch), "--json", "--quiet"]
 
-    def ours(self, note: str, data: Dataset, *flags: str, threads: int = 0) -> Contender:
+    def ours(self, note: str, data: Dataset, *flags: str) -> Contender:
         size = f"--components={data.components}"
         train = self.command("train", str(data.path), "--model", "m", "--align=none", size, *flags)
-        return Contender("lowrank" + note, [train], self.our_env(threads), data.variances)
+        return Contender("lowrank" + note, [train], self.our_env(), data.variances)
 
-    def our_env(self, threads: int = 0) -> dict[str, str]:
-        return ENV | {"LOWRANK_THREADS": str(threads or self.threads)}
+    def our_env(self) -> dict[str, str]:
+        return ENV | {"LOWRANK_THREADS": str(self.threads)}
 
     def peer(self, name: str, script: str, path: Path, settings: dict[str, object]) -> Contender:
         env = {name: value for name, value in ENV.items() if name not in BLAS_OVERRIDES}
