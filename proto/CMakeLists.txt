@@ -1,7 +1,7 @@
 # Messages and service stubs are two libraries, which keeps gRPC out of the mathematics.
 set(services model_service projection_service training_service worker_service)
-set(messages input job journal kernel manifold model onnx pass reading recordio spec stage tensor
-             worker ${services})
+set(messages diagnostic input job journal kernel manifold model onnx options pass reading recordio
+             spec stage tensor worker ${services})
 
 list(TRANSFORM messages REPLACE ".+" "${CMAKE_CURRENT_SOURCE_DIR}/lowrank/v1/\\0.proto"
      OUTPUT_VARIABLE protos)

@@ -19,7 +19,8 @@ SERVICES = [f"{PACKAGE}/{name}_service.proto" for name in ("model", "projection"
 
 
 def run_protoc(protos: Path, *arguments: str) -> None:
-    if protoc.main(["protoc", f"--proto_path={protos}", *arguments]) != 0:
+    well_known = Path(protoc.__file__).with_name("_proto")
+    if protoc.main(["protoc", f"-I{protos}", f"-I{well_known}", *arguments]) != 0:
         raise RuntimeError(f"protoc failed on {protos}")
 
 
@@ -28,7 +29,8 @@ def describe(protos: Path) -> list[FileDescriptorProto]:
     with tempfile.TemporaryDirectory() as scratch:
         output = Path(scratch, "descriptors")
         run_protoc(protos, "--include_imports", f"--descriptor_set_out={output}", *SERVICES)
-        return list(FileDescriptorSet.FromString(output.read_bytes()).file)
+        files = FileDescriptorSet.FromString(output.read_bytes()).file
+        return [file for file in files if file.name.startswith(PACKAGE)]
 
 
 def module_of(proto: str) -> str:
@@ -41,8 +43,9 @@ def messages_module(file: FileDescriptorProto) -> str:
         "from google.protobuf import descriptor_pool as _pool",
         "from google.protobuf.internal import builder as _builder",
     ]
-    for place, module in enumerate(map(module_of, file.dependency)):
-        lines.append(f"from lowrank.v1 import {module} as _{module}")
+    for place, dependency in enumerate(file.dependency):
+        package, module = ".".join(Path(dependency).parent.parts), module_of(dependency)
+        lines.append(f"from {package} import {module} as _{module}")
         if place in file.public_dependency:
             lines.append(f"from lowrank.v1.{module} import *")
     lines += [
