@@ -35,7 +35,7 @@ packages=$(build/venv/bin/python -c 'import pip, pathlib; print(pathlib.Path(pip
 links=("$venv"/lib/python*/site-packages)
 find "$packages" -mindepth 1 -maxdepth 1 ! -name '*lowrank*' \
   -exec ln -s -t "${links[0]}" {} +
-ln -s "$root"/build/venv/bin/{kustomize,promtool} "$venv/bin"
+ln -s "$root"/build/venv/bin/{kubernetes-validate,kustomize,promtool} "$venv/bin"
 ln -s "$root/build/sagemaker" "$copy/build"
 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-build-isolation \
   --no-deps --no-index --editable "$copy/client/python"
