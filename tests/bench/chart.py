@@ -1,4 +1,4 @@
-"""Draws docs/speed.svg from the table in docs/performance.md."""
+"""Draws docs/images/speed.svg from the table in docs/reference/performance.md."""
 
 from pathlib import Path
 
@@ -11,7 +11,12 @@ STREAMING = ("IncrementalPCA", "pyspark")
 
 def read_bars() -> list[tuple[str, str, float]]:
     """The data, peer and ratio: each data set's fastest peer, and then any that stream."""
-    table = (DOCS / "performance.md").read_text().split("| Data | Program |")[1].split("\n\n")[0]
+    table = (
+        (DOCS / "reference/performance.md")
+        .read_text()
+        .split("| Data | Program |")[1]
+        .split("\n\n")[0]
+    )
     groups: list[list[tuple[str, str, float]]] = []
     name = ""
     for line in table.splitlines()[2:]:
@@ -41,7 +46,7 @@ def main() -> None:
     axes.minorticks_off()
     axes.axvline(1, color="black", linewidth=0.8)
     axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(DOCS / "speed.svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(DOCS / "images/speed.svg", metadata={"Date": None, "Creator": None})
 
 
 if __name__ == "__main__":

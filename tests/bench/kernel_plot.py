@@ -68,7 +68,7 @@ def draw(axes: Axes, title: str, curves: dict[str, Curve], trace: float) -> None
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="holds the public data sets")
-    parser.add_argument("-o", "--output", default=HERE.parents[1] / "docs/kernel-error.svg")
+    parser.add_argument("-o", "--output", default=HERE.parents[1] / "docs/images/kernel-error.svg")
     options = parser.parse_args()
 
     figure = Figure((11, 6.4), layout="constrained")

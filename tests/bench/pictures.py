@@ -1,4 +1,4 @@
-"""Draws docs/methods.png: the first scatter of each method's report, side by side.
+"""Draws docs/images/methods.png: the first scatter of each method's report, side by side.
 
 Usage, after tests/run.sh: build/venv/bin/python tests/bench/pictures.py
 """
@@ -49,7 +49,7 @@ def main() -> None:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
         page = browser.new_page(viewport={"width": 1400, "height": 100})
         page.set_content(f"<style>{STYLE}</style>{''.join(panels)}")
-        page.screenshot(path=HERE.parents[1] / "docs/methods.png", full_page=True)
+        page.screenshot(path=HERE.parents[1] / "docs/images/methods.png", full_page=True)
 
 
 if __name__ == "__main__":

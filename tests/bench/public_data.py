@@ -1,4 +1,4 @@
-"""Reads the public data sets that docs/performance.md names, from the user's directory."""
+"""Reads the public data sets of docs/reference/performance.md from the user's directory."""
 
 import gzip
 from pathlib import Path
