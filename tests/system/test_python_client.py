@@ -1,7 +1,6 @@
 """lowrank.Client's jobs and models, against what the CLI does and shows."""
 
 import pickle
-import re
 import shlex
 import signal
 import socket
@@ -101,9 +100,14 @@ def test_options_make_the_same_spec_as_the_flags(cluster, client):
 
 
 def test_every_flag_of_train_is_an_option(cli):
-    text = cli.run("train", "--help")[0].partition("Lineage:")[2].partition("Examples:")[0]
-    flags = set(re.findall(r"^  (?:-k,)?--([\w-]+)", text, re.MULTILINE)) - {"threads", "detach"}
-    assert {flag.replace("-", "_") for flag in flags} == set(lowrank.TrainOptions.__annotations__)
+    def flags(command):
+        lines = cli.run("--complete", command, "--")[0].splitlines()
+        return {line.split()[0].removeprefix("--").replace("-", "_") for line in lines}
+
+    # What two unrelated commands share, every command has.
+    own = flags("train") - (flags("backup") & flags("workers")) - {"model", "threads", "detach"}
+    negations = {f"no_{flag}" for flag in own}
+    assert own - negations == set(lowrank.TrainOptions.__annotations__)
 
 
 def test_wrong_options_are_refused_and_start_no_job(client):
@@ -113,9 +117,15 @@ def test_wrong_options_are_refused_and_start_no_job(client):
         ({"method": "ica"}, "method is 'ica'; it must be one of pca, svd"),
         ({"gamma": 1}, "pca does not use gamma"),
         ({"method": "svd", "components": "mle"}, "svd does not use components='mle'"),
-        ({"method": "mds", "iterations": 2}, "iterations without smacof"),
+        ({"assume_unchanged": True}, "assume_unchanged needs update"),
         ({"components": 2, "variance": 0.5}, "not both"),
         ({"components": 0}, "at least 1"),
+        ({"method": "lda", "components": 0}, "components is 0; it must be at least 1"),
+        ({"method": "kernel-pca", "components": 0}, "is 0"),
+        ({"method": "random-projection", "components": 0}, "is 0"),
+        ({"batch_size": 0}, "batch_size is 0; it must be at least 1"),
+        ({"min_workers": -1}, "workers is -1"),
+        ({"method": "random-projection", "distribution": True}, "one of gaussian, sparse"),
         ({"components": 0.5}, "must be a whole number"),
         ({"seed": -1}, "must be a whole number"),
         ({"whiten": "no"}, "must be True or False"),

@@ -97,6 +97,32 @@ def test_an_install_from_a_git_url(served, source, tmp_path):
     assert_allclose(np.array(scores.split(), float), [2, 0], atol=1e-14)
 
 
+NEW_METHOD = """
+message FactorOptions {
+  int64 components = 1 [(option) = { min: 1 }];
+  Start rotation = 2 [(option) = { implies: "rounds=7" }];
+  optional int32 rounds = 3 [(option) = { methods: "factor-analysis" }];
+}
+"""
+SUBMIT_NEW_METHOD = """
+import typing, lowrank
+from lowrank._spec import make_spec
+options = make_spec([], "m", {"method": "factor-analysis", "rotation": "pca"}).factor_analysis
+types = lowrank.TrainOptions.__annotations__
+print(options.rotation, options.rounds, typing.get_args(types["method"])[-1], types["rotation"])
+"""
+
+
+def test_a_method_that_is_added_to_the_proto_needs_no_python(source, tmp_path):
+    proto = source / "proto/lowrank/v1/spec.proto"
+    before, end, after = proto.read_text().rpartition("  }\n}")
+    field = '    FactorOptions factor_analysis = 999 [(method_title) = "Factor analysis"];\n'
+    proto.write_text(before + field + end + after + NEW_METHOD)
+    python = install(source / "client/python", tmp_path / "venv")
+    output = run(python, "-c", SUBMIT_NEW_METHOD, cwd=tmp_path)
+    assert output == "1 7 factor-analysis typing.Literal['pca', 'spectral']\n"
+
+
 def test_the_manual_runs(served, monkeypatch):
     wine = load_wine(as_frame=True).frame.rename(columns={"target": "cultivar"})
     wine.to_csv(served.root / "w/wine.csv", index=False)

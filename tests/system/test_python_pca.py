@@ -159,7 +159,7 @@ def test_warnings_and_errors():
     with pytest.raises(ValueError, match="run `lowrank score`"):
         flat.score("rows.npy")
     for options, data, message in [
-        ({"n_components": 3}, B, "^k = 3 is more than the data allows"),
+        ({"n_components": 3}, B, "3 is more than the data allows"),
         ({"n_components": 1.5}, B, "n_components is 1.5"),
         ({"whiten": "no"}, B, "True or False"),
         ({"mode": "fast"}, B, "fast"),

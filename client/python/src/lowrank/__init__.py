@@ -1,5 +1,6 @@
 """A client for the lowrank service, and scikit-learn estimators from its models."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from lowrank._client import Client
@@ -12,8 +13,8 @@ from lowrank._errors import (
     NotFoundError,
     UnavailableError,
 )
-from lowrank._options import InputOptions, TrainOptions
 from lowrank._results import Job, ModelInfo, Progress, Worker
+from lowrank.v1.keywords import InputOptions, TrainOptions
 
 __version__ = "0.1.0"
 # PCA and to_sklearn are left out, so that `import *` does not need scikit-learn.
@@ -40,12 +41,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name):
-        if name == "PCA":
-            from lowrank._sklearn.pca import PCA
-
-            return PCA
-        if name == "to_sklearn":
-            from lowrank._sklearn.convert import to_sklearn
-
-            return to_sklearn
-        raise AttributeError(f"module 'lowrank' has no attribute {name!r}")
+        modules = {"PCA": "pca", "to_sklearn": "convert"}
+        if name not in modules:
+            raise AttributeError(f"module 'lowrank' has no attribute {name!r}")
+        return getattr(import_module(f"lowrank._sklearn.{modules[name]}"), name)

@@ -1,30 +1,29 @@
 """The client of a lowrank server."""
 
-from __future__ import annotations
-
 import contextlib
+import functools
 import os
 import uuid
 from collections.abc import Iterator
 from typing import Any, Self, Unpack, overload
 
 import grpc
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from lowrank import _credentials, _frames
 from lowrank._connection import Connection
 from lowrank._errors import InvalidArgumentError, JobError, LowrankError, warn
 from lowrank._frames import Frame
-from lowrank._options import Model, Path, Paths, TrainOptions, ref_of
+from lowrank._options import Path, Paths
 from lowrank._parcel import read_stages
-from lowrank._results import Job, ModelInfo, Worker, job_from, model_from, worker_from
-from lowrank._rows import Reply, Sparse, map_in_chunks
+from lowrank._results import Job, Model, ModelInfo, Worker, job_of, model_of, ref_of, worker_of
+from lowrank._rows import Array, map_in_chunks
 from lowrank._spec import make_spec
 from lowrank.v1 import job_pb2
 from lowrank.v1 import model_service_pb2 as models_pb
-from lowrank.v1 import projection_service_pb2 as projection_pb
 from lowrank.v1 import training_service_pb2 as training_pb
-from lowrank.v1.tensor_pb2 import Rows
+from lowrank.v1.keywords import TrainOptions
+from lowrank.v1.projection_service_pb2 import ProjectRequest, ReconstructRequest, ScoreRequest
 
 # Seconds for which submitting and watching wait for a server that they had reached to come back.
 _RECONNECT_PATIENCE = 600.0
@@ -73,8 +72,8 @@ class Client:
             raise InvalidArgumentError(f"timeout is {timeout}; it must be above 0, or None")
         self.address = address
         transport = _credentials.transport(tls, tls_ca, tls_cert, tls_key)
-        bearer = _credentials.bearer(token, token_file)
-        if bearer and transport is None:
+        bearer = _credentials.Bearer(token, token_file)
+        if bearer.token and transport is None:
             _credentials.check_plain_token(address, insecure)
         self._rpc = Connection(address, transport, bearer, timeout)
 
@@ -116,16 +115,14 @@ class Client:
 
         A repeat with the same key and options returns the first job.
         """
-        request = training_pb.SubmitJobRequest(
-            spec=make_spec(data, model, options),
-            idempotency_key=idempotency_key or uuid.uuid4().hex,
-        )
+        spec, key = make_spec(data, model, options), idempotency_key or uuid.uuid4().hex
+        request = training_pb.SubmitJobRequest(spec=spec, idempotency_key=key)
         reply = self._rpc.call(self._rpc.training.SubmitJob, request, _RECONNECT_PATIENCE)
-        return job_from(reply.job)
+        return job_of(reply.job)
 
     def watch(self, job: Job | int) -> Iterator[Job]:
         """Yields the job several times a second, and last as it ended, even if it failed."""
-        return map(job_from, self._updates(_id_of(job)))
+        return map(job_of, self._updates(_id_of(job)))
 
     def wait(self, job: Job | int) -> ModelInfo:
         """Returns the job's version and issues its warnings, or raises JobError."""
@@ -134,39 +131,41 @@ class Client:
                 raise JobError(f"job {last.id} was cancelled", "CANCELLED")
             if last.state == job_pb2.JOB_STATE_FAILED:
                 codes = {code.value[0]: code.name for code in grpc.StatusCode}
-                raise JobError(f"job {last.id} failed: {last.error}", codes.get(last.error_code))
-        for warning in last.result.warnings:
+                error = job_of(last).error
+                raise JobError(f"job {last.id} failed: {error}", codes.get(last.error_code))
+        version = model_of(last.result)
+        for warning in version.warnings:
             warn(warning)
-        return model_from(last.result)
+        return version
 
     def job(self, job: Job | int) -> Job:
         """The job as it is now."""
         request = training_pb.GetJobRequest(id=_id_of(job))
-        return job_from(self._rpc.call(self._rpc.training.GetJob, request).job)
+        return job_of(self._rpc.call(self._rpc.training.GetJob, request).job)
 
     def jobs(self) -> list[Job]:
         """Newest first."""
         pages = self._rpc.pages(self._rpc.training.ListJobs, training_pb.ListJobsRequest())
-        return [job_from(job) for page in pages for job in page.jobs]
+        return [job_of(job) for page in pages for job in page.jobs]
 
     def cancel(self, job: Job | int) -> Job:
         """Once this returns, the job publishes nothing."""
         request = training_pb.CancelJobRequest(id=_id_of(job))
-        return job_from(self._rpc.call(self._rpc.training.CancelJob, request).job)
+        return job_of(self._rpc.call(self._rpc.training.CancelJob, request).job)
 
     def workers(self, *, include_absent: bool = False) -> list[Worker]:
         request = training_pb.ListWorkersRequest(include_absent=include_absent)
         pages = self._rpc.pages(self._rpc.training.ListWorkers, request)
-        return [worker_from(worker) for page in pages for worker in page.workers]
+        return [worker_of(worker) for page in pages for worker in page.workers]
 
     def model(self, model: Model) -> ModelInfo:
         request = models_pb.GetModelRequest(model=ref_of(model))
-        return model_from(self._rpc.call(self._rpc.models.GetModel, request).info)
+        return model_of(self._rpc.call(self._rpc.models.GetModel, request).info)
 
     def models(self, name: str | None = None) -> list[ModelInfo]:
         """Every version, or those of one name, by name and then by version."""
         pages = self._rpc.pages(self._rpc.models.ListModels, models_pb.ListModelsRequest(name=name))
-        return [model_from(info) for page in pages for info in page.models]
+        return [model_of(info) for page in pages for info in page.models]
 
     def set_alias(self, model: Model, alias: str, *, expect: int | None = None) -> int | None:
         """Returns the version that the alias had. With `expect` that must be it, or 0 for none."""
@@ -192,12 +191,7 @@ class Client:
     ) -> Frame: ...
     @overload
     def project(
-        self,
-        model: Model,
-        rows: ArrayLike | Sparse,
-        *,
-        components: int | None = ...,
-        fill_missing: bool = ...,
+        self, model: Model, rows: Array, *, components: int | None = ..., fill_missing: bool = ...
     ) -> NDArray[Any]: ...
     def project(
         self, model: Model, rows: Any, *, components: int | None = None, fill_missing: bool = False
@@ -206,22 +200,13 @@ class Client:
 
         `fill_missing` replaces NaN by the training mean.
         """
-
-        def send(model: str, rows: Rows, rows_before: int) -> Reply:
-            request = projection_pb.ProjectRequest(
-                model=model,
-                rows=rows,
-                rows_before=rows_before,
-                fill_missing=fill_missing,
-                components=_count(components),
-            )
-            return self._rpc.call(self._rpc.projection.Project, request)
-
+        request = ProjectRequest(components=_count(components), fill_missing=fill_missing)
+        send = functools.partial(self._rpc.call, self._rpc.projection.Project)
         if not _frames.is_frame(rows):
-            return map_in_chunks(send, ref_of(model), rows, _FIRST_ROWS)
+            return map_in_chunks(send, request, ref_of(model), rows, _FIRST_ROWS)
         info = self.model(model)
         values = _frames.values_of(rows, info.feature_names)
-        scores = map_in_chunks(send, info.ref, values, _FIRST_ROWS)
+        scores = map_in_chunks(send, request, info.ref, values, _FIRST_ROWS)
         if info.method == "spectral-clustering":
             return _frames.like(rows, scores, ["cluster"])
         return _frames.like(rows, scores, [f"pc{j + 1}" for j in range(scores.shape[1])])
@@ -232,50 +217,41 @@ class Client:
     ) -> Frame: ...
     @overload
     def reconstruct(
-        self, model: Model, scores: ArrayLike | Sparse, *, components: int | None = ...
+        self, model: Model, scores: Array, *, components: int | None = ...
     ) -> NDArray[Any]: ...
     def reconstruct(self, model: Model, scores: Any, *, components: int | None = None) -> Any:
         """Turns scores back into features. With `components` they are the first so many."""
-
-        def send(model: str, rows: Rows, rows_before: int) -> Reply:
-            request = projection_pb.ReconstructRequest(
-                model=model, rows=rows, rows_before=rows_before, components=_count(components)
-            )
-            return self._rpc.call(self._rpc.projection.Reconstruct, request)
-
+        request = ReconstructRequest(components=_count(components))
+        send = functools.partial(self._rpc.call, self._rpc.projection.Reconstruct)
         # A few scores can become very wide rows.
         if not _frames.is_frame(scores):
-            return map_in_chunks(send, ref_of(model), scores, first_rows=1)
+            return map_in_chunks(send, request, ref_of(model), scores, first_rows=1)
         info = self.model(model)
         names = [f"pc{j + 1}" for j in range(components or info.n_components)]
         is_named = any(label in names for label in scores.axes[-1])
         values = _frames.values_of(scores, names if is_named else ())
-        rows = map_in_chunks(send, info.ref, values, first_rows=1)
+        rows = map_in_chunks(send, request, info.ref, values, first_rows=1)
         return _frames.like(scores, rows, info.feature_names or None)
 
     @overload
     def score(self, model: Model, rows: Frame, *, fill_missing: bool = ...) -> Frame: ...
     @overload
-    def score(
-        self, model: Model, rows: ArrayLike | Sparse, *, fill_missing: bool = ...
-    ) -> NDArray[Any]: ...
+    def score(self, model: Model, rows: Array, *, fill_missing: bool = ...) -> NDArray[Any]: ...
     def score(self, model: Model, rows: Any, *, fill_missing: bool = False) -> Any:
         """For each row: the squared reconstruction error, Hotelling's T² and the log-likelihood."""
 
-        def send(model: str, rows: Rows, rows_before: int) -> Reply:
-            request = projection_pb.ScoreRequest(
-                model=model, rows=rows, rows_before=rows_before, fill_missing=fill_missing
-            )
+        def send(request: ScoreRequest) -> object:
             reply = self._rpc.call(self._rpc.projection.Score, request)
-            if reply.singular and rows_before == 0:
+            if reply.singular and request.rows_before == 0:
                 warn("no variance is left outside the components; the likelihood is that within")
             return reply
 
+        request = ScoreRequest(fill_missing=fill_missing)
         if not _frames.is_frame(rows):
-            return map_in_chunks(send, ref_of(model), rows, first_rows=65536)
+            return map_in_chunks(send, request, ref_of(model), rows, first_rows=65536)
         info = self.model(model)
         values = _frames.values_of(rows, info.feature_names)
-        scores = map_in_chunks(send, info.ref, values, first_rows=65536)
+        scores = map_in_chunks(send, request, info.ref, values, first_rows=65536)
         return _frames.like(rows, scores, _SCORE_COLUMNS)
 
     def to_sklearn(self, model: Model) -> Any:
@@ -286,7 +262,7 @@ class Client:
         request = models_pb.ExportModelRequest(model=ref_of(model), without_summary=True)
         parts = self._rpc.stream(self._rpc.models.ExportModel, request)
         stored = read_stages(b"".join(part.chunk for part in parts))
-        version = model_from(stored.info)
+        version = model_of(stored.info)
         return estimator_of(LinearForm.of_model(stored, lambda rows: self.project(version, rows)))
 
     def _updates(self, job_id: int) -> Iterator[job_pb2.Job]:

@@ -6,22 +6,19 @@ import contextlib
 import re
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 import grpc
+from google.protobuf.message import DecodeError
 
 from lowrank._credentials import Bearer
+from lowrank._diagnostics import TRAIN_KEYWORDS, spell
 from lowrank._errors import InvalidArgumentError, LowrankError, UnavailableError, error_for
+from lowrank.v1.diagnostic_pb2 import StatusDetails
 from lowrank.v1.model_service_pb2_grpc import ModelServiceStub
 from lowrank.v1.projection_service_pb2_grpc import ProjectionServiceStub
 from lowrank.v1.training_service_pb2_grpc import TrainingServiceStub
 
-
-class _Paged(Protocol):
-    next_page_token: str
-
-
-Page = TypeVar("Page", bound=_Paged)
 Request = TypeVar("Request")
 Response = TypeVar("Response")
 
@@ -44,12 +41,23 @@ _CHANNEL_OPTIONS = [
 ]
 
 
+def _message_of(error: grpc.RpcError, request: Any) -> str:
+    """It names only those options that the request could have set."""
+    details = StatusDetails()
+    trailers: Any = error.trailing_metadata() or ()
+    with contextlib.suppress(DecodeError):  # A proxy may send details of another type.
+        details = StatusDetails.FromString(dict(trailers).get("grpc-status-details-bin", b""))
+    fields = request.DESCRIPTOR.fields_by_name
+    keywords = TRAIN_KEYWORDS if "spec" in fields else {name: name for name in fields}
+    return spell(details.detail.value, error.details() or "", keywords)
+
+
 class Connection:
     def __init__(
         self,
         address: str,
         tls: grpc.ChannelCredentials | None,
-        bearer: Bearer | None,
+        bearer: Bearer,
         timeout: float | None,
     ) -> None:
         found = re.fullmatch(r"(?!https?://).+:(\d+)", address)
@@ -57,14 +65,13 @@ class Connection:
             raise InvalidArgumentError(f"{address!r} is not HOST:PORT, such as 127.0.0.1:7411")
         self._address = address
         self._uses_tls = tls is not None
-        self._bearer = bearer
+        self._metadata = bearer.metadata
         self._timeout = timeout
         self._has_reached = False
-        self.channel = (
-            grpc.insecure_channel(address, _CHANNEL_OPTIONS)
-            if tls is None
-            else grpc.secure_channel(address, tls, _CHANNEL_OPTIONS)
-        )
+        if tls is None:
+            self.channel = grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+        else:
+            self.channel = grpc.secure_channel(address, tls, _CHANNEL_OPTIONS)
         self.training = TrainingServiceStub(self.channel)
         self.models = ModelServiceStub(self.channel)
         self.projection = ProjectionServiceStub(self.channel)
@@ -83,7 +90,7 @@ class Connection:
             try:
                 response = method(request, timeout=left, metadata=self._metadata())
             except grpc.RpcError as error:
-                raise self._explain(error) from None
+                raise self._explain(error, request) from None
             self._has_reached = True
             return response
 
@@ -98,7 +105,7 @@ class Connection:
                 self._has_reached = True
                 yield response
         except grpc.RpcError as error:
-            raise self._explain(error) from None
+            raise self._explain(error, request) from None
         finally:
             responses.cancel()
 
@@ -123,10 +130,10 @@ class Connection:
                 yield from rest
 
     def pages(
-        self, method: grpc.UnaryUnaryMultiCallable[Any, Page], request: Any
-    ) -> Iterator[Page]:
+        self, method: grpc.UnaryUnaryMultiCallable[Any, Response], request: Any
+    ) -> Iterator[Response]:
         while True:
-            page = self.call(method, request)
+            page: Any = self.call(method, request)
             yield page
             if not page.next_page_token:
                 return
@@ -145,11 +152,8 @@ class Connection:
                     raise
             time.sleep(0.05)
 
-    def _metadata(self) -> tuple[tuple[str, str], ...]:
-        return self._bearer.metadata() if self._bearer else ()
-
-    def _explain(self, error: grpc.RpcError) -> LowrankError:
-        code, message = error.code(), error.details() or ""
+    def _explain(self, error: grpc.RpcError, request: object) -> LowrankError:
+        code, message = error.code(), _message_of(error, request)
         if code in _OUTAGES:
             how = "with TLS, and does each trust the other" if self._uses_tls else "without TLS"
             return UnavailableError(

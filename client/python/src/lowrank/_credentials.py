@@ -86,30 +86,24 @@ def _checked(token: str, source: str) -> str:
 
 
 class Bearer:
-    """A token. A file is read for every call, and its last good token stays in force."""
+    """A token, or none. A file is read for every call, and its last good token stays in force."""
 
     def __init__(self, token: str | None, file: Path | None) -> None:
+        if token is not None and file is not None:
+            raise InvalidArgumentError("give token or token_file, but not both")
+        file = _file_or_variable(file, "LOWRANK_TOKEN_FILE") if token is None else None
         self._file = os.path.abspath(file) if file else None
-        self._token = self._load(self._file) if self._file else _checked(token or "", "token")
+        self.token = None if token is None else _checked(token, "token")
+        self._reload()
 
     def metadata(self) -> tuple[tuple[str, str], ...]:
-        if self._file:
-            with contextlib.suppress(InvalidArgumentError):
-                self._token = self._load(self._file)
-        return (("authorization", f"Bearer {self._token}"),)
+        with contextlib.suppress(InvalidArgumentError):
+            self._reload()
+        return (("authorization", f"Bearer {self.token}"),) if self.token else ()
 
-    @staticmethod
-    def _load(file: str) -> str:
-        return _checked(_read("token_file", file).decode(errors="replace"), file)
-
-
-def bearer(token: str | None, file: Path | None) -> Bearer | None:
-    if token is not None:
-        if file is not None:
-            raise InvalidArgumentError("give token or token_file, but not both")
-        return Bearer(token, None)
-    file = _file_or_variable(file, "LOWRANK_TOKEN_FILE")
-    return Bearer(None, file) if file else None
+    def _reload(self) -> None:
+        if file := self._file:
+            self.token = _checked(_read("token_file", file).decode(errors="replace"), file)
 
 
 def check_plain_token(address: str, insecure: bool | None) -> None:

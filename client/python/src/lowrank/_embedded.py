@@ -1,18 +1,20 @@
 """Runs the embedded cluster, which lives in the `lowrank` program."""
 
+import contextlib
+import json
 import os
 import pathlib
 import shutil
 import subprocess
-import tempfile
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
+from google.protobuf.json_format import ParseDict
+
+from lowrank._diagnostics import Keywords, spell
 from lowrank._errors import InvalidArgumentError, LowrankError, NotFoundError, warn
-from lowrank._spec import as_list
-
-_WARNING = "lowrank: warning: "
-_ERROR = "lowrank: error: "
+from lowrank._options import SCHEMA, as_list, given_options
+from lowrank.v1.diagnostic_pb2 import Diagnostic
 
 
 def _find_program() -> str:
@@ -29,55 +31,56 @@ def _find_program() -> str:
     )
 
 
-def flags(options: Mapping[str, Any]) -> list[str]:
+def flags(options: Mapping[str, Any], known: Collection[str]) -> list[str]:
     """Keyword options as the command line spells them."""
     words = []
-    for name, value in options.items():
+    for name, value in given_options(options, known).items():
         flag = name.replace("_", "-")
-        if value is True:
-            words.append(f"--{flag}")
-        elif value is False:
-            words += ["--no-header"] if name == "header" else []
-        elif value is not None:
+        if not isinstance(value, bool):
             words += [f"--{flag}={item}" for item in as_list(value)]
+        # A field without presence cannot tell False from unset, so it has no flag for False.
+        elif value or SCHEMA.by_name[name][0].field.has_presence:
+            words.append(f"--{flag}" if value else f"--no-{flag}")
     return words
 
 
 class Embedded:
-    """A temporary directory, which holds the state and any other files of some commands."""
+    """Its `directory` holds the state, and any other files of some commands."""
 
-    def __init__(self) -> None:
+    def __init__(self, directory: str, keywords: Keywords) -> None:
         self._program = _find_program()
-        self._scratch = tempfile.TemporaryDirectory(prefix="lowrank-")
-        self.directory = pathlib.Path(self._scratch.name)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._scratch.cleanup()
+        self._keywords = keywords
+        self.directory = pathlib.Path(directory)
 
     def run(self, *arguments: str | os.PathLike[str]) -> None:
         """Raises the program's error, or issues its warnings."""
         environment = dict(os.environ, LOWRANK_STATE_DIR=str(self.directory / "state"))
+        environment["LOWRANK_ERROR_FORMAT"] = "json"
         for name in ("SERVER", "TLS", "TLS_CA", "TLS_CERT", "TLS_KEY", "TOKEN_FILE", "INSECURE"):
             environment.pop(f"LOWRANK_{name}", None)
         done = subprocess.run(
             [self._program, "--quiet", *arguments],
             env=environment,
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
+            capture_output=True,
             encoding="utf-8",
             errors="replace",
         )
+        messages = list(self._messages(done.stderr, "error" if done.returncode else "warning"))
+        # An older program, or one that crashed, prints plain text.
+        text = "\n".join(messages) or done.stderr.strip()
+        # Callers expect a ValueError for any data that cannot be fitted, whatever the error's code.
+        if done.returncode in (1, 2):
+            raise InvalidArgumentError(text)
         if done.returncode != 0:
-            message = done.stderr.rpartition(_ERROR)[2].partition("\n")[0]
-            message = message.replace(" -k ", " n_components=")
-            # The program's status does not tell bad data from other faults, and bad data is usual.
-            if done.returncode in (1, 2):
-                raise InvalidArgumentError(message)
-            raise LowrankError(f"{self._program} ended with status {done.returncode}. {message}")
-        for line in done.stderr.splitlines():
-            if line.startswith(_WARNING):
-                warn(line.removeprefix(_WARNING))
+            raise LowrankError(f"{self._program} ended with status {done.returncode}. {text}")
+        for message in filter(None, messages or [text]):
+            warn(message)
+
+    def _messages(self, stderr: str, level: str) -> Iterator[str]:
+        for line in stderr.split("\n"):
+            with contextlib.suppress(ValueError, TypeError, KeyError):
+                if (record := json.loads(line))["level"] == level:
+                    fields = record.get("diagnostic", {})
+                    diagnostic = ParseDict(fields, Diagnostic(), ignore_unknown_fields=True)
+                    yield spell(diagnostic, record["message"], self._keywords)

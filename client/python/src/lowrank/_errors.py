@@ -12,8 +12,7 @@ class LowrankError(Exception):
 
     def __init__(self, message: str, code: str | None = None) -> None:
         super().__init__(message)
-        if code is not None:
-            self.code = code
+        self.code = code or self.code
 
 
 class InvalidArgumentError(LowrankError, ValueError):

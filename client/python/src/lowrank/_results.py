@@ -1,22 +1,17 @@
 """Models, jobs and workers as plain values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Any, Literal, TypeVar, cast, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lowrank._diagnostics import spell
 from lowrank.v1 import job_pb2, model_pb2
 
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-_STATES: dict[int, JobState] = {
-    job_pb2.JOB_STATE_QUEUED: "queued",
-    job_pb2.JOB_STATE_RUNNING: "running",
-    job_pb2.JOB_STATE_SUCCEEDED: "succeeded",
-    job_pb2.JOB_STATE_FAILED: "failed",
-    job_pb2.JOB_STATE_CANCELLED: "cancelled",
-}
+Result = TypeVar("Result", "ModelInfo", "Progress", "Worker")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +49,14 @@ class ModelInfo:
     def ref(self) -> str:
         """Names exactly this version, as in "faces:3"."""
         return f"{self.name}:{self.version}"
+
+
+# "NAME" for the newest version, "NAME:3", "NAME@alias", or a version that a call returned.
+Model = str | ModelInfo
+
+
+def ref_of(model: Model) -> str:
+    return model.ref if isinstance(model, ModelInfo) else model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,28 +109,22 @@ def _time(unix_ms: int) -> datetime:
     return datetime.fromtimestamp(unix_ms / 1000, UTC)
 
 
-def model_from(info: model_pb2.ModelInfo) -> ModelInfo:
+def _copy(kind: type[Result], message: Any, **values: Any) -> Result:
+    """A field that `values` lacks comes from the message's field of the same name."""
+    for each in fields(kind):
+        value = values[each.name] if each.name in values else getattr(message, each.name)
+        values[each.name] = tuple(value) if get_origin(each.type) is tuple else value
+    return kind(**values)
+
+
+def model_of(info: model_pb2.ModelInfo) -> ModelInfo:
     spectrum = info.spectrum if info.HasField("spectrum") else None
-    return ModelInfo(
-        name=info.name,
-        version=info.version,
-        method=info.method,
-        n_samples=info.n_samples,
-        n_features=info.n_features,
-        n_components=info.n_components,
+    return _copy(
+        ModelInfo,
+        info,
         created=_time(info.create_time_unix_ms),
-        job_id=info.job_id,
         mode=info.mode or None,
-        passes=info.passes,
-        converged=info.converged,
-        centered=info.centered,
-        standardized=info.standardized,
-        whitened=info.whitened,
-        approximate=info.approximate,
-        aliases=tuple(info.aliases),
-        feature_names=tuple(info.feature_names),
-        notes=tuple(info.notes),
-        warnings=tuple(info.warnings),
+        warnings=map(spell, info.diagnostics, info.warnings) if info.diagnostics else info.warnings,
         explained_variance=np.array(spectrum.explained_variance) if spectrum else None,
         explained_variance_ratio=np.array(spectrum.explained_variance_ratio) if spectrum else None,
         singular_values=np.array(spectrum.singular_values) if spectrum else None,
@@ -136,42 +133,19 @@ def model_from(info: model_pb2.ModelInfo) -> ModelInfo:
     )
 
 
-def _progress_from(progress: job_pb2.JobProgress) -> Progress:
-    return Progress(
-        activity=progress.activity,
-        round=progress.round,
-        rows=progress.rows,
-        bytes_read=progress.bytes_read,
-        bytes_total=progress.bytes_total,
-        seconds=progress.seconds,
-        steps_done=progress.steps_done,
-        steps_total=progress.steps_total,
-    )
-
-
-def job_from(job: job_pb2.Job) -> Job:
+def job_of(job: job_pb2.Job) -> Job:
     return Job(
         id=job.id,
-        state=_STATES[job.state],
+        state=cast(JobState, job_pb2.JobState.Name(job.state).removeprefix("JOB_STATE_").lower()),
         model=job.spec.model,
         data=tuple(job.spec.data),
         submitted=_time(job.submit_time_unix_ms),
         ended=_time(job.end_time_unix_ms) if job.end_time_unix_ms else None,
-        progress=_progress_from(job.progress) if job.HasField("progress") else None,
-        error=job.error or None,
-        result=model_from(job.result) if job.HasField("result") else None,
+        progress=_copy(Progress, job.progress) if job.HasField("progress") else None,
+        error=spell(job.diagnostic, job.error) or None,
+        result=model_of(job.result) if job.HasField("result") else None,
     )
 
 
-def worker_from(worker: job_pb2.WorkerInfo) -> Worker:
-    return Worker(
-        name=worker.name,
-        group=worker.group,
-        absent=worker.absent,
-        address=worker.address,
-        threads=worker.threads,
-        memory_bytes=worker.memory_bytes,
-        kernels=worker.kernels,
-        data_dir=worker.data_dir,
-        joined=_time(worker.join_time_unix_ms),
-    )
+def worker_of(worker: job_pb2.WorkerInfo) -> Worker:
+    return _copy(Worker, worker, joined=_time(worker.join_time_unix_ms))

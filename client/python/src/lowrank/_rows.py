@@ -1,11 +1,10 @@
 """Cuts dense or sparse rows into requests of a modest size, and joins the replies."""
 
-import sys
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lowrank._errors import InvalidArgumentError, LowrankError
 from lowrank._tensor import decode, encode, wire_type
@@ -15,16 +14,14 @@ from lowrank.v1.tensor_pb2 import CsrRows, Rows
 CHUNK_BYTES = 2 << 20
 
 
+@runtime_checkable
 class Sparse(Protocol):
     """A SciPy sparse array or matrix, in any format."""
 
     def tocsr(self) -> Any: ...
 
 
-class Reply(Protocol):
-    model: str
-    version: int
-    rows: Rows
+Array = ArrayLike | Sparse
 
 
 class DenseRows:
@@ -82,24 +79,21 @@ def _as_numbers(rows: Any) -> NDArray[Any]:
         raise InvalidArgumentError(f"the rows are not a table of numbers: {error}") from None
 
 
-def _is_sparse(rows: object) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and bool(sparse.issparse(rows))
-
-
 def map_in_chunks(
-    send: Callable[[str, Rows, int], Reply], model: str, rows: Any, first_rows: int
+    send: Callable[[Any], Any], request: Any, model: str, rows: Any, first_rows: int
 ) -> NDArray[Any]:
-    """Calls send(model, chunk, rows_before) for each chunk.
+    """Sends each chunk of the rows in a copy of `request`.
 
     The first reply, for at most `first_rows`, settles the version that serves the others, and the
     width by which they are sized.
     """
-    source = SparseRows(rows) if _is_sparse(rows) else DenseRows(rows)
+    source = SparseRows(rows) if isinstance(rows, Sparse) else DenseRows(rows)
 
     def fetch(model: str, first: int, most: int) -> tuple[str, NDArray[Any]]:
         end = min(source.count, first + max(1, min(most, source.fitting(first))))
-        reply = send(model, source.encode(first, end), first)
+        chunk = type(request)(model=model, rows=source.encode(first, end), rows_before=first)
+        chunk.MergeFrom(request)
+        reply = send(chunk)
         part = decode(reply.rows.dense)
         if len(part) != end - first:
             raise LowrankError("the server's reply does not fit the request", "INTERNAL")

@@ -10,13 +10,13 @@ from scipy import sparse
 
 from lowrank._errors import InvalidArgumentError
 from lowrank._options import Path
-from lowrank._results import model_from
+from lowrank._results import model_of
 from lowrank._tensor import decode
 from lowrank.v1.model_pb2 import Model
 
 Floats = NDArray[np.float64]
 
-_MOST_SPREAD_BYTES = 1 << 30
+_MAX_DENSE_BYTES = 1 << 30
 _SPECTRUM = ("explained_variance", "explained_variance_ratio", "singular_values", "noise_variance")
 _TOO_WIDE = "is too wide for scikit-learn, whose components are dense; use Client.project"
 
@@ -66,12 +66,12 @@ class LinearForm:
     @classmethod
     def of_model(cls, model: Model, project: Callable[[Any], Floats] | None = None) -> Self:
         """`project` applies the model. Without it the model must have one affine stage."""
-        info = model_from(model.info)
+        info = model_of(model.info)
         kinds = [stage.WhichOneof("kind") for stage in model.stages]
         if not set(kinds) <= {"select", "affine", "random_map"}:
             raise InvalidArgumentError(f"{info.ref} is not linear; use Client.project")
         d, k = info.n_features, info.n_components
-        if kinds != ["affine"] and 8 * d * k > _MOST_SPREAD_BYTES:
+        if kinds != ["affine"] and 8 * d * k > _MAX_DENSE_BYTES:
             raise InvalidArgumentError(f"{info.ref} {_TOO_WIDE}")
 
         stages = list(model.stages)
@@ -89,17 +89,8 @@ class LinearForm:
             components, gain, offset = _weights(project, d) * scale, np.ones(k), project(mean)
         has_spectrum = info.explained_variance is not None
         spectrum = {f"{name}_": getattr(info, name) for name in _SPECTRUM if has_spectrum}
-        return cls(
-            components,
-            mean,
-            scale,
-            gain,
-            offset,
-            info.method,
-            info.n_samples,
-            spectrum,
-            info.feature_names,
-        )
+        arrays = components, mean, scale, gain, offset
+        return cls(*arrays, info.method, info.n_samples, spectrum, info.feature_names)
 
 
 def _weights(project: Callable[[Any], Floats], width: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import os
 from numbers import Integral, Real
+from tempfile import TemporaryDirectory
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -14,11 +15,17 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lowrank._embedded import Embedded, flags
 from lowrank._errors import InvalidArgumentError
-from lowrank._options import InputOptions, path_list
+from lowrank._options import SCHEMA, path_list
 from lowrank._parcel import read_stages
 from lowrank._sklearn import blocks
 from lowrank._sklearn.linear_form import Floats, LinearForm
-from lowrank._spec import check_names
+from lowrank._spec import make_spec
+from lowrank.v1.keywords import InputOptions
+
+# The parameter that sets each option.
+_KEYWORDS = {"whiten": "whiten", "standardize": "standardize", "mode": "mode", "threads": "n_jobs"}
+_KEYWORDS |= {"components": "n_components", "variance": "n_components", "seed": "random_state"}
+_FILE_KEYWORDS = _KEYWORDS | {name: f"input_options.{name}" for name in SCHEMA.input}
 
 
 def _are_paths(data: object) -> bool:
@@ -102,11 +109,9 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         """X is rows, or a file, directory or glob, or a list of those."""
         options = self._train_flags()
         from_files = _are_paths(X)
-        with Embedded() as cluster:
-            if from_files:
-                data = [*_arguments(X), *self._input_flags()]
-            else:
-                data = [self._save(X, cluster)]
+        with TemporaryDirectory(prefix="lowrank-") as scratch:
+            cluster = Embedded(scratch, _FILE_KEYWORDS if from_files else _KEYWORDS)
+            data = _arguments(X) + self._input_flags() if from_files else [self._save(X, cluster)]
             cluster.run("train", *data, "--model=pca", *options)
             exported = cluster.directory / "pca.lowrank"
             cluster.run("export", "pca", "--no-summary", "-o", exported)
@@ -155,14 +160,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         check_is_fitted(self)
         if _are_paths(X):
             raise InvalidArgumentError("likelihoods are of rows; for files, run `lowrank score`")
-        return blocks.log_likelihoods(
-            self._rows(X),
-            self.mean_,
-            self.scale_,
-            self.components_,
-            self.explained_variance_,
-            self.noise_variance_,
-        )
+        model = self.mean_, self.scale_, self.components_, self.explained_variance_
+        return blocks.log_likelihoods(self._rows(X), *model, self.noise_variance_)
 
     def score(self, X: Any, y: object = None) -> float:
         """The mean of score_samples."""
@@ -182,10 +181,10 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         return self.n_components_
 
     def _train_flags(self) -> list[str]:
-        options: dict[str, Any] = {"mode": self.mode}
+        options = {name: getattr(self, name) for name in ("whiten", "standardize", "mode")}
         size: Any = self.n_components
         if size == "mle" or (isinstance(size, Integral) and int(size) >= 1):
-            options["components"] = str(size)
+            options["components"] = size
         elif isinstance(size, Real) and 0 < float(size) < 1:
             options["variance"] = float(size)
         elif size is not None:
@@ -193,20 +192,15 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
                 f"n_components is {size!r}; it must be a whole number of at least 1, a share "
                 "between 0 and 1, 'mle' or None"
             )
-        for name in ("whiten", "standardize"):
-            value = getattr(self, name)
-            if not isinstance(value, bool | np.bool_):
-                raise InvalidArgumentError(f"{name} is {value!r}; it must be True or False")
-            options[name] = bool(value)
+        make_spec((), "pca", options)  # This checks their types.
         if isinstance(self.random_state, int | np.integer):
             options["seed"] = int(self.random_state)
         elif self.random_state is not None:
             options["seed"] = check_random_state(self.random_state).randint(2**31)
-        return flags(options | self._threads())
+        return flags(options, _KEYWORDS) + self._thread_flags()
 
     def _input_flags(self) -> list[str]:
-        check_names(self.input_options or {}, InputOptions.__annotations__)
-        return flags(self.input_options or {})
+        return flags(self.input_options or {}, SCHEMA.input)
 
     def _rows(self, X: Any) -> Any:
         return validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
@@ -225,19 +219,20 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         if self._parcel is None:
             raise InvalidArgumentError("it was fitted to rows and not to files, so give it rows")
         parts = []
-        with Embedded() as cluster:
+        with TemporaryDirectory(prefix="lowrank-") as scratch:
+            cluster = Embedded(scratch, _FILE_KEYWORDS)
             stored = cluster.directory / "pca.lowrank"
             stored.write_bytes(self._parcel)
             cluster.run("import", stored)
             for number, pattern in enumerate(_arguments(paths)):
                 output = cluster.directory / str(number)
-                options = ["--on-workers", *self._input_flags(), *flags(self._threads())]
+                options = ["--on-workers", *self._input_flags(), *self._thread_flags()]
                 cluster.run("project", "pca", pattern, "-o", output, *options)
                 files = sorted(output.rglob("*.npy"), key=lambda file: str(file.with_suffix("")))
                 parts += [np.load(file) for file in files]
         return np.concatenate(parts)
 
-    def _threads(self) -> dict[str, int]:
+    def _thread_flags(self) -> list[str]:
         if self.n_jobs is None:
-            return {}
-        return {"threads": self.n_jobs if self.n_jobs > 0 else effective_n_jobs(self.n_jobs)}
+            return []
+        return [f"--threads={self.n_jobs if self.n_jobs > 0 else effective_n_jobs(self.n_jobs)}"]
