@@ -1,4 +1,11 @@
-add_subdirectory(library)
-add_subdirectory(report)
+lowrank_library(client FOLDERS library PUBLIC lowrank_data PRIVATE lowrank_rpc)
+
+lowrank_library(report FOLDERS report PUBLIC lowrank_core lowrank_formats PRIVATE lowrank_log ${STB_LIBRARY})
+
 add_subdirectory(cli)
-add_subdirectory(sagemaker)
+
+file(GLOB sources CONFIGURE_DEPENDS sagemaker/*.cc)
+lowrank_program(lowrank-sagemaker
+  SOURCES ${sources}
+  LIBRARIES lowrank_client lowrank_core lowrank_daemon lowrank_formats lowrank_http lowrank_rpc
+            lowrank_worker nlohmann_json::nlohmann_json)

@@ -1,4 +1,5 @@
 # deploy/install-deps.sh installs all of these.
+include(${CMAKE_CURRENT_LIST_DIR}/core-dependencies.cmake)
 include(${CMAKE_CURRENT_LIST_DIR}/client-dependencies.cmake)
 
 find_package(CLI11 CONFIG REQUIRED)

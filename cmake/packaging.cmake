@@ -1,27 +1,40 @@
-# The CMake package for the client library, and the two Debian packages.
+# The CMake package for the core and the client library, and the two Debian packages.
 include(CMakePackageConfigHelpers)
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/lowrank)
 set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/lowrank)
 
-# The client and all that it links.
-foreach(name IN ITEMS base client codec data kernel linalg manifold model proto random rpc simd stubs)
-  set_target_properties(lowrank_${name} PROPERTIES EXPORT_NAME ${name})
-  install(TARGETS lowrank_${name} EXPORT lowrank COMPONENT dev INCLUDES DESTINATION ${header_dir})
+# The two libraries, each with the targets that it links.
+set(core_targets base core data proto simd)
+set(client_targets client log rpc storage stubs)
+foreach(library IN ITEMS core client)
+  foreach(name IN LISTS ${library}_targets)
+    set_target_properties(lowrank_${name} PROPERTIES EXPORT_NAME ${name})
+    install(TARGETS lowrank_${name} EXPORT ${library}-targets COMPONENT dev
+            INCLUDES DESTINATION ${header_dir})
+  endforeach()
+  install(EXPORT ${library}-targets NAMESPACE lowrank:: DESTINATION ${package_dir} COMPONENT dev)
+  install(FILES cmake/${library}-dependencies.cmake DESTINATION ${package_dir} COMPONENT dev)
 endforeach()
-install(EXPORT lowrank NAMESPACE lowrank:: FILE targets.cmake DESTINATION ${package_dir} COMPONENT dev)
 write_basic_package_version_file(lowrank-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES cmake/lowrank-config.cmake cmake/client-dependencies.cmake
-              ${PROJECT_BINARY_DIR}/lowrank-config-version.cmake
+install(FILES cmake/lowrank-config.cmake ${PROJECT_BINARY_DIR}/lowrank-config-version.cmake
         DESTINATION ${package_dir} COMPONENT dev)
 
-# client.h and what it includes.
-foreach(header IN ITEMS client/library/client.h common/base/aligned_bytes.h common/base/huge_pages.h
-                        common/base/status.h common/codec/outcome.h common/base/text.h
-                        common/data/batch.h common/data/dtype.h common/rpc/credentials.h)
+install(DIRECTORY common/base common/core DESTINATION ${header_dir}/common COMPONENT dev
+        FILES_MATCHING PATTERN *.h)
+foreach(header IN ITEMS client/library/client.h common/service/log/flag_spelling.h
+                        common/service/rpc/credentials.h common/service/rpc/outcome.h)
   cmake_path(GET header PARENT_PATH folder)
   install(FILES ${header} DESTINATION ${header_dir}/${folder} COMPONENT dev)
 endforeach()
+
+# Headers that have moved since a release stay available at their earlier paths.
+set(earlier_paths data/batch.h data/dtype.h codec/outcome.h rpc/credentials.h)
+set(current_paths core/data/batch.h core/data/dtype.h service/rpc/outcome.h service/rpc/credentials.h)
+foreach(earlier current IN ZIP_LISTS earlier_paths current_paths)
+  file(CONFIGURE OUTPUT forwarding/common/${earlier} CONTENT "#include \"common/${current}\"\n")
+endforeach()
+install(DIRECTORY ${PROJECT_BINARY_DIR}/forwarding/ DESTINATION ${header_dir} COMPONENT dev)
 install(DIRECTORY ${PROJECT_BINARY_DIR}/proto/lowrank DESTINATION ${header_dir} COMPONENT dev
         FILES_MATCHING PATTERN *.h)
 
@@ -47,7 +60,7 @@ set(CPACK_DEBIAN_RUNTIME_PACKAGE_DEPENDS passwd)
 set(CPACK_DEBIAN_RUNTIME_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/deploy/debian/postinst
                                                ${PROJECT_SOURCE_DIR}/deploy/debian/prerm)
 
-set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ client library, and its CMake package.")
+set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ core and client libraries, and their CMake package.")
 string(JOIN ", " CPACK_DEBIAN_DEV_PACKAGE_DEPENDS
   libabsl-dev libeigen3-dev libfmt-dev libgrpc++-dev libhwy-dev
   liblapacke-dev libopenblas-dev libprotobuf-dev libspdlog-dev libssl-dev libxxhash-dev

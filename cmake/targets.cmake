@@ -1,7 +1,16 @@
-# lowrank_library(NAME SOURCES file... [PUBLIC target...] [PRIVATE target...]) defines lowrank_NAME.
+# lowrank_library(NAME [FOLDERS folder...] [SOURCES file...] [PUBLIC target...] [PRIVATE target...])
+# defines lowrank_NAME. It has every .cc file in and below the folders, so a new file needs no edit
+# here. Each folder is compiled as one unit, which leaves out the folders listed after it.
 function(lowrank_library name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;PUBLIC;PRIVATE")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "FOLDERS;SOURCES;PUBLIC;PRIVATE")
   add_library(lowrank_${name} STATIC ${arg_SOURCES})
+  foreach(folder IN LISTS arg_FOLDERS)
+    file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cc)
+    string(MAKE_C_IDENTIFIER ${folder} unit)
+    target_sources(lowrank_${name} PRIVATE ${sources})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
+    set_target_properties(lowrank_${name} PROPERTIES UNITY_BUILD_MODE GROUP)
+  endforeach()
   target_include_directories(lowrank_${name} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
   target_compile_features(lowrank_${name} PUBLIC cxx_std_20)
   target_compile_options(lowrank_${name} PRIVATE ${LOWRANK_WARNINGS})

@@ -1,5 +1,9 @@
-# In order: each folder may use only those above it.
-foreach(folder IN ITEMS base flags simd random linalg data files delimited formats arrow codec kernel
-                        manifold model summary rpc metrics daemon)
-  add_subdirectory(${folder})
-endforeach()
+# Each layer may use only those above it.
+lowrank_library(base
+  FOLDERS base
+  PUBLIC lowrank_proto absl::cleanup absl::status absl::statusor absl::strings absl::synchronization
+         fmt::fmt Threads::Threads
+  PRIVATE absl::cord)
+add_subdirectory(core)
+add_subdirectory(io)
+add_subdirectory(service)

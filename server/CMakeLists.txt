@@ -1,9 +1,28 @@
-foreach(folder IN ITEMS access manifold methods registry jobs serving http)
-  add_subdirectory(${folder})
-endforeach()
+lowrank_library(access FOLDERS access PUBLIC lowrank_metrics PRIVATE lowrank_rpc OpenSSL::Crypto)
+
+lowrank_library(registry FOLDERS registry PUBLIC lowrank_core lowrank_log PRIVATE SQLite::SQLite3)
+
+lowrank_library(coordinator
+  FOLDERS coordinator
+  PUBLIC lowrank_access lowrank_formats lowrank_registry
+  PRIVATE lowrank_rpc PkgConfig::libxxhash)
+
+lowrank_library(serving
+  FOLDERS serving
+  PUBLIC lowrank_access lowrank_registry
+  PRIVATE lowrank_inference lowrank_rpc)
+target_compile_definitions(lowrank_serving PRIVATE LOWRANK_VERSION="${PROJECT_VERSION}")
 
 lowrank_library(server
   SOURCES server.cc
   PUBLIC lowrank_access
-  PRIVATE lowrank_jobs lowrank_rpc lowrank_serving gRPC::grpc++_reflection)
-lowrank_program(lowrank-server SOURCES main.cc LIBRARIES lowrank_daemon lowrank_http lowrank_model lowrank_rpc)
+  PRIVATE lowrank_coordinator lowrank_rpc lowrank_serving gRPC::grpc++_reflection)
+
+# Apart from lowrank_server, so that the command line does not load an HTTP library.
+lowrank_library(http
+  FOLDERS http
+  PUBLIC lowrank_server
+  PRIVATE lowrank_daemon lowrank_formats lowrank_rpc lowrank_serving absl::cord
+          nlohmann_json::nlohmann_json OpenSSL::SSL simdjson::simdjson)
+
+lowrank_program(lowrank-server SOURCES main.cc LIBRARIES lowrank_daemon lowrank_http lowrank_rpc)

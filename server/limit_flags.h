@@ -1,18 +1,18 @@
 #pragma once
 
-#include "common/flags/flags.h"
+#include "common/service/flags/flags.h"
 #include "server/server.h"
 
 namespace lowrank {
 
 inline void AddLimitFlags(Command command, ServerOptions& options) {
   const std::string heading = "Limits";
-  command.Add("--max-request-mib", options.most_request_mib, "The largest request")
+  command.Add("--max-request-mib", options.max_request_mib, "The largest request")
       .Range(4, 2047)
       .Env("LOWRANK_MAX_REQUEST_MIB")
       .ShowDefault()
       .Group(heading);
-  command.Add("--max-requests", options.door.most_requests, "Projection calls at once")
+  command.Add("--max-requests", options.door.max_requests, "Projection calls at once")
       .Range(1, 100'000)
       .Env("LOWRANK_MAX_REQUESTS")
       .ShowDefault()

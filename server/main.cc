@@ -1,10 +1,10 @@
 #include <thread>
 
-#include "common/base/log.h"
-#include "common/daemon/daemon.h"
-#include "common/model/model_ref.h"
-#include "common/rpc/channel.h"
-#include "common/rpc/credential_flags.h"
+#include "common/io/storage/model_ref.h"
+#include "common/service/daemon/daemon.h"
+#include "common/service/log/log.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/credential_flags.h"
 #include "server/http/routes.h"
 #include "server/limit_flags.h"
 
@@ -13,12 +13,12 @@ namespace {
 
 void AddJobFlags(Command command, JobOptions& jobs) {
   const std::string heading = "Jobs";
-  command.Add("--max-jobs", jobs.most_running, "Jobs that run at once; others queue")
+  command.Add("--max-jobs", jobs.max_running, "Jobs that run at once; others queue")
       .Range(1, 1024)
       .Env("LOWRANK_MAX_JOBS")
       .ShowDefault()
       .Group(heading);
-  command.Add("--max-queued-jobs", jobs.most_queued, "Further jobs are refused")
+  command.Add("--max-queued-jobs", jobs.max_queued, "Further jobs are refused")
       .Range(0, 1'000'000)
       .Env("LOWRANK_MAX_QUEUED_JOBS")
       .ShowDefault()

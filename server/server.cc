@@ -14,10 +14,10 @@
 #include <grpcpp/server_builder.h>
 
 #include "common/base/text.h"
-#include "common/rpc/channel.h"
-#include "common/rpc/tls.h"
-#include "server/jobs/job_manager.h"
-#include "server/jobs/services.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/tls.h"
+#include "server/coordinator/job_manager.h"
+#include "server/coordinator/services.h"
 #include "server/serving/projector.h"
 #include "server/serving/services.h"
 
@@ -25,10 +25,10 @@ namespace lowrank {
 namespace {
 
 // A worker keeps one call open, and may make a few more for each job.
-constexpr int64_t kMostWorkerCalls = 4 * kMostWorkers;
+constexpr int64_t kMaxWorkerCalls = 4 * kMaxWorkers;
 
 void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
-  builder.SetMaxReceiveMessageSize(static_cast<int>(options.most_request_mib << 20));
+  builder.SetMaxReceiveMessageSize(static_cast<int>(options.max_request_mib << 20));
   if (options.connection_age_seconds) {
     builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_AGE_MS,
                                static_cast<int>(*options.connection_age_seconds * 1000));
@@ -38,10 +38,10 @@ void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
   builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
   // The door counts a request once it has arrived. This caps those that are on their way. gRPC
   // enforces it by resetting any streams it likes, so one allowed request must not come near it.
-  const int64_t ample = std::max(options.door.memory_bytes(), 4 * (options.most_request_mib << 20));
+  const int64_t ample = std::max(options.door.memory_bytes(), 4 * (options.max_request_mib << 20));
   grpc::ResourceQuota quota;
   quota.Resize(std::min(ample, AvailableResources().memory_bytes / 2));
-  quota.SetMaxThreads(static_cast<int>(4 * options.door.most_requests + kMostWorkerCalls));
+  quota.SetMaxThreads(static_cast<int>(4 * options.door.max_requests + kMaxWorkerCalls));
   builder.SetResourceQuota(quota);
 }
 
@@ -181,7 +181,7 @@ absl::Status CheckExposure(const std::string& address, const ServerOptions& opti
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options,
                                                       Metrics& metrics) {
   RETURN_IF_ERROR(CheckExposure(options.listen, options));
-  ASSIGN_OR_RETURN(auto door, Door::Open(options.door, kMostWorkerCalls, metrics));
+  ASSIGN_OR_RETURN(auto door, Door::Open(options.door, kMaxWorkerCalls, metrics));
   ASSIGN_OR_RETURN(std::string directory,
                    options.state_dir.empty() ? DefaultStateDirectory() : options.state_dir);
   // A replica deletes what its server lacks, so it must never open a server's own registry.

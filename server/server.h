@@ -4,9 +4,9 @@
 #include <string>
 
 #include "common/base/status.h"
-#include "common/rpc/credentials.h"
+#include "common/service/rpc/credentials.h"
 #include "server/access/door.h"
-#include "server/jobs/job_options.h"
+#include "server/coordinator/job_options.h"
 
 namespace grpc {
 class Channel;
@@ -25,7 +25,7 @@ struct ServerOptions {
   DoorOptions door = {};
   // Allows listening beyond loopback without TLS, or without knowing who calls.
   bool insecure = false;
-  int64_t most_request_mib = 256;
+  int64_t max_request_mib = 256;
   // After which a client is asked to reconnect.
   std::optional<int64_t> connection_age_seconds = {};
 

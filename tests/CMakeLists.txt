@@ -14,17 +14,17 @@ endfunction()
 
 add_library(lowrank_test_support STATIC support/matrices.cc)
 target_compile_options(lowrank_test_support PRIVATE -O1)
-target_link_libraries(lowrank_test_support PUBLIC lowrank_codec lowrank_formats)
+target_link_libraries(lowrank_test_support PUBLIC lowrank_core lowrank_formats)
 
 add_executable(gram_bench bench/gram_bench.cc)
-target_link_libraries(gram_bench PRIVATE lowrank_linalg lowrank_simd benchmark::benchmark
+target_link_libraries(gram_bench PRIVATE lowrank_core benchmark::benchmark
                                          PkgConfig::openblas)
 
 target_compile_options(gram_bench PRIVATE -ffp-contract=fast)
 add_executable(read_bench bench/read_bench.cc)
-target_link_libraries(read_bench PRIVATE lowrank_base)
+target_link_libraries(read_bench PRIVATE lowrank_storage)
 add_executable(serving_bench bench/serving_bench.cc)
-target_link_libraries(serving_bench PRIVATE lowrank_codec lowrank_rpc)
+target_link_libraries(serving_bench PRIVATE lowrank_core lowrank_rpc)
 
 add_library(faulty_disk MODULE support/faulty_disk.cc)
 target_compile_options(faulty_disk PRIVATE -fno-sanitize=all)
@@ -36,7 +36,7 @@ add_dependencies(tests fuzzers)
 if(TARGET lowrank_arrow)
   add_dependencies(tests lowrank_arrow)
 endif()
-lowrank_test(common lowrank_delimited lowrank_manifold lowrank_model lowrank_summary)
-lowrank_test(server lowrank_jobs lowrank_layouts lowrank_serving)
-lowrank_test(worker lowrank_worker lowrank_summary)
+lowrank_test(common lowrank_log)
+lowrank_test(server lowrank_coordinator lowrank_serving)
+lowrank_test(worker lowrank_worker)
 lowrank_test(client lowrank_cli)

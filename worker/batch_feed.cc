@@ -1,8 +1,8 @@
 #include "worker/batch_feed.h"
 
-#include "common/base/file.h"
 #include "common/base/text.h"
-#include "common/formats/tally.h"
+#include "common/io/formats/read_stats.h"
+#include "common/io/storage/file.h"
 
 namespace lowrank {
 
@@ -26,7 +26,7 @@ absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch) {
     spare = std::move(cursor->reader);
     spare_path = path;
     const std::lock_guard tally_lock(tally_mutex_);
-    AddTally(spare->TakeTally(), tally_);
+    AddReadStats(spare->TakeReadStats(), tally_);
     if (spare->shape().unit == FileShape::Unit::kRows) spare.reset();
   }
 }
@@ -99,7 +99,7 @@ std::vector<int64_t> BatchFeed::splits_taken() const {
   return taken_;
 }
 
-v1::Tally BatchFeed::tally() const {
+ReadStats BatchFeed::tally() const {
   const std::lock_guard lock(tally_mutex_);
   return tally_;
 }

@@ -9,8 +9,8 @@
 #include <optional>
 #include <vector>
 
-#include "common/files/data_directory.h"
-#include "common/formats/row_reader.h"
+#include "common/io/formats/row_reader.h"
+#include "common/io/storage/data_directory.h"
 #include "lowrank/v1/worker.pb.h"
 
 namespace lowrank {
@@ -54,7 +54,7 @@ class BatchFeed {
   absl::StatusOr<bool> Next(Cursor& cursor, Batch& batch);
 
   std::vector<int64_t> splits_taken() const;
-  v1::Tally tally() const;  // Of the splits that have ended.
+  ReadStats tally() const;  // Of the splits that have ended.
   int64_t rows_read() const { return rows_read_; }
   int64_t bytes_read() const { return bytes_read_; }
 
@@ -71,7 +71,7 @@ class BatchFeed {
   std::atomic<int64_t> bytes_read_ = 0;
 
   mutable std::mutex tally_mutex_;
-  v1::Tally tally_;  // Guarded by tally_mutex_.
+  ReadStats tally_;  // Guarded by tally_mutex_.
 
   mutable std::mutex mutex_;
   // All guarded by mutex_.

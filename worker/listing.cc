@@ -8,11 +8,11 @@
 
 #include <absl/strings/str_join.h>
 
-#include "common/base/file.h"
-#include "common/codec/outcome.h"
-#include "common/files/fingerprint.h"
-#include "common/formats/labels.h"
-#include "common/formats/row_reader.h"
+#include "common/io/formats/labels.h"
+#include "common/io/formats/row_reader.h"
+#include "common/io/storage/file.h"
+#include "common/io/storage/fingerprint.h"
+#include "common/service/rpc/outcome.h"
 
 namespace lowrank {
 namespace {

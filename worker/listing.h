@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/files/data_directory.h"
+#include "common/io/storage/data_directory.h"
 #include "lowrank/v1/worker.pb.h"
 
 namespace lowrank {

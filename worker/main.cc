@@ -2,11 +2,11 @@
 
 #include <array>
 
-#include "common/base/log.h"
 #include "common/base/resources.h"
-#include "common/daemon/daemon.h"
-#include "common/rpc/channel.h"
-#include "common/rpc/credential_flags.h"
+#include "common/service/daemon/daemon.h"
+#include "common/service/log/log.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/credential_flags.h"
 #include "worker/worker.h"
 
 namespace lowrank {
@@ -15,7 +15,7 @@ namespace {
 struct Flags {
   std::string server = kDefaultAddress;
   std::string data_dir;
-  int64_t most_unpacked_mib = int64_t{1} << 20;
+  int64_t max_unpacked_mib = int64_t{1} << 20;
   Credentials credentials;
   WorkerOptions worker;
 };
@@ -29,7 +29,7 @@ absl::Status Work(Flags flags, Daemon& daemon) {
   RETURN_IF_ERROR(AsUsageError(At("--server", ValidateAddress(flags.server))));
   ASSIGN_OR_RETURN(
       DataDirectory directory,
-      At("--data-dir", DataDirectory::ConfinedTo(flags.data_dir, flags.most_unpacked_mib << 20)));
+      At("--data-dir", DataDirectory::ConfinedTo(flags.data_dir, flags.max_unpacked_mib << 20)));
   if (flags.worker.name.empty()) flags.worker.name = HostName();
   RETURN_IF_ERROR(daemon.Begin());
   ASSIGN_OR_RETURN(auto server, Dial(flags.server, WithVariables(flags.credentials)));
@@ -61,7 +61,7 @@ int main(int argc, char** argv) {
       .Env("LOWRANK_DATA_DIR")
       .Required();
   command.Add("--threads", flags.worker.threads, "[the cores that the process may use]")
-      .Range(1, lowrank::kMostThreads)
+      .Range(1, lowrank::kMaxThreads)
       .Env("LOWRANK_THREADS");
   command
       .Add("--name", flags.worker.name, "Its own, and the same after a restart [the host's name]")
@@ -71,8 +71,7 @@ int main(int argc, char** argv) {
            "Shared by workers that see the same files, so that any will do")
       .Env("LOWRANK_GROUP");
   command
-      .Add("--max-unpacked-mib", flags.most_unpacked_mib,
-           "The most that a compressed file may hold")
+      .Add("--max-unpacked-mib", flags.max_unpacked_mib, "The most that a compressed file may hold")
       .Range(1, INT64_MAX >> 20)
       .Env("LOWRANK_MAX_UNPACKED_MIB")
       .ShowDefault();

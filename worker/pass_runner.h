@@ -5,24 +5,23 @@
 #include <cstdint>
 #include <functional>
 
-#include "common/base/fair_gate.h"
-#include "common/files/data_directory.h"
+#include "common/base/fifo_semaphore.h"
+#include "common/core/context/execution_context.h"
+#include "common/io/storage/data_directory.h"
 #include "worker/batch_feed.h"
 
 namespace lowrank {
 
 // What all of a worker's rounds share.
-struct Workshop {
-  Workshop(DataDirectory data_directory, int64_t thread_count, int64_t memory)
+struct WorkerContext {
+  WorkerContext(DataDirectory data_directory, int64_t threads, int64_t memory_bytes)
       : directory(std::move(data_directory)),
-        threads(thread_count),
-        memory_bytes(memory),
-        cores(thread_count) {}
+        execution({.threads = static_cast<int>(threads), .memory_bytes = memory_bytes}),
+        cores(threads) {}
 
   const DataDirectory directory;
-  const int64_t threads;
-  const int64_t memory_bytes;
-  FairGate cores;  // Held for one batch at a time, so that jobs take turns.
+  const ExecutionContext execution;
+  FifoSemaphore cores;  // Held for one batch at a time, so that jobs take turns.
   std::atomic<int64_t> rows_read = 0;
 };
 
@@ -30,7 +29,7 @@ struct Workshop {
 using Heartbeat = std::function<bool(int64_t rows, int64_t bytes)>;
 
 // Runs the plan's pass over every split that `splits` gives. A fault is reported in the result.
-v1::RoundResult RunPass(const v1::RoundPlan& plan, Workshop& workshop, SplitSource splits,
+v1::RoundResult RunPass(const v1::RoundPlan& plan, WorkerContext& worker, SplitSource splits,
                         const Heartbeat& heartbeat);
 
 }  // namespace lowrank

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "common/files/output_path.h"
-#include "common/formats/array_header.h"
-#include "common/model/scores.h"
-#include "common/summary/row_count.h"
+#include "common/core/engine/scores.h"
+#include "common/core/summaries/row_count.h"
+#include "common/io/formats/array/array_header.h"
+#include "common/io/storage/output_path.h"
 
 namespace lowrank {
 
@@ -52,8 +52,8 @@ absl::StatusOr<ScoreFile> ScoreFile::Create(const v1::RoundPlan& plan, const v1:
 SplitSource ScoreFile::Splits(int64_t count) const {
   // A range of bytes does not know how many rows come before it.
   const int64_t rows = input_shape_.unit == FileShape::Unit::kRows ? input_shape_.extent : 0;
-  constexpr int64_t kLeastRows = 1024;
-  const int64_t length = std::max(kLeastRows, rows / count + 1);
+  constexpr int64_t kMinRows = 1024;
+  const int64_t length = std::max(kMinRows, rows / count + 1);
   return [split = input_, rows, length, is_first = true]() mutable -> std::optional<v1::Split> {
     if (!std::exchange(is_first, false) && split.end() == rows) return std::nullopt;
     split.set_begin(split.end());

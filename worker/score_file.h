@@ -2,10 +2,10 @@
 
 #include <memory>
 
-#include "common/base/atomic_file.h"
-#include "common/files/data_directory.h"
-#include "common/formats/row_reader.h"
-#include "common/summary/summary.h"
+#include "common/core/engine/summary.h"
+#include "common/io/formats/row_reader.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/data_directory.h"
 #include "worker/batch_feed.h"
 
 namespace lowrank {

@@ -1,7 +1,7 @@
 #include "worker/server_link.h"
 
-#include "common/rpc/channel.h"
-#include "common/rpc/chunks.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/chunks.h"
 
 namespace lowrank {
 
@@ -67,7 +67,7 @@ absl::StatusOr<v1::RoundPlan> ServerLink::GetPlan(const v1::RunTask& task) {
   *request.mutable_round() = task.round();
   v1::RoundPlan plan;
   RETURN_IF_ERROR(Call([&](grpc::ClientContext& context) {
-    if (!task.plan().empty()) return ReadParcel(OneChunk(task.plan()), plan).status();
+    if (!task.plan().empty()) return ReadChunkedMessage(OneChunk(task.plan()), plan).status();
     return Download<v1::GetPlanResponse>(context, *stub_->GetPlan(&context, request), plan);
   }));
   return plan;

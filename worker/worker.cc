@@ -6,11 +6,11 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include "common/base/log.h"
 #include "common/base/resources.h"
 #include "common/base/text.h"
-#include "common/base/thread_group.h"
-#include "common/simd/gram.h"
+#include "common/base/thread_pool.h"
+#include "common/core/simd/gram.h"
+#include "common/service/log/log.h"
 #include "worker/listing.h"
 #include "worker/pass_runner.h"
 #include "worker/server_link.h"
@@ -23,15 +23,15 @@ class RunningWorker final : public Worker {
   RunningWorker(std::shared_ptr<grpc::Channel> server, DataDirectory directory,
                 const WorkerOptions& options, const Resources& resources)
       : server_(std::move(server)),
-        workshop_(std::move(directory),
-                  options.threads.value_or(std::min<int64_t>(resources.cpus, kMostThreads)),
-                  resources.memory_bytes) {
+        worker_(std::move(directory),
+                options.threads.value_or(std::min<int64_t>(resources.cpus, kMaxThreads)),
+                resources.memory_bytes) {
     info_.set_name(Printable(options.name));
     info_.set_group(Printable(options.group));
-    info_.set_threads(static_cast<int32_t>(workshop_.threads));
-    info_.set_memory_bytes(workshop_.memory_bytes);
-    info_.set_kernels(BestGramKernels().name);
-    info_.set_data_dir(Printable(workshop_.directory.root()));
+    info_.set_threads(worker_.execution.threads());
+    info_.set_memory_bytes(worker_.execution.memory_bytes());
+    info_.set_kernels(worker_.execution.simd().gram->name);
+    info_.set_data_dir(Printable(worker_.directory.root()));
     thread_ = std::jthread([this](const std::stop_token& stop) { KeepJoining(stop); });
   }
 
@@ -50,7 +50,7 @@ class RunningWorker final : public Worker {
     metrics.Watch("lowrank_worker_rounds_in_flight", "Rounds that it is working on.",
                   [this] { return rounds_.load(); });
     metrics.Watch("lowrank_worker_rows_read_total", "Rows that it has read.",
-                  [this] { return workshop_.rows_read.load(); });
+                  [this] { return worker_.rows_read.load(); });
     metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.",
                   [this] { return pushes_.load(); });
   }
@@ -76,7 +76,7 @@ class RunningWorker final : public Worker {
       lease.clear_split();
       return split;
     };
-    v1::RoundResult result = RunPass(*plan, workshop_, splits, [&](int64_t rows, int64_t bytes) {
+    v1::RoundResult result = RunPass(*plan, worker_, splits, [&](int64_t rows, int64_t bytes) {
       return link.ReportProgress(round, rows, bytes).ok();
     });
     LogInfo(fmt::format("job {}, round {}: {}", round.job_id(), round.round(),
@@ -87,7 +87,7 @@ class RunningWorker final : public Worker {
 
   void DoTask(const v1::JoinResponse& task, ServerLink& link) {
     if (task.has_list()) {
-      return link.ReportFiles(task.list().job_id(), ListFiles(task.list(), workshop_.directory))
+      return link.ReportFiles(task.list().job_id(), ListFiles(task.list(), worker_.directory))
           .IgnoreError();
     }
     if (draining_) return;  // Its split is freed when the session ends.
@@ -116,11 +116,11 @@ class RunningWorker final : public Worker {
     ServerLink link(server_);
     const std::stop_callback on_stop(stop,
                                      [&] { link.Close(Cancelled("the worker is stopping")); });
-    ThreadGroup tasks;
+    ThreadPool tasks;
     const absl::Cleanup leave = [&] { is_joined_ = false; };
     return link.Join(info_, [&](const v1::JoinResponse& message) {
       if (message.task_case() != v1::JoinResponse::TASK_NOT_SET) {
-        return tasks.Start([&, message] { DoTask(message, link); });
+        return tasks.Schedule([&, message] { DoTask(message, link); });
       }
       LogInfo(fmt::format("joined as {}, with {} and {} kernels", info_.name(),
                           Counted(info_.threads(), "thread"), info_.kernels()));
@@ -133,7 +133,7 @@ class RunningWorker final : public Worker {
   }
 
   const std::shared_ptr<grpc::Channel> server_;
-  Workshop workshop_;
+  WorkerContext worker_;
   v1::WorkerInfo info_;
 
   std::mutex mutex_;

@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "common/files/data_directory.h"
-#include "common/metrics/metrics.h"
+#include "common/io/storage/data_directory.h"
+#include "common/service/metrics/metrics.h"
 
 namespace grpc {
 class Channel;

@@ -2,17 +2,14 @@
 lowrank_library(embedded
   SOURCES embedded_cluster.cc
   PUBLIC lowrank_client lowrank_metrics
-  PRIVATE lowrank_linalg lowrank_server lowrank_worker)
+  PRIVATE  lowrank_server lowrank_worker)
 
+file(GLOB sources CONFIGURE_DEPENDS *.cc)
+list(FILTER sources EXCLUDE REGEX "/(embedded_cluster|main).cc$")
 lowrank_library(cli
-  SOURCES backup.cc completion.cc context.cc export.cc follow_job.cc import.cc input_flags.cc
-          job_flags.cc jobs.cc json_output.cc map_file.cc merge.cc method_flags.cc model_text.cc
-          models.cc models_alias.cc models_diff.cc npz_export.cc onnx_export.cc piped_input.cc
-          progress.cc project.cc reconstruct.cc report.cc score.cc text_output.cc train.cc
-          workers.cc
+  SOURCES ${sources}
   PUBLIC lowrank_embedded lowrank_flags
-  PRIVATE lowrank_formats lowrank_methods lowrank_model lowrank_report lowrank_rpc absl::time
-          nlohmann_json::nlohmann_json)
+  PRIVATE lowrank_report lowrank_rpc absl::time nlohmann_json::nlohmann_json)
 lowrank_program(lowrank SOURCES main.cc LIBRARIES lowrank_cli)
 if(TARGET lowrank_arrow)
   add_dependencies(lowrank lowrank_arrow)

@@ -4,8 +4,8 @@
 
 #include "common/base/resources.h"
 #include "common/base/text.h"
-#include "common/rpc/channel.h"
-#include "common/rpc/credential_flags.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/credential_flags.h"
 #include "server/registry/state_directory.h"
 
 namespace lowrank {
@@ -20,9 +20,9 @@ std::string FlagOrVariable(const std::string& flag, const char* variable) {
 absl::StatusOr<std::optional<int64_t>> ThreadsFromVariable() {
   const std::string text = FlagOrVariable("", "LOWRANK_THREADS");
   const std::optional<int64_t> threads = ParseInteger(text);
-  if (text.empty() || (threads >= 1 && threads <= kMostThreads)) return threads;
-  return AsUsageError(InvalidArgument("LOWRANK_THREADS is {}; it must be from 1 to {}",
-                                      Quoted(text), kMostThreads));
+  if (text.empty() || (threads >= 1 && threads <= kMaxThreads)) return threads;
+  return AsUsageError(
+      InvalidArgument("LOWRANK_THREADS is {}; it must be from 1 to {}", Quoted(text), kMaxThreads));
 }
 
 }  // namespace

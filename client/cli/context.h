@@ -6,7 +6,7 @@
 
 #include "client/cli/embedded_cluster.h"
 #include "client/library/client.h"
-#include "common/flags/flags.h"
+#include "common/service/flags/flags.h"
 
 namespace lowrank {
 

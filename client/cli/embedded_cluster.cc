@@ -1,7 +1,7 @@
 #include "client/cli/embedded_cluster.h"
 
 #include "common/base/allocator.h"
-#include "common/linalg/blas_threads.h"
+#include "common/core/linalg/blas_threads.h"
 #include "server/server.h"
 #include "worker/worker.h"
 
@@ -21,7 +21,7 @@ absl::StatusOr<std::unique_ptr<EmbeddedCluster>> EmbeddedCluster::Start(
                    Server::Start({.state_dir = state_dir,
                                   .listen = "",
                                   .jobs = {.solver_threads = threads, .embedded = true},
-                                  .most_request_mib = 2047},
+                                  .max_request_mib = 2047},
                                  cluster->metrics_));
   cluster->worker_ = Worker::Start(cluster->server_->InProcessChannel(),
                                    DataDirectory::Unconfined(std::move(piped)),

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "client/library/client.h"
-#include "common/metrics/metrics.h"
+#include "common/service/metrics/metrics.h"
 
 namespace lowrank {
 

@@ -3,8 +3,9 @@
 #include "client/cli/npz_export.h"
 #include "client/cli/onnx_export.h"
 #include "common/base/text.h"
-#include "common/codec/parcel.h"
-#include "common/model/model_ref.h"
+#include "common/core/data/chunked_message.h"
+#include "common/io/storage/message_file.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -35,7 +36,7 @@ absl::Status WriteModel(v1::Model model, const ExportFlags& flags) {
     return WriteModelOnnx(model, flags.dtype == "float64" ? DType::kFloat64 : DType::kFloat32,
                           flags.output);
   return At(flags.output,
-            WriteParcelFile(flags.output, std::move(model), AtomicFile::Durability::kSynced));
+            WriteMessageFile(flags.output, std::move(model), AtomicFile::Durability::kSynced));
 }
 
 absl::Status Export(const ExportFlags& flags, Context& context) {

@@ -8,8 +8,8 @@
 #include "client/cli/text_output.h"
 #include "common/base/signals.h"
 #include "common/base/text.h"
-#include "common/codec/outcome.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_info.h"
+#include "common/service/rpc/outcome.h"
 
 namespace lowrank {
 namespace {

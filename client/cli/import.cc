@@ -1,9 +1,10 @@
 #include "client/cli/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
-#include "common/codec/parcel.h"
-#include "common/model/model_info.h"
-#include "common/model/model_ref.h"
+#include "common/core/data/chunked_message.h"
+#include "common/core/model/model_info.h"
+#include "common/io/storage/message_file.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -17,7 +18,7 @@ absl::Status Import(const ImportFlags& flags, Context& context) {
   if (!flags.model.empty())
     RETURN_IF_ERROR(AsUsageError(At("--model", ValidateModelName(flags.model))));
   v1::Model model;
-  if (const absl::Status read = ReadParcelFile(flags.path, model); !read.ok())
+  if (const absl::Status read = ReadMessageFile(flags.path, model); !read.ok())
     return {read.code(),
             fmt::format("{}: {}; import takes what `lowrank export -o NAME.lowrank` writes",
                         flags.path, MessageOf(read))};

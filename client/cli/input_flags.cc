@@ -4,8 +4,8 @@
 #include <array>
 
 #include "common/base/text.h"
-#include "common/codec/enum_name.h"
-#include "common/formats/input_options.h"
+#include "common/core/spec/enum_name.h"
+#include "common/io/formats/input_options.h"
 
 namespace lowrank {
 namespace {
@@ -56,7 +56,7 @@ void InputFlags::AddFileFlags(Command command) {
       .Placeholder("TYPE")
       .Group(heading);
   command.Add("--features", features_, "The width of a raw or sparse file")
-      .Range(1, kMostSparseFeatures)
+      .Range(1, kMaxSparseFeatures)
       .Group(heading);
   command
       .Add("--index-base", index_base_, "LIBSVM's first index [0 if that index occurs, or else 1]")

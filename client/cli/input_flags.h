@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "common/flags/flags.h"
+#include "common/service/flags/flags.h"
 #include "lowrank/v1/input.pb.h"
 
 namespace lowrank {

@@ -21,7 +21,7 @@ void JobFlags::AddTo(Command command, const std::string& heading) {
       .AddFlag("--allow-absent", allow_absent_, "Start without the known workers that are absent")
       .Group(heading);
   command.Add("--threads", threads_, "Of the embedded cluster [$LOWRANK_THREADS, or every core]")
-      .Range(1, kMostThreads)
+      .Range(1, kMaxThreads)
       .Group(heading);
   command.AddFlag("--detach", detach_, "Print the job's id and return").Group(heading);
 }

@@ -5,8 +5,8 @@
 #include "client/cli/json_output.h"
 #include "client/cli/progress.h"
 #include "client/cli/text_output.h"
-#include "common/codec/enum_name.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_info.h"
+#include "common/core/spec/enum_name.h"
 
 namespace lowrank {
 namespace {

@@ -4,8 +4,8 @@
 #include <nlohmann/json.hpp>
 
 #include "client/cli/text_output.h"
-#include "common/codec/enum_name.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_info.h"
+#include "common/core/spec/enum_name.h"
 
 namespace lowrank {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/model/model_diff.h"
+#include "common/core/model/model_diff.h"
 #include "lowrank/v1/job.pb.h"
 #include "lowrank/v1/model_service.pb.h"
 

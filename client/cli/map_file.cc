@@ -9,14 +9,14 @@
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
 #include "common/base/text.h"
-#include "common/formats/input_options.h"
-#include "common/formats/row_reader.h"
-#include "common/formats/row_writer.h"
-#include "common/formats/tally.h"
-#include "common/model/model_info.h"
-#include "common/model/model_ref.h"
-#include "common/model/outlier_scorer.h"
-#include "common/model/scores.h"
+#include "common/core/engine/scores.h"
+#include "common/core/model/model_info.h"
+#include "common/core/model/outlier_scorer.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/formats/read_stats.h"
+#include "common/io/formats/row_reader.h"
+#include "common/io/formats/row_writer.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -40,7 +40,7 @@ absl::StatusOr<ReadRequest> RequestFor(const MapFlags& flags, v1::InputOptions i
   if (!inverse)
     return ReadRequest{
         .options = ForProjection(std::move(input), info), .model = &info, .keep = flags.keep};
-  if (GapsOf(input) == Gaps::kAllowed || HasWeights(input))
+  if (MissingPolicyOf(input) == MissingPolicy::kAllowed || HasWeights(input))
     return AsUsageError(InvalidArgument("--missing and --weight are for features, not for scores"));
   return ReadRequest{.options = std::move(input), .keep = flags.keep};
 }
@@ -68,7 +68,7 @@ class KeptCells {
 };
 
 std::vector<std::string> NotesOn(const std::string& place, const FileShape& shape,
-                                 const v1::Tally& tally) {
+                                 const ReadStats& tally) {
   std::vector<std::string> notes = NotesOf(tally);
   if (!shape.findings.empty())
     notes.insert(notes.begin(), fmt::format("{}: {}", place, fmt::join(shape.findings, "; ")));
@@ -135,7 +135,7 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   const std::string place = PlaceOfInput(path);
   ASSIGN_OR_RETURN(const InputFile file, At(place, InputFile::Open(path)));
   ASSIGN_OR_RETURN(const ReadRequest request, RequestFor(flags, input, info, inverse));
-  const Gaps gaps = GapsOf(request.options);
+  const MissingPolicy gaps = MissingPolicyOf(request.options);
   ASSIGN_OR_RETURN(const auto reader, At(place, OpenRows(file, request)));
   const FileShape& shape = reader->shape();
   RETURN_IF_ERROR(At(place, CheckWidth(shape, info, inverse, components)));
@@ -166,13 +166,13 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
     rows_written += rows.rows;
     return writer->Write(rows, kept.Pop(rows.rows * std::ssize(out.kept_names)));
   };
-  RETURN_IF_ERROR(
-      mapping.run(client, VersionName(info), source, sink,
-                  {.fill_missing = gaps == Gaps::kAllowed, .components = flags.components}));
+  RETURN_IF_ERROR(mapping.run(
+      client, VersionName(info), source, sink,
+      {.fill_missing = gaps == MissingPolicy::kAllowed, .components = flags.components}));
   if (rows_written != rows_read)
     return Internal("{} rows came back for {}", rows_written, rows_read);
   RETURN_IF_ERROR(writer->Finish());
-  const v1::Tally tally = reader->TakeTally();
+  const ReadStats tally = reader->TakeReadStats();
   std::ranges::for_each(WarningsOf(tally), PrintWarning);
   const WrittenFile written{info.name(),  info.version(), flags.output,
                             rows_written, out.cols,       NotesOn(place, shape, tally)};

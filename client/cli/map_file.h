@@ -6,7 +6,7 @@
 
 #include "client/cli/context.h"
 #include "client/cli/input_flags.h"
-#include "common/formats/row_reader.h"
+#include "common/io/formats/row_reader.h"
 
 namespace lowrank {
 

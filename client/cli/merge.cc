@@ -1,7 +1,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/job_flags.h"
 #include "client/cli/method_flags.h"
-#include "common/model/model_ref.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {

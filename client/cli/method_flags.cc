@@ -3,8 +3,8 @@
 #include <absl/strings/numbers.h>
 
 #include "common/base/text.h"
-#include "common/codec/enum_name.h"
-#include "common/model/model_ref.h"
+#include "common/core/spec/enum_name.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 

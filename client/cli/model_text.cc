@@ -12,7 +12,7 @@
 
 #include "client/cli/json_output.h"
 #include "common/base/text.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_info.h"
 
 namespace lowrank {
 namespace {
@@ -38,7 +38,7 @@ std::string Bar(double share) {
   return bar + kEighths[eighths % 8];
 }
 
-void PrintSpectrum(const v1::Spectrum& spectrum, int most_components) {
+void PrintSpectrum(const v1::Spectrum& spectrum, int max_components) {
   const auto& ratios = spectrum.explained_variance_ratio();
   const int count = std::min(spectrum.explained_variance_size(), ratios.size());
   const double largest = count > 0 ? *std::ranges::max_element(ratios) : 0;
@@ -47,12 +47,12 @@ void PrintSpectrum(const v1::Spectrum& spectrum, int most_components) {
   double cumulative = 0;
   for (int j = 0; j < count; ++j) {
     cumulative += ratios[j];
-    if (j < most_components - 1 || j == count - 1) {
+    if (j < max_components - 1 || j == count - 1) {
       const std::string bar = Bar(largest > 0 ? ratios[j] / largest : 0);
       Print(fmt::format("{:>9}  {:>14.9g}  {:>7.3f}%  {:>9.3f}%{}\n", j + 1,
                         spectrum.explained_variance(j), 100 * ratios[j], 100 * cumulative,
                         bar.empty() ? "" : "  " + bar));
-    } else if (j == most_components - 1) {
+    } else if (j == max_components - 1) {
       Print(fmt::format("{:>9}\n", "..."));
     }
   }
@@ -147,17 +147,17 @@ void AddLineageRows(const v1::ModelInfo& info, Table& table) {
 }
 
 void AddFileRows(const v1::GetModelResponse& details, Table& table) {
-  constexpr int kMostFiles = 10;
-  for (int i = 0; i < std::min(details.files_size(), kMostFiles); ++i)
+  constexpr int kMaxFiles = 10;
+  for (int i = 0; i < std::min(details.files_size(), kMaxFiles); ++i)
     table.push_back({i == 0 ? "files" : "", details.files(i).path()});
-  if (details.files_size() > kMostFiles)
+  if (details.files_size() > kMaxFiles)
     table.push_back({"", fmt::format("and {} more, which --json lists",
-                                     Grouped(details.files_size() - kMostFiles))});
+                                     Grouped(details.files_size() - kMaxFiles))});
 }
 
-void PrintLoadings(const v1::GetModelResponse& details, int most_loaded) {
+void PrintLoadings(const v1::GetModelResponse& details, int max_loaded) {
   Table table = {{"component", "largest loadings"}};
-  for (int j = 0; j < std::min(details.loadings_size(), most_loaded); ++j) {
+  for (int j = 0; j < std::min(details.loadings_size(), max_loaded); ++j) {
     const v1::Loadings& loadings = details.loadings(j);
     std::vector<std::string>& row = table.emplace_back(1, fmt::format("{:>9}", j + 1));
     for (int i = 0; i < std::min(loadings.columns_size(), loadings.values_size()); ++i)
@@ -204,12 +204,12 @@ Table FactsOf(const v1::ModelInfo& info) {
   return table;
 }
 
-void PrintModel(const v1::ModelInfo& info, int most_components) {
+void PrintModel(const v1::ModelInfo& info, int max_components) {
   PrintTable(FactsOf(info));
-  if (info.has_spectrum()) PrintSpectrum(info.spectrum(), most_components);
+  if (info.has_spectrum()) PrintSpectrum(info.spectrum(), max_components);
 }
 
-void PrintDetails(const v1::GetModelResponse& details, int most_loaded) {
+void PrintDetails(const v1::GetModelResponse& details, int max_loaded) {
   const v1::ModelInfo& info = details.info();
   Table table = FactsOf(info);
   if (info.has_options()) {
@@ -219,7 +219,7 @@ void PrintDetails(const v1::GetModelResponse& details, int most_loaded) {
   AddFileRows(details, table);
   PrintTable(table);
   if (info.has_spectrum()) PrintSpectrum(info.spectrum(), INT_MAX);
-  if (!details.loadings().empty()) PrintLoadings(details, most_loaded);
+  if (!details.loadings().empty()) PrintLoadings(details, max_loaded);
 }
 
 }  // namespace lowrank

@@ -6,8 +6,8 @@
 #include "client/cli/json_output.h"
 #include "client/cli/model_text.h"
 #include "common/base/text.h"
-#include "common/model/model_info.h"
-#include "common/model/model_ref.h"
+#include "common/core/model/model_info.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -29,12 +29,12 @@ absl::Status List(const std::string& name, Context& context) {
 }
 
 absl::Status Show(const std::string& model, std::optional<int64_t> loadings, Context& context) {
-  constexpr int64_t kUsualLoadings = 5;
-  constexpr int kUsuallyLoaded = 10;
+  constexpr int64_t kDefaultLoadings = 5;
+  constexpr int kDefaultLoaded = 10;
   RETURN_IF_ERROR(AsUsageError(ModelRef::Parse(model).status()));
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   absl::StatusOr<v1::GetModelResponse> details =
-      client.GetModelDetails(model, loadings.value_or(kUsualLoadings));
+      client.GetModelDetails(model, loadings.value_or(kDefaultLoadings));
   if (absl::IsDataLoss(details.status())) {
     PrintWarning(MessageOf(details.status()));
     ASSIGN_OR_RETURN(*details.emplace().mutable_info(), client.GetModel(model));
@@ -42,7 +42,7 @@ absl::Status Show(const std::string& model, std::optional<int64_t> loadings, Con
   RETURN_IF_ERROR(details.status());
   for (const std::string& warning : details->info().warnings()) PrintWarning(warning);
   context.json() ? PrintJson(*details)
-                 : PrintDetails(*details, loadings ? INT_MAX : kUsuallyLoaded);
+                 : PrintDetails(*details, loadings ? INT_MAX : kDefaultLoaded);
   return absl::OkStatus();
 }
 

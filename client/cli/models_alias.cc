@@ -1,7 +1,7 @@
 #include "client/cli/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
-#include "common/model/model_ref.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {

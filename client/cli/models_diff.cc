@@ -1,9 +1,9 @@
 #include "client/cli/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
-#include "common/model/axes.h"
-#include "common/model/model_info.h"
-#include "common/model/model_ref.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {

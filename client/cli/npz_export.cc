@@ -5,14 +5,14 @@
 
 #include "client/cli/text_output.h"
 #include "common/base/text.h"
-#include "common/codec/matrix_tensor.h"
-#include "common/codec/tensor.h"
-#include "common/data/stack.h"
-#include "common/formats/npz_writer.h"
-#include "common/model/chain.h"
-#include "common/model/linear_form.h"
-#include "common/model/model_check.h"
-#include "common/model/model_info.h"
+#include "common/core/data/stack.h"
+#include "common/core/data/tensor.h"
+#include "common/core/engine/chain.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/linear_form.h"
+#include "common/core/model/model_check.h"
+#include "common/core/model/model_info.h"
+#include "common/io/formats/array/npz_writer.h"
 
 namespace lowrank {
 namespace {
@@ -124,7 +124,7 @@ bool IsKernelModel(const v1::Model& model) {
 absl::Status WriteModelNpz(const v1::Model& model, const std::string& path) {
   const v1::ModelInfo& info = model.info();
   RETURN_IF_ERROR(At(VersionName(info), CheckModel(model)));
-  ASSIGN_OR_RETURN(const Chain chain, Chain::FromProto(info.n_features(), model.stages()));
+  ASSIGN_OR_RETURN(const Chain chain, Chain::FromModel(model, ExecutionContext()));
   Arrays arrays;
   LinearForm form;
   if (IsKernelModel(model)) {

@@ -7,7 +7,7 @@
 
 namespace lowrank {
 
-// Writes the arrays that docs/formats.md lists, from which NumPy can project rows.
+// Writes the arrays that docs/reference/formats.md lists, from which NumPy can project rows.
 absl::Status WriteModelNpz(const v1::Model& model, const std::string& path);
 
 }  // namespace lowrank

@@ -2,14 +2,15 @@
 
 #include <nlohmann/json.hpp>
 
-#include "common/base/atomic_file.h"
-#include "common/linalg/columns.h"
-#include "common/linalg/products.h"
-#include "common/model/chain.h"
-#include "common/model/filler.h"
-#include "common/model/linear_form.h"
-#include "common/model/model_info.h"
-#include "common/model/scores.h"
+#include "common/core/engine/chain.h"
+#include "common/core/engine/mean_imputer.h"
+#include "common/core/engine/scores.h"
+#include "common/core/linalg/columns.h"
+#include "common/core/linalg/products.h"
+#include "common/core/methods/linear_form.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
+#include "common/io/storage/atomic_file.h"
 #include "lowrank/v1/onnx.pb.h"
 
 namespace lowrank {
@@ -82,9 +83,9 @@ class GraphBuilder {
 
 absl::Status AddFilling(const v1::Means& means, const std::vector<int64_t>& columns,
                         GraphBuilder& graph) {
-  ASSIGN_OR_RETURN(const Filler filler, Filler::FromProto(means));
+  ASSIGN_OR_RETURN(const MeanImputer imputer, MeanImputer::FromProto(means));
   Vector values(std::ssize(columns));
-  for (int64_t j = 0; j < values.size(); ++j) values[j] = filler.MeanOf(columns[j]);
+  for (int64_t j = 0; j < values.size(); ++j) values[j] = imputer.MeanOf(columns[j]);
   RETURN_IF_ERROR(graph.AddValues("training_means", values));
   const std::string rows = graph.last();
   graph.Apply("IsNaN", {rows}, "is_missing");
@@ -94,7 +95,7 @@ absl::Status AddFilling(const v1::Means& means, const std::vector<int64_t>& colu
 
 absl::Status BuildGraph(const v1::Model& model, DType dtype, onnx::Graph& proto) {
   const int64_t features = model.info().n_features();
-  RETURN_IF_ERROR(Chain::FromProto(features, model.stages()).status());
+  RETURN_IF_ERROR(Chain::FromModel(model, ExecutionContext()).status());
   ASSIGN_OR_RETURN(const LinearForm form, LinearFormOf(model));
   GraphBuilder graph(dtype, proto);
   graph.Begin(features);

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "common/base/status.h"
-#include "common/data/dtype.h"
+#include "common/core/data/dtype.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {

@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "client/cli/text_output.h"
-#include "common/flags/flags.h"
-#include "common/formats/row_reader.h"
-#include "server/methods/methods.h"
+#include "common/core/methods/train.h"
+#include "common/io/formats/row_reader.h"
+#include "common/service/flags/flags.h"
 
 namespace lowrank {
 namespace {

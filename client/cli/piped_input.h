@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "common/files/input_file.h"
+#include "common/io/storage/input_file.h"
 #include "lowrank/v1/job.pb.h"
 
 namespace lowrank {

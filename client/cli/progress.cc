@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstdio>
 
-#include "common/codec/outcome.h"
+#include "common/service/rpc/outcome.h"
 
 namespace lowrank {
 namespace {

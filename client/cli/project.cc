@@ -2,7 +2,7 @@
 #include "client/cli/job_flags.h"
 #include "client/cli/map_file.h"
 #include "common/base/text.h"
-#include "common/model/model_ref.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {

@@ -5,9 +5,9 @@
 #include "client/cli/json_output.h"
 #include "client/cli/map_file.h"
 #include "client/cli/model_text.h"
-#include "common/base/atomic_file.h"
-#include "common/formats/input_options.h"
-#include "common/model/model_ref.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -45,7 +45,7 @@ absl::Status ReadData(const std::string& path, const v1::InputOptions& input,
   for (const std::string& warning : reader->shape().warnings)
     PrintWarning(fmt::format("{}: {}", place, warning));
   ASSIGN_OR_RETURN(SampledRows rows,
-                   At(place, SampledRows::Draw(*reader, GapsOf(request.options))));
+                   At(place, SampledRows::Draw(*reader, MissingPolicyOf(request.options))));
   options.row_shape = reader->shape().row_shape;
   options.data = std::move(rows);
   return absl::OkStatus();

@@ -4,10 +4,10 @@
 #include <grpcpp/channel.h>
 
 #include "client/library/stubs.h"
-#include "common/base/file.h"
 #include "common/base/text.h"
-#include "common/codec/outcome.h"
-#include "common/rpc/channel.h"
+#include "common/io/storage/file.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/outcome.h"
 
 namespace lowrank {
 namespace {

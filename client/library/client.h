@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "common/base/status.h"
-#include "common/data/batch.h"
-#include "common/rpc/credentials.h"
+#include "common/core/data/batch.h"
+#include "common/service/rpc/credentials.h"
 #include "lowrank/v1/job.pb.h"
 #include "lowrank/v1/model_service.pb.h"
 

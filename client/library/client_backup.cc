@@ -5,9 +5,9 @@
 #include <absl/cleanup/cleanup.h>
 
 #include "client/library/stubs.h"
-#include "common/base/atomic_file.h"
 #include "common/base/text.h"
-#include "common/model/model_ref.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {

@@ -1,7 +1,7 @@
 // The part of Client that manages models.
 #include "client/library/stubs.h"
-#include "common/model/model_ref.h"
-#include "common/rpc/chunks.h"
+#include "common/io/storage/model_ref.h"
+#include "common/service/rpc/chunks.h"
 
 namespace lowrank {
 namespace {

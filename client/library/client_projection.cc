@@ -3,8 +3,8 @@
 #include <future>
 
 #include "client/library/stubs.h"
-#include "common/codec/tensor.h"
-#include "common/model/model_ref.h"
+#include "common/core/data/tensor.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -12,12 +12,12 @@ namespace {
 // Until a reply gives `result_cols`, this allows for results of some thousands.
 int64_t RowsToARequest(const BatchView& rows, int64_t result_cols = 0) {
   constexpr int64_t kRequestBytes = int64_t{2} << 20;
-  constexpr int64_t kMostRowsUnanswered = 4096;
+  constexpr int64_t kMaxRowsUnanswered = 4096;
   const int64_t values =
       rows.sparse() ? 2 * rows.size() / std::max<int64_t>(1, rows.rows) : rows.cols;
   const int64_t row_bytes =
       std::max(values * SizeOf(rows.dtype), result_cols * SizeOf(ScoreType(rows.dtype)));
-  const int64_t most = rows.sparse() && result_cols == 0 ? kMostRowsUnanswered : INT64_MAX;
+  const int64_t most = rows.sparse() && result_cols == 0 ? kMaxRowsUnanswered : INT64_MAX;
   return std::clamp<int64_t>(kRequestBytes / std::max<int64_t>(1, row_bytes), 1, most);
 }
 
@@ -32,7 +32,7 @@ template <typename Request, typename Send>
 absl::StatusOr<Projection> MapInParts(const std::string& model, const BatchView& rows,
                                       int64_t first_part_rows, DType result_type, Send send) {
   ASSIGN_OR_RETURN(ModelRef ref, ModelRef::Parse(model));
-  RETURN_IF_ERROR(CheckValues(rows, Gaps::kAllowed));  // Before any part is sent.
+  RETURN_IF_ERROR(CheckValues(rows, MissingPolicy::kAllowed));  // Before any part is sent.
   Projection result;
   int64_t done = 0;
   int64_t part_rows = first_part_rows;
@@ -71,7 +71,7 @@ absl::Status SendAll(const std::string& model, const RowSource& source,
   while (true) {
     ASSIGN_OR_RETURN(const BatchView rows, source());
     if (rows.rows == 0) break;
-    RETURN_IF_ERROR(CheckValues(rows, Gaps::kAllowed));
+    RETURN_IF_ERROR(CheckValues(rows, MissingPolicy::kAllowed));
     const int64_t part_rows = RowsToARequest(rows);
     for (int64_t done = 0; done < rows.rows; done += part_rows) {
       *request.mutable_rows() = EncodeRows(rows.Slice(done, part_rows));

@@ -6,7 +6,7 @@
 
 #include "client/library/client.h"
 #include "common/base/clock.h"
-#include "common/rpc/status.h"
+#include "common/service/rpc/status.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
 #include "lowrank/v1/projection_service.grpc.pb.h"
 #include "lowrank/v1/training_service.grpc.pb.h"

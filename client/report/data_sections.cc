@@ -5,10 +5,10 @@
 #include "client/report/palette.h"
 #include "client/report/plot.h"
 #include "client/report/sections.h"
-#include "common/model/axes.h"
-#include "common/model/chain.h"
-#include "common/model/filler.h"
-#include "common/model/model_info.h"
+#include "common/core/engine/chain.h"
+#include "common/core/engine/mean_imputer.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
 
 namespace lowrank {
 namespace {
@@ -18,13 +18,12 @@ class RowMapper {
  public:
   static absl::StatusOr<RowMapper> Of(const v1::Model& model) {
     RowMapper mapper;
-    ASSIGN_OR_RETURN(const Chain chain,
-                     Chain::FromProto(model.info().n_features(), model.stages()));
+    ASSIGN_OR_RETURN(const Chain chain, Chain::FromModel(model, ExecutionContext()));
     const int end = model.stages_size() - (model.info().has_clustering() ? 1 : 0);
     mapper.scoring_ = chain.Part(0, end);
     mapper.clustering_ = chain.Part(end, model.stages_size());
     if (const std::optional<v1::Means> means = MeansOf(model)) {
-      ASSIGN_OR_RETURN(mapper.filler_, Filler::FromProto(*means));
+      ASSIGN_OR_RETURN(mapper.imputer_, MeanImputer::FromProto(*means));
     }
     return mapper;
   }
@@ -35,7 +34,7 @@ class RowMapper {
     return dense;
   }
   absl::StatusOr<Vector> Scores(const BatchView& row) {
-    if (!filler_ && CountMissing(row) > 0) return UnknownMeansError();
+    if (!imputer_ && CountMissing(row) > 0) return UnknownMeansError();
     return Copy(scoring_.Apply(Fill(row), mapped_));
   }
   absl::StatusOr<Vector> Cluster(const Vector& scores) {
@@ -46,7 +45,7 @@ class RowMapper {
   }
 
  private:
-  BatchView Fill(const BatchView& row) { return filler_ ? filler_->Apply(row, filled_) : row; }
+  BatchView Fill(const BatchView& row) { return imputer_ ? imputer_->Apply(row, filled_) : row; }
   static BatchView ViewOf(const Vector& row) {
     return {.rows = 1, .cols = row.size(), .data = row.data()};
   }
@@ -58,7 +57,7 @@ class RowMapper {
 
   Chain scoring_;
   Chain clustering_;
-  std::optional<Filler> filler_;
+  std::optional<MeanImputer> imputer_;
   Batch filled_;
   Batch mapped_;
 };
@@ -187,7 +186,7 @@ std::string ExamplesAsTable(const v1::ModelInfo& info, const Examples& examples,
 std::string ReconstructionsSection(const v1::ModelInfo& info, const SampledRows& data,
                                    const std::optional<ImageShape>& image, RowMapper& mapper) {
   constexpr std::string_view kHeading = "Reconstructions";
-  constexpr int64_t kMostColumns = 16;
+  constexpr int64_t kMaxColumns = 16;
   const absl::StatusOr<Examples> examples = Rebuild(data, image ? 10 : 5, mapper);
   if (!examples.ok())
     return Section(kHeading, fmt::format("There are none: {}.", MessageOf(examples.status())), "");
@@ -198,11 +197,11 @@ std::string ReconstructionsSection(const v1::ModelInfo& info, const SampledRows&
                    ExamplesAsPictures(*examples, *image));
   const Matrix& rows = examples->originals;
   std::vector<int64_t> columns =
-      LargestEntries(rows.colwise().maxCoeff() - rows.colwise().minCoeff(), kMostColumns);
+      LargestEntries(rows.colwise().maxCoeff() - rows.colwise().minCoeff(), kMaxColumns);
   std::ranges::sort(columns);
   const std::string which =
-      rows.cols() > kMostColumns
-          ? fmt::format(" These are the {} features in which they differ most.", kMostColumns)
+      rows.cols() > kMaxColumns
+          ? fmt::format(" These are the {} features in which they differ most.", kMaxColumns)
           : "";
   return Section(
       kHeading,

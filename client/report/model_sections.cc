@@ -4,22 +4,22 @@
 #include "client/report/palette.h"
 #include "client/report/plot.h"
 #include "client/report/sections.h"
-#include "common/linalg/columns.h"
-#include "common/model/axes.h"
-#include "common/model/linear_form.h"
-#include "common/model/model_info.h"
+#include "common/core/linalg/columns.h"
+#include "common/core/methods/linear_form.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
 
 namespace lowrank {
 namespace {
 
 std::string Curve(const Vector& percents, const Scale& across, std::string title, double highest) {
   constexpr int kHeight = 230;
-  constexpr int64_t kMostDots = 60;
+  constexpr int64_t kMaxDots = 60;
   const Vector numbers =
       Vector::LinSpaced(percents.size(), 1, static_cast<double>(percents.size()));
   Plot plot(across, Scale(std::move(title), 0, highest), kHeight);
   plot.AddLine(numbers, percents, kBlue);
-  for (int64_t j = 0; j < percents.size() && percents.size() <= kMostDots; ++j)
+  for (int64_t j = 0; j < percents.size() && percents.size() <= kMaxDots; ++j)
     plot.AddDot(numbers[j], percents[j], kBlue, 2.5, 1);
   return plot.ToSvg();
 }
@@ -38,11 +38,11 @@ std::string Milestones(const Vector& cumulative) {
 }
 
 std::string LoadingBars(const v1::ModelInfo& info, const Patterns& patterns, int component) {
-  constexpr int64_t kMostBars = 8;
+  constexpr int64_t kMaxBars = 8;
   const Vector entries = patterns.components.row(component);
   const double largest = entries.cwiseAbs().maxCoeff();
   std::string rows;
-  for (const int64_t at : LargestEntries(entries, kMostBars)) {
+  for (const int64_t at : LargestEntries(entries, kMaxBars)) {
     const int64_t column = patterns.columns[at];
     const double length = largest > 0 ? 50 * std::abs(entries[at]) / largest : 0;
     rows += fmt::format(
@@ -58,10 +58,10 @@ std::string LoadingBars(const v1::ModelInfo& info, const Patterns& patterns, int
 }  // namespace
 
 absl::StatusOr<Patterns> Patterns::Of(const v1::Model& model) {
-  constexpr int64_t kMostShown = 10;
+  constexpr int64_t kMaxShown = 10;
   Patterns patterns;
   if (!HasLoadings(model.info())) return patterns;
-  const int64_t shown = std::min(kMostShown, model.info().n_components());
+  const int64_t shown = std::min(kMaxShown, model.info().n_components());
   if (model.base_stages() > 0) {
     if (const absl::StatusOr<LinearForm> form = LinearFormOf(model); form.ok()) {
       patterns.columns =
@@ -103,7 +103,7 @@ std::string VarianceSection(const v1::ModelInfo& info) {
 
 std::string LoadingsSection(const v1::ModelInfo& info, const Patterns& patterns,
                             const std::optional<ImageShape>& image) {
-  constexpr int kMostCards = 6;
+  constexpr int kMaxCards = 6;
   const auto count = static_cast<int>(patterns.components.rows());
   if (count == 0) return "";
   std::string html;
@@ -121,7 +121,7 @@ std::string LoadingsSection(const v1::ModelInfo& info, const Patterns& patterns,
                     image->channels == 1 ? "Red is positive, and blue negative." : "Grey is 0."),
         fmt::format("<div class=\"pictures\">{}</div>", html));
   }
-  for (int j = 0; j < std::min(count, kMostCards); ++j) html += LoadingBars(info, patterns, j);
+  for (int j = 0; j < std::min(count, kMaxCards); ++j) html += LoadingBars(info, patterns, j);
   return Section(
       "Loadings",
       fmt::format("The largest entries of the first components{}.",

@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "common/base/status.h"
-#include "common/linalg/matrix.h"
+#include "common/core/linalg/matrix.h"
 
 namespace lowrank {
 

@@ -27,13 +27,13 @@ double RoundedUp(double step) {
 
 Scale::Scale(std::string title, double lowest, double highest, Ticks ticks)
     : title_(std::move(title)) {
-  constexpr double kMostSteps = 7, kRoom = 0.03, kResolution = 1e-9;
+  constexpr double kMaxSteps = 7, kRoom = 0.03, kResolution = 1e-9;
   const double size = std::max(std::abs(lowest), std::abs(highest));
   const bool has_range = std::isnormal(highest - lowest) && highest - lowest > kResolution * size;
   const double room = has_range ? kRoom * (highest - lowest) : std::max(size, 1.0) / 2;
   lowest_ = lowest - room;
   highest_ = highest + room;
-  step_ = RoundedUp((highest_ - lowest_) / kMostSteps);
+  step_ = RoundedUp((highest_ - lowest_) / kMaxSteps);
   if (ticks == Ticks::kWhole) step_ = std::max(step_, 1.0);
 }
 

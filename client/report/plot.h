@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include "common/linalg/matrix.h"
+#include "common/core/linalg/matrix.h"
 
 namespace lowrank {
 

@@ -2,8 +2,8 @@
 
 #include "client/report/html.h"
 #include "client/report/sections.h"
-#include "common/model/model_check.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_check.h"
+#include "common/core/model/model_info.h"
 
 namespace lowrank {
 namespace {

@@ -2,17 +2,17 @@
 
 #include <algorithm>
 
-#include "common/data/label.h"
-#include "common/data/stack.h"
-#include "common/random/draws.h"
+#include "common/core/data/label.h"
+#include "common/core/data/stack.h"
+#include "common/core/random/draws.h"
 
 namespace lowrank {
 
-absl::StatusOr<SampledRows> SampledRows::Draw(RowReader& reader, Gaps gaps) {
-  constexpr int64_t kMostRows = 5000, kFewestRows = 100, kMostValues = int64_t{1} << 25;
+absl::StatusOr<SampledRows> SampledRows::Draw(RowReader& reader, MissingPolicy gaps) {
+  constexpr int64_t kMaxRows = 5000, kFewestRows = 100, kMaxValues = int64_t{1} << 25;
   const FileShape& shape = reader.shape();
   const int64_t most =
-      shape.nonzeros ? kMostRows : std::clamp(kMostValues / shape.features, kFewestRows, kMostRows);
+      shape.nonzeros ? kMaxRows : std::clamp(kMaxValues / shape.features, kFewestRows, kMaxRows);
   SampledRows sample;
   sample.has_labels = shape.has_labels;
   Draws draws(0, Purpose::kReportRows, 0);

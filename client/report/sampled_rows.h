@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "common/formats/row_reader.h"
+#include "common/io/formats/row_reader.h"
 
 namespace lowrank {
 
@@ -16,7 +16,7 @@ struct SampledRows {
   };
 
   // Uniformly, and the same each time.
-  static absl::StatusOr<SampledRows> Draw(RowReader& reader, Gaps gaps);
+  static absl::StatusOr<SampledRows> Draw(RowReader& reader, MissingPolicy gaps);
 
   std::vector<Row> rows;  // In the file's order, and at least one.
   int64_t total = 0;

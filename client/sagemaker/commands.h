@@ -1,7 +1,7 @@
 // The two ways in which SageMaker starts a container. Each has a file of the same name.
 #pragma once
 
-#include "common/flags/flags.h"
+#include "common/service/flags/flags.h"
 
 namespace lowrank {
 

@@ -1,8 +1,8 @@
 #include "client/sagemaker/hyperparameters.h"
 
-#include "common/base/log.h"
 #include "common/base/text.h"
 #include "common/base/words.h"
+#include "common/service/log/log.h"
 
 namespace lowrank {
 namespace {
@@ -55,13 +55,13 @@ class Hyperparameters {
 }  // namespace
 
 absl::StatusOr<v1::JobSpec> SpecOfHyperparameters(std::map<std::string, std::string> values) {
-  constexpr int64_t kUsualExtra = -1;
+  constexpr int64_t kDefaultExtra = -1;
   Hyperparameters given(std::move(values));
   ASSIGN_OR_RETURN(const int64_t features, given.TakeNumber("feature_dim", 1));
   ASSIGN_OR_RETURN(const int64_t batch_size, given.TakeNumber("mini_batch_size", 1));
   ASSIGN_OR_RETURN(const int64_t components, given.TakeNumber("num_components", 1));
   ASSIGN_OR_RETURN(const int64_t extra,
-                   given.TakeNumber("extra_components", kUsualExtra, kUsualExtra));
+                   given.TakeNumber("extra_components", kDefaultExtra, kDefaultExtra));
   ASSIGN_OR_RETURN(const bool is_randomized,
                    given.TakeChoice("algorithm_mode", "regular", "randomized"));
   ASSIGN_OR_RETURN(const bool keeps_mean, given.TakeChoice("subtract_mean", "true", "false"));
@@ -77,8 +77,8 @@ absl::StatusOr<v1::JobSpec> SpecOfHyperparameters(std::map<std::string, std::str
   pca.set_components(components);
   pca.set_mode(is_randomized ? v1::MODE_RANDOMIZED : v1::MODE_REGULAR);
   pca.set_no_center(keeps_mean);
-  if (extra != kUsualExtra && is_randomized) pca.set_extra_components(extra);
-  if (extra != kUsualExtra && !is_randomized)
+  if (extra != kDefaultExtra && is_randomized) pca.set_extra_components(extra);
+  if (extra != kDefaultExtra && !is_randomized)
     LogWarning("extra_components has no effect in regular mode");
   return spec;
 }

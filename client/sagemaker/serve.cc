@@ -3,11 +3,12 @@
 
 #include "client/library/client.h"
 #include "client/sagemaker/commands.h"
-#include "common/base/log.h"
-#include "common/base/scratch_directory.h"
 #include "common/base/text.h"
-#include "common/codec/parcel.h"
-#include "common/daemon/daemon.h"
+#include "common/core/data/chunked_message.h"
+#include "common/io/storage/message_file.h"
+#include "common/io/storage/scratch_directory.h"
+#include "common/service/daemon/daemon.h"
+#include "common/service/log/log.h"
 #include "server/http/routes.h"
 #include "server/limit_flags.h"
 
@@ -44,7 +45,7 @@ absl::StatusOr<std::string> FindModelFile(const std::string& root) {
 absl::Status LoadModel(const std::string& root, const Server& server) {
   ASSIGN_OR_RETURN(const std::string path, FindModelFile(root));
   v1::Model model;
-  RETURN_IF_ERROR(At(path, ReadParcelFile(path, model)));
+  RETURN_IF_ERROR(At(path, ReadMessageFile(path, model)));
   const Client client(server.InProcessChannel(), "this process");
   return At(path, client.ImportModel(std::move(model), kSageMakerModel).status());
 }

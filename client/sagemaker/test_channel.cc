@@ -1,9 +1,9 @@
 #include "client/sagemaker/test_channel.h"
 
 #include "common/base/signals.h"
-#include "common/formats/input_options.h"
-#include "common/formats/row_reader.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_info.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/formats/row_reader.h"
 
 namespace lowrank {
 namespace {

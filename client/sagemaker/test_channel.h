@@ -1,7 +1,7 @@
 #pragma once
 
 #include "client/library/client.h"
-#include "common/files/data_directory.h"
+#include "common/io/storage/data_directory.h"
 
 namespace lowrank {
 

@@ -11,13 +11,14 @@
 #include "client/sagemaker/test_channel.h"
 #include "client/sagemaker/training_config.h"
 #include "common/base/clock.h"
-#include "common/base/log.h"
-#include "common/base/scratch_directory.h"
 #include "common/base/signals.h"
-#include "common/codec/outcome.h"
-#include "common/codec/parcel.h"
-#include "common/daemon/daemon.h"
-#include "common/rpc/channel.h"
+#include "common/core/data/chunked_message.h"
+#include "common/io/storage/message_file.h"
+#include "common/io/storage/scratch_directory.h"
+#include "common/service/daemon/daemon.h"
+#include "common/service/log/log.h"
+#include "common/service/rpc/channel.h"
+#include "common/service/rpc/outcome.h"
 #include "server/server.h"
 #include "worker/worker.h"
 
@@ -134,7 +135,7 @@ class Host {
     const std::filesystem::path path = std::filesystem::path(flags_.root) / kModelFile;
     RETURN_IF_ERROR(At(path.string(), MakeDirectories(path.parent_path())));
     RETURN_IF_ERROR(At(path.string(),
-                       WriteParcelFile(path, std::move(model), AtomicFile::Durability::kSynced)));
+                       WriteMessageFile(path, std::move(model), AtomicFile::Durability::kSynced)));
     const auto& ratios = info.spectrum().explained_variance_ratio();
     Report("train rows", info.n_samples());
     Report("train explained_variance_ratio", std::accumulate(ratios.begin(), ratios.end(), 0.0));
@@ -199,7 +200,7 @@ void AddSageMakerTrain(Command program) {
       .Env("LOWRANK_SAGEMAKER_WAIT")
       .ShowDefault();
   command.Add("--threads", flags->threads, "[the cores that the process may use]")
-      .Range(1, kMostThreads)
+      .Range(1, kMaxThreads)
       .Env("LOWRANK_THREADS");
   command.SetExamples({"lowrank-sagemaker train --root ml"});
   command.SetAction([flags] { return TrainOrExplain(*flags); });

@@ -6,10 +6,10 @@
 
 #include "client/sagemaker/commands.h"
 #include "client/sagemaker/hyperparameters.h"
-#include "common/base/log.h"
 #include "common/base/text.h"
-#include "common/formats/media_type.h"
-#include "common/formats/row_reader.h"
+#include "common/io/formats/media_type.h"
+#include "common/io/formats/row_reader.h"
+#include "common/service/log/log.h"
 
 namespace lowrank {
 namespace {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/files/data_directory.h"
+#include "common/io/storage/data_directory.h"
 #include "lowrank/v1/spec.pb.h"
 
 namespace lowrank {

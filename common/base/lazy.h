@@ -1,7 +1,8 @@
 #pragma once
 
-#include <mutex>
 #include <optional>
+
+#include <absl/synchronization/mutex.h>
 
 namespace lowrank {
 
@@ -11,14 +12,14 @@ class Lazy {
  public:
   template <typename Make>
   const T& Get(Make make) const {
-    const std::lock_guard lock(mutex_);
+    const absl::MutexLock lock(&mutex_);
     if (!value_) value_.emplace(make());
     return *value_;
   }
 
  private:
-  mutable std::mutex mutex_;
-  mutable std::optional<T> value_;
+  mutable absl::Mutex mutex_;
+  mutable std::optional<T> value_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

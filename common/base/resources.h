@@ -7,7 +7,7 @@
 namespace lowrank {
 
 // For one worker. OpenBLAS has buffers for only so many.
-inline constexpr int64_t kMostThreads = 256;
+inline constexpr int64_t kMaxThreads = 256;
 
 struct Resources {
   int cpus = 1;

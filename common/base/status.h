@@ -10,6 +10,8 @@
 #include <absl/status/statusor.h>
 #include <fmt/core.h>
 
+#include "common/base/diagnostic.h"
+
 #define LOWRANK_JOIN_TOKENS(a, b) a##b
 #define LOWRANK_UNIQUE(counter) LOWRANK_JOIN_TOKENS(lowrank_result_, counter)
 
@@ -30,12 +32,13 @@
 
 namespace lowrank {
 
-// A function object that formats an error with one code: InvalidArgument("k is {}", k).
+// A function object that formats an error with one code: InvalidArgument("k is {}", k). The format
+// string may refer to options, as diagnostic.h describes.
 template <absl::StatusCode kCode>
 struct ErrorFactory {
   template <typename... Args>
   absl::Status operator()(fmt::format_string<Args...> format, Args&&... args) const {
-    return {kCode, fmt::format(format, std::forward<Args>(args)...)};
+    return ToStatus(kCode, Diagnose(format, std::forward<Args>(args)...));
   }
 };
 
@@ -61,13 +64,24 @@ inline std::string MessageOf(const absl::Status& status) { return std::string(st
 // Puts "place: " before an error's message.
 inline absl::Status At(std::string_view place, const absl::Status& status) {
   if (status.ok()) return status;
-  return {status.code(), fmt::format("{}: {}", place, MessageOf(status))};
+  return ToStatus(status.code(), At(place, DiagnosticOf(status)));
 }
 
 template <typename T>
 absl::StatusOr<T> At(std::string_view place, absl::StatusOr<T> result) {
   if (result.ok()) return result;
   return At(place, result.status());
+}
+
+// Puts the option whose value is at fault before an error's message.
+inline absl::Status AtOption(std::string_view option, const absl::Status& status) {
+  return status.ok() ? status : ToStatus(status.code(), Diagnose("`{}`: {}", option, status));
+}
+
+template <typename T>
+absl::StatusOr<T> AtOption(std::string_view option, absl::StatusOr<T> result) {
+  if (result.ok()) return result;
+  return AtOption(option, result.status());
 }
 
 // Runs `work`, so that an allocation that fails ends that work and not the process.

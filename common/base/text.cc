@@ -94,9 +94,9 @@ std::optional<int64_t> ParseInteger(std::string_view text) {
 }
 
 std::string Listed(const std::vector<std::string>& items) {
-  constexpr size_t kMostNamed = 10;
+  constexpr size_t kMaxNamed = 10;
   if (items.size() < 2) return items.empty() ? "" : items[0];
-  const size_t leading = std::min(items.size() - 1, kMostNamed);
+  const size_t leading = std::min(items.size() - 1, kMaxNamed);
   const size_t rest = items.size() - leading;
   return fmt::format("{} and {}", fmt::join(items.data(), items.data() + leading, ", "),
                      rest == 1 ? items.back() : fmt::format("{} more", rest));

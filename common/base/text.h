@@ -29,7 +29,7 @@ std::string Counted(int64_t count, std::string_view noun);  // "1 row", "60,000 
 // "a", "a and b", "a, b and c", or the first few "and 7 more".
 std::string Listed(const std::vector<std::string>& items);
 
-// An error's message, less any closing advice that names a flag of the command line.
+// Deprecated, and kept only for programs that already call it. Use Render, in diagnostic.h.
 std::string WithoutFlagAdvice(std::string_view message);
 
 // The whole text as a decimal integer.

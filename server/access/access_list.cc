@@ -11,7 +11,7 @@
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/rpc/credentials.h"
+#include "common/service/rpc/credentials.h"
 
 namespace lowrank {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <grpc/grpc_security_constants.h>
 
-#include "common/rpc/status.h"
+#include "common/service/rpc/status.h"
 
 namespace lowrank {
 namespace {

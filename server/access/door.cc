@@ -70,16 +70,16 @@ absl::Status Visit::Reserve(int64_t bytes) {
       reserved_ + bytes > memory_.total() ? "send fewer rows" : "try again soon");
 }
 
-Door::Door(const DoorOptions& options, int64_t most_worker_calls, Metrics& metrics)
+Door::Door(const DoorOptions& options, int64_t max_worker_calls, Metrics& metrics)
     : metrics_(metrics),
       memory_(options.memory_bytes()),
-      projection_calls_(options.most_requests),
-      management_calls_(options.most_requests),
-      worker_calls_(most_worker_calls) {}
+      projection_calls_(options.max_requests),
+      management_calls_(options.max_requests),
+      worker_calls_(max_worker_calls) {}
 
 absl::StatusOr<std::unique_ptr<Door>> Door::Open(const DoorOptions& options,
-                                                 int64_t most_worker_calls, Metrics& metrics) {
-  std::unique_ptr<Door> door(new Door(options, most_worker_calls, metrics));
+                                                 int64_t max_worker_calls, Metrics& metrics) {
+  std::unique_ptr<Door> door(new Door(options, max_worker_calls, metrics));
   if (!options.access_file.empty()) {
     ASSIGN_OR_RETURN(door->access_,
                      WatchedFile<AccessList>::Open(options.access_file, AccessList::Parse));

@@ -5,8 +5,8 @@
 #include <memory>
 #include <optional>
 
-#include "common/base/watched_file.h"
-#include "common/metrics/metrics.h"
+#include "common/service/log/watched_file.h"
+#include "common/service/metrics/metrics.h"
 #include "server/access/access_list.h"
 #include "server/access/sentry.h"
 
@@ -14,7 +14,7 @@ namespace lowrank {
 
 struct DoorOptions {
   std::string access_file = {};            // Empty: every caller has every role.
-  int64_t most_requests = 512;             // At once, for projection and again for management.
+  int64_t max_requests = 512;              // At once, for projection and again for management.
   std::optional<int64_t> memory_mib = {};  // For requests and replies. Unset: a quarter of it all.
 
   int64_t memory_bytes() const;
@@ -68,9 +68,9 @@ class Door {
  public:
   using Handler = std::function<absl::Status(Visit&)>;
 
-  // `most_worker_calls` is apart, since each worker keeps a call open.
+  // `max_worker_calls` is apart, since each worker keeps a call open.
   static absl::StatusOr<std::unique_ptr<Door>> Open(const DoorOptions& options,
-                                                    int64_t most_worker_calls, Metrics& metrics);
+                                                    int64_t max_worker_calls, Metrics& metrics);
 
   bool checks_callers() const { return access_ != nullptr; }
 
@@ -81,7 +81,7 @@ class Door {
                      const Handler& handler);
 
  private:
-  Door(const DoorOptions& options, int64_t most_worker_calls, Metrics& metrics);
+  Door(const DoorOptions& options, int64_t max_worker_calls, Metrics& metrics);
   absl::Status Authorize(const std::string& method, const Caller& caller) const;
   Allowance& PlacesFor(const std::string& method);
 

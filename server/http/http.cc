@@ -4,7 +4,8 @@
 #include <nlohmann/json.hpp>
 
 #include "common/base/text.h"
-#include "common/formats/media_type.h"
+#include "common/io/formats/media_type.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
 namespace {
@@ -37,9 +38,8 @@ absl::Status WithHttpStatus(int status, absl::Status error) {
 }
 
 HttpReply ErrorReply(const absl::Status& error) {
-  const nlohmann::json body = {{"error",
-                                {{"code", absl::StatusCodeToString(error.code())},
-                                 {"message", Printable(MessageOf(error))}}}};
+  const nlohmann::json body = {
+      {"error", {{"code", absl::StatusCodeToString(error.code())}, {"message", WithFlags(error)}}}};
   HttpReply reply{std::string(kJsonType), body.dump() + "\n", {}, HttpStatusOf(error)};
   if (absl::IsUnauthenticated(error)) reply.headers["WWW-Authenticate"] = "Bearer";
   return reply;

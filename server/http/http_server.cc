@@ -3,16 +3,16 @@
 #include <semaphore>
 
 #include "common/base/text.h"
-#include "common/base/thread_group.h"
+#include "common/base/thread_pool.h"
 #include "common/base/words.h"
-#include "common/daemon/http.h"
-#include "common/files/gzip_stream.h"
+#include "common/io/compression/gzip_stream.h"
+#include "common/service/daemon/http.h"
 #include "server/http/socket_stream.h"
 
 namespace lowrank {
 namespace {
 
-constexpr int64_t kMostHeadBytes = 64 << 10;
+constexpr int64_t kMaxHeadBytes = 64 << 10;
 constexpr int kSilentSeconds = 30;  // Within a request.
 // Between requests. Longer than the minute for which balancers keep a connection.
 constexpr int kIdleSeconds = 75;
@@ -20,8 +20,8 @@ constexpr int kIdleSeconds = 75;
 // One connection's requests, which cpp-httplib parses and answers.
 class HttpSession final : httplib::Server {
  public:
-  HttpSession(SocketStream& stream, const HttpHandler& handler, int64_t most_body_bytes)
-      : stream_(stream), handler_(handler), most_body_bytes_(most_body_bytes) {
+  HttpSession(SocketStream& stream, const HttpHandler& handler, int64_t max_body_bytes)
+      : stream_(stream), handler_(handler), max_body_bytes_(max_body_bytes) {
     set_keep_alive_timeout(kIdleSeconds).set_keep_alive_max_count(INT_MAX);
     Post("/", [this](const httplib::Request& request, httplib::Response& response,
                      const httplib::ContentReader& reader) { Respond(request, response, reader); });
@@ -32,7 +32,7 @@ class HttpSession final : httplib::Server {
     int patience = kSilentSeconds;
     for (bool is_last = false; !is_last && stream_.AwaitBytes(patience, stop);
          patience = kIdleSeconds) {
-      stream_.Allow(kMostHeadBytes);
+      stream_.Allow(kMaxHeadBytes);
       is_whole_ = false;
       is_last = stop.stop_requested() || !may_stay();
       const bool is_answered = process_request(
@@ -94,12 +94,12 @@ class HttpSession final : httplib::Server {
   }
 
   absl::Status CheckLength(int64_t bytes) const {
-    if (bytes <= most_body_bytes_) return absl::OkStatus();
+    if (bytes <= max_body_bytes_) return absl::OkStatus();
     return WithHttpStatus(
         413,
         ResourceExhausted(
             "the body has more than {}; send fewer rows, or raise the server's --max-request-mib",
-            HumanBytes(static_cast<double>(most_body_bytes_))));
+            HumanBytes(static_cast<double>(max_body_bytes_))));
   }
 
   absl::StatusOr<std::string> ReadBody(const httplib::Request& request,
@@ -107,7 +107,7 @@ class HttpSession final : httplib::Server {
     std::string body;
     if (is_whole_) return body;
     RETURN_IF_ERROR(CheckFraming(request));
-    stream_.Allow(2 * most_body_bytes_);  // With the lines between chunks.
+    stream_.Allow(2 * max_body_bytes_);  // With the lines between chunks.
     absl::Status outcome;
     is_whole_ = reader([&](const char* bytes, size_t size) {
       outcome = Append({bytes, size}, body, visit);
@@ -146,7 +146,7 @@ class HttpSession final : httplib::Server {
 
   SocketStream& stream_;
   const HttpHandler& handler_;
-  const int64_t most_body_bytes_;
+  const int64_t max_body_bytes_;
   HttpRequest request_;
   std::string encoding_;   // Of its body.
   bool is_whole_ = false;  // Whether the request was read to its end, so that another may follow.
@@ -159,23 +159,23 @@ class ConnectionThreads final : public httplib::TaskQueue {
 
   void enqueue(std::function<void()> serve) override {
     places_.acquire();
-    threads_.Start([this, serve = std::move(serve)] {
+    threads_.Schedule([this, serve = std::move(serve)] {
       serve();
       places_.release();
     });
   }
-  void shutdown() override { threads_.Join(); }
+  void shutdown() override { threads_.Wait(); }
 
  private:
   std::counting_semaphore<> places_;
-  ThreadGroup threads_;
+  ThreadPool threads_;
 };
 
 class ListeningServer final : public HttpServer, httplib::Server {
  public:
   ListeningServer(HttpOptions options, std::unique_ptr<TlsContext> tls, HttpHandler handler)
       : options_(std::move(options)), tls_(std::move(tls)), handler_(std::move(handler)) {
-    new_task_queue = [this] { return new ConnectionThreads(options_.most_connections); };
+    new_task_queue = [this] { return new ConnectionThreads(options_.max_connections); };
     set_tcp_nodelay(true).set_read_timeout(kSilentSeconds).set_write_timeout(kSilentSeconds);
   }
   ~ListeningServer() override {
@@ -200,8 +200,8 @@ class ListeningServer final : public HttpServer, httplib::Server {
     SocketStream stream(std::move(socket), std::move(tls));
     ++connections_;
     // Idle connections must not take all the places.
-    HttpSession(stream, handler_, options_.most_body_bytes).Run(stop_.get_token(), [this] {
-      return 2 * connections_ <= options_.most_connections;
+    HttpSession(stream, handler_, options_.max_body_bytes).Run(stop_.get_token(), [this] {
+      return 2 * connections_ <= options_.max_connections;
     });
     --connections_;
     return true;

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "common/rpc/credentials.h"
+#include "common/service/rpc/credentials.h"
 #include "server/http/http.h"
 
 namespace lowrank {
@@ -11,8 +11,8 @@ namespace lowrank {
 struct HttpOptions {
   std::string listen;  // A valid HOST:PORT, where port 0 is any free one.
   ServerTls tls;
-  int64_t most_body_bytes = 0;
-  int64_t most_connections = 0;  // Others wait to be accepted.
+  int64_t max_body_bytes = 0;
+  int64_t max_connections = 0;  // Others wait to be accepted.
 };
 
 // HTTP/1.1, with a thread for each connection. Destroying it stops it from accepting, and waits for

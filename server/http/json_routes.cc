@@ -1,8 +1,8 @@
 #include <nlohmann/json.hpp>
 
 #include "common/base/text.h"
-#include "common/formats/media_type.h"
-#include "common/model/model_info.h"
+#include "common/core/model/model_info.h"
+#include "common/io/formats/media_type.h"
 #include "server/http/exchange.h"
 
 namespace lowrank {

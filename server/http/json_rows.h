@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include "common/data/batch.h"
-#include "common/data/sparse.h"
+#include "common/core/data/batch.h"
+#include "common/core/data/sparse.h"
 #include "server/access/door.h"
 
 namespace lowrank {

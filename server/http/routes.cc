@@ -3,9 +3,9 @@
 #include <array>
 
 #include "common/base/text.h"
-#include "common/codec/tensor.h"
-#include "common/model/model_info.h"
-#include "common/rpc/channel.h"
+#include "common/core/data/tensor.h"
+#include "common/core/model/model_info.h"
+#include "common/service/rpc/channel.h"
 #include "server/http/exchange.h"
 
 namespace lowrank {
@@ -114,8 +114,8 @@ absl::StatusOr<std::unique_ptr<HttpServer>> ServeHttp(const RouteOptions& routes
   RETURN_IF_ERROR(CheckExposure(routes.listen, options));
   // With room for idle connections, and to tell callers beyond the limit so.
   constexpr int64_t kSpareConnections = 256;
-  return HttpServer::Start({routes.listen, options.tls, options.most_request_mib << 20,
-                            2 * options.door.most_requests + kSpareConnections},
+  return HttpServer::Start({routes.listen, options.tls, options.max_request_mib << 20,
+                            2 * options.door.max_requests + kSpareConnections},
                            Router{server.door(), server.projector(), routes.default_model});
 }
 

@@ -5,10 +5,10 @@
 #include <fmt/format.h>
 
 #include "common/base/text.h"
-#include "common/data/stack.h"
-#include "common/formats/media_type.h"
-#include "common/formats/recordio_reader.h"
-#include "common/model/scores.h"
+#include "common/core/data/stack.h"
+#include "common/core/engine/scores.h"
+#include "common/io/formats/array/recordio_reader.h"
+#include "common/io/formats/media_type.h"
 #include "lowrank/v1/recordio.pb.h"
 #include "server/http/json_rows.h"
 

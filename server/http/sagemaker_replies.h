@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "common/data/batch.h"
+#include "common/core/data/batch.h"
 #include "server/http/http.h"
 
 namespace lowrank {

@@ -1,8 +1,9 @@
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/formats/input_options.h"
-#include "common/formats/media_type.h"
-#include "common/formats/row_reader.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/formats/media_type.h"
+#include "common/io/formats/row_reader.h"
+#include "common/service/log/flag_spelling.h"
 #include "server/http/exchange.h"
 #include "server/http/sagemaker_replies.h"
 
@@ -64,7 +65,7 @@ absl::Status ReadInstanceLines(std::string_view body, int64_t width, const Batch
 absl::Status InBody(const absl::Status& fault, const v1::InputOptions& options) {
   if (fault.ok()) return fault;
   return InvalidArgument(
-      "the body: {}{}", WithoutFlagAdvice(MessageOf(fault)),
+      "the body: {}{}", WithoutFlagAdvice(WithFlags(fault)),
       options.format() == v1::FORMAT_CSV
           ? " (CSV here is label_size columns and then numbers, with commas and no header)"
           : "");
@@ -73,14 +74,13 @@ absl::Status InBody(const absl::Status& fault, const v1::InputOptions& options) 
 // By the readers of files, so that a body means what it would to `lowrank project`.
 absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
                         const Exchange& exchange, const BatchSink& sink) {
-  constexpr int64_t kMostUnpacked = 16;  // Times the body.
+  constexpr int64_t kMaxUnpacked = 16;  // Times the body.
   const v1::ModelInfo& info = exchange.model.info;
   const bool is_zip = options.format() == v1::FORMAT_NPZ;
-  const int64_t most_bytes =
-      is_zip ? kMostUnpacked * std::ssize(body) + (1 << 20) : std::ssize(body);
-  RETURN_IF_ERROR(exchange.visit.Reserve(2 * most_bytes));
+  const int64_t max_bytes = is_zip ? kMaxUnpacked * std::ssize(body) + (1 << 20) : std::ssize(body);
+  RETURN_IF_ERROR(exchange.visit.Reserve(2 * max_bytes));
   ASSIGN_OR_RETURN(File file, File::Holding(body));
-  const InputFile input{std::move(file), "", most_bytes};
+  const InputFile input{std::move(file), "", max_bytes};
   const OpenedReader reader =
       OpenRows(input, {.options = ForProjection(options, info), .model = &info});
   RETURN_IF_ERROR(InBody(reader.status(), options));
@@ -127,8 +127,9 @@ absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
   // This route has no fill_missing to advise.
   const BatchSink sink = [&](const BatchView& rows) {
     const absl::Status fault =
-        CheckValues(rows, exchange.model.info.has_missing() ? Gaps::kAllowed : Gaps::kRefused);
-    return fault.ok() ? project(rows) : InvalidArgument("{}", WithoutFlagAdvice(MessageOf(fault)));
+        CheckValues(rows, exchange.model.info.has_missing() ? MissingPolicy::kAllowed
+                                                            : MissingPolicy::kRefused);
+    return fault.ok() ? project(rows) : InvalidArgument("{}", WithoutFlagAdvice(WithFlags(fault)));
   };
   if (as_file) {
     RETURN_IF_ERROR(ReadAsFile(body, *as_file, exchange, sink));

@@ -22,12 +22,12 @@ SocketStream::SocketStream(File socket, TlsSession tls)
 
 // Closing with bytes unread would reset the connection, and lose the reply that says why.
 SocketStream::~SocketStream() {
-  constexpr double kMostSeconds = 10;
+  constexpr double kMaxSeconds = 10;
   constexpr int kQuietMilliseconds = 250;
   if (tls_) SSL_shutdown(tls_.get());
   shutdown(socket_.descriptor(), SHUT_WR);
   const Clock::time_point start = Clock::now();
-  while (SecondsSince(start) < kMostSeconds &&
+  while (SecondsSince(start) < kMaxSeconds &&
          Poll(socket_.descriptor(), POLLIN, kQuietMilliseconds) != 0 &&
          recv(socket_.descriptor(), buffer_.data(), buffer_.size(), 0) > 0) {
   }

@@ -3,7 +3,7 @@
 #include <stop_token>
 #include <vector>
 
-#include "common/daemon/http.h"
+#include "common/service/daemon/http.h"
 #include "server/http/tls_context.h"
 
 namespace lowrank {

@@ -6,7 +6,7 @@
 
 #include <openssl/ssl.h>
 
-#include "common/rpc/checked_copy.h"
+#include "common/service/rpc/checked_copy.h"
 
 namespace lowrank {
 

@@ -2,8 +2,9 @@
 
 #include <vector>
 
-#include "common/codec/parcel.h"
-#include "common/model/model_ref.h"
+#include "common/core/data/chunked_message.h"
+#include "common/io/storage/message_file.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {
@@ -25,7 +26,7 @@ absl::Status CopyModel(StateDirectory& state, Database& snapshot, const ModelRef
   };
   v1::Model model;
   const absl::StatusOr<std::string> path = state.ModelPath(file);
-  const absl::Status read = path.ok() ? ReadParcelFile(*path, model, send) : path.status();
+  const absl::Status read = path.ok() ? ReadMessageFile(*path, model, send) : path.status();
   if (read.ok() || !sent.ok()) return sent;
 
   ASSIGN_OR_RETURN(const int64_t is_listed,

@@ -3,7 +3,7 @@
 #include <absl/cleanup/cleanup.h>
 #include <sqlite3.h>
 
-#include "common/base/file.h"
+#include "common/io/storage/file.h"
 
 namespace lowrank {
 namespace {

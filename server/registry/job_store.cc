@@ -2,7 +2,7 @@
 
 #include "common/base/clock.h"
 #include "common/base/text.h"
-#include "common/codec/outcome.h"
+#include "common/service/rpc/outcome.h"
 
 namespace lowrank {
 

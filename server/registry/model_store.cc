@@ -8,10 +8,11 @@
 #include <absl/cleanup/cleanup.h>
 #include <absl/strings/str_split.h>
 
-#include "common/base/atomic_file.h"
 #include "common/base/clock.h"
-#include "common/codec/parcel.h"
-#include "common/model/model_info.h"
+#include "common/core/data/chunked_message.h"
+#include "common/core/model/model_info.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/message_file.h"
 
 namespace lowrank {
 namespace {
@@ -35,7 +36,7 @@ absl::Status ModelStore::Store(v1::Model model,
   ASSIGN_OR_RETURN(const std::string path, state_.ModelPath(file));
   absl::Cleanup remove_file = [&] { RemoveFile(file); };
   RETURN_IF_ERROR(
-      At(path, WriteParcelFile(path, std::move(model), AtomicFile::Durability::kSynced)));
+      At(path, WriteMessageFile(path, std::move(model), AtomicFile::Durability::kSynced)));
   RETURN_IF_ERROR(state_.writer().Transaction([&] { return record(file); }));
   std::move(remove_file).Cancel();
   return absl::OkStatus();
@@ -150,7 +151,7 @@ absl::StatusOr<v1::Model> ModelStore::Load(const ModelRef& ref, std::string* fil
     ASSIGN_OR_RETURN(Record record, Find(ref));
     v1::Model model;
     const absl::StatusOr<std::string> path = state_.ModelPath(record.file);
-    const absl::Status read = path.ok() ? ReadParcelFile(*path, model) : path.status();
+    const absl::Status read = path.ok() ? ReadMessageFile(*path, model) : path.status();
     if (read.ok()) {
       *model.mutable_info() = std::move(record.info);
       if (file != nullptr) *file = record.file;

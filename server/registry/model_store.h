@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "common/model/model_ref.h"
+#include "common/io/storage/model_ref.h"
 #include "lowrank/v1/model_service.pb.h"
 #include "server/registry/state_directory.h"
 

@@ -8,7 +8,7 @@
 #include <cstdlib>
 #include <filesystem>
 
-#include "common/model/model_ref.h"
+#include "common/io/storage/model_ref.h"
 
 namespace lowrank {
 namespace {

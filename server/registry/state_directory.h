@@ -1,7 +1,7 @@
 // The directory in which a server, or an embedded cluster, keeps everything:
 //
 //   registry.db   jobs, versions and aliases (SQLite)
-//   models/       one parcel for each version
+//   models/       one chunked message for each version
 //   journal/      a directory for each running job, from which it resumes
 //   locks         an empty file whose bytes are locked, so that processes can share the directory
 #pragma once
@@ -10,7 +10,7 @@
 #include <memory>
 #include <string>
 
-#include "common/base/file.h"
+#include "common/io/storage/file.h"
 #include "server/registry/database.h"
 
 namespace lowrank {

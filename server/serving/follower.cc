@@ -5,9 +5,9 @@
 
 #include <grpcpp/channel.h>
 
-#include "common/base/atomic_file.h"
-#include "common/base/log.h"
-#include "common/rpc/chunks.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/service/log/log.h"
+#include "common/service/rpc/chunks.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
 
 namespace lowrank {

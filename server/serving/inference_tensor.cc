@@ -49,10 +49,10 @@ absl::StatusOr<int64_t> CountRows(const inference::InferTensor& input, int64_t w
   for (int i = first; i < shape.size(); ++i)
     is_possible &= shape[i] >= 0 && !__builtin_mul_overflow(values, shape[i], &values);
   if (is_possible && values == width) return rows;
-  constexpr int kMostShown = 8;
+  constexpr int kMaxShown = 8;
   return InvalidArgument(
       "the shape is [{}], and the model has {}; it must be [rows, {}]",
-      fmt::join(shape.begin(), shape.begin() + std::min(shape.size(), kMostShown), ", "),
+      fmt::join(shape.begin(), shape.begin() + std::min(shape.size(), kMaxShown), ", "),
       Counted(width, "feature"), width);
 }
 

@@ -1,7 +1,7 @@
 // Batches to and from the tensors of the Open Inference Protocol.
 #pragma once
 
-#include "common/data/batch.h"
+#include "common/core/data/batch.h"
 #include "inference/inference.pb.h"
 #include "lowrank/v1/tensor.pb.h"
 

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/core/model/axes.h"
+
 namespace lowrank {
 
 absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRef& ref) {
@@ -16,16 +18,15 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRe
   model.mutable_files()->DeleteSubrange(0, model.files_size());
   const v1::ModelInfo& info = model.info();
   if (auto cached = Find(file)) return cached;
-  ASSIGN_OR_RETURN(Chain chain,
-                   At(ref.ToString(), Chain::FromProto(info.n_features(), model.stages())));
-  std::optional<Filler> filler;
+  ASSIGN_OR_RETURN(Chain chain, At(ref.ToString(), Chain::FromModel(model, ExecutionContext())));
+  std::optional<MeanImputer> imputer;
   if (const std::optional<v1::Means> means = MeansOf(model)) {
-    ASSIGN_OR_RETURN(filler, At(ref.ToString(), Filler::FromProto(*means)));
+    ASSIGN_OR_RETURN(imputer, At(ref.ToString(), MeanImputer::FromProto(*means)));
   }
   const int64_t bytes = static_cast<int64_t>(model.SpaceUsedLong()) + chain.lazy_bytes();
   absl::StatusOr<OutlierScorer> scorer = OutlierScorer::Of(model, chain);
   auto served = std::make_shared<const ServedModel>(
-      ServedModel{info, file, bytes, std::move(chain), std::move(filler), std::move(scorer)});
+      ServedModel{info, file, bytes, std::move(chain), std::move(imputer), std::move(scorer)});
   Insert(served);
   return served;
 }
@@ -57,12 +58,12 @@ std::shared_ptr<const ServedModel> ModelCache::Find(const std::string& file) {
 
 void ModelCache::Insert(std::shared_ptr<const ServedModel> model) {
   // A model that is retrained all day must not push the others out, nor grow the server.
-  constexpr int kMostVersions = 4;
+  constexpr int kMaxVersions = 4;
   const std::lock_guard lock(mutex_);
   int versions = 1;
   int64_t kept_bytes = model->bytes;
   models_.remove_if([&](const auto& other) {
-    if (other->info.name() == model->info.name() && ++versions > kMostVersions) return true;
+    if (other->info.name() == model->info.name() && ++versions > kMaxVersions) return true;
     kept_bytes += other->bytes;
     return kept_bytes > capacity_bytes_;
   });

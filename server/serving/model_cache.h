@@ -8,9 +8,9 @@
 #include <optional>
 
 #include "common/base/clock.h"
-#include "common/model/chain.h"
-#include "common/model/filler.h"
-#include "common/model/outlier_scorer.h"
+#include "common/core/engine/chain.h"
+#include "common/core/engine/mean_imputer.h"
+#include "common/core/model/outlier_scorer.h"
 #include "server/registry/model_store.h"
 
 namespace lowrank {
@@ -21,7 +21,7 @@ struct ServedModel {
   std::string file;
   int64_t bytes = 0;
   Chain chain;
-  std::optional<Filler> filler;          // Unset if the training means are not known.
+  std::optional<MeanImputer> imputer;    // Unset if the training means are not known.
   absl::StatusOr<OutlierScorer> scorer;  // Or why the model has none.
 };
 

@@ -1,9 +1,9 @@
-#include "common/base/log.h"
-#include "common/model/axes.h"
-#include "common/model/model_check.h"
-#include "common/model/model_info.h"
-#include "common/rpc/chunks.h"
-#include "common/rpc/paging.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_check.h"
+#include "common/core/model/model_info.h"
+#include "common/service/log/log.h"
+#include "common/service/rpc/chunks.h"
+#include "common/service/rpc/paging.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
 #include "server/access/calls.h"
 #include "server/registry/backup.h"
@@ -17,9 +17,9 @@ namespace {
 using grpc::ServerContext;
 
 absl::Status AddLoadings(const v1::Model& model, int64_t count, v1::GetModelResponse& response) {
-  constexpr int64_t kMostEntries = 1'000'000;
+  constexpr int64_t kMaxEntries = 1'000'000;
   ASSIGN_OR_RETURN(const Axes axes, Axes::Of(model));
-  const int64_t most = std::max<int64_t>(1, kMostEntries / axes.directions.rows());
+  const int64_t most = std::max<int64_t>(1, kMaxEntries / axes.directions.rows());
   if (std::min(count, axes.directions.cols()) > most)
     return ResourceExhausted(
         "a reply holds {} of each component; ask for fewer, or export the model",
@@ -43,7 +43,7 @@ absl::StatusOr<v1::Model> Receive(const ChunkSource& source, Visit& visit) {
     RETURN_IF_ERROR(room);
     return chunk;
   };
-  absl::Status usable = ReadParcel(within_memory, model).status();
+  absl::Status usable = ReadChunkedMessage(within_memory, model).status();
   if (!room.ok())
     return ResourceExhausted(
         "the model is too large for the memory that calls share; raise the server's "
@@ -188,7 +188,8 @@ class ModelService final : public v1::ModelService::StreamedService {
         model.mutable_summary()->clear_spread();
         model.mutable_summary()->clear_float32_mass();
       }
-      return WriteParcel(std::move(model), StreamSink(*call, v1::ExportModelResponse())).status();
+      return WriteChunkedMessage(std::move(model), StreamSink(*call, v1::ExportModelResponse()))
+          .status();
     });
   }
 

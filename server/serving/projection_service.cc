@@ -1,4 +1,4 @@
-#include "common/codec/tensor.h"
+#include "common/core/data/tensor.h"
 #include "lowrank/v1/projection_service.grpc.pb.h"
 #include "server/access/calls.h"
 #include "server/serving/projector.h"

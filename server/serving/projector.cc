@@ -4,19 +4,21 @@
 
 #include "common/base/huge_pages.h"
 #include "common/base/text.h"
-#include "common/codec/tensor.h"
-#include "common/model/model_info.h"
-#include "common/model/scores.h"
+#include "common/core/data/tensor.h"
+#include "common/core/engine/scores.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
 namespace {
 
 // Few enough that a slice's scratch space and time stay small, whatever the request.
 int64_t RowsToASlice(const BatchView& rows, int64_t result_width) {
-  constexpr int64_t kMostValues = int64_t{1} << 21;
-  constexpr int64_t kMostRows = 4096;
+  constexpr int64_t kMaxValues = int64_t{1} << 21;
+  constexpr int64_t kMaxRows = 4096;
   const int64_t width = std::max(rows.size() / std::max<int64_t>(1, rows.rows), result_width);
-  return std::clamp<int64_t>(kMostValues / width, 1, kMostRows);
+  return std::clamp<int64_t>(kMaxValues / width, 1, kMaxRows);
 }
 
 // The first `width` columns, with zeros for any that `rows` lack.
@@ -32,13 +34,16 @@ BatchView WithWidth(const BatchView& rows, int64_t width, Batch& storage) {
   return storage.view();
 }
 
-// The stages advise a flag of the command line, which a request does not have.
+// A request's one option for missing values is fill_missing, and reconstruction has none.
 absl::StatusOr<BatchView> InTermsOfRequests(absl::StatusOr<BatchView> result,
                                             const Mapping& mapping) {
-  if (result.ok() || !MessageOf(result.status()).ends_with("--missing")) return result;
-  return InvalidArgument(
-      "{}{}", WithoutFlagAdvice(MessageOf(result.status())),
-      mapping.kind == Mapping::Kind::kReconstruct ? "" : ", or set fill_missing");
+  if (result.ok()) return result;
+  const OptionSpeller speller = [&](const std::string& name, const std::string& value) {
+    if (name != "missing") return SpellAsFlag(name, value);
+    return mapping.kind == Mapping::Kind::kReconstruct ? std::nullopt
+                                                       : std::optional<std::string>("fill_missing");
+  };
+  return absl::Status(result.status().code(), Render(DiagnosticOf(result.status()), speller));
 }
 
 // One mapping by one model, for slice after slice of a request's rows.
@@ -61,7 +66,7 @@ class SliceMapper {
     }
     if (mapping.kind == Mapping::Kind::kScore) RETURN_IF_ERROR(model.scorer.status());
     mapper.fills_ = mapping.fill_missing || model.info.has_missing();
-    if (mapper.fills_ && !model.filler) return UnknownMeansError();
+    if (mapper.fills_ && !model.imputer) return UnknownMeansError();
     if (in.cols != chain.input_width()) return chain.Apply(in, mapper.mapped_).status();
     mapper.width_ = mapping.kind == Mapping::Kind::kScore ? std::ssize(kOutlierScores) : components;
     return mapper;
@@ -79,7 +84,7 @@ class SliceMapper {
     const Chain& chain = model_->chain;
     if (kind_ == Mapping::Kind::kReconstruct)
       return chain.Invert(WithWidth(rows, chain.output_width(), other_), mapped_);
-    if (fills_ && model_->filler) rows = model_->filler->Apply(rows, other_);
+    if (fills_ && model_->imputer) rows = model_->imputer->Apply(rows, other_);
     if (kind_ == Mapping::Kind::kScore) return model_->scorer->Apply(rows, mapped_);
     ASSIGN_OR_RETURN(const BatchView scores, chain.Apply(rows, mapped_));
     return WithWidth(scores, width_, other_);
@@ -123,13 +128,13 @@ absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mappin
   in.first_row = std::clamp<int64_t>(mapping.rows_before, 0, INT64_MAX / 2);
   ASSIGN_OR_RETURN(SliceMapper mapper, SliceMapper::For(model, mapping, in));
 
-  constexpr double kLargestResultBytes = 1 << 30;  // Protobuf cannot send 2 GiB.
+  constexpr double kMaxResultBytes = 1 << 30;  // Protobuf cannot send 2 GiB.
   const DType dtype = mapping.kind == Mapping::Kind::kScore ? DType::kFloat64 : ScoreType(in.dtype);
   const int64_t width = mapper.width();
   const double bytes = static_cast<double>(in.rows) * static_cast<double>(SizeOf(dtype) * width);
-  if (bytes > kLargestResultBytes) {
+  if (bytes > kMaxResultBytes) {
     return ResourceExhausted("the result would be {}, and one reply holds {}; send fewer rows",
-                             HumanBytes(bytes), HumanBytes(kLargestResultBytes));
+                             HumanBytes(bytes), HumanBytes(kMaxResultBytes));
   }
   RETURN_IF_ERROR(visit.Reserve(2 * static_cast<int64_t>(bytes)));  // gRPC makes a copy.
 

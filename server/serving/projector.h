@@ -3,7 +3,7 @@
 #include <atomic>
 #include <memory>
 
-#include "common/base/fair_gate.h"
+#include "common/base/fifo_semaphore.h"
 #include "common/base/resources.h"
 #include "server/access/door.h"
 #include "server/serving/follower.h"
@@ -43,7 +43,7 @@ class Projector {
  private:
   Follower* const follower_;
   ModelCache cache_;
-  FairGate cores_;  // Held for one slice of rows at a time, so that requests take turns.
+  FifoSemaphore cores_;  // Held for one slice of rows at a time, so that requests take turns.
   std::atomic<int64_t> rows_mapped_ = 0;
 };
 

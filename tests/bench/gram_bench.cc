@@ -8,9 +8,9 @@
 #include <benchmark/benchmark.h>
 
 #include "common/base/aligned_bytes.h"
-#include "common/linalg/blas_threads.h"
-#include "common/simd/cpu.h"
-#include "common/simd/gram.h"
+#include "common/core/linalg/blas_threads.h"
+#include "common/core/simd/cpu.h"
+#include "common/core/simd/gram.h"
 
 namespace lowrank {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "common/base/aligned_bytes.h"
 #include "common/base/clock.h"
-#include "common/base/file.h"
-#include "common/base/thread_group.h"
+#include "common/base/thread_pool.h"
+#include "common/io/storage/file.h"
 
 int main(int argc, char** argv) {
   constexpr int64_t kChunkBytes = 256 << 10;  // It stays in L2.
@@ -14,9 +14,9 @@ int main(int argc, char** argv) {
   const int64_t threads = std::strtol(argv[2], nullptr, 10), size = file->Size();
   std::atomic<bool> has_failed = false;
   const auto start = lowrank::Clock::now();
-  lowrank::ThreadGroup readers;
+  lowrank::ThreadPool readers;
   for (int64_t i = 0; i < threads; ++i) {
-    readers.Start([&, i] {
+    readers.Schedule([&, i] {
       const lowrank::AlignedBytes chunk(kChunkBytes);
       for (int64_t at = size * i / threads / kChunkBytes * kChunkBytes;
            at < size * (i + 1) / threads; at += kChunkBytes) {
@@ -25,7 +25,7 @@ int main(int argc, char** argv) {
       }
     });
   }
-  readers.Join();
+  readers.Wait();
   fmt::print("{{\"seconds\": {}}}\n", lowrank::SecondsSince(start));
   return has_failed ? 1 : 0;
 }

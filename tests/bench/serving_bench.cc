@@ -12,8 +12,8 @@
 
 #include "common/base/allocator.h"
 #include "common/base/clock.h"
-#include "common/codec/tensor.h"
-#include "common/rpc/channel.h"
+#include "common/core/data/tensor.h"
+#include "common/service/rpc/channel.h"
 #include "lowrank/v1/projection_service.grpc.pb.h"
 
 namespace lowrank {

@@ -11,7 +11,7 @@ foreach(source IN LISTS sources)
     add_library(${name} OBJECT ${source})
     target_compile_options(${name} PRIVATE -O0)
   endif()
-  target_link_libraries(${name} PRIVATE lowrank_formats lowrank_model)
+  target_link_libraries(${name} PRIVATE lowrank_core lowrank_formats)
   add_dependencies(fuzzers ${name})
 endforeach()
 

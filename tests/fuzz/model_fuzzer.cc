@@ -1,12 +1,12 @@
 // The model file, and every stage that it can describe.
 #include <vector>
 
-#include "common/codec/parcel.h"
-#include "common/model/chain.h"
-#include "common/model/linear_form.h"
-#include "common/model/model_check.h"
-#include "common/model/model_diff.h"
-#include "common/model/outlier_scorer.h"
+#include "common/core/data/chunked_message.h"
+#include "common/core/engine/chain.h"
+#include "common/core/methods/linear_form.h"
+#include "common/core/model/model_check.h"
+#include "common/core/model/model_diff.h"
+#include "common/core/model/outlier_scorer.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace lowrank {
@@ -14,7 +14,7 @@ namespace {
 
 void Use(const v1::Model& model) {
   constexpr int64_t kWidest = 10'000;
-  const absl::StatusOr<Chain> chain = Chain::FromProto(model.info().n_features(), model.stages());
+  const absl::StatusOr<Chain> chain = Chain::FromModel(model, ExecutionContext());
   if (!chain.ok() || std::max(chain->input_width(), chain->output_width()) > kWidest ||
       chain->lazy_bytes() > (1 << 20))
     return;
@@ -46,7 +46,7 @@ void Fuzz(std::string_view input) {
     const size_t count = unread > kChecksumBytes ? unread - kChecksumBytes : unread;
     return input.substr(input.size() - std::exchange(unread, unread - count), count);
   };
-  ReadParcel(source, model).IgnoreError();
+  ReadChunkedMessage(source, model).IgnoreError();
   if (unread == 0) Use(model);
 }
 

@@ -1,7 +1,7 @@
 // Every reader of rows: no fault, and two halves of a file hold as many rows as the whole.
 #include <sys/mman.h>
 
-#include "common/formats/row_reader.h"
+#include "common/io/formats/row_reader.h"
 #include "lowrank/v1/input.pb.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -10,7 +10,7 @@ namespace {
 
 // Wider or longer rows are allowed, and only slow.
 constexpr int64_t kWidest = 4096;
-constexpr int kMostBatches = 64;
+constexpr int kMaxBatches = 64;
 
 // The number of rows, or nothing if the file is refused or too long.
 std::optional<int64_t> CountRows(const InputFile& file, const v1::InputOptions& options, int parts,
@@ -29,7 +29,7 @@ std::optional<int64_t> CountRows(const InputFile& file, const v1::InputOptions& 
     return std::nullopt;
   }
   Batch batch;
-  for (int64_t rows = 0, batches = 0; batches < kMostBatches && reader.Next(7, batch).ok();
+  for (int64_t rows = 0, batches = 0; batches < kMaxBatches && reader.Next(7, batch).ok();
        ++batches) {
     if (batch.rows() == 0) return rows;
     Require(batch.cols() == shape.features);

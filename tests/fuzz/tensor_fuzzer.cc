@@ -1,6 +1,6 @@
 // A request's rows: whatever decodes also survives a round trip.
 
-#include "common/codec/tensor.h"
+#include "common/core/data/tensor.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace lowrank {

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "common/linalg/matrix.h"
+#include "common/core/linalg/matrix.h"
 #include "lowrank/v1/kernel.pb.h"
 #include "tests/support/seeded.h"
 

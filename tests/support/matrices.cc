@@ -4,9 +4,9 @@
 #include <cmath>
 #include <random>
 
-#include "common/codec/matrix_tensor.h"
-#include "common/data/sparse.h"
-#include "common/formats/array_header.h"
+#include "common/core/data/sparse.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/io/formats/array/array_header.h"
 
 namespace lowrank {
 

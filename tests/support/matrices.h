@@ -5,8 +5,8 @@
 #include <initializer_list>
 #include <string>
 
-#include "common/data/batch.h"
-#include "common/linalg/matrix.h"
+#include "common/core/data/batch.h"
+#include "common/core/linalg/matrix.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {

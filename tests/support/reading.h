@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-#include "common/formats/row_reader.h"
+#include "common/io/formats/row_reader.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"
 #include "tests/support/status_matchers.h"

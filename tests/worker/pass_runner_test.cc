@@ -1,7 +1,7 @@
 #include "worker/pass_runner.h"
 
-#include "common/base/file.h"
-#include "common/summary/moments.h"
+#include "common/core/summaries/moments.h"
+#include "common/io/storage/file.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"
 #include "tests/support/status_matchers.h"
@@ -34,12 +34,12 @@ class PassRunnerTest : public testing::Test {
   }
 
   v1::RoundResult Run(int64_t threads) {
-    Workshop workshop(Must(DataDirectory::ConfinedTo(dir_.root())), threads, int64_t{1} << 30);
+    WorkerContext worker(Must(DataDirectory::ConfinedTo(dir_.root())), threads, int64_t{1} << 30);
     size_t next = 0;
     const auto take = [&] {
       return next < splits_.size() ? std::optional(splits_[next++]) : std::nullopt;
     };
-    return RunPass(plan_, workshop, take, [](int64_t, int64_t) { return true; });
+    return RunPass(plan_, worker, take, [](int64_t, int64_t) { return true; });
   }
 
   TempDir dir_;

@@ -1,9 +1,9 @@
 #include "client/library/client.h"
 
 #include "client/cli/embedded_cluster.h"
-#include "common/base/thread_group.h"
-#include "common/codec/matrix_tensor.h"
-#include "common/codec/outcome.h"
+#include "common/base/thread_pool.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/service/rpc/outcome.h"
 #include "tests/support/matrices.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -71,16 +71,16 @@ TEST_F(ClientTest, AnEndlessStreamStopsAtTheFirstErrorOfAnyParty) {
 }
 
 TEST_F(ClientTest, ManyJobsAtOnceEachGetTheirOwnAnswer) {
-  ThreadGroup users;
+  ThreadPool users;
   for (int i = 1; i <= 9; ++i) {
-    users.Start([this, i] {
+    users.Schedule([this, i] {
       const Matrix rows = Gaussian(int64_t{500} * i, 1, i);
       const v1::ModelInfo info = Train(SpecFor("m" + std::to_string(i), rows));
       EXPECT_NEAR(info.spectrum().explained_variance(0), TwoPassScatter(rows)(0, 0) / (500 * i - 1),
                   1e-12);
     });
   }
-  users.Join();
+  users.Wait();
   EXPECT_EQ(Must(client_.ListModels()).size(), 9);
 }
 

@@ -1,4 +1,4 @@
-#include "common/base/thread_group.h"
+#include "common/base/thread_pool.h"
 #include "server/registry/backup.h"
 #include "server/registry/job_store.h"
 #include "server/registry/model_store.h"
@@ -56,14 +56,14 @@ TEST_F(RegistryTest, ADamagedFileHarmsOnlyItsOwnVersion) {
 
 TEST_F(RegistryTest, RivalOpenersOfANewDirectoryGetDistinctVersions) {
   const std::string shared = dir_.Path("new");
-  ThreadGroup rivals;
+  ThreadPool rivals;
   for (int i = 0; i < 6; ++i) {
-    rivals.Start([&] {
+    rivals.Schedule([&] {
       const auto state = Must(StateDirectory::Open(shared));
       EXPECT_OK(ModelStore(*state).Publish(ScalingModel("m", 2, 1), NothingElse));
     });
   }
-  rivals.Join();
+  rivals.Wait();
   EXPECT_EQ(Must(ModelStore(*Must(StateDirectory::Open(shared))).Resolve({"m"})).version, 6);
 }
 

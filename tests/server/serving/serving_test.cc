@@ -1,7 +1,7 @@
 #include <atomic>
 
-#include "common/base/thread_group.h"
-#include "common/codec/tensor.h"
+#include "common/base/thread_pool.h"
+#include "common/core/data/tensor.h"
 #include "server/serving/model_cache.h"
 #include "server/serving/projector.h"
 #include "tests/support/matrices.h"
@@ -35,9 +35,9 @@ TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {
   Publish("m", 1);
   const int64_t one_version = Must(cache_.Get({"m"}))->bytes;
   std::atomic<bool> done = false;
-  ThreadGroup clients;
+  ThreadPool clients;
   for (int i = 0; i < 3; ++i) {
-    clients.Start([&] {
+    clients.Schedule([&] {
       do {
         const auto model = Must(cache_.Get({"m"}));
         const v1::Tensor scores = Must(Project(*model, 1, DType::kFloat64));
@@ -52,7 +52,7 @@ TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {
     EXPECT_EQ(Must(cache_.Get({"m"}))->info.version(), version);
   }
   done = true;
-  clients.Join();
+  clients.Wait();
   EXPECT_LT(cache_.bytes(), 5 * one_version);
   EXPECT_THAT(cache_.Get({"m", 59}), FailsWith("no version 59"));
 }

@@ -1,0 +1,21 @@
+# Batches, tensors and the option schema are apart, since a client needs them without the numerics.
+lowrank_library(data
+  FOLDERS data spec
+  PUBLIC lowrank_base absl::flat_hash_map
+  PRIVATE PkgConfig::libxxhash)
+
+lowrank_library(simd FOLDERS simd PRIVATE hwy::hwy PkgConfig::openblas)
+# Highway includes a file once for each instruction set.
+set_target_properties(lowrank_simd PROPERTIES UNITY_BUILD OFF)
+# Without FMA the portable twin is as fast.
+target_compile_definitions(lowrank_simd PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4)")
+
+file(GLOB method_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} methods/*)
+list(FILTER method_folders EXCLUDE REGEX "\\.")
+lowrank_library(core
+  FOLDERS random context linalg distance engine summaries model methods ${method_folders}
+  PUBLIC lowrank_data lowrank_simd Eigen3::Eigen
+  PRIVATE PkgConfig::lapacke PkgConfig::libxxhash PkgConfig::openblas
+          $<BUILD_INTERFACE:nanoflann::nanoflann> $<BUILD_INTERFACE:Spectra::Spectra>)
+find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
+target_include_directories(lowrank_core SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})

@@ -1,0 +1,45 @@
+// A chunked message is a proto of any size as a checksummed stream of bytes, for files and for RPC
+// streams. Protobuf stops at 2 GiB, so the data of every Tensor inside the message travels after
+// it.
+//
+//   "LOWRANK\0"   format version (u32)   message length (u64)   the message without tensor data
+//   each tensor's data, depth first in field-number order      XXH3-64 of all the above (u64)
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <string_view>
+#include <utility>
+
+#include "common/base/status.h"
+
+namespace google::protobuf {
+class Message;
+}
+
+namespace lowrank {
+
+inline constexpr uint32_t kChunkedMessageVersion = 1;
+inline constexpr size_t kChunkBytes = size_t{1} << 20;
+
+// Takes the next 1 to kChunkBytes bytes.
+using ChunkSink = std::function<absl::Status(std::string_view chunk)>;
+// Gives the next bytes, valid until the next call, and none at the end.
+using ChunkSource = std::function<absl::StatusOr<std::string_view>()>;
+
+// Consumes the message, which saves copying its tensors. Returns the chunked message's length.
+absl::StatusOr<int64_t> WriteChunkedMessage(google::protobuf::Message&& message,
+                                            const ChunkSink& sink);
+
+// Reads `source` to its end. Memory follows the bytes that arrive, not the sizes that they claim.
+// Returns the chunked message's length.
+absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source,
+                                           google::protobuf::Message& message);
+
+// For a chunked message that is in memory, and outlives the source.
+inline ChunkSource OneChunk(std::string_view parcel) {
+  return [parcel]() mutable { return std::exchange(parcel, {}); };
+}
+
+}  // namespace lowrank

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <span>
+
+#include "common/base/aligned_bytes.h"
+#include "common/core/data/batch.h"
+#include "common/core/linalg/matrix.h"
+#include "common/core/simd/simd_kernels.h"
+
+namespace lowrank {
+
+// A matrix in the padded layout of simd/tall.h, with its storage.
+class TallMatrix {
+ public:
+  TallMatrix() = default;
+  TallMatrix(int64_t rows, int64_t cols) { SetZero(rows, cols); }
+
+  void SetZero(int64_t rows, int64_t cols) {
+    rows_ = rows;
+    cols_ = cols;
+    // Rows that are a multiple of 256 bytes apart would crowd into a few sets of the cache.
+    stride_ = PaddedWidth(cols) | (cols > 8 * kTallPadding ? kTallPadding : 0);
+    values_.assign(rows * stride_, 0);
+  }
+
+  int64_t stride() const { return stride_; }  // The padded width.
+  double* data() { return values_.data(); }
+  const double* data() const { return values_.data(); }
+  std::span<double> padded() { return values_; }
+  auto matrix() { return MatrixMap(data(), rows_, stride_).leftCols(cols_); }
+  auto matrix() const { return ConstMatrixMap(data(), rows_, stride_).leftCols(cols_); }
+  Strided<double> strided() const { return {data(), rows_, cols_, stride_}; }
+
+ private:
+  int64_t rows_ = 0;
+  int64_t cols_ = 0;
+  int64_t stride_ = 0;
+  AlignedVector<double> values_;
+};
+
+// Dense float64 rows, as the tall kernels take them.
+inline Strided<double> StridedOf(const BatchView& rows) {
+  return {rows.values<double>(), rows.rows, rows.cols, rows.cols};
+}
+
+inline ConstMatrixMap MatrixOf(const BatchView& rows) {
+  return {rows.values<double>(), rows.rows, rows.cols};
+}
+
+}  // namespace lowrank

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <memory>
+
+#include "common/core/engine/stage.h"
+#include "common/core/linalg/matrix.h"
+#include "lowrank/v1/model.pb.h"
+
+namespace lowrank {
+
+// The checked arrays of a proto, into which it points.
+struct AffineView {
+  ConstMatrixMap mean;
+  ConstMatrixMap scale;
+  ConstMatrixMap components;
+  ConstMatrixMap gain;
+};
+absl::StatusOr<AffineView> ViewAffine(const v1::AffineStage& proto);
+
+v1::Stage EncodeAffine(const Vector& mean, const Vector& scale, const Matrix& components,
+                       const Vector& gain);
+// With a mean of 0 and a scale of 1.
+v1::Stage EncodeLinear(const Matrix& components, const Vector& gain);
+
+// The stage in which every linear method ends. The proto states the map.
+MadeStage MakeAffineStage(const v1::Stage& encoded, const ExecutionContext& context);
+
+}  // namespace lowrank

@@ -1,0 +1,80 @@
+#include "common/core/engine/chain.h"
+
+#include "common/base/text.h"
+#include "common/core/engine/scores.h"
+#include "common/core/methods/kernel_pca/stages.h"
+
+namespace lowrank {
+namespace {
+
+template <typename Iterator>
+absl::StatusOr<BatchView> Run(Iterator begin, const Iterator& end, decltype(&Stage::Apply) step,
+                              BatchView rows, Batch& storage) {
+  if (begin == end) return rows;
+  RETURN_IF_ERROR(CheckValues(rows));
+  // The stages write to two batches by turns, so that the last finds `storage` free.
+  for (Batch other; begin != end; ++begin) {
+    Batch& out = (end - begin) % 2 == 1 ? storage : other;
+    RETURN_IF_ERROR(((**begin).*step)(rows, out));
+    rows = out.view();
+  }
+  return rows;
+}
+
+}  // namespace
+
+absl::StatusOr<Chain> Chain::FromProto(int64_t input_width, const StageProtos& stages,
+                                       const ExecutionContext& context) {
+  if (input_width < 1) return InvalidArgument("a width of {} is impossible", input_width);
+  Chain chain;
+  chain.input_width_ = input_width;
+  for (const v1::Stage& proto : stages) {
+    const StageDef* def = FindStageDef(proto.kind_case());
+    if (def == nullptr) return FailedPrecondition("a stage is of no known kind; upgrade lowrank");
+    ASSIGN_OR_RETURN(auto stage, def->make(proto, context));
+    if (stage->input_width() != chain.output_width()) {
+      return InvalidArgument("stage {} takes {} columns but is given {}", chain.stages_.size() + 1,
+                             stage->input_width(), chain.output_width());
+    }
+    chain.stages_.push_back(std::move(stage));
+  }
+  return chain;
+}
+
+Chain Chain::Part(int begin, int end) const {
+  Chain part;
+  part.input_width_ = begin == 0 ? input_width_ : stages_[begin - 1]->output_width();
+  part.stages_.assign(stages_.begin() + begin, stages_.begin() + end);
+  return part;
+}
+
+int64_t Chain::lazy_bytes() const {
+  int64_t bytes = 0;
+  for (const auto& stage : stages_) bytes += stage->lazy_bytes();
+  return bytes;
+}
+
+absl::StatusOr<BatchView> Chain::Apply(const BatchView& in, Batch& storage) const {
+  if (in.cols != input_width()) {
+    return InvalidArgument("the rows have {}, but the model takes {}", Counted(in.cols, "column"),
+                           Counted(input_width(), "feature"));
+  }
+  return Run(stages_.begin(), stages_.end(), &Stage::Apply, in, storage);
+}
+
+absl::StatusOr<BatchView> Chain::Invert(const BatchView& in, Batch& storage) const {
+  if (in.cols != output_width()) {
+    return InvalidArgument("the scores have {}, but the model gives {}", Counted(in.cols, "column"),
+                           Counted(output_width(), "column"));
+  }
+  RETURN_IF_ERROR(CheckReconstructible(input_width()));
+  Batch scores;
+  if (in.sparse()) {
+    scores.Reset(DType::kFloat64, in.rows, in.cols, in.first_row);
+    WriteDense(in, scores.values<double>());
+  }
+  return Run(stages_.rbegin(), stages_.rend(), &Stage::Invert, in.sparse() ? scores.view() : in,
+             storage);
+}
+
+}  // namespace lowrank

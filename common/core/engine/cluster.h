@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/core/engine/summary.h"
+#include "lowrank/v1/pass.pb.h"
+
+namespace lowrank {
+
+// What is known before any row is read.
+struct JobShape {
+  int64_t features = 0;
+  std::vector<std::string> feature_names = {};  // Empty if the files name none.
+  std::optional<int64_t> rows;  // Unset if the files must be read to count those that are kept.
+  double estimated_rows = 0;
+  double estimated_values = 0;  // Without the zeros that sparse files leave out.
+  bool sparse = false;          // Whether any file is.
+  bool is_pipe = false;         // Then there can be only one round.
+  // Whether any file has rows. An update may have none, and only a round may show that.
+  bool has_files = true;
+  int64_t workers = 1;  // That hold any file.
+
+  int64_t server_memory_bytes = 0;
+  int64_t worker_memory_bytes = 0;  // Of the worker that has least.
+};
+
+// All that a method sees of the workers, their files and the network.
+class Cluster {
+ public:
+  virtual ~Cluster() = default;
+
+  virtual const JobShape& shape() const = 0;
+
+  // For the method's own computation between rounds.
+  virtual const ExecutionContext& context() const = 0;
+
+  // One round: sends every row through `pass` exactly once, and returns the sum of the summaries.
+  // Blocks until then, or until the job fails or is cancelled. A fetch may pass over other rows.
+  virtual absl::StatusOr<std::unique_ptr<Summary>> RunRound(v1::Pass pass) = 0;
+
+  // Adds a warning to the job's result.
+  virtual void AddWarning(Diagnostic warning) = 0;
+
+  template <typename... Args>
+  void Warn(fmt::format_string<Args...> format, Args&&... args) {
+    AddWarning(Diagnose(format, std::forward<Args>(args)...));
+  }
+
+  // RunRound, for a pass whose summary is a `Result`.
+  template <typename Result>
+  absl::StatusOr<Result> Run(v1::Pass pass) {
+    ASSIGN_OR_RETURN(const std::unique_ptr<Summary> sum, RunRound(std::move(pass)));
+    auto* result = dynamic_cast<Result*>(sum.get());
+    if (result == nullptr) return Internal("the workers sent the wrong kind of summary");
+    return std::move(*result);
+  }
+};
+
+// A base for clusters that show another's rows in some other way.
+class ForwardingCluster : public Cluster {
+ public:
+  explicit ForwardingCluster(Cluster& source) : source_(source) {}
+
+  const JobShape& shape() const override { return source_.shape(); }
+  const ExecutionContext& context() const override { return source_.context(); }
+  void AddWarning(Diagnostic warning) override { source_.AddWarning(std::move(warning)); }
+
+ protected:
+  Cluster& source_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,51 @@
+#include "common/core/engine/local_cluster.h"
+
+#include <algorithm>
+#include <atomic>
+
+#include "common/core/engine/pass_executor.h"
+
+namespace lowrank {
+
+Dataset Dataset::InMemory(const BatchView& rows) {
+  // A multiple of every kernel's block of rows, and small enough to balance the threads.
+  constexpr int64_t kBatchRows = 2048;
+  return {.shape = {.features = rows.cols,
+                    .rows = rows.rows,
+                    .estimated_rows = static_cast<double>(rows.rows),
+                    .estimated_values = static_cast<double>(rows.size()),
+                    .sparse = rows.sparse()},
+          .partitions = (rows.rows + kBatchRows - 1) / kBatchRows,
+          .scan = [rows](int64_t partition, const Sink& sink) {
+            return sink(rows.Slice(partition * kBatchRows, kBatchRows));
+          }};
+}
+
+LocalCluster::LocalCluster(Dataset data, ExecutionContext context)
+    : data_(std::move(data)), context_(std::move(context)) {
+  data_.shape.server_memory_bytes = data_.shape.worker_memory_bytes = context_.memory_bytes();
+}
+
+MadeSummary LocalCluster::RunRound(v1::Pass pass) {
+  ASSIGN_OR_RETURN(PassExecutor executor, PassExecutor::Create(pass, shape().features, context_));
+  const int threads =
+      static_cast<int>(std::clamp<int64_t>(data_.partitions, 1, executor.threads()));
+  std::vector<absl::Status> outcomes(threads);
+  std::atomic<bool> has_failed = false;
+  context_.RunOnThreads(threads, [&](int thread) {
+    // Partitions are dealt out in a fixed order, so that the sums round the same way every time.
+    for (int64_t part = thread; part < data_.partitions && !has_failed; part += threads) {
+      outcomes[thread] = data_.scan(part, [&](const BatchView& batch) {
+        if (thread == 0) RETURN_IF_ERROR(context_.Report("reading rows", part, data_.partitions));
+        return batch.rows > 0 ? executor.Add(batch, thread) : absl::OkStatus();
+      });
+      if (!outcomes[thread].ok()) has_failed = true;
+    }
+  });
+  for (const absl::Status& outcome : outcomes) RETURN_IF_ERROR(outcome);
+  ASSIGN_OR_RETURN(std::unique_ptr<Summary> sum, executor.Finish());
+  if (!sum) return InvalidArgument("the data has no rows");
+  return sum;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,58 @@
+#include "common/core/engine/select_stage.h"
+
+#include "common/core/data/column_index.h"
+#include "common/core/data/tensor.h"
+#include "common/core/linalg/matrix.h"
+
+namespace lowrank {
+namespace {
+
+class SelectStage final : public Stage {
+ public:
+  SelectStage(int64_t width, std::span<const int64_t> columns)
+      : width_(width), index_(width, columns) {}
+
+  int64_t input_width() const override { return width_; }
+  int64_t output_width() const override { return index_.size(); }
+
+  absl::Status Apply(const BatchView& in, Batch& out) const override {
+    if (in.sparse()) {
+      index_.Select(in, out);
+      return absl::OkStatus();
+    }
+    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
+    VisitDType(in.dtype, [&]<typename T>(T) {
+      auto* kept = out.values<double>();
+      for (int64_t i = 0; i < in.rows; ++i) {
+        for (const int64_t column : index_.columns())
+          *kept++ = static_cast<double>(in.values<T>()[i * width_ + column]);
+      }
+    });
+    return absl::OkStatus();
+  }
+
+  absl::Status Invert(const BatchView& in, Batch& out) const override {
+    Matrix kept(in.rows, in.cols);
+    ConvertValues(in, kept.data());
+    out.Reset(DType::kFloat64, in.rows, width_, in.first_row);
+    MatrixMap rows(out.values<double>(), in.rows, width_);
+    rows.setZero()(Eigen::all, index_.columns()) = kept;
+    return absl::OkStatus();
+  }
+
+ private:
+  const int64_t width_;
+  const ColumnIndex index_;
+};
+
+}  // namespace
+
+MadeStage MakeSelectStage(const v1::Stage& encoded, const ExecutionContext&) {
+  const v1::SelectStage& proto = encoded.select();
+  ASSIGN_OR_RETURN(const auto columns, ViewColumns(proto.columns()));
+  if (columns.back() >= proto.input_width())
+    return InvalidArgument("columns: one is beyond the width");
+  return std::make_unique<SelectStage>(proto.input_width(), columns);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,58 @@
+// Arrays that hold only some of the data's columns, and the lists that say which.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <numeric>
+#include <vector>
+
+#include "common/core/linalg/matrix.h"
+
+namespace lowrank {
+
+inline std::vector<int64_t> AllColumns(int64_t width) {
+  std::vector<int64_t> columns(width);
+  std::iota(columns.begin(), columns.end(), 0);
+  return columns;
+}
+
+// All that either list has, increasing.
+inline std::vector<int64_t> UnionOf(std::vector<int64_t> columns,
+                                    const std::vector<int64_t>& others) {
+  columns.insert(columns.end(), others.begin(), others.end());
+  std::sort(columns.begin(), columns.end());
+  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+  return columns;
+}
+
+// The increasing `columns` and the lowest others, until there are `count`.
+inline std::vector<int64_t> PaddedTo(int64_t count, const std::vector<int64_t>& columns) {
+  std::vector<int64_t> added;
+  for (int64_t column = 0; std::ssize(columns) + std::ssize(added) < count; ++column) {
+    if (!std::ranges::binary_search(columns, column)) added.push_back(column);
+  }
+  return added.empty() ? columns : UnionOf(std::move(added), columns);
+}
+
+// Where each of `columns` stands in `all`, which is increasing and has them.
+inline std::vector<int64_t> PlacesIn(const std::vector<int64_t>& all,
+                                     const std::vector<int64_t>& columns) {
+  std::vector<int64_t> places;
+  places.reserve(columns.size());
+  for (const int64_t column : columns)
+    places.push_back(std::ranges::lower_bound(all, column) - all.begin());
+  return places;
+}
+
+// `values` as the columns `places` of a matrix that is `width` wide and otherwise `fill`.
+inline Matrix Spread(const ConstMatrixRef& values, const std::vector<int64_t>& places,
+                     int64_t width, double fill = 0) {
+  Matrix spread = Matrix::Constant(values.rows(), width, fill);
+  for (int64_t row = 0; row < values.rows(); ++row) {
+    for (int64_t column = 0; column < values.cols(); ++column)
+      spread(row, places[column]) = values(row, column);
+  }
+  return spread;
+}
+
+}  // namespace lowrank

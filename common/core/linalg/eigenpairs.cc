@@ -1,0 +1,143 @@
+#include "common/core/linalg/eigenpairs.h"
+
+#include <lapacke.h>
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+#include "common/core/linalg/products.h"
+
+namespace lowrank {
+namespace {
+
+// Eigenvalues below this share of the largest have lost half of their digits.
+constexpr double kSmallShare = 1e-8;
+
+absl::Status Check(const char* routine, lapack_int info) {
+  if (info == 0) return absl::OkStatus();
+  if (info == LAPACK_WORK_MEMORY_ERROR)
+    return ResourceExhausted("the eigensolver ran out of memory");
+  return Internal("the eigensolver failed: {} returned {}", routine, info);
+}
+
+// symmetric = Q T Qᵀ. LAPACK is column-major, so its eigenvector columns are our rows.
+struct Tridiagonal {
+  Matrix reflectors;
+  Vector reflector_scales;
+  Vector diagonal;
+  Vector off_diagonal;
+
+  lapack_int size() const { return static_cast<lapack_int>(diagonal.size()); }
+};
+
+absl::StatusOr<Tridiagonal> Reduce(Matrix symmetric) {
+  const Eigen::Index d = symmetric.rows();
+  Tridiagonal t{std::move(symmetric), Vector::Zero(d), Vector::Zero(d), Vector::Zero(d)};
+  RETURN_IF_ERROR(
+      Check("dsytrd",
+            LAPACKE_dsytrd(LAPACK_COL_MAJOR, 'L', t.size(), t.reflectors.data(), t.size(),
+                           t.diagonal.data(), t.off_diagonal.data(), t.reflector_scales.data())));
+  return t;
+}
+
+absl::StatusOr<Vector> AllValues(const Tridiagonal& t) {
+  Vector values = t.diagonal;
+  Vector work = t.off_diagonal;
+  RETURN_IF_ERROR(Check("dsterf", LAPACKE_dsterf(t.size(), values.data(), work.data())));
+  values.reverseInPlace();
+  return values;
+}
+
+// The top k of T's, smallest first. Bisection can fail to find values that nearly tie at the cut.
+std::optional<Matrix> ByInverseIteration(const Tridiagonal& t, lapack_int k) {
+  const lapack_int d = t.size();
+  Vector diagonal = t.diagonal, off_diagonal = t.off_diagonal, values(d);
+  Matrix vectors(k, d);
+  lapack_int found = 0;
+  std::vector<lapack_int> unconverged(d);
+  const lapack_int info = LAPACKE_dstevx(
+      LAPACK_COL_MAJOR, 'V', 'I', d, diagonal.data(), off_diagonal.data(), 0, 0, d - k + 1, d,
+      2 * LAPACKE_dlamch('S'), &found, values.data(), vectors.data(), d, unconverged.data());
+  if (info != 0 || found != k) return std::nullopt;
+  return vectors;
+}
+
+absl::StatusOr<Matrix> TopVectors(const Tridiagonal& t, lapack_int k) {
+  const lapack_int d = t.size();
+  // Inverse iteration wins for a few vectors, and divide and conquer for many.
+  Matrix vectors = k <= d / 8 ? ByInverseIteration(t, k).value_or(Matrix()) : Matrix();
+  if (vectors.size() == 0) {
+    Vector diagonal = t.diagonal, off_diagonal = t.off_diagonal;
+    vectors.resize(d, d);
+    RETURN_IF_ERROR(Check("dstevd", LAPACKE_dstevd(LAPACK_COL_MAJOR, 'V', d, diagonal.data(),
+                                                   off_diagonal.data(), vectors.data(), d)));
+  }
+  vectors.colwise().reverseInPlace();
+  vectors.conservativeResize(k, d);
+  RETURN_IF_ERROR(
+      Check("dormtr", LAPACKE_dormtr(LAPACK_COL_MAJOR, 'L', 'L', 'N', d, k, t.reflectors.data(), d,
+                                     t.reflector_scales.data(), vectors.data(), d)));
+  return vectors;
+}
+
+absl::StatusOr<Eigenpairs> Solve(const Matrix& symmetric, const CountRule& count) {
+  // LAPACK's computational routines leave it to their caller to keep squares in range.
+  const double largest = symmetric.cwiseAbs().maxCoeff();
+  const double scale = std::isnormal(largest) ? std::ldexp(1.0, std::ilogb(largest)) : 1.0;
+  ASSIGN_OR_RETURN(const Tridiagonal t, Reduce(symmetric / scale));
+  Eigenpairs pairs;
+  ASSIGN_OR_RETURN(pairs.values, AllValues(t));
+  pairs.values *= scale;
+  ASSIGN_OR_RETURN(pairs.vectors, TopVectors(t, static_cast<lapack_int>(count(pairs.values))));
+  return pairs;
+}
+
+// Rayleigh-Ritz on the last `small` of all the pairs.
+absl::Status RefineSmallest(const Matrix& symmetric, int64_t small, Eigenpairs& pairs) {
+  auto basis = pairs.vectors.bottomRows(small);
+  Matrix image(small, symmetric.cols());
+  Multiply(basis, symmetric, image);
+  Matrix restricted(small, small);
+  MultiplyByTranspose(image, basis, restricted);
+  ASSIGN_OR_RETURN(const Eigenpairs inner, Solve(restricted, [&](const Vector&) { return small; }));
+  Multiply(inner.vectors, basis, image);
+  basis = image;
+  pairs.values.tail(small) = inner.values;
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Eigenpairs> TopEigenpairs(const Matrix& symmetric, const CountRule& count) {
+  const int64_t d = symmetric.rows();
+  if (d < 1 || d > kMaxEigenproblem || symmetric.cols() != d || !symmetric.allFinite()) {
+    return InvalidArgument("the eigensolver needs a finite square matrix of 1 to {} rows",
+                           kMaxEigenproblem);
+  }
+  int64_t wanted = 0;
+  int64_t small = 0;
+  ASSIGN_OR_RETURN(Eigenpairs pairs, Solve(symmetric, [&](const Vector& values) {
+                     wanted = std::clamp<int64_t>(count(values), 1, d);
+                     small = (values.array() < kSmallShare * values[0]).count();
+                     return wanted > d - small ? d : wanted;
+                   }));
+  if (wanted > d - small) RETURN_IF_ERROR(RefineSmallest(symmetric, small, pairs));
+  pairs.vectors.conservativeResize(wanted, d);
+  return pairs;
+}
+
+void MoveZerosLast(Eigenpairs& pairs) {
+  const int64_t k = pairs.vectors.rows();
+  Eigen::PermutationMatrix<Eigen::Dynamic> order(k);
+  order.setIdentity();
+  std::stable_sort(order.indices().begin(), order.indices().end(),
+                   [&](int a, int b) { return pairs.values[a] > pairs.values[b]; });
+  pairs.vectors = order.transpose() * pairs.vectors;
+  pairs.values.head(k) = pairs.values.head(k) * order;
+  pairs.values = pairs.values.cwiseMax(0.0);
+  if (pairs.values[k - 1] == 0) pairs.values.tail(pairs.values.size() - k).setZero();
+}
+
+}  // namespace lowrank

@@ -1,0 +1,30 @@
+// Matrices and vectors to and from float64 tensors.
+#pragma once
+
+#include <string_view>
+
+#include "common/base/status.h"
+#include "common/core/linalg/matrix.h"
+#include "lowrank/v1/tensor.pb.h"
+
+namespace lowrank {
+
+inline constexpr int64_t kAnySize = -1;
+
+v1::Tensor EncodeMatrix(const Matrix& matrix);
+v1::Tensor EncodeVector(const Vector& vector);
+
+// The upper triangle of a square matrix, row by row. Decoding puts zeros below it.
+v1::Tensor EncodeUpper(const Matrix& square);
+absl::StatusOr<Matrix> DecodeUpper(std::string_view name, const v1::Tensor& tensor, int64_t size);
+
+// A view into `tensor`, which must be finite, not empty, and of the given shape. A vector has one
+// row. Errors begin with `name`.
+absl::StatusOr<ConstMatrixMap> ViewMatrix(std::string_view name, const v1::Tensor& tensor,
+                                          int64_t rows, int64_t cols);
+
+// A vector of `size` values, which are all `unset` if the tensor is.
+absl::StatusOr<Vector> DecodeVectorOr(std::string_view name, const v1::Tensor& tensor, int64_t size,
+                                      double unset);
+
+}  // namespace lowrank

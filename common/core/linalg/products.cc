@@ -1,0 +1,146 @@
+#include "common/core/linalg/products.h"
+
+#include <cblas.h>
+
+#include <algorithm>
+#include <vector>
+
+namespace lowrank {
+namespace {
+
+blasint Size(Eigen::Index size) { return static_cast<blasint>(size); }
+
+void Gemm(const ConstMatrixRef& a, const ConstMatrixRef& b, CBLAS_TRANSPOSE b_form, MatrixRef& out,
+          double weight = 1, double kept = 0) {
+  if (out.size() == 0) return;
+  cblas_dgemm(CblasRowMajor, CblasNoTrans, b_form, Size(out.rows()), Size(out.cols()),
+              Size(a.cols()), weight, a.data(), Size(a.outerStride()), b.data(),
+              Size(b.outerStride()), kept, out.data(), Size(out.outerStride()));
+}
+
+int RangeCount(Eigen::Index columns, int threads) {
+  constexpr Eigen::Index kMinColumns = 768;
+  constexpr int kMaxRanges = 16;  // Memory bounds these products long before.
+  return static_cast<int>(
+      std::clamp<Eigen::Index>(columns / kMinColumns, 1, std::min(threads, kMaxRanges)));
+}
+
+// Calls work(range, first, count) for each range at once.
+template <typename Work>
+void ForColumnRanges(Eigen::Index columns, const ExecutionContext& context, Work work) {
+  const int ranges = RangeCount(columns, context.threads());
+  context.RunOnThreads(ranges, [&](int range) {
+    const Eigen::Index first = columns * range / ranges;
+    work(range, first, columns * (range + 1) / ranges - first);
+  });
+}
+
+// Each range has a result of its own, whose shorter side is `side`. Together they take no more room
+// than an operand does.
+template <typename Part>
+Matrix SumOverColumnRanges(Eigen::Index columns, Eigen::Index side, const ExecutionContext& context,
+                           Part part) {
+  const ExecutionContext limited = context.LimitedTo(columns / (side + 1));
+  std::vector<Matrix> parts(RangeCount(columns, limited.threads()));
+  ForColumnRanges(columns, limited, [&](int range, Eigen::Index first, Eigen::Index count) {
+    parts[range] = part(first, count);
+  });
+  for (size_t range = 1; range < parts.size(); ++range) parts[0] += parts[range];
+  return std::move(parts[0]);
+}
+
+}  // namespace
+
+void Multiply(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out) {
+  Gemm(a, b, CblasNoTrans, out);
+}
+
+void MultiplyByTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out) {
+  Gemm(a, b, CblasTrans, out);
+}
+
+void SubtractProduct(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out,
+                     const ExecutionContext& context) {
+  if (b.size() == 0) return;
+  ForColumnRanges(b.cols(), context, [&](int, Eigen::Index first, Eigen::Index count) {
+    MatrixRef part = out.middleCols(first, count);
+    Gemm(a, b.middleCols(first, count), CblasNoTrans, part, -1, 1);
+  });
+}
+
+Matrix Product(const ConstMatrixRef& a, const ConstMatrixRef& b, const ExecutionContext& context) {
+  Matrix out = LargeMatrix(a.rows(), b.cols());
+  ForColumnRanges(b.cols(), context, [&](int, Eigen::Index first, Eigen::Index count) {
+    Multiply(a, b.middleCols(first, count), out.middleCols(first, count));
+  });
+  return out;
+}
+
+Matrix ProductWithTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b,
+                            const ExecutionContext& context) {
+  return SumOverColumnRanges(
+      a.cols(), std::min(a.rows(), b.rows()), context, [&](Eigen::Index first, Eigen::Index count) {
+        Matrix part(a.rows(), b.rows());
+        MultiplyByTranspose(a.middleCols(first, count), b.middleCols(first, count), part);
+        return part;
+      });
+}
+
+Matrix RowGram(const ConstMatrixRef& rows, const ExecutionContext& context) {
+  return SumOverColumnRanges(
+      rows.cols(), rows.rows(), context, [&](Eigen::Index first, Eigen::Index count) {
+        Matrix part(rows.rows(), rows.rows());
+        cblas_dsyrk(CblasRowMajor, CblasUpper, CblasNoTrans, Size(rows.rows()), Size(count), 1.0,
+                    rows.data() + first, Size(rows.outerStride()), 0.0, part.data(),
+                    Size(part.cols()));
+        MirrorUpper(part);
+        return part;
+      });
+}
+
+void MultiplyByUpper(const Matrix& upper, MatrixRef rows) {
+  if (rows.size() == 0) return;
+  cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit, Size(rows.rows()),
+              Size(rows.cols()), 1.0, upper.data(), Size(upper.cols()), rows.data(),
+              Size(rows.outerStride()));
+}
+
+void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper) {
+  if (rows.size() == 0) return;
+  cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, Size(upper.cols()), Size(rows.rows()), weight,
+              rows.data(), Size(rows.outerStride()), 1.0, upper.data(), Size(upper.cols()));
+}
+
+Matrix Transposed(const ConstMatrixRef& matrix) {
+  constexpr Eigen::Index kSide = 32;  // Of the squares, which stay in cache.
+  Matrix out = LargeMatrix(matrix.cols(), matrix.rows());
+  for (Eigen::Index i = 0; i < matrix.rows(); i += kSide) {
+    for (Eigen::Index j = 0; j < matrix.cols(); j += kSide) {
+      const Eigen::Index height = std::min(kSide, matrix.rows() - i),
+                         width = std::min(kSide, matrix.cols() - j);
+      out.block(j, i, width, height) = matrix.block(i, j, height, width).transpose();
+    }
+  }
+  return out;
+}
+
+Vector CenterGram(Matrix& gram) {
+  Vector means = gram.rowwise().mean();
+  for (auto row : gram.rowwise()) {
+    row -= means;
+    row.array() -= row.mean();
+  }
+  return means;
+}
+
+void MirrorUpper(Matrix& square) {
+  constexpr Eigen::Index kStrip = 32;  // Rows whose cache lines stay open for writing.
+  for (Eigen::Index strip = 0; strip < square.rows(); strip += kStrip) {
+    const Eigen::Index end = std::min(square.rows(), strip + kStrip);
+    for (Eigen::Index j = 0; j < end; ++j) {
+      for (Eigen::Index i = std::max(strip, j + 1); i < end; ++i) square(i, j) = square(j, i);
+    }
+  }
+}
+
+}  // namespace lowrank

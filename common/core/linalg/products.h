@@ -1,0 +1,37 @@
+// Matrix products on BLAS. Outputs have their final shape already, and overlap no input.
+#pragma once
+
+#include "common/core/context/execution_context.h"
+#include "common/core/linalg/matrix.h"
+
+namespace lowrank {
+
+void Multiply(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out);  // out = a b
+void MultiplyByTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b,
+                         MatrixRef out);  // out = a bᵀ
+
+// These four share out the columns of wide operands among the context's threads.
+Matrix Product(const ConstMatrixRef& a, const ConstMatrixRef& b,
+               const ExecutionContext& context = {});
+Matrix ProductWithTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b,
+                            const ExecutionContext& context = {});
+Matrix RowGram(const ConstMatrixRef& rows, const ExecutionContext& context = {});  // rows rowsᵀ
+// out −= a b
+void SubtractProduct(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out,
+                     const ExecutionContext& context = {});
+
+// rows = rows · upper, reading only its upper triangle.
+void MultiplyByUpper(const Matrix& upper, MatrixRef rows);
+
+// upper += weight · rowsᵀ rows, in the upper triangle only.
+void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper);
+
+Matrix Transposed(const ConstMatrixRef& matrix);
+
+// Makes a Gram matrix that of the vectors less their mean. Returns the means that its columns had.
+Vector CenterGram(Matrix& gram);
+
+// Copies the upper triangle over the lower.
+void MirrorUpper(Matrix& square);
+
+}  // namespace lowrank

@@ -1,0 +1,116 @@
+#include "common/core/methods/kernel_pca/kernel_options.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/base/text.h"
+#include "common/core/linalg/eigenpairs.h"
+#include "common/core/methods/kernel_pca/kernel.h"
+#include "common/core/methods/pca/pca_options.h"
+
+namespace lowrank {
+namespace {
+
+absl::Status ValidateKernelParameters(const v1::KernelPcaOptions& options) {
+  const v1::KernelKind kind = KernelKindOf(options);
+  if (!v1::KernelKind_IsValid(kind))
+    return InvalidArgument("kernel {} is unknown; upgrade the server", int{kind});
+  if (kind != v1::KERNEL_KIND_POLY && (options.has_degree() || options.has_coef0()))
+    return InvalidArgument("`degree` and `coef0` are only for `kernel=poly`");
+  if (kind == v1::KERNEL_KIND_LINEAR && (options.has_gamma() || options.median_gamma()))
+    return InvalidArgument("`kernel=linear` does not use `gamma`; leave it out");
+  if (kind == v1::KERNEL_KIND_POLY && options.median_gamma())
+    return InvalidArgument("`gamma=median` is only for `kernel=rbf` and laplacian; give a number");
+  if (options.has_gamma() && !(options.gamma() > 0 && std::isfinite(options.gamma())))
+    return InvalidArgument("`gamma` is {}; it must be finite and above 0", options.gamma());
+  if (options.has_degree() && (options.degree() < 1 || options.degree() > kMaxDegree))
+    return InvalidArgument("`degree` is {}; it must be from 1 to {}", options.degree(), kMaxDegree);
+  if (!(options.coef0() >= 0 && std::isfinite(options.coef0()))) {
+    return InvalidArgument(
+        "`coef0` is {}; it must be finite and at least 0, or the kernel has no feature space",
+        options.coef0());
+  }
+  return absl::OkStatus();
+}
+
+// Some m × m matrices and some copies of the landmarks. A worker needs less than the server.
+double BytesFor(int64_t landmarks, const JobShape& shape, double squares, double copies) {
+  const auto m = static_cast<double>(landmarks);
+  const double row_values = StaysSparse(shape)
+                                ? 2 * shape.estimated_values / std::max(shape.estimated_rows, 1.0)
+                                : static_cast<double>(shape.features);
+  return sizeof(double) * m * (squares * m + copies * row_values);
+}
+
+}  // namespace
+
+absl::Status ValidateKernelPcaOptions(const v1::KernelPcaOptions& options) {
+  RETURN_IF_ERROR(ValidatePcaOptions(InFeatureSpace(options)));
+  RETURN_IF_ERROR(ValidateKernelParameters(options));
+  if (!v1::Sampling_IsValid(options.sampling()))
+    return InvalidArgument("sampling {} is unknown; upgrade the server", int{options.sampling()});
+  if (MaxLandmarks(options) < 1)
+    return InvalidArgument("`landmarks` is {}; it must be at least 1", options.landmarks());
+  if (options.components() > MaxLandmarks(options)) {
+    return InvalidArgument(
+        "k = {} needs at least as many landmarks, and there are {}; raise `landmarks` or lower "
+        "`components`",
+        options.components(), MaxLandmarks(options));
+  }
+  return absl::OkStatus();
+}
+
+v1::KernelKind KernelKindOf(const v1::KernelPcaOptions& options) {
+  return options.kernel() == v1::KERNEL_KIND_UNSPECIFIED ? v1::KERNEL_KIND_RBF : options.kernel();
+}
+
+v1::Sampling SamplingOf(const v1::KernelPcaOptions& options) {
+  return options.sampling() == v1::SAMPLING_UNSPECIFIED ? v1::SAMPLING_LEVERAGE
+                                                        : options.sampling();
+}
+
+int64_t MaxLandmarks(const v1::KernelPcaOptions& options) {
+  constexpr int64_t kDefaultLandmarks = 1000;
+  if (options.has_landmarks()) return options.landmarks();
+  return std::max(kDefaultLandmarks, 4 * std::min(options.components(), INT64_MAX / 4));
+}
+
+v1::PcaOptions InFeatureSpace(const v1::KernelPcaOptions& options) {
+  v1::PcaOptions linear;
+  if (options.has_components()) linear.set_components(options.components());
+  if (options.has_variance()) linear.set_variance(options.variance());
+  linear.set_no_center(options.no_center());
+  linear.set_whiten(options.whiten());
+  return linear;
+}
+
+absl::Status CheckKernelPcaSize(const v1::KernelPcaOptions& options, int64_t rows,
+                                const JobShape& shape) {
+  RETURN_IF_ERROR(CheckPcaSize({}, rows, shape.features));
+  if (options.components() > rows) {
+    return InvalidArgument(
+        "k = {} is more than the data allows: it has n = {} rows; give `components={}` or less",
+        options.components(), rows, rows);
+  }
+  const auto fits = [&](int64_t m) {
+    return BytesFor(m, shape, 8, 6) <= static_cast<double>(shape.server_memory_bytes) &&
+           BytesFor(m, shape, 4, 4) <= static_cast<double>(shape.worker_memory_bytes);
+  };
+  const int64_t wanted = std::min(rows, MaxLandmarks(options));
+  int64_t most = std::min(wanted, kMaxEigenproblem);
+  while (most > 0 && !fits(most)) --most;
+  if (most == wanted) return absl::OkStatus();
+  return ResourceExhausted(
+      "{} need about {} on the server and {} on each worker, and the most that fit is {}; give a "
+      "smaller `landmarks`",
+      Counted(wanted, "landmark"), HumanBytes(BytesFor(wanted, shape, 8, 6)),
+      HumanBytes(BytesFor(wanted, shape, 4, 4)), Grouped(most));
+}
+
+// Dense products are some 16 times as fast for each term, and sparse ones have density² as many.
+bool StaysSparse(const JobShape& shape) {
+  return shape.sparse &&
+         4 * shape.estimated_values <= shape.estimated_rows * static_cast<double>(shape.features);
+}
+
+}  // namespace lowrank

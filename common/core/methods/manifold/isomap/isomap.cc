@@ -1,0 +1,143 @@
+#include <algorithm>
+#include <map>
+#include <mutex>
+
+#include "common/base/text.h"
+#include "common/core/data/tensor.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/manifold/isomap/geodesics.h"
+#include "common/core/methods/manifold/lanczos.h"
+#include "common/core/methods/manifold/layout.h"
+
+namespace lowrank {
+namespace {
+
+// The shortest edge between each two pieces, as scikit-learn adds them.
+absl::StatusOr<Graph> Bridges(const Pieces& pieces, const LayoutTask& task) {
+  constexpr int32_t kMaxPieces = 500;
+  if (pieces.count > kMaxPieces) {
+    return InvalidArgument(
+        "the graph of neighbours falls into {} pieces, too many to bridge; give more `neighbors`",
+        Grouped(pieces.count));
+  }
+  using Bridge = std::tuple<double, int32_t, int32_t>;
+  const int64_t m = task.points.size();
+  std::mutex mutex;
+  std::map<std::pair<int32_t, int32_t>, Bridge> shortest;
+  RETURN_IF_ERROR(task.context.ParallelFor(
+      "bridging the graph", m, Points::kBlockRows, [&](int64_t begin, int64_t end) {
+        const Matrix distances = task.points.Distances(task.points.Part(begin, end));
+        for (auto i = static_cast<int32_t>(begin); i < end; ++i) {
+          std::vector<Bridge> to_piece(pieces.count, {INFINITY, 0, 0});
+          for (int32_t j = 0; j < m; ++j) {
+            Bridge& best = to_piece[pieces.of_point[j]];
+            best = std::min(best, {distances(i - begin, j), i, j});
+          }
+          const std::lock_guard lock(mutex);
+          for (int32_t piece = 0; piece < pieces.of_point[i]; ++piece) {
+            Bridge& best =
+                shortest.try_emplace({pieces.of_point[i], piece}, to_piece[piece]).first->second;
+            best = std::min(best, to_piece[piece]);
+          }
+        }
+      }));
+  std::vector<Eigen::Triplet<double, int32_t>> edges;
+  edges.reserve(shortest.size());
+  for (const auto& [ends, bridge] : shortest)
+    edges.emplace_back(get<1>(bridge), get<2>(bridge), get<0>(bridge));
+  Graph bridges(m, m);
+  bridges.setFromTriplets(edges.begin(), edges.end());
+  return bridges;
+}
+
+Batch ToRows(const Graph& graph) {
+  Batch rows;
+  rows.ResetSparse(DType::kFloat64, graph.rows(), graph.cols(), graph.nonZeros());
+  std::copy_n(graph.outerIndexPtr(), graph.rows() + 1, rows.row_starts());
+  std::copy_n(graph.innerIndexPtr(), graph.nonZeros(), rows.columns());
+  std::copy_n(graph.valuePtr(), graph.nonZeros(), rows.values<double>());
+  return rows;
+}
+
+// The squared lengths of the shortest paths between all points. Only those below the diagonal are
+// kept.
+class SquaredPaths {
+ public:
+  static absl::StatusOr<SquaredPaths> Of(const BatchView& graph, const ExecutionContext& context) {
+    SquaredPaths paths(graph.rows, context);
+    RETURN_IF_ERROR(context.ParallelFor("finding shortest paths", graph.rows, 16,
+                                        [&](int64_t begin, int64_t end) {
+                                          for (int64_t i = begin; i < end; ++i)
+                                            paths.below_.row(0).segment(i * (i - 1) / 2, i) =
+                                                ShortestPaths(graph, i).head(i).cwiseAbs2();
+                                        }));
+    return paths;
+  }
+
+  Vector Times(const Vector& vector) const {
+    constexpr int64_t kParts = 32;
+    Matrix parts = Matrix::Zero(kParts, size_);
+    context_.ParallelFor(kParts, 1, [&](int64_t part, int64_t) {
+      for (int64_t i = part; i < size_; i += kParts) {
+        const auto row = below_.row(0).segment(i * (i - 1) / 2, i);
+        parts(part, i) += row.dot(vector.head(i));
+        parts.row(part).head(i) += vector[i] * row;
+      }
+    });
+    return parts.colwise().sum();
+  }
+
+ private:
+  SquaredPaths(int64_t size, const ExecutionContext& context)
+      : size_(size), context_(context), below_(LargeMatrix(1, size * (size - 1) / 2)) {}
+
+  int64_t size_;
+  const ExecutionContext& context_;
+  Matrix below_;
+};
+
+}  // namespace
+
+// Classical scaling of the paths: the top eigenvectors of −½ J paths² J, where J subtracts the
+// mean.
+absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
+  const int64_t m = task.points.size(), k = task.options.components();
+
+  FittedLayout fit{};
+  Graph edges = Directed(task.nearest, task.nearest.distances);
+  if (const Pieces pieces = PiecesOf(edges); pieces.count > 1) {
+    ASSIGN_OR_RETURN(const Graph bridges, Bridges(pieces, task));
+    edges += bridges;
+    fit.warnings.push_back(
+        Diagnose("the graph of neighbours fell into {} pieces, which were bridged where they are "
+                 "nearest; more `neighbors` may join them better",
+                 pieces.count));
+  }
+  const Batch graph =
+      ToRows(Symmetric(edges, [](double there, double back) { return std::max(there, back); }));
+  ASSIGN_OR_RETURN(const SquaredPaths paths, SquaredPaths::Of(graph.view(), task.context));
+  const Vector mean_squares = paths.Times(Vector::Constant(m, 1 / static_cast<double>(m)));
+  fit.trace = mean_squares.sum() / 2;
+
+  // Over its trace and plus I, so that an eigenvalue of 0 converges like any other.
+  const auto times = [&](const Vector& vector) -> absl::StatusOr<Vector> {
+    RETURN_IF_ERROR(task.context.Report("finding eigenvectors"));
+    const Vector product = paths.Times(vector.array() - vector.mean()) / (-2 * fit.trace);
+    return vector.array() + (product.array() - product.mean());
+  };
+  ASSIGN_OR_RETURN(const Eigenpairs pairs, LargestEigenpairs({m, times}, k));
+  constexpr double kRounding = 1e-11;
+  fit.values =
+      (pairs.values.array() > 1 + kRounding).select((pairs.values.array() - 1) * fit.trace, 0);
+  fit.positions = pairs.vectors.transpose() * fit.values.cwiseSqrt().asDiagonal();
+  if (const int64_t rank = (fit.values.array() > 0).count(); rank < k) {
+    fit.warnings.push_back(Diagnose("the paths span only {}, which leaves {} with variance 0",
+                                    Counted(rank, "dimension"), Counted(k - rank, "component")));
+  }
+  fit.rule.set_neighbors(task.options.neighbors());
+  *fit.rule.mutable_isomap()->mutable_graph() = EncodeRows(graph.view());
+  *fit.rule.mutable_isomap()->mutable_mean_squares() = EncodeVector(mean_squares);
+  return fit;
+}
+
+}  // namespace lowrank

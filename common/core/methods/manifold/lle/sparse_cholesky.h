@@ -1,0 +1,40 @@
+#pragma once
+
+#include <vector>
+
+#include "common/core/methods/manifold/neighbors/graph.h"
+
+namespace lowrank {
+
+// L Lᵀ of a sparse positive definite matrix, in dense panels that BLAS multiplies. The factor for
+// rows of many dimensions is nearly dense, which Eigen's own takes a column at a time, and
+// CHOLMOD's panels are under the GPL.
+class SparseCholesky {
+ public:
+  // Of matrix + shift · I, which has both triangles and its diagonal. Fails with OUT_OF_RANGE if
+  // rounding leaves that indefinite.
+  static absl::StatusOr<SparseCholesky> Of(const Graph& matrix, double shift, int64_t memory_bytes,
+                                           const ExecutionContext& context);
+
+  Vector Solve(const Vector& right) const;
+
+ private:
+  // Consecutive columns of L.
+  struct Panel {
+    int32_t first = 0;
+    int32_t width = 0;
+    std::vector<int32_t> rows;  // Increasing, and so beginning with its own columns.
+    Matrix values;              // rows × width
+  };
+
+  absl::Status FindPanels(const Graph& ordered, int64_t memory_bytes);
+  void Fill(const Graph& ordered, double shift);
+  absl::Status Eliminate(Panel& panel, const ExecutionContext& context);
+  void Update(const Panel& source, int64_t begin, int64_t end);
+
+  Eigen::PermutationMatrix<Eigen::Dynamic, Eigen::Dynamic, int32_t> order_;  // From new to old.
+  std::vector<Panel> panels_;
+  std::vector<int32_t> panel_of_;  // For each column.
+};
+
+}  // namespace lowrank

@@ -1,0 +1,107 @@
+#include "common/core/methods/pca/scatter.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "common/core/linalg/products.h"
+
+namespace lowrank {
+namespace {
+
+// A float32 sum of 256 products is off by 2.3e-7 of itself (one standard deviation), and an
+// eigenvalue feels √2 of that. Columns of few distinct values repeat their roundings, which can
+// triple it. This is three deviations for those.
+constexpr double kFloat32BlockError = 3e-6;
+
+}  // namespace
+
+v1::Pass MomentsPass(bool float64_products) {
+  v1::Pass pass;
+  pass.mutable_moments()->set_float64_products(float64_products);
+  return pass;
+}
+
+Scatter::Scatter(Moments moments, bool center, bool standardize)
+    : count_(moments.count()),
+      matrix_(moments.TakeScatter()),
+      scaling_(moments.weight(), moments.mean(), matrix_.diagonal(), center, standardize),
+      float32_mass_(moments.float32_mass().array() / scaling_.scale.array().square()),
+      mean_magnitude_(
+          moments.mean().cwiseAbs().cwiseProduct(scaling_.varies).cwiseQuotient(scaling_.scale)) {
+  const Vector offset = moments.mean() - scaling_.center;
+  for (int64_t i = 0; i < moments.width(); ++i) {
+    const auto about_mean = scaling_.varies[i] * matrix_.row(i).cwiseProduct(scaling_.varies);
+    matrix_.row(i) =
+        (about_mean + scaling_.weight * offset[i] * offset).cwiseQuotient(scaling_.scale) /
+        scaling_.scale[i];
+  }
+}
+
+double Scatter::Float32ErrorBound(const Vector& direction) const {
+  return kFloat32BlockError * direction.cwiseAbs2().dot(float32_mass_);
+}
+
+// A sum rounds in proportion to its size. So entry (i, j) is off by only the columns' correlation
+// times the bound, or by what chance alone builds up in a block.
+Vector Scatter::LikelyFloat32Errors(const Matrix& directions) const {
+  constexpr double kChance = 1.0 / 64;
+  const Vector inverse_diagonal = matrix_.diagonal().unaryExpr(
+      [](double value) { return value > 0 ? 1 / std::sqrt(value) : 0; });
+  const Matrix shares =
+      ((inverse_diagonal.asDiagonal() * matrix_ * inverse_diagonal.asDiagonal()).array().square() +
+       kChance)
+          .min(1.0);
+  const Matrix weights = directions.cwiseAbs2() * float32_mass_.asDiagonal();
+  Matrix spread(weights.rows(), weights.cols());
+  Multiply(weights, shares, spread);
+  return kFloat32BlockError * spread.cwiseProduct(weights).rowwise().sum().cwiseSqrt();
+}
+
+bool Scatter::Float32IsTooCoarse(const Eigenpairs& pairs) const {
+  constexpr double kSignificantShare = 1e-4;
+  constexpr double kPromisedError = 1e-5;
+  const auto breaks_promise = [&](int64_t j, double error) {
+    const double value = pairs.values[j];
+    return value + error > kSignificantShare * pairs.values[0] && error > kPromisedError * value;
+  };
+  std::vector<int64_t> suspects;
+  for (int64_t j = 0; j < pairs.vectors.rows(); ++j) {
+    if (breaks_promise(j, Float32ErrorBound(pairs.vectors.row(j)))) suspects.push_back(j);
+  }
+  if (suspects.empty()) return false;
+  const Vector errors = LikelyFloat32Errors(pairs.vectors(suspects, Eigen::all));
+  for (int64_t i = 0; i < errors.size(); ++i) {
+    if (breaks_promise(suspects[i], errors[i])) return true;
+  }
+  return false;
+}
+
+void Scatter::ZeroRoundingNoise(Eigenpairs& pairs, bool is_fast) const {
+  // Rounding to 16 bits adds 4e-8 of each column's variance to it, which does not average out.
+  const double rounding_share = is_fast && !float32_mass_.isZero(0) ? 1e-7 : 0;
+  const auto n = static_cast<double>(count_);
+  const auto d = static_cast<double>(matrix_.cols());
+  const Vector column_norms = matrix_.diagonal().cwiseSqrt();
+  const double solver_noise = kEigenvalueResolution * pairs.values[0];
+  const int64_t k = pairs.vectors.rows();
+
+  // Each bound follows the columns that a component uses, so a feature of small scale is not lost
+  // beside one of large scale.
+  for (int64_t j = 0; j < k; ++j) {
+    const Vector weights = pairs.vectors.row(j).cwiseAbs();
+    const double sum_noise =
+        (8 + std::sqrt(n) / 8) * kEpsilon * std::pow(weights.dot(column_norms), 2);
+    const double mean_noise =
+        scaling_.weight * std::pow(kEpsilon * weights.dot(mean_magnitude_), 2);
+    // Among many null directions the solver finds the one that noise favours most.
+    const double float32_noise = std::sqrt(d) * Float32ErrorBound(weights) / 2;
+    const double rounding_noise = rounding_share * weights.cwiseProduct(column_norms).squaredNorm();
+    if (pairs.values[j] <= solver_noise + sum_noise + mean_noise + float32_noise + rounding_noise)
+      pairs.values[j] = 0;
+  }
+
+  MoveZerosLast(pairs);
+}
+
+}  // namespace lowrank

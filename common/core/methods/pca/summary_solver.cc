@@ -1,0 +1,102 @@
+#include <cmath>
+
+#include "common/core/linalg/columns.h"
+#include "common/core/linalg/factors.h"
+#include "common/core/linalg/leading_eigenpairs.h"
+#include "common/core/methods/pca/minka.h"
+#include "common/core/methods/pca/pca_options.h"
+#include "common/core/methods/pca/scatter.h"
+#include "common/core/methods/pca/solvers.h"
+
+namespace lowrank {
+namespace {
+
+// The remainder is the sum of the values beyond the kept vectors.
+LinearFit FitOf(int64_t count, const Standardization& scaling, Eigenpairs pairs) {
+  const int64_t k = pairs.vectors.rows();
+  return {.count = count,
+          .weight = scaling.weight,
+          .center = scaling.center,
+          .scale = scaling.scale,
+          .values = pairs.values.head(k),
+          .components = std::move(pairs.vectors),
+          .remainder = pairs.values.segment(k, std::min(count, pairs.values.size()) - k).sum()};
+}
+
+// `total` is the trace, which for an inexact summary is more than the sum of the values.
+CountRule KeepRule(const v1::PcaOptions& options, const SufficientStatistics& summary,
+                   double total = 0) {
+  return [&options, total, count = summary.count, weight = summary.weight](const Vector& values) {
+    if (options.mle()) return MostLikelyRank(values, weight);
+    return ComponentsToKeep(options, values, total > 0 ? total : values.sum(),
+                            std::min(count, values.size()));
+  };
+}
+
+absl::StatusOr<LinearFit> SolveScatter(SufficientStatistics summary, const LinearMethod& method,
+                                       const ExecutionContext& context) {
+  constexpr double kResolvedShare = 1e-6;  // Squaring leaves ten digits of those above it.
+  const v1::PcaOptions& options = method.options;
+  const CountRule keep = KeepRule(options, summary);
+  const Scatter scatter(std::move(summary).ToMoments(), !options.no_center(),
+                        options.standardize());
+  std::optional<Eigenpairs> leading;
+  if (options.has_components())
+    leading = TryLeadingEigenpairs(scatter.matrix(), options.components(), context);
+  ASSIGN_OR_RETURN(Eigenpairs pairs, leading ? *leading : TopEigenpairs(scatter.matrix(), keep));
+  const bool is_too_coarse =
+      method.is_svd ? pairs.values[pairs.vectors.rows() - 1] < kResolvedShare * pairs.values[0]
+                    : !IsFast(options) && scatter.Float32IsTooCoarse(pairs);
+  scatter.ZeroRoundingNoise(pairs, IsFast(options));
+  LinearFit fit = FitOf(scatter.count(), scatter.scaling(), std::move(pairs));
+  if (leading.has_value())
+    fit.remainder = std::max(0.0, scatter.matrix().trace() - fit.values.sum());
+  fit.is_too_coarse = is_too_coarse;
+  return fit;
+}
+
+absl::StatusOr<LinearFit> SolveFactor(SufficientStatistics summary, const v1::PcaOptions& options,
+                                      const ExecutionContext& context) {
+  const Standardization scaling(summary.weight, summary.mean, summary.squares, !options.no_center(),
+                                options.standardize());
+  const bool is_centered = summary.form == SufficientStatistics::Form::kFactor;
+  const bool lacks_mean = is_centered && options.no_center();
+
+  // Make it a factor of Σzᵀz, with a row for each component that is wanted.
+  Matrix& factor = summary.spread;
+  const int64_t rows = factor.rows(),
+                wanted = std::max(rows + (lacks_mean ? 1 : 0), options.components());
+  factor.conservativeResize(wanted, Eigen::NoChange);
+  factor.bottomRows(wanted - rows).setZero();
+  if (is_centered) factor.array().rowwise() *= scaling.varies.array();
+  if (lacks_mean) factor.row(rows) = std::sqrt(summary.weight) * summary.mean;
+  factor.array().rowwise() /= scaling.scale.array();
+
+  ASSIGN_OR_RETURN(
+      Eigenpairs pairs,
+      TopOfFactor(factor, KeepRule(options, summary, summary.is_exact ? 0 : scaling.total),
+                  context));
+  ZeroUpTo(std::pow(64 * kEpsilon, 2) * scaling.total, pairs.values);
+  LinearFit fit = FitOf(summary.count, scaling, std::move(pairs));
+  if (!summary.is_exact) fit.remainder = scaling.total - fit.values.sum();
+  return fit;
+}
+
+}  // namespace
+
+absl::StatusOr<LinearFit> SolveSummary(SufficientStatistics summary, const LinearMethod& method,
+                                       const Cluster& cluster) {
+  RETURN_IF_ERROR(CheckPcaSize(method.options, summary.count, cluster.shape().features));
+  summary.Widen(PaddedTo(method.options.components(), summary.columns));
+  std::vector<int64_t> columns = summary.columns;
+  v1::KeptSummary kept = summary.ToProto();
+  ASSIGN_OR_RETURN(LinearFit fit,
+                   summary.form == SufficientStatistics::Form::kScatter
+                       ? SolveScatter(std::move(summary), method, cluster.context())
+                       : SolveFactor(std::move(summary), method.options, cluster.context()));
+  fit.columns = std::move(columns);
+  fit.summary = std::move(kept);
+  return fit;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,194 @@
+#include "common/core/model/alignment.h"
+
+#include "common/core/data/tensor.h"
+#include "common/core/engine/affine_stage.h"
+#include "common/core/engine/chain.h"
+#include "common/core/engine/staged_cluster.h"
+#include "common/core/linalg/factors.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/core/linalg/products.h"
+#include "common/core/methods/pca/linear_model.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/columns_match.h"
+#include "common/core/model/model_info.h"
+#include "common/core/summaries/row_sampler.h"
+
+namespace lowrank {
+namespace {
+
+// A row for each axis, in coordinates that they share.
+struct Comparison {
+  Matrix ours;
+  Matrix theirs;
+};
+
+absl::StatusOr<Comparison> CompareAxes(const v1::Model& model, const v1::Model& predecessor,
+                                       const std::vector<int64_t>& places) {
+  ASSIGN_OR_RETURN(Axes ours, Axes::Of(model));
+  ASSIGN_OR_RETURN(Axes theirs, Axes::Of(predecessor));
+  theirs.Renumber(places);
+  ShareColumns(ours, theirs);
+  return Comparison{std::move(ours.directions), std::move(theirs.directions)};
+}
+
+// A row for each axis, from the stages that begin at `first`.
+absl::StatusOr<Matrix> ScoresFrom(int first, const v1::Model& model, const BatchView& rows,
+                                  const Cluster& cluster) {
+  ASSIGN_OR_RETURN(const Chain chain, Chain::FromModel(model, cluster.context()));
+  Batch storage;
+  ASSIGN_OR_RETURN(const BatchView scores,
+                   chain.Part(first, model.stages_size()).Apply(rows, storage));
+  return Transposed(ConstMatrixMap(scores.values<double>(), scores.rows, scores.cols));
+}
+
+absl::StatusOr<Comparison> CompareScores(const v1::Model& model, const v1::Model& predecessor,
+                                         int first_stage, const BatchView& rows,
+                                         const Cluster& cluster) {
+  Comparison scores;
+  ASSIGN_OR_RETURN(scores.ours, ScoresFrom(first_stage, model, rows, cluster));
+  ASSIGN_OR_RETURN(scores.theirs, ScoresFrom(first_stage, predecessor, rows, cluster));
+  return scores;
+}
+
+// Rows that a fresh model keeps, as they are after its base.
+absl::StatusOr<BatchView> KeptRows(const v1::Model& model, Batch& storage) {
+  if (model.has_class_means()) return ViewTensor(model.class_means());
+  const v1::Stage& last = *model.stages().rbegin();
+  return DecodeRows(last.has_kernel() ? last.kernel().landmarks() : last.manifold().landmarks(),
+                    storage);
+}
+
+// Axes that have no coordinates in common still have scores on the same rows.
+absl::StatusOr<Comparison> Compare(const v1::Model& model, const v1::Model& predecessor,
+                                   Cluster& cluster) {
+  constexpr int64_t kComparedRows = 1000;
+  ASSIGN_OR_RETURN(const std::vector<int64_t> places, MatchFeatures(model, predecessor));
+  const bool share_base = HaveSameBase(model, predecessor);
+  // LDA's largest loadings are often those of features that hardly vary, and say little of its
+  // scores.
+  const bool is_principal = HasLoadings(model.info()) && !model.info().has_lda();
+  if (share_base && is_principal && HasLoadings(predecessor.info()) &&
+      (model.base_stages() == 0 || places.empty()))
+    return CompareAxes(model, predecessor, places);
+  if (!places.empty())
+    return InvalidArgument("their columns are in another order; put them in that with `columns`");
+  if (share_base && !is_principal) {
+    Batch storage;
+    ASSIGN_OR_RETURN(const BatchView rows, KeptRows(model, storage));
+    return CompareScores(model, predecessor, model.base_stages(),
+                         model.info().has_manifold() ? rows.Slice(0, kComparedRows) : rows,
+                         cluster);
+  }
+  if (!cluster.shape().has_files || cluster.shape().is_pipe)
+    return InvalidArgument("there is no file on whose rows to compare them");
+  ImputedCluster filled(cluster, model.means());
+  Cluster& rows = model.has_means() ? filled : cluster;
+  ASSIGN_OR_RETURN(const Batch sample,
+                   RowSampler(rows, 0, cluster.shape().sparse).Draw(kComparedRows));
+  return CompareScores(model, predecessor, 0, sample.view(), cluster);
+}
+
+// Orthogonal Procrustes: the k × k matrix whose first rows turn our axes nearest to theirs. Any
+// further rows are the principal axes of what is left.
+absl::StatusOr<Matrix> NearestTurn(const Comparison& axes, const v1::Spectrum& spectrum) {
+  const int64_t k = axes.ours.rows(), left = k - axes.theirs.rows();
+  Matrix overlaps = Matrix::Zero(k, k);
+  overlaps.topRows(k - left) = ProductWithTranspose(axes.theirs, axes.ours);
+  ASSIGN_OR_RETURN(Matrix turn, NearestOrthogonal(std::move(overlaps)));
+  if (left == 0 || spectrum.singular_values().empty()) return turn;
+  const Eigen::Map<const Vector> lengths(spectrum.singular_values().data(), k);
+  ASSIGN_OR_RETURN(const Eigenpairs pairs,
+                   AllEigenpairs(RowGram(turn.bottomRows(left) * lengths.asDiagonal())));
+  Matrix others = Product(pairs.vectors, turn.bottomRows(left));
+  FixSigns(others);
+  turn.bottomRows(left) = others;
+  return turn;
+}
+
+Vector Cosines(const Comparison& axes) {
+  const Vector lengths = axes.ours.rowwise().norm().cwiseProduct(axes.theirs.rowwise().norm());
+  return Vector(axes.ours.cwiseProduct(axes.theirs).rowwise().sum())
+      .cwiseProduct(ReciprocalsOrZero(lengths));
+}
+
+// Puts both the coefficients and the offset, which have a column for each score, through `map`.
+template <typename Map>
+absl::Status MapKernelScores(const Map& map, v1::KernelStage& stage) {
+  ASSIGN_OR_RETURN(const auto coefficients,
+                   ViewMatrix("coefficients", stage.coefficients(), kAnySize, kAnySize));
+  ASSIGN_OR_RETURN(const auto offset, ViewMatrix("offset", stage.offset(), 1, kAnySize));
+  *stage.mutable_coefficients() = EncodeMatrix(map(coefficients));
+  *stage.mutable_offset() = EncodeVector(map(offset));
+  return absl::OkStatus();
+}
+
+absl::Status Flip(const Vector& signs, v1::Model& model) {
+  v1::Stage& last = *model.mutable_stages()->rbegin();
+  if (last.has_kernel()) {
+    return MapKernelScores(
+        [&](const auto& columns) { return Matrix(columns * signs.asDiagonal()); },
+        *last.mutable_kernel());
+  }
+  if (last.has_manifold()) {
+    ASSIGN_OR_RETURN(const auto positions,
+                     ViewMatrix("positions", last.manifold().positions(), kAnySize, kAnySize));
+    *last.mutable_manifold()->mutable_positions() =
+        EncodeMatrix((positions * signs.asDiagonal()).array() + 0.0);
+    return absl::OkStatus();
+  }
+  ASSIGN_OR_RETURN(const AffineView view, ViewAffine(last.affine()));
+  // Adding zero leaves no −0.
+  *last.mutable_affine()->mutable_components() =
+      EncodeMatrix((signs.asDiagonal() * view.components).array() + 0.0);
+  return absl::OkStatus();
+}
+
+void RotateVariances(const Matrix& turn, v1::Spectrum& spectrum) {
+  for (auto* field :
+       {spectrum.mutable_explained_variance(), spectrum.mutable_explained_variance_ratio()}) {
+    MatrixMap variances(field->mutable_data(), 1, field->size());
+    variances = ProductWithTranspose(variances, turn.cwiseAbs2());
+  }
+}
+
+absl::Status Rotate(const Matrix& turn, v1::Model& model) {
+  if (model.info().has_spectrum()) RotateVariances(turn, *model.mutable_info()->mutable_spectrum());
+  v1::Stage& last = *model.mutable_stages()->rbegin();
+  if (last.has_kernel()) {
+    return MapKernelScores([&](const auto& columns) { return ProductWithTranspose(columns, turn); },
+                           *last.mutable_kernel());
+  }
+  // A stage of its own, so that whitening and the outlier scores still see the principal axes.
+  *model.add_stages() = EncodeLinear(turn, Vector::Ones(turn.rows()));
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status Align(const v1::Model& predecessor, v1::Alignment kind, v1::Model& model,
+                   Cluster& cluster) {
+  ASSIGN_OR_RETURN(Comparison axes, Compare(model, predecessor, cluster));
+  const int64_t k = axes.ours.rows(), shared = std::min(k, axes.theirs.rows());
+  axes.theirs.conservativeResize(shared, Eigen::NoChange);
+
+  if (kind == v1::ALIGNMENT_ROTATE) {
+    ASSIGN_OR_RETURN(const Matrix turn, NearestTurn(axes, model.info().spectrum()));
+    RETURN_IF_ERROR(Rotate(turn, model));
+    axes.ours = Product(turn.topRows(shared), axes.ours);
+  } else {
+    axes.ours.conservativeResize(shared, Eigen::NoChange);
+    constexpr double kRightAngle = 1e-9;  // There rounding would decide.
+    Vector signs = Vector::Ones(k);
+    signs.head(shared) =
+        Cosines(axes).unaryExpr([](double cosine) { return cosine < -kRightAngle ? -1.0 : 1.0; });
+    RETURN_IF_ERROR(Flip(signs, model));
+    axes.ours = signs.head(shared).asDiagonal() * axes.ours;
+  }
+  v1::AlignmentInfo& info = *model.mutable_info()->mutable_alignment();
+  info.set_kind(kind == v1::ALIGNMENT_ROTATE ? kind : v1::ALIGNMENT_SIGN);
+  info.set_to(VersionName(predecessor.info()));
+  for (const double cosine : Cosines(axes)) info.add_cosines(std::clamp(cosine, -1.0, 1.0));
+  return absl::OkStatus();
+}
+
+}  // namespace lowrank

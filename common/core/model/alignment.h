@@ -1,0 +1,27 @@
+// Makes a new version's axes follow those of its predecessor.
+#pragma once
+
+#include <string_view>
+
+#include "common/base/status.h"
+#include "common/core/engine/cluster.h"
+#include "lowrank/v1/model.pb.h"
+
+namespace lowrank {
+
+inline bool CanBeAligned(std::string_view method) {
+  return method != "random-projection" && method != "spectral-clustering";
+}
+
+// Then a predecessor that cannot be compared fails the job.
+inline bool InsistsOnAlignment(v1::Alignment kind) {
+  return kind == v1::ALIGNMENT_SIGN || kind == v1::ALIGNMENT_ROTATE;
+}
+
+// Flips or rotates the axes that both have, and records it in the model's info. `model` is fresh
+// from its method. If the two cannot be compared it stays as it is, and the error says why. Models
+// with different bases take a round, for rows on which to compare their scores.
+absl::Status Align(const v1::Model& predecessor, v1::Alignment kind, v1::Model& model,
+                   Cluster& cluster);
+
+}  // namespace lowrank

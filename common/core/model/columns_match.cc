@@ -1,0 +1,98 @@
+#include "common/core/model/columns_match.h"
+
+#include <algorithm>
+#include <map>
+
+#include <google/protobuf/util/message_differencer.h>
+
+#include "common/base/text.h"
+#include "common/base/words.h"
+#include "common/core/model/model_info.h"
+
+namespace lowrank {
+namespace {
+
+// The second of two names that are alike goes with the second.
+std::vector<int64_t> PlacesOfNames(const ColumnNames& names, const ColumnNames& among,
+                                   std::vector<std::string>& lacking) {
+  std::multimap<std::string, int64_t> unmatched;
+  for (int j = 0; j < among.size(); ++j) unmatched.emplace(Lowered(among[j]), j);
+  std::vector<int64_t> places;
+  for (const std::string& name : names) {
+    const auto [begin, end] = unmatched.equal_range(Lowered(name));
+    auto found =
+        std::find_if(begin, end, [&](const auto& each) { return among[each.second] == name; });
+    if (found == end) found = begin;
+    begin == end ? lacking.push_back(Quoted(name))
+                 : places.push_back(unmatched.extract(found).mapped());
+  }
+  return places;
+}
+
+std::string PlaceOf(const v1::Model& model) {
+  return model.info().version() == 0 ? "the new version" : VersionName(model.info());
+}
+
+std::string InputOf(const v1::Model& model) {
+  const std::string& after = model.info().lineage().after();
+  return fmt::format("{} is trained on {}", PlaceOf(model),
+                     after.empty() ? "the rows themselves" : "the output of " + after);
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<int64_t>> MatchByName(const NamedColumns& first,
+                                                 const NamedColumns& other) {
+  if (first.names->empty() || other.names->empty() ||
+      std::ranges::equal(*first.names, *other.names))
+    return std::vector<int64_t>();
+  std::string difference;
+  std::vector<int64_t> places;
+  for (const auto& [one, another] : {std::pair(&first, &other), std::pair(&other, &first)}) {
+    std::vector<std::string> own;
+    places = PlacesOfNames(*one->names, *another->names, own);
+    if (own.empty()) continue;
+    difference +=
+        fmt::format("{}only {} has {}", difference.empty() ? "" : "; ", one->place, Listed(own));
+  }
+  if (!difference.empty())
+    return InvalidArgument("the columns of {} and {} differ: {}", first.place, other.place,
+                           difference);
+  if (std::ranges::is_sorted(places)) places.clear();
+  return places;
+}
+
+absl::StatusOr<std::vector<int64_t>> MatchFeatures(const v1::Model& first, const v1::Model& other) {
+  const v1::ModelInfo& ours = first.info();
+  const v1::ModelInfo& theirs = other.info();
+  if (ours.method() != theirs.method()) {
+    return InvalidArgument("the method of {} is {}, and that of {} is {}", PlaceOf(first),
+                           ours.method(), PlaceOf(other), theirs.method());
+  }
+  ASSIGN_OR_RETURN(std::vector<int64_t> places,
+                   MatchByName({PlaceOf(first), &ours.feature_names()},
+                               {PlaceOf(other), &theirs.feature_names()}));
+  if (ours.n_features() != theirs.n_features()) {
+    return InvalidArgument("{} has {}, and {} has {}", PlaceOf(first),
+                           Counted(ours.n_features(), "feature"), PlaceOf(other),
+                           Grouped(theirs.n_features()));
+  }
+  return places;
+}
+
+bool HaveSameBase(const v1::Model& first, const v1::Model& other) {
+  const auto& ours = first.stages();
+  const auto& theirs = other.stages();
+  return std::equal(ours.begin(), ours.begin() + first.base_stages(), theirs.begin(),
+                    theirs.begin() + other.base_stages(), [](const auto& a, const auto& b) {
+                      return google::protobuf::util::MessageDifferencer::Equals(a, b);
+                    });
+}
+
+absl::StatusOr<std::vector<int64_t>> MatchModels(const v1::Model& first, const v1::Model& other) {
+  ASSIGN_OR_RETURN(std::vector<int64_t> places, MatchFeatures(first, other));
+  if (HaveSameBase(first, other) && (first.base_stages() == 0 || places.empty())) return places;
+  return InvalidArgument("{}, and {}", InputOf(first), InputOf(other));
+}
+
+}  // namespace lowrank

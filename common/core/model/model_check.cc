@@ -1,0 +1,64 @@
+#include "common/core/model/model_check.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/core/engine/chain.h"
+#include "common/core/engine/mean_imputer.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
+
+namespace lowrank {
+namespace {
+
+absl::Status CheckSpectrum(const v1::ModelInfo& info) {
+  const v1::Spectrum& spectrum = info.spectrum();
+  const auto is_size = [](double value) { return std::isfinite(value) && value >= 0; };
+  const auto fits = [&](const auto& values) {
+    return values.size() == info.n_components() && std::ranges::all_of(values, is_size);
+  };
+  if (fits(spectrum.explained_variance()) && fits(spectrum.explained_variance_ratio()) &&
+      fits(spectrum.singular_values()) && is_size(spectrum.noise_variance()) &&
+      is_size(TotalWeight(info)) && TotalWeight(info) > 1)
+    return absl::OkStatus();
+  return InvalidArgument("its variances do not fit its components");
+}
+
+absl::Status CheckStageKinds(const v1::Model& model) {
+  constexpr int kMaxStages = 64;
+  const auto is_for_passes = [](const v1::Stage& stage) {
+    return stage.has_span() || stage.has_embedding() || stage.centroid().distance();
+  };
+  if (model.stages_size() > kMaxStages) return InvalidArgument("it has over {} stages", kMaxStages);
+  if (model.base_stages() < 0 || model.base_stages() >= model.stages_size() ||
+      (model.base_stages() == 0) != model.info().lineage().after().empty() ||
+      std::ranges::any_of(model.stages(), is_for_passes))
+    return InvalidArgument("its stages are not those of a model");
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status CheckModel(const v1::Model& model) {
+  const v1::ModelInfo& info = model.info();
+  RETURN_IF_ERROR(CheckStageKinds(model));
+  ASSIGN_OR_RETURN(const Chain chain, Chain::FromModel(model, ExecutionContext()));
+  const int last = model.stages_size() - 1;
+  const int64_t components = chain.Part(0, info.has_clustering() ? last : last + 1).output_width();
+  if (components != info.n_components() || chain.output_width() != OutputWidth(info) ||
+      info.has_clustering() != model.stages(last).has_centroid() || info.n_samples() < 0 ||
+      (!info.feature_names().empty() && info.feature_names_size() != info.n_features()))
+    return InvalidArgument("its description does not fit its stages");
+  if (HasLoadings(info)) {
+    ASSIGN_OR_RETURN(const AxesStages stages, AxesStages::Of(model));
+    if (info.has_clustering() || chain.Part(0, stages.affine + 1).output_width() != components)
+      return InvalidArgument("its rotation is not square");
+  }
+  if (HasLoadings(info) || info.has_spectrum()) RETURN_IF_ERROR(CheckSpectrum(info));
+  if (model.has_class_means())
+    RETURN_IF_ERROR(ViewMatrix("class_means", model.class_means(), kAnySize, kAnySize).status());
+  return MeanImputer::FromProto(model.means()).status();
+}
+
+}  // namespace lowrank

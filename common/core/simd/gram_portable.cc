@@ -1,0 +1,64 @@
+// The portable twin of the Gram kernels: widen to float64 and call BLAS.
+#include <cblas.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/core/simd/gram_internal.h"
+
+namespace lowrank::simd {
+namespace {
+
+void AddProducts(const double* values, int64_t rows, int64_t cols, double* gram) {
+  const auto width = static_cast<blasint>(cols);
+  cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, width, static_cast<blasint>(rows), 1.0, values,
+              width, 1.0, gram, width);
+}
+
+template <typename T>
+bool AddFloats(Block<T> block, ColumnStats stats, double* gram, std::byte* scratch) {
+  [[maybe_unused]] const auto [values, rows, cols, salt] = block;
+  auto* shifted = reinterpret_cast<double*>(scratch);
+  std::fill_n(stats.shift, cols, 0.0);
+  std::fill_n(stats.sum, cols, 0.0);
+  std::fill_n(stats.squares, cols, 0.0);
+
+  // Averaging offsets from the first row makes a constant column's shift exact.
+  for (int64_t i = 0; i < rows; ++i) {
+    for (int64_t j = 0; j < cols; ++j) stats.shift[j] += double{values[i * cols + j]} - values[j];
+  }
+  for (int64_t j = 0; j < cols; ++j) {
+    stats.shift[j] = values[j] + stats.shift[j] / static_cast<double>(rows);
+  }
+  for (int64_t i = 0; i < rows; ++i) {
+    for (int64_t j = 0; j < cols; ++j) {
+      const double offset = values[i * cols + j] - stats.shift[j];
+      if (!(std::abs(offset) <= kMaxSpread<double>)) return false;
+      shifted[i * cols + j] = offset;
+      stats.sum[j] += offset;
+      stats.squares[j] += offset * offset;
+    }
+  }
+  AddProducts(shifted, rows, cols, gram);
+  return true;
+}
+
+void AddBytes(Block<uint8_t> block, double* sums, double* gram, std::byte* scratch) {
+  auto* widened = reinterpret_cast<double*>(scratch);
+  for (int64_t first = 0; first < block.rows; first += kPanelDepth) {
+    const int64_t rows = std::min(kPanelDepth, block.rows - first);
+    std::copy_n(block.values + first * block.cols, rows * block.cols, widened);
+    for (int64_t i = 0; i < rows; ++i) {
+      for (int64_t j = 0; j < block.cols; ++j) sums[j] += widened[i * block.cols + j];
+    }
+    AddProducts(widened, rows, block.cols, gram);
+  }
+}
+
+}  // namespace
+
+GramKernels PortableGramKernels() {
+  return {"portable", AddFloats<float>, AddFloats<double>, AddFloats<float>, AddBytes};
+}
+
+}  // namespace lowrank::simd

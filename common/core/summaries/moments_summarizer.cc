@@ -1,0 +1,264 @@
+#include "common/core/summaries/moments_summarizer.h"
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <limits>
+#include <optional>
+
+#include "common/core/summaries/byte_moments.h"
+#include "common/core/summaries/float_moments.h"
+#include "common/core/summaries/sparse_moments.h"
+#include "common/core/summaries/weighted_moments.h"
+
+namespace lowrank {
+namespace {
+
+// The warm-up's length, as rows × width²: some tens of milliseconds.
+constexpr int64_t kWarmUpProducts = int64_t{1} << 31;
+
+int64_t Float64Rows(Float32Products float32_products, int64_t width) {
+  if (float32_products == Float32Products::kAlways) return 0;
+  // Beyond this many rows the rounding has averaged out, however narrow they are.
+  constexpr int64_t kMaxRows = 1 << 20;
+  return float32_products == Float32Products::kNever
+             ? INT64_MAX
+             : std::min(kMaxRows, kWarmUpProducts / width / width);
+}
+
+// Floats that all fit a byte take the exact integer kernels. On narrower rows the test would cost
+// what it saves, and wider ones cannot afford more scatters.
+bool SeeksPixels(int64_t width) { return width >= 64 && width <= 2048; }
+
+constexpr int kSignBias = 128;
+
+// Whether every value plus `bias` is a whole number from 0 to 255. `out` is spoilt if not.
+template <typename T>
+bool CopyAsPixels(const BatchView& block, int bias, uint8_t* out) {
+  using Bits = std::conditional_t<sizeof(T) == 4, uint32_t, uint64_t>;
+  // Adding this leaves a rounded value in the low bits, by steps that vectorise.
+  constexpr T kShift = 1 / std::numeric_limits<T>::epsilon();
+  const T lift = kShift + static_cast<T>(bias);
+  const T* values = block.values<T>();
+  for (int64_t i = 0; i < block.rows; ++i, values += block.cols, out += block.cols) {
+    Bits misses = 0;
+    for (int64_t j = 0, cols = block.cols; j < cols; ++j) {
+      const T shifted = values[j] + lift;
+      const Bits pixel = std::bit_cast<Bits>(shifted) ^ std::bit_cast<Bits>(kShift);
+      misses |= pixel >> 8 | std::bit_cast<Bits>(shifted - lift - values[j]) << 1;
+      out[j] = static_cast<uint8_t>(pixel);
+    }
+    if (misses != 0) return false;
+  }
+  return true;
+}
+
+class MomentsSummarizer final : public Summarizer {
+ public:
+  MomentsSummarizer(int64_t width, Float32Products float32_products, const GramKernels& kernels)
+      : width_(width),
+        kernels_(kernels),
+        scratch_(GramScratchBytes(width)),
+        may_round_(float32_products == Float32Products::kRounded),
+        float64_rows_left_(Float64Rows(float32_products, width)) {}
+
+  absl::Status Add(const BatchView& batch) override {
+    if (batch.cols != width_) {
+      return InvalidArgument("a batch has {} columns, not {}", batch.cols, width_);
+    }
+    if (batch.sparse()) return AddSparse(batch);
+    const bool bytes = SizeOf(batch.dtype) == 1;
+    const bool rounds = may_round_ && float64_rows_left_ <= 0 && batch.weights == nullptr;
+    const int64_t block_rows = bytes    ? kByteBlockRows
+                               : rounds ? kRoundedBlockRows
+                                        : kFloatBlockRows;
+    for (int64_t first = 0; first < batch.rows; first += block_rows) {
+      const BatchView block = batch.Slice(first, block_rows);
+      if (block.weights != nullptr) {
+        RETURN_IF_ERROR(AddWeighted(block));
+      } else if (bytes) {
+        AddBytes(block);
+      } else if (!QueueAsPixels(block) && !(rounds && AddRounded(block))) {
+        for (int64_t part = 0; part < block.rows; part += kFloatBlockRows)
+          RETURN_IF_ERROR(AddFloats(block.Slice(part, kFloatBlockRows)));
+      }
+    }
+    return absl::OkStatus();
+  }
+
+  std::unique_ptr<Summary> Finish() override {
+    AddQueuedPixels();
+    Retire(floats_);
+    Retire(weighted_);
+    Retire(sparse_);
+    Retire(unsigned_bytes_);
+    Retire(signed_bytes_);
+    return std::make_unique<Moments>(retired_ ? *std::move(retired_) : Moments::Empty(width_));
+  }
+
+ private:
+  absl::Status AddSparse(const BatchView& batch) {
+    RETURN_IF_ERROR(CheckValues(batch));
+    if (batch.rows == 0) return absl::OkStatus();
+    if (!sparse_) sparse_.emplace(width_);
+    sparse_->Add(batch);
+    return absl::OkStatus();
+  }
+
+  absl::Status AddWeighted(const BatchView& block) {
+    RETURN_IF_ERROR(CheckValues(block));
+    if (!weighted_) weighted_.emplace(width_);
+    weighted_->Add(block);
+    return absl::OkStatus();
+  }
+
+  bool QueueAsPixels(const BatchView& block) {
+    if (!SeeksPixels(width_) || (block.dtype != DType::kFloat32 && block.dtype != DType::kFloat64))
+      return false;
+    if (pixels_.rows() == 0) pixels_.Reset(DType::kUint8, kByteBlockRows, width_);
+    if (queued_pixel_rows_ + block.rows > kByteBlockRows) AddQueuedPixels();
+    const auto copy = block.dtype == DType::kFloat32 ? CopyAsPixels<float> : CopyAsPixels<double>;
+    uint8_t* out = pixels_.values<uint8_t>() + queued_pixel_rows_ * width_;
+    if (!copy(block, pixel_bias_, out)) {
+      if (!copy(block, kSignBias - pixel_bias_, out)) return false;
+      AddQueuedPixels();
+      std::memmove(pixels_.values<uint8_t>(), out, block.rows * width_);
+      pixel_bias_ = kSignBias - pixel_bias_;
+    }
+    queued_pixel_rows_ += block.rows;
+    return true;
+  }
+
+  void AddQueuedPixels() {
+    if (queued_pixel_rows_ > 0)
+      AddBiased({pixels_.values<uint8_t>(), std::exchange(queued_pixel_rows_, 0), width_},
+                pixel_bias_);
+  }
+
+  void AddBytes(const BatchView& block) {
+    const auto* values = block.values<uint8_t>();
+    if (block.dtype == DType::kUint8) return AddBiased({values, block.rows, width_}, 0);
+    converted_.Reset(DType::kUint8, block.rows, width_);
+    std::transform(values, values + block.size(), converted_.values<uint8_t>(),
+                   [](uint8_t value) { return value ^ kSignBias; });
+    AddBiased({converted_.values<uint8_t>(), block.rows, width_}, kSignBias);
+  }
+
+  void AddBiased(Block<uint8_t> block, int bias) {
+    std::optional<ByteMoments>& moments = bias == 0 ? unsigned_bytes_ : signed_bytes_;
+    if (moments && moments->count() + block.rows > ByteMoments::kMaxRows) Retire(moments);
+    if (!moments) moments.emplace(width_, bias, kernels_, scratch_.data());
+    moments->Add(block);
+  }
+
+  FloatMoments& floats() {
+    if (!floats_) floats_.emplace(width_, kernels_, scratch_.data());
+    return *floats_;
+  }
+
+  // Wide values lose their first row before they are narrowed, so a large mean costs no digits.
+  bool AddRounded(const BatchView& block) {
+    if (ScoreType(block.dtype) == DType::kFloat32)
+      return floats().AddRounded(As<float>(DType::kFloat32, block), {});
+    const ConstMatrixMap wide(As<double>(DType::kFloat64, block).values, block.rows, width_);
+    if (!(wide.row(0).array().abs() <= kLargestValue).all()) return false;
+    narrowed_.resize(block.rows, width_);
+    bool vanishes = false;
+    for (int64_t i = 0; i < block.rows; ++i)
+      narrowed_.row(i) = (wide.row(i) - wide.row(0)).cast<float>();
+    // A column that varies too little for float32 would pass for a constant.
+    for (int64_t j = 0; j < width_ && !vanishes; ++j)
+      vanishes = (narrowed_.col(j).array() == 0).all() && (wide.col(j).array() != wide(0, j)).any();
+    return !vanishes && floats().AddRounded({narrowed_.data(), block.rows, width_}, wide.row(0));
+  }
+
+  absl::Status AddFloats(const BatchView& block) {
+    const bool narrow = block.dtype == DType::kFloat32 || block.dtype == DType::kFloat16;
+    if (narrow && float64_rows_left_ <= 0 && floats().Add(As<float>(DType::kFloat32, block))) {
+      return absl::OkStatus();
+    }
+    // Float32 blocks whose squares leave float32's range come this way too.
+    float64_rows_left_ -= block.rows;
+    const bool added = floats().Add(As<double>(DType::kFloat64, block));
+    if (!added || floats_->LastBlockBound() > kLargestValue) RETURN_IF_ERROR(CheckValues(block));
+    return added ? absl::OkStatus() : Internal("the kernel refused a block of usable values");
+  }
+
+  template <typename T>
+  Block<T> As(DType dtype, const BatchView& block) {
+    if (block.dtype == dtype) return {block.values<T>(), block.rows, width_};
+    converted_.Reset(dtype, block.rows, width_);
+    ConvertValues(block, converted_.values<T>());
+    return {converted_.values<T>(), block.rows, width_};
+  }
+
+  template <typename Accumulator>
+  void Retire(std::optional<Accumulator>& accumulator) {
+    if (!accumulator) return;
+    Moments moments = std::move(*accumulator).Finish();
+    accumulator.reset();
+    if (retired_) {
+      retired_->Merge(moments).IgnoreError();  // The widths are equal.
+    } else {
+      retired_ = std::move(moments);
+    }
+  }
+
+  const int64_t width_;
+  const GramKernels& kernels_;
+  AlignedBytes scratch_;
+  Batch converted_;
+  Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> narrowed_;
+  const bool may_round_;
+  int64_t float64_rows_left_;
+  Batch pixels_;
+  int pixel_bias_ = 0;  // Of the queued rows.
+  int64_t queued_pixel_rows_ = 0;
+
+  // Each is made when its first block arrives. Most jobs need only one.
+  std::optional<FloatMoments> floats_;
+  std::optional<WeightedMoments> weighted_;
+  std::optional<SparseMoments> sparse_;
+  std::optional<ByteMoments> unsigned_bytes_;
+  std::optional<ByteMoments> signed_bytes_;
+  std::optional<Moments> retired_;
+};
+
+}  // namespace
+
+std::unique_ptr<Summarizer> MakeMomentsSummarizer(int64_t width, Float32Products float32_products,
+                                                  const GramKernels& kernels) {
+  return std::make_unique<MomentsSummarizer>(width, float32_products, kernels);
+}
+
+double MomentsSummarizerBytes(int64_t width) {
+  // The scatters, and four of the largest blocks of rows: read, converted, packed and queued.
+  const auto d = static_cast<double>(width);
+  return sizeof(double) * d * ((SeeksPixels(width) ? 3 : 1) * d + 4 * kRoundedBlockRows);
+}
+
+SummaryDef MomentsDef() {
+  return {
+      .fold = v1::Pass::kMoments,
+      .kind = v1::Summary::kMoments,
+      .make_summarizer = [](const v1::Pass& pass, int64_t width,
+                            const ExecutionContext& context) -> MadeSummarizer {
+        const v1::MomentsFold& fold = pass.moments();
+        using enum Float32Products;
+        const Float32Products products = fold.float64_products()   ? kNever
+                                         : fold.rounded_products() ? kRounded
+                                         : fold.skip_warm_up()     ? kAlways
+                                                                   : kAfterWarmUp;
+        return MakeMomentsSummarizer(width, products, *context.simd().gram);
+      },
+      .decode = [](const v1::Summary& proto) { return Boxed(Moments::FromProto(proto.moments())); },
+      .make_check =
+          [](const v1::Pass&, int64_t width) {
+            return CheckAs<Moments>([width](const Moments& sum) { return sum.width() == width; });
+          },
+      .summarizer_bytes = [](const v1::Pass&,
+                             int64_t width) { return MomentsSummarizerBytes(width); },
+  };
+}
+
+}  // namespace lowrank

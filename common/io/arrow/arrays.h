@@ -1,0 +1,26 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <arrow/array.h>
+
+#include "common/io/arrow/columnar_file.h"
+
+namespace lowrank {
+
+ColumnInfo DescribeField(const arrow::Field& field);
+
+// These three are ColumnarFile's calls, for one array. `storage` holds the values if the array's
+// own will not do.
+std::optional<int64_t> FirstListWidth(const arrow::Array& array);
+absl::StatusOr<SlabValues> ValuesOf(const arrow::Array& array, int64_t width, int64_t first_row,
+                                    std::vector<double>& storage);
+std::string TextOf(const arrow::Array& array, int64_t row);
+
+// `row` counts from 0.
+absl::Status OtherWidthError(int64_t row, int64_t found, int64_t width);
+
+}  // namespace lowrank

@@ -1,0 +1,107 @@
+// The module's ColumnarFile, and its entry point.
+#include <arrow/io/file.h>
+#include <arrow/memory_pool.h>
+#include <arrow/util/key_value_metadata.h>
+#include <nlohmann/json.hpp>
+
+#include "common/io/arrow/arrays.h"
+#include "common/io/arrow/batch_sources.h"
+
+namespace lowrank {
+namespace {
+
+// Runs a call into Arrow, which reports some faults by throwing.
+template <typename Call>
+absl::Status Guarded(Call call) {
+  arrow::Status status;
+  try {
+    status = call();
+  } catch (const std::bad_alloc&) {
+    status = arrow::Status::OutOfMemory();
+  } catch (const std::exception& error) {
+    status = arrow::Status::Invalid(error.what());
+  }
+  if (status.ok()) return absl::OkStatus();
+  if (status.IsOutOfMemory())
+    return PlainError(absl::StatusCode::kResourceExhausted,
+                      "out of memory; save the file in smaller row groups");
+  if (status.IsNotImplemented())
+    return PlainError(absl::StatusCode::kInvalidArgument,
+                      "Apache Arrow cannot read it ({}); save it again with the default settings",
+                      status.message());
+  return PlainError(absl::StatusCode::kDataLoss,
+                    "the file is truncated or damaged ({}); copy it again", status.message());
+}
+
+void MarkPandasIndexes(const arrow::Schema& schema, std::vector<ColumnInfo>& columns) {
+  const std::string text = schema.metadata() ? schema.metadata()->Get("pandas").ValueOr("") : "";
+  const auto pandas = nlohmann::json::parse(text, nullptr, /*allow_exceptions=*/false);
+  const auto indexes =
+      pandas.is_object() ? pandas.value("index_columns", nlohmann::json()) : nlohmann::json();
+  for (ColumnInfo& column : columns) {
+    column.is_index = column.name.starts_with("__index_level_") ||
+                      column.name == "__null_dask_index__" ||
+                      std::find(indexes.begin(), indexes.end(), column.name) != indexes.end();
+  }
+}
+
+class ArrowFile final : public ColumnarFile {
+ public:
+  explicit ArrowFile(std::unique_ptr<BatchSource> source) : source_(std::move(source)) {
+    for (const auto& field : source_->schema()->fields()) columns_.push_back(DescribeField(*field));
+    MarkPandasIndexes(*source_->schema(), columns_);
+  }
+
+  const std::vector<ColumnInfo>& columns() const override { return columns_; }
+  int64_t group_count() const override { return source_->group_count(); }
+  std::optional<int64_t> RowsBefore(int64_t group) const override {
+    return source_->RowsBefore(group);
+  }
+
+  absl::Status Start(const std::vector<int>& columns, int64_t begin, int64_t end,
+                     int64_t slab_rows) override {
+    storage_.resize(columns.size());
+    return Guarded([&] { return source_->Start(columns, begin, end, slab_rows); });
+  }
+
+  absl::StatusOr<int64_t> NextSlab() override {
+    do {
+      slab_.reset();
+      RETURN_IF_ERROR(Guarded([&] { return source_->Next().Value(&slab_); }));
+    } while (slab_ && slab_->num_rows() == 0);
+    if (slab_ && slab_->num_columns() != std::ssize(storage_))
+      return PlainError(absl::StatusCode::kDataLoss,
+                        "the file is damaged: its rows do not fit its schema");
+    return slab_ ? slab_->num_rows() : 0;
+  }
+
+  std::optional<int64_t> ListWidth(int at) const override {
+    return FirstListWidth(*slab_->column(at));
+  }
+  absl::StatusOr<SlabValues> Values(int at, int64_t width, int64_t first_row) override {
+    return ValuesOf(*slab_->column(at), width, first_row, storage_[at]);
+  }
+  std::string Text(int at, int64_t row) const override { return TextOf(*slab_->column(at), row); }
+
+ private:
+  const std::unique_ptr<BatchSource> source_;
+  std::vector<ColumnInfo> columns_;
+  std::shared_ptr<arrow::RecordBatch> slab_;
+  std::vector<std::vector<double>> storage_;
+};
+
+}  // namespace
+
+extern "C" [[gnu::visibility("default")]] void LowrankOpenColumnar(
+    int descriptor, bool is_parquet, absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened) {
+  const absl::Status status = Guarded([&] {
+    ARROW_ASSIGN_OR_RAISE(const auto file,
+                          arrow::io::ReadableFile::Open(descriptor, arrow::default_memory_pool()));
+    ARROW_ASSIGN_OR_RAISE(auto source, is_parquet ? OpenParquet(file) : OpenIpc(file));
+    opened = std::make_unique<ArrowFile>(std::move(source));
+    return arrow::Status::OK();
+  });
+  if (!status.ok()) opened = status;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,70 @@
+// What the module that links Apache Arrow offers. This header needs none of Arrow's.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "common/base/status.h"
+#include "common/core/data/dtype.h"
+
+namespace lowrank {
+
+struct ColumnInfo {
+  enum class Kind { kNumber, kList, kOther };
+
+  std::string name;
+  Kind kind = Kind::kOther;
+  DType dtype = DType::kFloat64;  // Of a number, or of a list's.
+  std::string type_name;
+  bool is_index = false;  // Of the pandas table that was saved.
+};
+
+// One column of a slab, row after row. If any value is null they are of the ScoreType, with NaN.
+struct SlabValues {
+  DType dtype = DType::kFloat64;
+  const void* data = nullptr;
+};
+
+// A Parquet or Arrow IPC file, read a slab of rows at a time. Not thread-safe.
+class ColumnarFile {
+ public:
+  virtual ~ColumnarFile() = default;
+
+  virtual const std::vector<ColumnInfo>& columns() const = 0;
+  // Row groups or record batches. 0 for a stream, which can only be read whole.
+  virtual int64_t group_count() const = 0;
+  // In the groups before `group`, if that is known without reading them.
+  virtual std::optional<int64_t> RowsBefore(int64_t group) const = 0;
+
+  // Begins on the groups [begin, end), for these columns in increasing order. Slabs have about
+  // `slab_rows`, where the format allows that.
+  virtual absl::Status Start(const std::vector<int>& columns, int64_t begin, int64_t end,
+                             int64_t slab_rows) = 0;
+  // The number of its rows, or 0 at the end.
+  virtual absl::StatusOr<int64_t> NextSlab() = 0;
+
+  // These are about the last slab, and `at` is a place among Start's columns.
+
+  // The length of the first list that is not null, if there is one.
+  virtual std::optional<int64_t> ListWidth(int at) const = 0;
+  // Valid until the next slab. A list must be null or have `width` values. Errors count rows from
+  // `first_row`.
+  virtual absl::StatusOr<SlabValues> Values(int at, int64_t width, int64_t first_row) = 0;
+  virtual std::string Text(int at, int64_t row) const = 0;
+};
+
+// The module's one entry point. It takes over the descriptor, which is of a regular file.
+using OpenColumnarFunction = void(int descriptor, bool is_parquet,
+                                  absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened);
+inline constexpr const char* kOpenColumnarSymbol = "LowrankOpenColumnar";
+
+// For the module, which links none of our libraries and so cannot make a Diagnostic.
+template <typename... Args>
+absl::Status PlainError(absl::StatusCode code, fmt::format_string<Args...> format, Args&&... args) {
+  return {code, fmt::format(format, std::forward<Args>(args)...)};
+}
+
+}  // namespace lowrank

@@ -1,0 +1,123 @@
+#include "common/io/compression/byte_source.h"
+
+#include <algorithm>
+
+#include "common/io/compression/gzip_stream.h"
+#include "common/io/compression/zip_archive.h"
+#include "common/io/compression/zstd_stream.h"
+
+namespace lowrank {
+namespace {
+
+constexpr size_t kReadAheadBytes = size_t{64} * 1024;
+
+class PipeStream final : public PackedStream {
+ public:
+  explicit PipeStream(std::shared_ptr<Pipe> pipe) : pipe_(std::move(pipe)) {}
+
+  absl::StatusOr<size_t> ReadSome(std::span<char> out) override {
+    ASSIGN_OR_RETURN(const size_t count, pipe_->ReadSome(position_, out));
+    position_ += static_cast<int64_t>(count);
+    return count;
+  }
+  int64_t stored_position() const override { return position_; }
+  int64_t estimated_size() const override { return 0; }
+
+ private:
+  std::shared_ptr<Pipe> pipe_;
+  int64_t position_ = 0;
+};
+
+}  // namespace
+
+ByteSource::ByteSource(File file) : file_(std::move(file)), size_(file_.Size()) {}
+
+ByteSource::ByteSource(std::unique_ptr<PackedStream> packed, int64_t max_bytes)
+    : file_(-1), size_(-1), packed_(std::move(packed)), max_bytes_(max_bytes) {}
+
+absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::OpenStored(const InputFile& input) {
+  if (input.pipe) return std::make_unique<ByteSource>(std::make_unique<PipeStream>(input.pipe));
+  ASSIGN_OR_RETURN(File file, input.file.Duplicate());
+  return std::make_unique<ByteSource>(std::move(file));
+}
+
+absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const InputFile& input) {
+  ASSIGN_OR_RETURN(auto source, OpenStored(input));
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(4));
+  const auto unpacked = [&](std::unique_ptr<PackedStream> stream) {
+    return std::make_unique<ByteSource>(std::move(stream), input.max_unpacked_bytes);
+  };
+  if (start.starts_with(kGzipMagic))
+    return unpacked(std::make_unique<GzipStream>(std::move(source)));
+  if (LooksLikeZstd(start)) return unpacked(MakeZstdStream(std::move(source)));
+  if (!start.starts_with(kZipMagic) || !source->seekable()) return source;
+
+  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(source->file(), input.max_unpacked_bytes));
+  const std::vector<std::string> names = MemberNames(archive);
+  if (names.size() != 1 || names[0].ends_with(".npy")) return source;
+  ASSIGN_OR_RETURN(auto member, ZipMember::Open(archive, names[0]));
+  return unpacked(std::move(member));
+}
+
+absl::StatusOr<File> ByteSource::CopyToTemporaryFile() {
+  ASSIGN_OR_RETURN(File copy, File::Temporary());
+  for (int64_t copied = 0; true;) {
+    ASSIGN_OR_RETURN(const std::string_view bytes, Peek(1));
+    if (bytes.empty()) return copy;
+    RETURN_IF_ERROR(At("its temporary copy in $TMPDIR", copy.WriteAt(copied, bytes)));
+    copied += std::ssize(bytes);
+    Skip(bytes.size());
+  }
+}
+
+absl::StatusOr<size_t> ByteSource::Fetch(std::span<char> out) {
+  ASSIGN_OR_RETURN(const size_t count, packed_      ? packed_->ReadSome(out)
+                                       : seekable() ? file_.ReadAt(fetched_, out)
+                                                    : file_.ReadSome(out));
+  fetched_ += static_cast<int64_t>(count);
+  RETURN_IF_ERROR(CheckUnpackedSize(fetched_, max_bytes_));
+  return count;
+}
+
+absl::StatusOr<std::string_view> ByteSource::Peek(size_t count) {
+  if (end_ - begin_ < count) {
+    if (begin_ > 0) std::copy(buffer_.data() + begin_, buffer_.data() + end_, buffer_.data());
+    end_ -= std::exchange(begin_, 0);
+    while (end_ < count) {
+      // Grows with the bytes that arrive, so that a wild count allocates nothing.
+      if (buffer_.size() < end_ + kReadAheadBytes) buffer_.resize(2 * end_ + kReadAheadBytes);
+      ASSIGN_OR_RETURN(const size_t fetched, Fetch(std::span(buffer_).subspan(end_)));
+      if (fetched == 0) break;
+      end_ += fetched;
+    }
+  }
+  return std::string_view(buffer_.data() + begin_, end_ - begin_);
+}
+
+absl::StatusOr<size_t> ByteSource::Read(std::span<char> out) {
+  if (out.size() < kReadAheadBytes / 4) RETURN_IF_ERROR(Peek(out.size()).status());
+  size_t filled = std::min(out.size(), end_ - begin_);
+  std::copy_n(buffer_.data() + begin_, filled, out.data());
+  begin_ += filled;
+  while (filled < out.size()) {
+    ASSIGN_OR_RETURN(const size_t fetched, Fetch(out.subspan(filled)));
+    if (fetched == 0) break;
+    filled += fetched;
+  }
+  return filled;
+}
+
+int64_t ByteSource::stored_position() const {
+  return packed_ ? packed_->stored_position() : position();
+}
+
+int64_t ByteSource::estimated_size() const {
+  return packed_ ? packed_->estimated_size() : std::max<int64_t>(size_, 0);
+}
+
+void ByteSource::Seek(int64_t position) {
+  begin_ = end_ = 0;
+  fetched_ = position;
+}
+
+}  // namespace lowrank

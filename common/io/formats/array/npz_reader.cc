@@ -1,0 +1,66 @@
+#include "common/io/formats/array/npz_reader.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "common/io/formats/array/array_reader.h"
+#include "common/io/formats/sparse/sparse_npz_reader.h"
+
+namespace lowrank {
+namespace {
+
+struct OpenArrayMember {
+  std::unique_ptr<ByteSource> source;
+  ArrayLayout layout;
+};
+
+absl::StatusOr<OpenArrayMember> OpenMember(const ZipArchive& archive, const std::string& name) {
+  ASSIGN_OR_RETURN(auto member, ZipMember::Open(archive, name + ".npy"));
+  auto source = std::make_unique<ByteSource>(std::move(member));
+  ASSIGN_OR_RETURN(ArrayLayout layout, At(name, ReadNpyHeader(*source)));
+  return OpenArrayMember{std::move(source), std::move(layout)};
+}
+
+absl::StatusOr<std::string> ChooseArray(const ZipArchive& archive,
+                                        const std::vector<std::string>& names,
+                                        const std::string& wanted) {
+  std::vector<std::string> tables, quoted;
+  for (const std::string& name : names) {
+    if (name == wanted || (wanted.empty() && names.size() == 1)) return name;
+    const absl::StatusOr<OpenArrayMember> member = OpenMember(archive, name);
+    if (member.ok() && !member->layout.row_shape.empty()) tables.push_back(name);
+    quoted.push_back(Quoted(name));
+  }
+  if (wanted.empty() && tables.size() == 1) return tables[0];
+  return InvalidArgument("it holds the arrays {}; choose one with --array", Listed(quoted));
+}
+
+}  // namespace
+
+OpenedReader OpenNpz(std::unique_ptr<ByteSource> source, int64_t max_unpacked_bytes,
+                     const std::string& array) {
+  if (!source->seekable()) {
+    ASSIGN_OR_RETURN(File copy, source->CopyToTemporaryFile());
+    source = std::make_unique<ByteSource>(std::move(copy));
+  }
+  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(source->file(), max_unpacked_bytes));
+  std::vector<std::string> names;
+  for (const std::string& member : MemberNames(archive)) {
+    if (member.starts_with("xl/"))
+      return InvalidArgument("the file is an Excel workbook; save the sheet as CSV");
+    if (member.ends_with(".npy")) names.push_back(member.substr(0, member.size() - 4));
+  }
+  if (names.empty())
+    return InvalidArgument("the file is a zip archive, but not from NumPy or SciPy; unpack it");
+  const auto has = [&](std::string_view name) { return std::ranges::count(names, name) > 0; };
+  if (has("format") && has("shape") && has("data")) return OpenSparseNpz(archive, source->size());
+
+  ASSIGN_OR_RETURN(const std::string name, ChooseArray(archive, names, array));
+  ASSIGN_OR_RETURN(OpenArrayMember member, OpenMember(archive, name));
+  std::vector<std::string> findings;
+  if (names.size() > 1)
+    findings.push_back(fmt::format("the array {}, of {}", Quoted(name), names.size()));
+  return OpenArray(std::move(member.source), member.layout, std::move(findings));
+}
+
+}  // namespace lowrank

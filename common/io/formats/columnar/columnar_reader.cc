@@ -1,0 +1,240 @@
+#include "common/io/formats/columnar/columnar_reader.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "common/io/compression/encodings.h"
+#include "common/io/formats/columnar/arrow_module.h"
+#include "common/io/formats/columns.h"
+
+namespace lowrank {
+namespace {
+
+// Features that lie side by side in a row: one number, or a list.
+struct ColumnPart {
+  int column;
+  int64_t width = 1;
+  int at = 0;  // Among the columns that are read.
+  SlabValues values = {};
+};
+
+// Copies rows [first, first + count) of a part to `out`, whose rows are `stride` apart.
+template <typename Out>
+void CopyPart(const ColumnPart& part, int64_t first, int64_t count, Out* out, int64_t stride) {
+  VisitDType(part.values.dtype, [&]<typename In>(In) {
+    if constexpr (std::is_same_v<In, Out> || std::is_floating_point_v<Out>) {
+      const In* in = static_cast<const In*>(part.values.data) + first * part.width;
+      if (part.width == 1) {
+        for (int64_t i = 0; i < count; ++i) out[i * stride] = static_cast<Out>(in[i]);
+        return;
+      }
+      for (int64_t i = 0; i < count; ++i, in += part.width)
+        std::transform(in, in + part.width, out + i * stride,
+                       [](In value) { return static_cast<Out>(value); });
+    }
+  });
+}
+
+// Their one type, or else the float type that holds them all.
+DType CommonType(const std::vector<ColumnPart>& parts) {
+  DType common = parts[0].values.dtype;
+  for (const ColumnPart& part : parts) {
+    if (part.values.dtype != common)
+      common =
+          ScoreType(part.values.dtype) == ScoreType(common) ? ScoreType(common) : DType::kFloat64;
+  }
+  return common;
+}
+
+class ColumnarReader final : public RowReader {
+ public:
+  ColumnarReader(std::unique_ptr<ColumnarFile> file, const InputFile& input)
+      : file_(std::move(file)),
+        stored_bytes_(std::max<int64_t>(0, input.file.Size())),
+        max_bytes_(input.max_unpacked_bytes),
+        end_(file_->group_count()) {}
+
+  absl::Status Start(const ReadRequest& request, std::string_view format_name, bool can_split) {
+    for (const ColumnInfo& column : file_->columns()) {
+      if (column.is_index) schema_.indexes.push_back(schema_.width);
+      if (column.kind == ColumnInfo::Kind::kList) schema_.lists.push_back(schema_.width);
+      schema_.names.push_back(AsUtf8(column.name));
+      ++schema_.width;
+    }
+    shape_.findings.emplace_back(format_name);
+    ASSIGN_OR_RETURN(const Selection selection, ChooseColumns(schema_, request, shape_));
+    RETURN_IF_ERROR(TakeParts(selection));
+    shape_.dtype = CommonType(parts_);
+    shape_.rows = file_->RowsBefore(end_);
+    shape_.estimated_rows =
+        shape_.rows.value_or(stored_bytes_ / shape_.features / SizeOf(shape_.dtype));
+    shape_.extent = can_split ? end_ : 0;
+    shape_.unit = FileShape::Unit::kRowGroups;
+    return absl::OkStatus();
+  }
+
+  const FileShape& shape() const override { return shape_; }
+  std::span<const std::string> kept() const override { return kept_; }
+  int64_t bytes_read() const override {
+    return static_cast<int64_t>(
+        static_cast<double>(stored_bytes_) * static_cast<double>(rows_read_) /
+        static_cast<double>(std::max(shape_.estimated_rows, rows_read_ + 1)));
+  }
+
+  absl::Status Restrict(int64_t begin, int64_t end) override {
+    if (begin < 0 || begin > end || end > shape_.extent)
+      return InvalidArgument("row groups {} to {} lie outside the file", begin, end);
+    begin_ = begin;
+    end_ = end;
+    has_started_ = false;
+    rows_read_ = slab_rows_ = slab_done_ = 0;
+    return absl::OkStatus();
+  }
+
+  absl::Status Next(int64_t max_rows, Batch& batch) override {
+    if (slab_done_ == slab_rows_) RETURN_IF_ERROR(NextSlab());
+    const int64_t rows = std::min(max_rows, slab_rows_ - slab_done_);
+    batch.Reset(CommonType(parts_), rows, shape_.features, NextRow());
+    VisitDType(batch.view().dtype, [&]<typename T>(T) { CopyRows(rows, batch.values<T>()); });
+    if (weight_) CopyPart(*weight_, slab_done_, rows, batch.AddWeights(), 1);
+    kept_.clear();
+    for (int64_t i = 0; i < rows; ++i) {
+      for (const ColumnPart& part : kept_parts_)
+        kept_.push_back(AsUtf8(file_->Text(part.at, slab_done_ + i)));
+    }
+    slab_done_ += rows;
+    rows_read_ += rows;
+    return absl::OkStatus();
+  }
+
+ private:
+  int64_t NextRow() const { return file_->RowsBefore(begin_).value_or(0) + rows_read_; }
+
+  absl::StatusOr<int64_t> ListWidth(int column) {
+    RETURN_IF_ERROR(file_->Start({column}, 0, file_->group_count(), 1));
+    while (true) {
+      ASSIGN_OR_RETURN(const int64_t rows, file_->NextSlab());
+      const std::optional<int64_t> width = rows > 0 ? file_->ListWidth(0) : 0;
+      if (width > 0 && width <= kMaxFeatures) return *width;
+      if (width)
+        return InvalidArgument("{} shows no width, being empty; remove the file, or see --columns",
+                               schema_.Mention(column));
+    }
+  }
+
+  absl::Status TakeParts(const Selection& selection) {
+    std::vector<int64_t> others;
+    const auto part_of = [&](int64_t column, bool may_be_list) {
+      const ColumnInfo& info = file_->columns()[column];
+      if (info.kind == ColumnInfo::Kind::kOther ||
+          (info.kind == ColumnInfo::Kind::kList && !may_be_list))
+        others.push_back(column);
+      return ColumnPart{.column = static_cast<int>(column), .values = {info.dtype, nullptr}};
+    };
+    for (const int64_t column : selection.FeatureColumns()) parts_.push_back(part_of(column, true));
+    if (selection.weight) weight_ = part_of(*selection.weight, false);
+    if (!others.empty())
+      return schema_.RefuseNonNumeric(
+          others, fmt::format("values that are not numbers, such as of type {}",
+                              Printable(file_->columns()[others[0]].type_name)));
+    for (const int64_t column : selection.kept)
+      kept_parts_.push_back({.column = static_cast<int>(column)});
+
+    shape_.features = 0;
+    for (ColumnPart& part : parts_) {
+      if (file_->columns()[part.column].kind == ColumnInfo::Kind::kList) {
+        ASSIGN_OR_RETURN(part.width, ListWidth(part.column));
+      }
+      shape_.features += part.width;
+    }
+    ForEachPart([&](const ColumnPart& part) { read_.push_back(part.column); });
+    std::ranges::sort(read_);
+    read_.erase(std::unique(read_.begin(), read_.end()), read_.end());
+    ForEachPart([&](ColumnPart& part) {
+      part.at = static_cast<int>(std::ranges::lower_bound(read_, part.column) - read_.begin());
+    });
+    return absl::OkStatus();
+  }
+
+  template <typename Visit>
+  void ForEachPart(Visit visit) {
+    std::ranges::for_each(parts_, visit);
+    std::ranges::for_each(kept_parts_, visit);
+    if (weight_) visit(*weight_);
+  }
+
+  absl::Status NextSlab() {
+    constexpr int64_t kSlabBytes = int64_t{8} << 20;
+    if (!std::exchange(has_started_, true)) {
+      const int64_t batch_rows = DefaultBatchRows(shape_);
+      const int64_t batches =
+          std::max<int64_t>(1, kSlabBytes / (batch_rows * shape_.features * SizeOf(shape_.dtype)));
+      RETURN_IF_ERROR(file_->Start(read_, begin_, end_, batches * batch_rows));
+    }
+    slab_done_ = slab_rows_ = 0;
+    ASSIGN_OR_RETURN(const int64_t rows, file_->NextSlab());
+    if (rows == 0) return absl::OkStatus();
+    // In floating point, since a column of nulls takes no room however long it claims to be.
+    const double row_bytes =
+        static_cast<double>(shape_.features) * static_cast<double>(SizeOf(shape_.dtype));
+    RETURN_IF_ERROR(
+        CheckRoomFor(static_cast<double>(rows) * row_bytes, "save the file in smaller batches"));
+    RETURN_IF_ERROR(CheckUnpackedSize(
+        static_cast<uint64_t>(static_cast<double>(rows_read_ + rows) * row_bytes), max_bytes_));
+    for (ColumnPart& part : parts_) RETURN_IF_ERROR(Load(part));
+    if (weight_) RETURN_IF_ERROR(Load(*weight_));
+    slab_rows_ = rows;
+    return absl::OkStatus();
+  }
+
+  absl::Status Load(ColumnPart& part) {
+    const absl::StatusOr<SlabValues> values = file_->Values(part.at, part.width, NextRow());
+    if (!values.ok()) return At(schema_.Mention(part.column), values.status());
+    part.values = *values;
+    return absl::OkStatus();
+  }
+
+  template <typename T>
+  void CopyRows(int64_t rows, T* out) const {
+    constexpr int64_t kStrip = 64;  // Rows whose cache lines stay open for writing.
+    for (int64_t strip = 0; strip < rows; strip += kStrip) {
+      T* next = out + strip * shape_.features;
+      for (const ColumnPart& part : parts_)
+        CopyPart(part, slab_done_ + strip, std::min(kStrip, rows - strip),
+                 std::exchange(next, next + part.width), shape_.features);
+    }
+  }
+
+  const std::unique_ptr<ColumnarFile> file_;
+  const int64_t stored_bytes_;
+  const int64_t max_bytes_;
+  Schema schema_;
+  FileShape shape_;
+  std::vector<ColumnPart> parts_;
+  std::optional<ColumnPart> weight_;
+  std::vector<ColumnPart> kept_parts_;
+  std::vector<int> read_;
+  std::vector<std::string> kept_;
+
+  int64_t begin_ = 0;
+  int64_t end_;
+  bool has_started_ = false;
+  int64_t rows_read_ = 0;  // Of the range.
+  int64_t slab_rows_ = 0;
+  int64_t slab_done_ = 0;
+};
+
+}  // namespace
+
+OpenedReader OpenColumnar(const InputFile& input, ByteSource& source, v1::Format format,
+                          const ReadRequest& request) {
+  const bool is_parquet = format == v1::FORMAT_PARQUET;
+  ASSIGN_OR_RETURN(const File plain,
+                   source.seekable() ? source.file().Duplicate() : source.CopyToTemporaryFile());
+  ASSIGN_OR_RETURN(auto file, OpenWithArrow(plain, is_parquet));
+  auto reader = std::make_unique<ColumnarReader>(std::move(file), input);
+  RETURN_IF_ERROR(reader->Start(request, is_parquet ? "Parquet" : "Arrow", source.seekable()));
+  return reader;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,63 @@
+#include "common/io/formats/input_options.h"
+
+#include "common/base/text.h"
+#include "common/io/formats/array/stored_type.h"
+#include "lowrank/v1/model.pb.h"
+
+namespace lowrank {
+
+absl::Status ValidateInputOptions(const v1::InputOptions& options) {
+  const v1::Format format = options.format();
+  if (!v1::Format_IsValid(format)) return InvalidArgument("format {} is unknown", int{format});
+  const bool raw =
+      format == v1::FORMAT_RAW || (format == v1::FORMAT_UNSPECIFIED && !options.dtype().empty());
+  const bool may_be_text = !raw && (format == v1::FORMAT_UNSPECIFIED || format == v1::FORMAT_CSV);
+
+  const int64_t max_features = raw ? kMaxFeatures : kMaxSparseFeatures;
+  if (options.features() < 0 || options.features() > max_features) {
+    return InvalidArgument("--features is {}; it must be from 1 to {}", options.features(),
+                           max_features);
+  }
+  const bool may_be_libsvm =
+      !raw && (format == v1::FORMAT_UNSPECIFIED || format == v1::FORMAT_LIBSVM);
+  if (options.has_index_base() && (!may_be_libsvm || (options.index_base() & ~1) != 0)) {
+    return InvalidArgument("--index-base is 0 or 1, and only for LIBSVM files");
+  }
+  if (raw && (options.dtype().empty() || options.features() == 0)) {
+    return InvalidArgument(
+        "raw files need both --dtype and --features, such as --dtype float32 --features 784");
+  }
+  if (raw) RETURN_IF_ERROR(At("--dtype", ParseStoredType(options.dtype()).status()));
+  if (!raw && !options.dtype().empty()) return InvalidArgument("--dtype is only for raw files");
+  if (!may_be_text && (options.has_header() || !options.delimiter().empty() ||
+                       options.decimal() != v1::DECIMAL_UNSPECIFIED || options.skip_rows() != 0 ||
+                       options.no_quotes())) {
+    return InvalidArgument(
+        "--header, --no-header, --delimiter, --decimal, --skip-rows and --no-quotes are only for "
+        "text files");
+  }
+  if (!v1::Decimal_IsValid(options.decimal()) || !v1::Missing_IsValid(options.missing()) ||
+      options.skip_rows() < 0 || options.model_features() < 0) {
+    return InvalidArgument("an input option is out of range; upgrade the server, or correct it");
+  }
+  if (!options.label().empty() && !options.labels().empty())
+    return InvalidArgument("give --label or --labels, not both");
+  const std::string& delimiter = options.delimiter();
+  if (delimiter.size() > 1 || delimiter.find_first_of("\r\n\".+-eE0123456789") == 0) {
+    return InvalidArgument("--delimiter is {}; it must be one character that no number holds",
+                           Quoted(delimiter));
+  }
+  return absl::OkStatus();
+}
+
+v1::InputOptions ForProjection(v1::InputOptions options, const v1::ModelInfo& model) {
+  options.clear_labels();
+  options.set_model_features(model.n_features());
+  *options.mutable_feature_names() = model.feature_names();
+  if (options.missing() == v1::MISSING_DROP ||
+      (options.missing() == v1::MISSING_UNSPECIFIED && model.has_missing()))
+    options.set_missing(v1::MISSING_MEAN);
+  return options;
+}
+
+}  // namespace lowrank

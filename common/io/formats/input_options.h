@@ -1,0 +1,39 @@
+#pragma once
+
+#include "common/core/data/batch.h"
+#include "lowrank/v1/input.pb.h"
+
+namespace lowrank {
+namespace v1 {
+class ModelInfo;
+}
+
+// Checks the options against each other, without any file.
+absl::Status ValidateInputOptions(const v1::InputOptions& options);
+
+// The options for rows that `model` is to project: its columns, and its way with missing values.
+v1::InputOptions ForProjection(v1::InputOptions options, const v1::ModelInfo& model);
+
+inline bool IsProjecting(const v1::InputOptions& options) { return options.model_features() > 0; }
+
+inline MissingPolicy MissingPolicyOf(const v1::InputOptions& options) {
+  const bool is_allowed =
+      options.missing() == v1::MISSING_DROP || options.missing() == v1::MISSING_MEAN;
+  return is_allowed ? MissingPolicy::kAllowed : MissingPolicy::kRefused;
+}
+
+inline bool HasWeights(const v1::InputOptions& options) {
+  return !options.weight().empty() && !IsProjecting(options);
+}
+
+inline bool NeedsLabels(const v1::InputOptions& options) {
+  return options.reads_labels() && !IsProjecting(options);
+}
+
+// Whether any column may be left out or moved.
+inline bool ChoosesColumns(const v1::InputOptions& options) {
+  return !options.columns().empty() || !options.exclude().empty() || !options.label().empty() ||
+         !options.weight().empty();
+}
+
+}  // namespace lowrank

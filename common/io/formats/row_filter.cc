@@ -1,0 +1,134 @@
+#include "common/io/formats/row_filter.h"
+
+#include <cmath>
+#include <cstring>
+
+#include "common/base/text.h"
+#include "common/core/data/label.h"
+#include "common/io/formats/forwarding_reader.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/formats/read_stats.h"
+
+namespace lowrank {
+namespace {
+
+class RowFilter final : public ForwardingReader {
+ public:
+  RowFilter(std::unique_ptr<RowReader> source, const v1::InputOptions& options)
+      : ForwardingReader(std::move(source)),
+        gaps_(MissingPolicyOf(options)),
+        drops_(options.missing() == v1::MISSING_DROP && !IsProjecting(options)),
+        needs_labels_(NeedsLabels(options)),
+        chooses_columns_(ChoosesColumns(options)) {}
+
+  absl::Status Restrict(int64_t begin, int64_t end) override {
+    removed_ = 0;
+    counts_from_byte_ = shape().unit == FileShape::Unit::kBytes ? begin : 0;
+    return source_->Restrict(begin, end);
+  }
+
+  absl::Status Next(int64_t max_rows, Batch& batch) override {
+    do {
+      RETURN_IF_ERROR(source_->Next(max_rows, batch));
+      if (batch.rows() == 0) break;
+      RETURN_IF_ERROR(Check(batch.view()));
+      const int64_t missing = gaps_ == MissingPolicy::kAllowed ? CountMissing(batch.view()) : 0;
+      const int64_t first_row = batch.view().first_row - removed_;
+      if ((drops_ && (missing > 0 || needs_labels_)) || batch.view().weights != nullptr)
+        RemoveRows(batch);
+      if (!drops_)
+        tally_.set_missing_values(tally_.missing_values() +
+                                  (missing > 0 ? CountMissing(batch.view()) : 0));
+      batch.Renumber(first_row);
+    } while (batch.rows() == 0);
+    return absl::OkStatus();
+  }
+
+  ReadStats TakeReadStats() override {
+    AddReadStats(source_->TakeReadStats(), tally_);
+    return std::exchange(tally_, {});
+  }
+
+ private:
+  std::string RowName(const BatchView& rows, int64_t row) const {
+    return fmt::format("row {}{}", rows.first_row + row + 1,
+                       counts_from_byte_ > 0 ? " after byte " + Grouped(counts_from_byte_) : "");
+  }
+
+  bool LacksLabel(const BatchView& rows, int64_t row) const {
+    return needs_labels_ && IsMissingLabel(rows.labels[row]);
+  }
+
+  absl::Status Check(const BatchView& rows) const {
+    if (const std::optional<BadValue> bad = FindBadValue(rows, gaps_)) {
+      const std::string column =
+          !shape().names.empty()
+              ? Quoted(shape().names[bad->column])
+              : fmt::format("{}{}", bad->column + 1, chooses_columns_ ? " of those chosen" : "");
+      return InvalidArgument("{}, column {}: {} {}", RowName(rows, bad->row), column, bad->value,
+                             DiagnoseBadValue(bad->value));
+    }
+    for (int64_t i = 0; needs_labels_ && !drops_ && i < rows.rows; ++i) {
+      if (LacksLabel(rows, i))
+        return InvalidArgument("{} has no label; give it one, or --missing drop", RowName(rows, i));
+    }
+    constexpr double kMaxWeight = 1e15;
+    for (int64_t i = 0; rows.weights != nullptr && i < rows.rows; ++i) {
+      const double weight = rows.weights[i];
+      if ((weight >= 0 && weight <= kMaxWeight) || (std::isnan(weight) && drops_)) continue;
+      return InvalidArgument("{}: its weight is {}; it must be from 0 to 1e15{}", RowName(rows, i),
+                             weight, std::isnan(weight) ? ", unless --missing is drop" : "");
+    }
+    return absl::OkStatus();
+  }
+
+  // Moves the other rows up, in place.
+  void RemoveRows(Batch& batch) {
+    const BatchView rows = batch.view();
+    const int64_t value_bytes = SizeOf(rows.dtype);
+    std::vector<int64_t> starts;
+    for (int64_t i = 0; i <= rows.rows; ++i) starts.push_back(rows.RowStart(i));
+    double* weights = rows.weights != nullptr ? batch.AddWeights() : nullptr;
+    std::string* labels = rows.labels != nullptr ? batch.AddLabels() : nullptr;
+    int64_t kept = 0;
+    for (int64_t i = 0, filled = 0; i < rows.rows; ++i) {
+      const int64_t size = starts[i + 1] - starts[i];
+      const BatchView row{rows.dtype, 1, size, rows.values<char>() + starts[i] * value_bytes};
+      if (drops_ && (std::isnan(rows.Weight(i)) || CountMissing(row) > 0 || LacksLabel(rows, i))) {
+        tally_.set_dropped_rows(tally_.dropped_rows() + 1);
+        continue;
+      }
+      if (rows.Weight(i) == 0) {
+        tally_.set_weightless_rows(tally_.weightless_rows() + 1);
+        continue;
+      }
+      if (weights != nullptr) tally_.set_weight(tally_.weight() + (weights[kept] = weights[i]));
+      if (labels != nullptr) labels[kept].swap(labels[i]);
+      std::memmove(batch.values<char>() + filled * value_bytes, row.data, size * value_bytes);
+      if (rows.sparse())
+        std::memmove(batch.columns() + filled, rows.columns + starts[i], size * sizeof(int64_t));
+      filled += size;
+      ++kept;
+      if (rows.sparse()) batch.row_starts()[kept] = batch.row_starts()[0] + filled;
+    }
+    removed_ += rows.rows - kept;
+    batch.Truncate(kept);
+  }
+
+  const MissingPolicy gaps_;
+  const bool drops_;
+  const bool needs_labels_;
+  const bool chooses_columns_;
+  int64_t counts_from_byte_ = 0;
+  int64_t removed_ = 0;  // From the range.
+  ReadStats tally_;
+};
+
+}  // namespace
+
+std::unique_ptr<RowReader> FilterRows(std::unique_ptr<RowReader> source,
+                                      const v1::InputOptions& options) {
+  return std::make_unique<RowFilter>(std::move(source), options);
+}
+
+}  // namespace lowrank

@@ -1,0 +1,152 @@
+#include "common/io/formats/sparse/matrix_market_reader.h"
+
+#include <cmath>
+
+#include <absl/strings/ascii.h>
+
+#include "common/base/text.h"
+#include "common/base/words.h"
+#include "common/io/formats/sparse/triplet_reader.h"
+#include "common/io/formats/text/line_reader.h"
+#include "common/io/formats/text/numbers.h"
+
+namespace lowrank {
+namespace {
+
+struct MarketHeader {
+  bool is_array = false;  // Every value, column by column, without indices.
+  bool is_pattern = false;
+  int mirror = 0;  // Entry (j, i) is this times entry (i, j).
+  int64_t rows = 0;
+  int64_t cols = 0;
+  int64_t entries = 0;
+
+  // Mirrored arrays store only the lower triangle.
+  int64_t FirstStoredRow(int64_t column) const {
+    return mirror == 0 ? 0 : column + (mirror < 0 ? 1 : 0);
+  }
+};
+
+absl::StatusOr<std::optional<std::string_view>> NextMarketLine(LineReader& lines) {
+  while (true) {
+    ASSIGN_OR_RETURN(const auto line, lines.Next());
+    const size_t start = line ? line->find_first_not_of(" \t") : 0;
+    if (!line || (start != std::string_view::npos && (*line)[start] != '%')) return line;
+  }
+}
+
+absl::Status ParseBanner(std::string banner, MarketHeader& header) {
+  absl::AsciiStrToLower(&banner);
+  std::string_view rest = banner;
+  const bool is_matrix = TakeWord(rest).ends_with("%matrixmarket") && TakeWord(rest) == "matrix";
+  const std::string_view layout = TakeWord(rest), field = TakeWord(rest), symmetry = TakeWord(rest);
+  header.is_array = layout == "array";
+  header.is_pattern = field == "pattern";
+  header.mirror = symmetry == "symmetric" || symmetry == "hermitian" ? 1
+                  : symmetry == "skew-symmetric"                     ? -1
+                                                                     : 0;
+  const bool is_real = field == "real" || field == "double" || field.ends_with("integer");
+  if (is_matrix &&
+      (header.is_array ? is_real : layout == "coordinate" && (is_real || header.is_pattern)) &&
+      (header.mirror != 0 || symmetry == "general")) {
+    return absl::OkStatus();
+  }
+  return InvalidArgument("{} is not the banner of a real Matrix Market matrix", Quoted(banner));
+}
+
+absl::Status ParseSizes(std::string_view line, MarketHeader& header) {
+  constexpr int64_t kMaxArraySide = int64_t{1} << 31;
+  std::string_view rest = line;
+  const auto next = [&] { return ParseInteger(TakeWord(rest)).value_or(-1); };
+  header.rows = next();
+  header.cols = next();
+  header.entries = header.is_array ? 0 : next();
+  if (header.rows < 0 || header.cols < 1 || header.entries < 0 || !TakeWord(rest).empty() ||
+      std::max(header.rows, header.cols) > (header.is_array ? kMaxArraySide : kMaxSparseFeatures) ||
+      (header.mirror != 0 && header.rows != header.cols)) {
+    return InvalidArgument("{} is not the sizes that the banner calls for", Quoted(line));
+  }
+  if (header.is_array) {
+    header.entries = header.mirror == 0 ? header.rows * header.cols
+                                        : header.rows * (header.rows + header.mirror) / 2;
+  }
+  return absl::OkStatus();
+}
+
+// For an array, `entry` comes with its place.
+absl::Status ParseMarketEntry(std::string_view line, const MarketHeader& header, Triplet& entry) {
+  std::string_view rest = line;
+  if (!header.is_array) {
+    const auto row = ParseInteger(TakeWord(rest));
+    const auto column = ParseInteger(TakeWord(rest));
+    if (row < 1 || row > header.rows || column < 1 || column > header.cols) {
+      return InvalidArgument("{} does not begin with a row from 1 to {} and a column from 1 to {}",
+                             Quoted(line), header.rows, header.cols);
+    }
+    entry.row = *row - 1;
+    entry.column = *column - 1;
+  }
+  const std::optional<double> value = header.is_pattern ? 1 : ParseNumber(TakeWord(rest));
+  if (!value || !TakeWord(rest).empty())
+    return InvalidArgument("{} is not one entry", Quoted(line));
+  if (const std::string_view fault = FaultOfValue(*value); !fault.empty() && !std::isnan(*value)) {
+    return InvalidArgument("{} {}", *value, fault);
+  }
+  entry.value = *value;
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
+                                                       const MarketHeader& header) {
+  RETURN_IF_ERROR(CheckRoomFor(
+      2.0 * sizeof(Triplet) * static_cast<double>(std::min(header.entries, lines.estimated_size())),
+      "save the matrix as CSR in a .npz, which streams"));
+  std::vector<Triplet> triplets;
+  Triplet entry{header.FirstStoredRow(0), 0, 0};
+  int triangles = 0;  // Bit 0 for entries below the diagonal, and bit 1 for those above.
+  for (int64_t count = 0; true; ++count) {
+    ASSIGN_OR_RETURN(const auto line, NextMarketLine(lines));
+    if (!line && count == header.entries) return triplets;
+    if (!line) {
+      return DataLoss("the file is truncated after {} of its {} entries; copy it again", count,
+                      header.entries);
+    }
+    if (count == header.entries) {
+      return lines.OnThisLine(
+          InvalidArgument("the header declares only {} entries", header.entries));
+    }
+    RETURN_IF_ERROR(lines.OnThisLine(ParseMarketEntry(*line, header, entry)));
+    triplets.push_back(entry);
+    if (header.mirror != 0 && entry.row != entry.column) {
+      triplets.push_back({entry.column, entry.row, header.mirror * entry.value});
+      triangles |= entry.row > entry.column ? 1 : 2;
+    }
+    if (triangles == 3) {
+      return lines.OnThisLine(
+          InvalidArgument("both triangles have entries, so the banner should say general"));
+    }
+    if (header.is_array && ++entry.row == header.rows)
+      entry.row = header.FirstStoredRow(++entry.column);
+  }
+}
+
+}  // namespace
+
+OpenedReader OpenMatrixMarket(std::unique_ptr<ByteSource> source) {
+  ASSIGN_OR_RETURN(LineReader opened, LineReader::Open(std::move(source)));
+  const auto lines = std::make_shared<LineReader>(std::move(opened));
+  MarketHeader header;
+  ASSIGN_OR_RETURN(const auto banner, lines->Next());
+  RETURN_IF_ERROR(lines->OnThisLine(ParseBanner(std::string(banner.value_or("")), header)));
+  ASSIGN_OR_RETURN(const auto sizes, NextMarketLine(*lines));
+  RETURN_IF_ERROR(lines->OnThisLine(ParseSizes(sizes.value_or(""), header)));
+
+  FileShape shape;
+  shape.features = header.cols;
+  shape.rows = shape.estimated_rows = header.rows;
+  shape.nonzeros = std::min(header.entries, INT64_MAX / 4) * (header.mirror != 0 ? 2 : 1);
+  return MakeTripletReader(std::move(shape), lines->estimated_size(),
+                           [lines, header] { return ReadMarketEntries(*lines, header); });
+}
+
+}  // namespace lowrank

@@ -1,0 +1,169 @@
+#include "common/io/formats/sparse/sparse_npz_reader.h"
+
+#include <algorithm>
+#include <array>
+
+#include "common/core/data/sparse.h"
+#include "common/io/formats/sparse/triplet_reader.h"
+#include "common/io/formats/sparse/zip_array.h"
+
+namespace lowrank {
+namespace {
+
+constexpr std::string_view kSaveAsCsr = "save the matrix after .tocsr(), which streams";
+
+class CsrReader final : public RowReader {
+ public:
+  CsrReader(FileShape shape, int64_t stored_bytes, ZipArray starts, ZipArray columns,
+            ZipArray values)
+      : shape_(std::move(shape)),
+        stored_bytes_(stored_bytes),
+        starts_(std::move(starts)),
+        columns_(std::move(columns)),
+        values_(std::move(values)),
+        end_(*shape_.rows) {}
+
+  const FileShape& shape() const override { return shape_; }
+  int64_t bytes_read() const override {
+    return static_cast<int64_t>(static_cast<double>(stored_bytes_) *
+                                static_cast<double>(next_ - begin_) /
+                                static_cast<double>(std::max<int64_t>(1, *shape_.rows)));
+  }
+
+  absl::Status Restrict(int64_t begin, int64_t end) override {
+    if (begin < 0 || begin > end || end > shape_.extent) {
+      return InvalidArgument("rows {} to {} lie outside the file", begin, end);
+    }
+    begin_ = next_ = begin;
+    end_ = end;
+    return starts_.Seek(begin);
+  }
+
+  absl::Status Next(int64_t max_rows, Batch& batch) override {
+    constexpr int64_t kMaxRows = int64_t{1} << 20;
+    if (offsets_.empty()) RETURN_IF_ERROR(FindFirstValue());
+    const int64_t rows = std::min({max_rows, end_ - next_, kMaxRows});
+    offsets_[0] = offsets_.back();
+    offsets_.resize(rows + 1);
+    RETURN_IF_ERROR(starts_.ReadIndices(rows, offsets_.data() + 1));
+    const bool is_last = next_ + rows == *shape_.rows;
+    if (!std::is_sorted(offsets_.begin(), offsets_.end()) || offsets_.back() > values_.size() ||
+        (is_last && offsets_.back() != values_.size())) {
+      return BadOffsets();
+    }
+    const int64_t size = offsets_.back() - offsets_[0];
+    RETURN_IF_ERROR(CheckRoomFor(24 * static_cast<double>(size), "give a smaller --batch-size"));
+    batch.ResetSparse(values_.dtype(), rows, shape_.features, size, next_);
+    std::copy(offsets_.begin(), offsets_.end(), batch.row_starts());
+    RETURN_IF_ERROR(columns_.ReadIndices(size, batch.columns()));
+    RETURN_IF_ERROR(values_.Read(size, batch.values<char>()));
+    next_ += rows;
+    return Canonicalize(batch);
+  }
+
+ private:
+  absl::Status BadOffsets() const {
+    return DataLoss("indptr does not fit the data after row {}", next_);
+  }
+
+  absl::Status FindFirstValue() {
+    int64_t& first = offsets_.emplace_back();
+    RETURN_IF_ERROR(starts_.ReadIndices(1, &first));
+    if (begin_ == 0) return first == 0 ? absl::OkStatus() : BadOffsets();
+    if (first < 0 || first > values_.size()) return BadOffsets();
+    RETURN_IF_ERROR(columns_.Seek(first));
+    return values_.Seek(first);
+  }
+
+  const FileShape shape_;
+  const int64_t stored_bytes_;
+  ZipArray starts_, columns_, values_;
+  int64_t begin_ = 0;
+  int64_t next_ = 0;
+  int64_t end_;
+  std::vector<int64_t> offsets_;  // The part of indptr for the last batch.
+};
+
+absl::StatusOr<std::vector<int64_t>> AllIndices(const ZipArchive& archive,
+                                                const std::string& name) {
+  ASSIGN_OR_RETURN(ZipArray array, ZipArray::Open(archive, name));
+  RETURN_IF_ERROR(CheckRoomFor(16 * static_cast<double>(array.size()), kSaveAsCsr));
+  std::vector<int64_t> indices(array.size());
+  RETURN_IF_ERROR(array.ReadIndices(array.size(), indices.data()));
+  return indices;
+}
+
+// The column of each of a CSC matrix's values.
+absl::StatusOr<std::vector<int64_t>> ExpandedColumns(const ZipArchive& archive, int64_t size) {
+  ASSIGN_OR_RETURN(const auto starts, AllIndices(archive, "indptr"));
+  if (starts.empty() || starts[0] != 0 || starts.back() != size ||
+      !std::is_sorted(starts.begin(), starts.end())) {
+    return DataLoss("indptr does not fit the data");
+  }
+  std::vector<int64_t> columns;
+  for (int64_t j = 0; j + 1 < std::ssize(starts); ++j) columns.resize(starts[j + 1], j);
+  return columns;
+}
+
+absl::StatusOr<std::vector<Triplet>> LoadTriplets(const ZipArchive& archive, bool is_csc) {
+  ASSIGN_OR_RETURN(ZipArray data, ZipArray::Open(archive, "data"));
+  RETURN_IF_ERROR(CheckRoomFor(56 * static_cast<double>(data.size()), kSaveAsCsr));
+  ASSIGN_OR_RETURN(const auto rows, AllIndices(archive, is_csc ? "indices" : "row"));
+  ASSIGN_OR_RETURN(const auto columns,
+                   is_csc ? ExpandedColumns(archive, data.size()) : AllIndices(archive, "col"));
+  if (std::ssize(rows) != data.size() || std::ssize(columns) != data.size()) {
+    return DataLoss("the indices do not fit the data");
+  }
+  Batch stored(data.dtype(), 1, data.size());
+  RETURN_IF_ERROR(data.Read(data.size(), stored.values<char>()));
+  std::vector<double> values(rows.size());
+  ConvertValues(stored.view(), values.data());
+  std::vector<Triplet> triplets(rows.size());
+  for (size_t i = 0; i < rows.size(); ++i) triplets[i] = {rows[i], columns[i], values[i]};
+  return triplets;
+}
+
+// "csr", from an array of one string, whether its characters take one byte or four.
+absl::StatusOr<std::string> LayoutName(const ZipArchive& archive) {
+  constexpr size_t kMaxBytes = 1024;
+  ASSIGN_OR_RETURN(auto member, ZipMember::Open(archive, "format.npy"));
+  ByteSource source(std::move(member));
+  ASSIGN_OR_RETURN(const std::string_view start, source.Peek(kMaxBytes));
+  std::string bytes(start);
+  std::erase(bytes, '\0');
+  return bytes.substr(bytes.rfind('\n') + 1);
+}
+
+}  // namespace
+
+OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
+  ASSIGN_OR_RETURN(const std::string layout, LayoutName(archive));
+  if (layout != "csr" && layout != "csc" && layout != "coo") {
+    return InvalidArgument("the matrix is not CSR, CSC or COO; save it after .tocsr()");
+  }
+  ASSIGN_OR_RETURN(const auto sizes, AllIndices(archive, "shape"));
+  if (sizes.size() != 2 || sizes[0] < 0 || sizes[1] < 1 ||
+      std::max(sizes[0], sizes[1]) > kMaxSparseFeatures) {
+    return InvalidArgument("the matrix's shape is not (rows, columns)");
+  }
+  ASSIGN_OR_RETURN(ZipArray values, ZipArray::Open(archive, "data"));
+  FileShape shape;
+  shape.rows = shape.estimated_rows = sizes[0];
+  shape.features = sizes[1];
+  shape.nonzeros = values.size();
+  shape.dtype = ScoreType(values.dtype());
+  if (layout != "csr") {
+    return MakeTripletReader(std::move(shape), stored_bytes,
+                             [archive, layout] { return LoadTriplets(archive, layout == "csc"); });
+  }
+  ASSIGN_OR_RETURN(ZipArray starts, ZipArray::Open(archive, "indptr"));
+  ASSIGN_OR_RETURN(ZipArray columns, ZipArray::Open(archive, "indices"));
+  if (starts.size() != sizes[0] + 1 || columns.size() != values.size()) {
+    return DataLoss("indptr and indices do not fit the shape and the data");
+  }
+  if (starts.seekable() && columns.seekable() && values.seekable()) shape.extent = sizes[0];
+  return std::make_unique<CsrReader>(std::move(shape), stored_bytes, std::move(starts),
+                                     std::move(columns), std::move(values));
+}
+
+}  // namespace lowrank

@@ -1,0 +1,103 @@
+#include "common/io/formats/text/fields.h"
+
+#include <algorithm>
+
+#include "common/base/words.h"
+#include "common/io/formats/text/numbers.h"
+
+namespace lowrank {
+namespace {
+
+// Moves the quoted text that starts `text` into `field`. False if it never closes.
+bool TakeQuoted(std::string_view& text, bool has_backslash_escapes, std::string& field) {
+  for (text.remove_prefix(1); true; text.remove_prefix(2)) {
+    const size_t stop = has_backslash_escapes ? text.find_first_of("\"\\") : text.find('"');
+    if (stop == std::string_view::npos) return false;
+    field += text.substr(0, stop);
+    text.remove_prefix(stop);
+    if (text[0] == '"' && !text.starts_with("\"\"")) break;
+    if (text.size() == 1) return false;
+    if (text[1] != '"' && text[1] != '\\') field += '\\';
+    field += text[1];
+  }
+  text.remove_prefix(1);
+  return true;
+}
+
+// Whether the field's first inner quote is a \" that can neither close it nor be doubled.
+bool ShowsEscape(std::string_view text, char delimiter) {
+  const size_t quote = text.find('"', 1);
+  if (quote == std::string_view::npos || text[quote - 1] != '\\') return false;
+  const std::string_view rest = Trimmed(text.substr(quote + 1), delimiter == kBlanks ? "" : " ");
+  return !rest.empty() && rest[0] != '"' && rest[0] != '\t' && rest[0] != delimiter;
+}
+
+}  // namespace
+
+bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) {
+  const std::string_view padding = dialect.delimiter == '\t' ? " " : " \t";
+  fields.clear();
+  while (true) {
+    text = Trimmed(text, padding);
+    std::string& field = fields.emplace_back();
+    if (dialect.has_quotes && text.starts_with('"') &&
+        !TakeQuoted(text, dialect.has_backslash_escapes || ShowsEscape(text, dialect.delimiter),
+                    field))
+      return false;
+    const size_t end =
+        dialect.delimiter == kBlanks ? text.find_first_of(padding) : text.find(dialect.delimiter);
+    const std::string_view rest = text.substr(0, end);
+    // Two stray quotes, lines apart, must not swallow the rows between them.
+    if (!field.empty() && !Trimmed(rest).empty() &&
+        field.find_first_of("\r\n") != std::string::npos)
+      return false;
+    field += Trimmed(rest);
+    if (end == std::string_view::npos) return true;
+    text.remove_prefix(end + 1);
+  }
+}
+
+absl::StatusOr<std::string_view> ReadRecord(LineReader& lines, std::string_view line,
+                                            const Dialect& dialect, Fields& fields) {
+  constexpr size_t kLongestQuoted = size_t{16} << 20;
+  constexpr int kMaxSplits = 10'000;
+  const size_t limit = line.size() + kLongestQuoted;
+  for (int splits = 0; !SplitFields(line, dialect, fields); ++splits) {
+    for (size_t searched = line.size(); line.find('"', searched) == std::string_view::npos;) {
+      searched = line.size();
+      ASSIGN_OR_RETURN(const Line longer, lines.Extend());
+      if (!longer || longer->size() > limit || splits > kMaxSplits) {
+        return lines.OnThisLine(InvalidArgument(
+            "column {}: a quote opens and does not close; correct it, or give --no-quotes",
+            fields.size()));
+      }
+      line = *longer;
+    }
+  }
+  return line;
+}
+
+bool IsBlankLine(std::string_view line) {
+  return line.find_first_not_of(" \x1a") == std::string_view::npos;
+}
+
+bool MayBeComment(std::string_view line) {
+  line = Trimmed(line, " ");
+  return line.starts_with('#') && !IsMissing(line.substr(0, line.find_first_of(",;|\t ")));
+}
+
+bool IsDecoration(std::string_view line) {
+  if (line.find_first_not_of("-+=|:,; \t") == std::string_view::npos)
+    return line.find("---") != std::string_view::npos;
+  line = Trimmed(line);
+  if (!line.starts_with('(')) return line.starts_with("```");
+  const std::string_view words = Trimmed(line.substr(1), "0123456789");
+  return words.starts_with(" row") && words.ends_with(')');
+}
+
+bool AllEmpty(const Fields& fields) {
+  return std::all_of(fields.begin(), fields.end(),
+                     [](const std::string& field) { return Trimmed(field).empty(); });
+}
+
+}  // namespace lowrank

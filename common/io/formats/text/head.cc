@@ -1,0 +1,143 @@
+#include "common/io/formats/text/head.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "common/base/words.h"
+#include "common/io/formats/text/delimiter.h"
+#include "common/io/formats/text/head_finder.h"
+#include "common/io/formats/text/header_names.h"
+#include "common/io/formats/text/header_rules.h"
+
+namespace lowrank {
+namespace {
+
+// numpy.savetxt writes its header as a comment.
+std::optional<Record> CommentedHeader(const Record& comment, const Dialect& dialect,
+                                      int64_t width) {
+  if (!MayBeComment(comment.text)) return std::nullopt;
+  const TextSample line{comment.line, {std::string(Trimmed(comment.text, "# "))}, {}, true};
+  std::vector<Record> records = RecordsOf(line, dialect);
+  if (records.empty() || width < 2 || records[0].width() != width ||
+      records[0].Count(Cell::kNumber) > 0)
+    return std::nullopt;
+  return records[0];
+}
+
+void SettleColumns(int64_t typical_width, TextHead& head) {
+  const auto is_empty = [&](int64_t j) {
+    return std::ranges::all_of(
+        head.rows, [&](const Record& row) { return j >= row.width() || row.fields[j].empty(); });
+  };
+  head.width = typical_width;
+  if (head.header) {
+    if (head.dialect.delimiter == kBlanks && std::ssize(head.names) > typical_width)
+      head.names = NamesWithBlanks(*head.header, typical_width);
+    // R's write.table gives the row names no field in the header.
+    const bool has_row_names = !head.rows.empty() && (head.rows[0].text.starts_with('"') ||
+                                                      head.rows[0].cells[0] == Cell::kText ||
+                                                      FirstColumnRises(head.rows, 1));
+    if (std::ssize(head.names) == typical_width - 1 && !is_empty(typical_width - 1) &&
+        has_row_names)
+      head.names.insert(head.names.begin(), "");
+    // What does not come to one name a column is a title.
+    if (head.dialect.delimiter == kBlanks && std::ssize(head.names) != typical_width &&
+        !head.rows.empty()) {
+      head.names.clear();
+      head.header.reset();
+      ++head.title_lines;
+    } else {
+      head.width = std::ssize(head.names);
+    }
+  }
+  const auto is_blank = [&](int64_t j) {
+    return (!head.header || head.names[j].empty()) && is_empty(j);
+  };
+  while (head.width > 1 && is_blank(head.width - 1)) --head.width;
+  for (int64_t j = 0; j < head.width - 1; ++j) {
+    if (is_blank(j) && !head.rows.empty()) head.blank_columns.push_back(j);
+  }
+  if (!head.header) return;
+  for (int64_t j = 0;
+       j < head.width - 1 && head.names[j].empty() && (head.rows.empty() || !is_empty(j)); ++j)
+    head.indexes.push_back(j);
+  head.names.resize(head.width);
+}
+
+// "x" above "1,5" and "2,25" is one named column, or a title above two.
+absl::Status CheckLoneName(const Record& above, const TextHead& head,
+                           const v1::InputOptions& options) {
+  const bool is_settled =
+      !options.delimiter().empty() || options.decimal() != v1::DECIMAL_UNSPECIFIED;
+  const auto is_one_number = [](const Record& row) {
+    return ParseSpelled(row.text, ',').has_value();
+  };
+  if (is_settled || head.dialect.delimiter != ',' || head.width != 2 || above.width() != 1 ||
+      above.is_comment() || !std::ranges::all_of(head.rows, is_one_number)) {
+    return absl::OkStatus();
+  }
+  return InvalidArgument(
+      "line {} is a title above two columns, or names one with decimal commas; give --decimal "
+      "point or --decimal comma",
+      above.line);
+}
+
+}  // namespace
+
+absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputOptions& options) {
+  ASSIGN_OR_RETURN(TextSample sample, TextSample::Read(input, options.skip_rows()));
+  TextHead head;
+  head.dialect = ChooseDialect(sample, options);
+  head.encoding = sample.encoding;
+  head.has_all_rows = sample.is_whole;
+  const std::vector<Record> records = RecordsOf(sample, head.dialect);
+  if (options.every_line() && !options.header()) {
+    head.lines_above = options.skip_rows();
+    std::ranges::copy_if(records, std::back_inserter(head.rows),
+                         [](const Record& row) { return !IsBlankLine(row.text); });
+    if (!head.rows.empty()) SettleColumns(head.rows[0].width(), head);
+    head.blank_columns.clear();
+    return head;
+  }
+  ASSIGN_OR_RETURN(HeadPlaces places, FindHead(records, options));
+  const std::optional<Fields> joined = JoinLevels(records, places);
+  head.warnings = places.warnings;
+
+  const size_t first = places.first_row;
+  if (places.header) {
+    head.header = records[*places.header];
+    head.repeatable.assign(&records[*places.header], records.data() + first);
+    std::erase_if(head.repeatable, [](const Record& record) { return AllEmpty(record.fields); });
+  } else if (first > 0 && (!options.has_header() || options.header())) {
+    head.header = CommentedHeader(records[first - 1], head.dialect, places.width);
+  }
+  if (first == records.size() && !head.header) return head;
+  // A header may span lines, and then so does its place.
+  head.lines_above = first < records.size()
+                         ? records[first].line - 1
+                         : records.back().line + std::ranges::count(records.back().text, '\n');
+  head.title_lines = std::count_if(records.begin(), records.begin() + static_cast<ptrdiff_t>(first),
+                                   [](const Record& record) { return !AllEmpty(record.fields); }) -
+                     (joined        ? 2
+                      : head.header ? 1
+                                    : 0);
+  for (size_t at = first; at < records.size(); ++at) {
+    const Record& row = records[at];
+    if (!row.is_comment() && !AllEmpty(row.fields) &&
+        std::ranges::count(head.repeatable, row.fields, &Record::fields) == 0)
+      head.rows.push_back(row);
+  }
+  if (head.header) head.names = joined.value_or(head.header->fields);
+  SettleColumns(places.width, head);
+  if (first > 0) RETURN_IF_ERROR(CheckLoneName(records[first - 1], head, options));
+
+  return head;
+}
+
+absl::StatusOr<LineReader> OpenBody(const InputFile& input, const TextHead& head) {
+  ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
+  for (int64_t line = 0; line < head.lines_above; ++line) RETURN_IF_ERROR(lines.Next().status());
+  return lines;
+}
+
+}  // namespace lowrank

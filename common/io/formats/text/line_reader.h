@@ -1,0 +1,60 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string_view>
+
+#include "common/io/compression/byte_source.h"
+
+namespace lowrank {
+
+using Line = std::optional<std::string_view>;
+
+// The lines of a text file, or of a range of its bytes. A line belongs to the range in which it
+// starts, and ends in LF, CRLF or CR. UTF-16 and UTF-32 become UTF-8, and a byte-order mark is
+// passed over.
+class LineReader {
+ public:
+  static absl::StatusOr<LineReader> Open(std::unique_ptr<ByteSource> source);
+  static absl::StatusOr<LineReader> Open(const InputFile& input);
+
+  // The next line without its end, valid until the next call; nothing after the last.
+  absl::StatusOr<Line> Next();
+  // What was last returned, its line end, and the line after it, even one beyond the range. Nothing
+  // if the file ends first.
+  absl::StatusOr<Line> Extend();
+
+  // Empty unless the file was in a wide encoding.
+  std::string_view encoding() const { return encoding_; }
+  // The size of a seekable file, and otherwise 0.
+  int64_t extent() const { return source_->seekable() ? source_->size() : 0; }
+  int64_t estimated_size() const { return source_->estimated_size(); }
+  // Limits reading to the lines that start in [begin, end), but for those that were read before the
+  // first call.
+  absl::Status Restrict(int64_t begin, int64_t end);
+
+  // Where the next line starts.
+  int64_t position() const { return source_->position() + static_cast<int64_t>(unskipped_); }
+  // Of the line last returned, counting from 1. Within a range this rereads the file up to that
+  // line, so it is for error messages.
+  int64_t LineNumber() const;
+  // Puts "line 3: " or "line 3, " before an error about that line or its "column ...".
+  absl::Status OnThisLine(const absl::Status& status) const;
+  int64_t bytes_read() const { return source_->stored_position() - begin_; }
+
+ private:
+  explicit LineReader(std::unique_ptr<ByteSource> source) : source_(std::move(source)) {}
+
+  std::unique_ptr<ByteSource> source_;
+  std::string_view encoding_;
+  // What was last returned is still in the buffer: its bytes with the line end, and its lines.
+  size_t unskipped_ = 0;
+  int64_t unskipped_lines_ = 0;
+  int64_t lines_skipped_ = 0;
+  std::optional<int64_t> floor_;  // Where the first Restrict found the reader.
+  int64_t begin_ = 0;
+  int64_t end_ = INT64_MAX;
+};
+
+}  // namespace lowrank

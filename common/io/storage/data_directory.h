@@ -1,0 +1,59 @@
+// Finding the files that a job names.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <vector>
+
+#include "common/base/status.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/input_file.h"
+
+namespace lowrank {
+
+// Refuses a pattern that could reach outside a data directory by its spelling alone.
+absl::Status ValidateConfinedPattern(const std::string& pattern);
+
+class DataDirectory {
+ public:
+  // Paths are relative to `root`, and nothing outside it is reached, even through a link that is
+  // changed meanwhile.
+  static absl::StatusOr<DataDirectory> ConfinedTo(const std::string& root,
+                                                  int64_t max_unpacked_bytes = kNoUnpackingLimit);
+  // Any path, as the shell would read it, and "-" for `piped` if there is one. For a user's own
+  // process.
+  static DataDirectory Unconfined(std::shared_ptr<const InputFile> piped = nullptr);
+
+  // The files that a path, directory or glob names, sorted; perhaps none. Directories are read
+  // recursively, without checksum files and the entries whose names begin with "." or "_".
+  absl::StatusOr<std::vector<std::string>> Match(const std::string& pattern) const;
+
+  // The errors of these three leave out the path.
+
+  // Where the path leads, for telling whether two are one file.
+  absl::StatusOr<std::string> Resolve(const std::string& path) const;
+  absl::StatusOr<InputFile> Open(const std::string& path) const;
+  // Also makes the directories that lead to the file.
+  absl::StatusOr<std::unique_ptr<AtomicFile>> Create(const std::string& path) const;
+
+  // Empty if unconfined.
+  std::string root() const { return root_.string(); }
+
+ private:
+  DataDirectory(std::filesystem::path root, int64_t max_unpacked_bytes)
+      : root_(std::move(root)), max_unpacked_bytes_(max_unpacked_bytes) {}
+
+  bool IsPiped(const std::string& path) const { return piped_ && path == "-"; }
+  absl::StatusOr<File> OpenResolved(const std::string& path, int flags) const;
+  absl::StatusOr<std::vector<std::string>> Entries(const std::filesystem::path& directory) const;
+  absl::StatusOr<std::vector<std::filesystem::path>> Glob(const std::string& pattern) const;
+  absl::Status Collect(const std::filesystem::path& path, int depth,
+                       std::vector<std::string>& files) const;
+
+  std::filesystem::path root_;
+  int64_t max_unpacked_bytes_;
+  std::shared_ptr<const InputFile> piped_;
+};
+
+}  // namespace lowrank

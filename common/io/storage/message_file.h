@@ -1,0 +1,18 @@
+// A chunked message as a file: a model, or a record of the journal.
+#pragma once
+
+#include <string>
+
+#include "common/core/data/chunked_message.h"
+#include "common/io/storage/atomic_file.h"
+
+namespace lowrank {
+
+// The errors of these two leave out the path.
+absl::Status WriteMessageFile(const std::string& path, google::protobuf::Message&& message,
+                              AtomicFile::Durability durability);
+// `also`, if there is one, gets the file's bytes as they are read.
+absl::Status ReadMessageFile(const std::string& path, google::protobuf::Message& message,
+                             const ChunkSink& also = nullptr);
+
+}  // namespace lowrank

@@ -1,0 +1,28 @@
+#include "common/io/storage/output_path.h"
+
+#include <algorithm>
+#include <filesystem>
+
+namespace lowrank {
+
+size_t CommonDirectoryLength(const std::vector<std::string>& paths) {
+  const auto [first, last] = std::minmax_element(paths.begin(), paths.end());
+  const auto differ = std::mismatch(first->begin(), first->end(), last->begin(), last->end()).first;
+  return std::string(first->begin(), differ).rfind('/') + 1;
+}
+
+std::string OutputPath(const std::string& directory, const std::string& input,
+                       size_t prefix_length) {
+  std::filesystem::path output = directory;
+  for (const auto& part :
+       std::filesystem::path(input.substr(std::min(prefix_length, input.size()))).relative_path()) {
+    if (part != "..") output /= part;
+  }
+  if (output.extension() == ".gz" || output.extension() == ".zst") output.replace_extension();
+  // "part.0001" and "part.0002" must stay apart.
+  const bool is_numbered =
+      output.extension().string().find_first_not_of(".0123456789") == std::string::npos;
+  return (is_numbered ? output.concat(".npy") : output.replace_extension(".npy")).string();
+}
+
+}  // namespace lowrank

@@ -1,0 +1,95 @@
+#include "common/service/metrics/metrics.h"
+
+#include <unistd.h>
+
+#include <ctime>
+#include <fstream>
+#include <map>
+#include <mutex>
+#include <vector>
+
+#include <prometheus/counter.h>
+#include <prometheus/histogram.h>
+#include <prometheus/registry.h>
+#include <prometheus/text_serializer.h>
+
+namespace lowrank {
+namespace {
+
+double ResidentBytes() {
+  int64_t total_pages = 0;
+  int64_t resident_pages = 0;
+  std::ifstream("/proc/self/statm") >> total_pages >> resident_pages;
+  return static_cast<double>(resident_pages * sysconf(_SC_PAGE_SIZE));
+}
+
+}  // namespace
+
+struct Metrics::State {
+  struct Watched {
+    std::string name;
+    std::string help;
+    Reading read;
+  };
+
+  prometheus::Registry registry;
+  prometheus::Family<prometheus::Counter>& calls = prometheus::BuildCounter()
+                                                       .Name("lowrank_requests_total")
+                                                       .Help("Calls that have ended.")
+                                                       .Register(registry);
+  prometheus::Family<prometheus::Histogram>& durations =
+      prometheus::BuildHistogram()
+          .Name("lowrank_request_duration_seconds")
+          .Help("How long calls took.")
+          .Register(registry);
+  const prometheus::Histogram::BucketBoundaries buckets = {1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03,
+                                                           0.1,  0.3,  1,    3,    10};
+
+  // Finding these by their labels is slow.
+  std::mutex series_mutex;
+  std::map<std::pair<std::string, absl::StatusCode>,
+           std::pair<prometheus::Counter*, prometheus::Histogram*>>
+      series;
+
+  std::mutex mutex;
+  std::vector<Watched> watched;  // Guarded by mutex.
+};
+
+Metrics::Metrics() : state_(std::make_unique<State>()) {
+  Watch("process_resident_memory_bytes", "Resident memory.", ResidentBytes);
+  Watch("process_cpu_seconds_total", "Processor time, user and system.",
+        [] { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; });
+}
+
+Metrics::~Metrics() = default;
+
+void Metrics::Watch(const std::string& name, const std::string& help, Reading read) {
+  const std::lock_guard lock(state_->mutex);
+  state_->watched.push_back({name, help, std::move(read)});
+}
+
+void Metrics::CountCall(const std::string& method, absl::StatusCode code, double seconds) {
+  const std::lock_guard lock(state_->series_mutex);
+  auto& [calls, durations] = state_->series[{method, code}];
+  if (calls == nullptr) {
+    calls = &state_->calls.Add({{"method", method}, {"code", absl::StatusCodeToString(code)}});
+    durations = &state_->durations.Add({{"method", method}}, state_->buckets);
+  }
+  calls->Increment();
+  durations->Observe(seconds);
+}
+
+std::string Metrics::Text() const {
+  std::vector<prometheus::MetricFamily> families = state_->registry.Collect();
+  const std::lock_guard lock(state_->mutex);
+  for (const auto& [name, help, read] : state_->watched) {
+    prometheus::ClientMetric sample;
+    sample.counter.value = sample.gauge.value = read();
+    const auto type =
+        name.ends_with("_total") ? prometheus::MetricType::Counter : prometheus::MetricType::Gauge;
+    families.push_back({name, help, type, {sample}});
+  }
+  return prometheus::TextSerializer().Serialize(families);
+}
+
+}  // namespace lowrank

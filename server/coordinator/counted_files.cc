@@ -1,0 +1,182 @@
+#include "server/coordinator/counted_files.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "common/base/text.h"
+#include "common/core/model/model_info.h"
+#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/fingerprint.h"
+
+namespace lowrank {
+namespace {
+
+constexpr std::string_view kPipe = "-";
+
+template <typename File>
+uint64_t KeyOfContent(const File& file) {
+  return ContentKey(file.size(), file.fingerprint());
+}
+
+template <typename List, typename Value>
+bool Has(const List& list, const Value& value) {
+  return std::find(list.begin(), list.end(), value) != list.end();
+}
+
+bool IsTailOf(std::string_view relative, std::string_view absolute) {
+  return absolute.starts_with('/') && absolute.ends_with(fmt::format("/{}", relative));
+}
+
+std::string_view Uncompressed(std::string_view path) {
+  return path.ends_with(".gz") || path.ends_with(".zst") ? path.substr(0, path.rfind('.')) : path;
+}
+
+// As it is named by an embedded job and by a worker, or before and after it was compressed.
+bool MayNameSameFile(std::string_view one, std::string_view other) {
+  one = Uncompressed(one);
+  other = Uncompressed(other);
+  return one == other || IsTailOf(one, other) || IsTailOf(other, one);
+}
+
+}  // namespace
+
+absl::StatusOr<CountedFiles> CountedFiles::Of(const std::vector<v1::Model>& parents,
+                                              Options options) {
+  CountedFiles files;
+  files.options_ = std::move(options);
+  std::set<std::string> names;
+  for (const v1::Model& parent : parents) {
+    const std::string name = VersionName(parent.info());
+    if (!names.insert(name).second) return InvalidArgument("{} is named twice; name it once", name);
+    for (const v1::TrainingFile& file : parent.files()) RETURN_IF_ERROR(files.Add(file, name));
+  }
+  return files;
+}
+
+absl::Status CountedFiles::Add(const v1::TrainingFile& file, const std::string& by) {
+  for (auto [same, end] = counted_.equal_range(KeyOfContent(file)); same != end; ++same) {
+    const Record& earlier = same->second;
+    if (earlier.by == by || earlier.file.array() != file.array()) continue;
+    if (earlier.file.path() == file.path()) {
+      return InvalidArgument(
+          "{} and {} were both trained on {}, whose rows would count twice; merge only models of "
+          "different files",
+          earlier.by, by, file.path() == kPipe ? "the same piped rows" : Printable(file.path()));
+    }
+    warnings_.push_back(
+        fmt::format("{} of {} and {} of {} look identical, and the rows of both were counted",
+                    earlier.file.path(), earlier.by, file.path(), by));
+  }
+  counted_.emplace(KeyOfContent(file), Record{file, by});
+  return absl::OkStatus();
+}
+
+std::vector<uint64_t> CountedFiles::Keys() const {
+  std::vector<uint64_t> keys;
+  for (const auto& [key, record] : counted_) {
+    if (record.file.array() == options_.array) keys.push_back(key);
+  }
+  return keys;
+}
+
+std::string CountedFiles::PathOf(const v1::FileInfo& file) const {
+  if (!options_.embedded || file.path() == kPipe) return file.path();
+  std::error_code error;
+  const std::filesystem::path real =
+      std::filesystem::weakly_canonical(std::filesystem::absolute(file.path(), error), error);
+  return error ? file.path() : real.string();
+}
+
+absl::Status CountedFiles::PassOver(const v1::FileInfo& file) {
+  const std::string path = PathOf(file);
+  Record* found = nullptr;
+  for (auto [same, end] = counted_.equal_range(KeyOfContent(file)); same != end; ++same) {
+    if (same->second.file.array() == options_.array &&
+        (found == nullptr || same->second.file.path() == path))
+      found = &same->second;
+  }
+  if (found == nullptr)
+    return Internal("{}: it was passed over, though it was never counted", file.path());
+  const bool is_first_sight = passed_over_.insert(path).second;
+  if (found->file.path() != path || path == kPipe) {
+    if (is_first_sight) {
+      warnings_.push_back(
+          fmt::format("{} was passed over, since it looks identical to {}, which {} has counted",
+                      file.path(), found->file.path(), found->by));
+    }
+    return absl::OkStatus();
+  }
+  found->is_listed = true;
+  if (Has(found->file.modified_ns(), file.modified_ns())) return absl::OkStatus();
+  if (FingerprintIsSample(file.size()) && !options_.assume_unchanged) {
+    return FailedPrecondition(
+        "{}: it may have changed since {} counted it: its time has, though its size and a sample "
+        "of it have not; "
+        "if it was only copied or touched, give --assume-unchanged, and otherwise train without "
+        "--update",
+        file.path(), found->by);
+  }
+  found->file.add_modified_ns(file.modified_ns());
+  return absl::OkStatus();
+}
+
+absl::Status CountedFiles::TakeListing(const v1::WorkerInfo& worker,
+                                       const v1::FileListing& listing) {
+  for (const v1::FileInfo& file : listing.counted()) RETURN_IF_ERROR(PassOver(file));
+  const std::string& holder = worker.group().empty() ? worker.name() : worker.group();
+  for (const v1::FileInfo& file : listing.files()) {
+    const std::string path = PathOf(file);
+    v1::TrainingFile& added = added_[{path, KeyOfContent(file)}];
+    added.set_path(path);
+    added.set_size(file.size());
+    // A pipe has no fingerprint, and a merge must still tell one from another.
+    added.set_fingerprint(file.is_pipe() ? std::hash<std::string>()(RandomName())
+                                         : file.fingerprint());
+    added.set_array(options_.array);
+    if (!Has(added.modified_ns(), file.modified_ns())) added.add_modified_ns(file.modified_ns());
+    if (!holder.empty() && !Has(added.holders(), holder)) added.add_holders(holder);
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() const {
+  std::vector<v1::TrainingFile> files;
+  for (const auto& [key, record] : counted_) {
+    const std::string& path = record.file.path();
+    files.push_back(record.file);
+    if (path == kPipe || record.file.array() != options_.array) continue;
+    // Other content under its path is another shard only if it lies elsewhere, and both still
+    // exist.
+    for (auto added = added_.lower_bound({path, 0});
+         added != added_.end() && added->first.first == path; ++added) {
+      const auto held_it = [&](const std::string& holder) {
+        return Has(record.file.holders(), holder);
+      };
+      if (record.is_listed && std::ranges::none_of(added->second.holders(), held_it)) continue;
+      return FailedPrecondition(
+          "{}: the file has changed since {} counted it, and its old rows cannot be taken out; "
+          "train without "
+          "--update, or put only the new rows in a file of another name",
+          path, record.by);
+    }
+    for (const auto& [identity, added] : added_) {
+      if (record.is_listed || !MayNameSameFile(path, added.path())) continue;
+      return FailedPrecondition(
+          "{} may hold the rows of {}, which {} has counted; name only the new files, or rename it "
+          "if it is new",
+          added.path(), path, record.by);
+    }
+  }
+  for (const auto& [identity, file] : added_) files.push_back(file);
+  std::ranges::stable_sort(
+      files, {}, [](const v1::TrainingFile& file) { return std::string_view(file.path()); });
+  return files;
+}
+
+std::vector<std::string> CountedFiles::Notes() const {
+  if (passed_over_.empty()) return {};
+  return {
+      fmt::format("passed over {}, already counted", Counted(std::ssize(passed_over_), "file"))};
+}
+
+}  // namespace lowrank

@@ -1,0 +1,183 @@
+#include "server/coordinator/crew.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "common/service/rpc/outcome.h"
+
+namespace lowrank {
+namespace {
+
+std::vector<std::string> FirstFewAboutFiles(std::vector<std::string> lines) {
+  constexpr size_t kMax = 20;
+  if (const size_t count = lines.size(); count > kMax) {
+    lines.resize(kMax);
+    lines.push_back(fmt::format("and {} more about files", count - kMax));
+  }
+  return lines;
+}
+
+}  // namespace
+
+Crew::Crew(const v1::Job& job, const JobOptions& options, WorkerPool& pool)
+    : job_id_(job.id()),
+      spec_(job.spec()),
+      options_(options),
+      pool_(pool),
+      input_(spec_.input()),
+      catalog_({spec_.data().begin(), spec_.data().end()}) {}
+
+void Crew::ReadWith(v1::InputOptions input, CountedFiles counted) {
+  input_ = std::move(input);
+  counted_ = std::move(counted);
+}
+
+std::vector<SessionId> Crew::FollowRoster() {
+  if (!start_) start_ = Clock::now();
+  const std::shared_ptr<const Roster> before = std::exchange(roster_, pool_.roster());
+  std::vector<SessionId> ended;
+  if (before == roster_) return ended;
+  for (const auto& [session, worker] : before->connected) {
+    if (roster_->connected.contains(session)) continue;
+    ended.push_back(session);
+    catalog_.Remove(session);
+    unlisted_.erase(session);
+    std::erase(ready_, session);
+  }
+  for (const auto& [session, worker] : roster_->connected) {
+    if (before->connected.contains(session)) continue;
+    unlisted_[session] = Clock::now();
+    v1::JoinResponse task;
+    task.mutable_list()->set_job_id(job_id_);
+    *task.mutable_list()->mutable_patterns() = spec_.data();
+    *task.mutable_list()->mutable_input() = input_;
+    task.mutable_list()->set_lenient(catalog_.frozen());
+    for (const uint64_t key : counted_.Keys()) task.mutable_list()->add_counted(key);
+    pool_.Send(session, std::move(task));
+  }
+  return ended;
+}
+
+absl::Status Crew::TakeListing(SessionId session, const v1::FileListing& listing) {
+  unlisted_.erase(session);
+  v1::WorkerInfo worker = roster_->connected.at(session);
+  if (options_.embedded) worker.clear_name();
+  if (listing.has_failure()) {
+    if (!catalog_.frozen())
+      return Blame(session, DecodeError(listing.failure().code(), listing.failure().message(),
+                                        listing.failure().diagnostic()));
+    catalog_.Warn(fmt::format("worker {} joined after the job began, and could not help: {}",
+                              worker.name(), listing.failure().message()));
+    return absl::OkStatus();
+  }
+  ready_.push_back(session);
+  if (!catalog_.frozen()) RETURN_IF_ERROR(Blame(session, counted_.TakeListing(worker, listing)));
+  if (!listing.files().empty()) {
+    homes_with_files_.insert(HomeOf(worker));
+    min_memory_bytes_ = std::min(min_memory_bytes_, worker.memory_bytes());
+  }
+  return Blame(session, catalog_.Add(session, worker, listing));
+}
+
+// One that listed its files before it left is awaited later, and only if it alone has some.
+std::vector<std::string> Crew::Absentees() const {
+  std::vector<std::string> absentees;
+  for (const auto& [key, worker] : roster_->absent) {
+    if (!catalog_.HasHeardFrom(key)) absentees.push_back(Mention(worker));
+  }
+  return absentees;
+}
+
+absl::StatusOr<std::optional<std::string>> Crew::AwaitedAbsentees() {
+  const std::vector<std::string> absentees = Absentees();
+  if (absentees.empty() || (spec_.allow_absent() && pool_.has_settled())) {
+    absent_since_.reset();
+    return std::nullopt;
+  }
+  if (!absent_since_) absent_since_ = Clock::now();
+  const double patience = spec_.has_wait_seconds()
+                              ? spec_.wait_seconds()
+                              : static_cast<double>(options_.worker_timeout_seconds);
+  if (SecondsSince(*absent_since_) < patience || spec_.allow_absent()) {
+    return fmt::format("waiting up to {:g} s for absent {} (see --allow-absent)", patience,
+                       Listed(absentees));
+  }
+  const char* them = absentees.size() == 1 ? "it" : "them";
+  return Unavailable(
+      "after {:g} s {} {} still absent; start {}, give --allow-absent to do without {}, or run "
+      "`lowrank workers forget NAME`",
+      patience, Listed(absentees), absentees.size() == 1 ? "is" : "are", them, them);
+}
+
+absl::StatusOr<std::optional<std::string>> Crew::AwaitedQuorum() const {
+  const int64_t wanted = std::max(spec_.min_workers(), 1);
+  const int64_t connected = std::ssize(roster_->connected);
+  if (connected >= wanted || (wanted == 1 && !catalog_.entries().empty())) return std::nullopt;
+  const double usual_patience = spec_.min_workers() > 0 ? 600 : 5;
+  const double patience = spec_.has_wait_seconds() ? spec_.wait_seconds() : usual_patience;
+  if (SecondsSince(*start_) < patience)
+    return fmt::format("waiting for workers ({} of {} connected)", connected, wanted);
+  return Unavailable(
+      "after {:g} s {} connected, and the job needs {}; start `lowrank-worker --server HOST:PORT "
+      "--data-dir DIR`, or give a longer --wait",
+      patience, connected == 0 ? "no worker is" : Counted(connected, "worker") + " had", wanted);
+}
+
+std::optional<std::string> Crew::AwaitedListing() const {
+  // A worker whose files are known from its group, or from its last session, can catch up later.
+  constexpr double kGraceSeconds = 2;
+  for (const auto& [session, asked] : unlisted_) {
+    const v1::WorkerInfo& worker = roster_->connected.at(session);
+    if (catalog_.HasHeardFrom(KeyOf(worker)) && SecondsSince(asked) > kGraceSeconds) continue;
+    return options_.embedded ? "listing files" : "waiting for the files of worker " + worker.name();
+  }
+  return std::nullopt;
+}
+
+absl::StatusOr<std::optional<std::string>> Crew::Awaited() {
+  ASSIGN_OR_RETURN(auto awaited, AwaitedAbsentees());
+  if (!awaited) {
+    ASSIGN_OR_RETURN(awaited, AwaitedQuorum());
+  }
+  return awaited ? awaited : AwaitedListing();
+}
+
+absl::StatusOr<v1::JobStart> Crew::Freeze(const LibsvmOptions& expected) {
+  ASSIGN_OR_RETURN(std::vector<v1::TrainingFile> files, counted_.Settle());
+  const absl::Status frozen = catalog_.Freeze(expected);
+  if (absl::IsNotFound(frozen) && !options_.embedded) {
+    return NotFound("{}, below the --data-dir of any worker ({} connected)", MessageOf(frozen),
+                    roster_->connected.size());
+  }
+  RETURN_IF_ERROR(frozen);
+  for (const std::string& warning : counted_.warnings()) catalog_.Warn(warning);
+  if (const std::vector<std::string> absentees = Absentees();
+      !absentees.empty() && !spec_.data().empty()) {
+    catalog_.Warn(fmt::format("the job began without absent {}", Listed(absentees)));
+  }
+  v1::JobStart start;
+  start.set_workers(std::ssize(homes_with_files_));
+  start.set_worker_memory_bytes(min_memory_bytes_);
+  for (v1::TrainingFile& file : files) *start.add_files() = std::move(file);
+  for (const std::string& note : counted_.Notes()) start.add_notes(note);
+  return start;
+}
+
+absl::Status Crew::Blame(SessionId session, const absl::Status& error) const {
+  return options_.embedded ? error : At("worker " + roster_->connected.at(session).name(), error);
+}
+
+std::vector<std::string> Crew::Warnings() const {
+  std::vector<std::string> warnings = FirstFewAboutFiles(catalog_.warnings());
+  for (const auto& [session, asked] : unlisted_) {
+    const v1::WorkerInfo& worker = roster_->connected.at(session);
+    if (catalog_.HasHeardFrom(KeyOf(worker))) continue;
+    warnings.push_back(fmt::format("worker {} joined as the job ended; none of its files were read",
+                                   worker.name()));
+  }
+  return warnings;
+}
+
+std::vector<std::string> Crew::Notes() const { return FirstFewAboutFiles(catalog_.Notes()); }
+
+}  // namespace lowrank

@@ -1,0 +1,112 @@
+// How a FileCatalog makes one table of its files.
+#include <algorithm>
+
+#include "common/base/text.h"
+#include "common/core/model/columns_match.h"
+#include "server/coordinator/file_catalog.h"
+
+namespace lowrank {
+
+// A LIBSVM file shows only its own least and largest index, so all of a job's are read alike.
+absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
+  const auto is_libsvm = [](const Entry& entry) { return entry.file.has_index_base(); };
+  if (std::none_of(entries_.begin(), entries_.end(), is_libsvm)) return absl::OkStatus();
+  const bool has_zero = std::any_of(entries_.begin(), entries_.end(), [&](const Entry& entry) {
+    return is_libsvm(entry) && entry.file.index_base() == 0;
+  });
+  index_base_ = expected.index_base.value_or(has_zero ? 0 : 1);
+
+  int64_t width = expected.features;
+  int64_t needed = 0;
+  const Entry* widest = nullptr;
+  for (const Entry& entry : entries_) {
+    const v1::FileInfo& file = entry.file;
+    if (!is_libsvm(entry)) {
+      if (width == 0) width = file.features();
+      continue;
+    }
+    // With --features a file reports just that, and its reader finds any index beyond it.
+    const bool is_settled = file.states_index_base() || file.features() == expected.features;
+    const int64_t own =
+        std::max<int64_t>(1, file.features() + (is_settled ? 0 : file.index_base() - *index_base_));
+    if (widest == nullptr || own > needed) widest = &entry;
+    needed = std::max(needed, own);
+  }
+  if (width == 0) width = needed;
+  if (needed > width) {
+    return InvalidArgument(
+        "{} needs {}, counting from {}, but there are {}; see --features and --index-base",
+        widest->Place(), Counted(needed, "column"), *index_base_, Grouped(width));
+  }
+  if (has_zero)
+    std::erase_if(warnings_,
+                  [](const std::string& text) { return text.ends_with(kIndexBaseDoubt); });
+  if (!expected.index_base && !has_zero && needed < width && !widest->file.states_index_base()) {
+    warnings_.push_back(fmt::format("{}: {}", widest->Place(), kIndexBaseDoubt));
+  }
+  for (Entry& entry : entries_) {
+    if (entry.file.has_index_base()) entry.file.set_features(width);
+  }
+  return absl::OkStatus();
+}
+
+// The order must not depend on which worker answered first.
+absl::Status FileCatalog::SettleNames() {
+  std::vector<const Entry*> named;
+  for (const Entry& entry : entries_) {
+    if (entry.file.names_hash() != 0) named.push_back(&entry);
+  }
+  if (named.empty()) return absl::OkStatus();
+  std::ranges::sort(named, {}, [](const Entry* entry) {
+    return std::tuple(entry->file.pattern(), entry->file.path(), entry->file.fingerprint());
+  });
+  const NamedColumns first{named[0]->Place(), &names_[named[0]->file.names_hash()].names()};
+  std::set<uint64_t> checked = {named[0]->file.names_hash()};
+  for (const Entry* entry : named) {
+    if (!checked.insert(entry->file.names_hash()).second) continue;
+    const auto matched =
+        MatchByName(first, {entry->Place(), &names_[entry->file.names_hash()].names()});
+    if (!matched.ok())
+      return InvalidArgument("{}; choose those that all have with --columns",
+                             MessageOf(matched.status()));
+  }
+  feature_names_.assign(first.names->begin(), first.names->end());
+  const auto unnamed =
+      std::ranges::find(entries_, 0, [](const Entry& entry) { return entry.file.names_hash(); });
+  if (unnamed == entries_.end() || checked.size() == 1) return absl::OkStatus();
+  return InvalidArgument(
+      "{} names no columns, and the other files have theirs in several orders; give it a header",
+      unnamed->Place());
+}
+
+bool FileCatalog::HasSeveralOrders() const {
+  return std::ranges::any_of(entries_, [&](const Entry& entry) {
+    return entry.file.names_hash() != 0 && entries_[0].file.names_hash() != 0 &&
+           entry.file.names_hash() != entries_[0].file.names_hash();
+  });
+}
+
+std::vector<int64_t> FileCatalog::RowShape() const {
+  const auto& first = entries_.front().file.row_shape();
+  const auto agrees = [&](const Entry& entry) {
+    return std::ranges::equal(entry.file.row_shape(), first);
+  };
+  if (!std::ranges::all_of(entries_, agrees)) return {};
+  return {first.begin(), first.end()};
+}
+
+absl::Status FileCatalog::CheckWidths() const {
+  for (const Entry& entry : entries_) {
+    if (entry.file.features() < 1) {
+      return InvalidArgument("{}: the file is empty; remove it, or copy it again", entry.Place());
+    }
+    if (entry.file.features() != features()) {
+      return InvalidArgument("{} has {}, but {} has {}; every file must have the same columns",
+                             entry.Place(), Counted(entry.file.features(), "column"),
+                             entries_.front().Place(), Grouped(features()));
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace lowrank

@@ -1,0 +1,194 @@
+#include "server/coordinator/job_cluster.h"
+
+#include <algorithm>
+
+#include "common/base/resources.h"
+#include "common/base/text.h"
+#include "common/core/model/columns_match.h"
+#include "common/core/model/model_info.h"
+#include "common/service/log/flag_spelling.h"
+
+namespace lowrank {
+namespace {
+
+constexpr std::chrono::milliseconds kTick(100);
+
+}  // namespace
+
+JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool& pool,
+                       Journal journal, JobTotals& totals, std::function<void()> on_progress)
+    : id_(job.id()),
+      spec_(job.spec()),
+      options_(options),
+      pool_(pool),
+      totals_(totals),
+      context_(
+          {.threads = static_cast<int>(options.solver_threads.value_or(AvailableResources().cpus)),
+           .on_progress = std::bind_front(&JobCluster::ReportWork, this)}),
+      journal_(std::move(journal)),
+      on_progress_(std::move(on_progress)),
+      crew_(job, options, pool) {}
+
+absl::Status JobCluster::WaitUntil(std::unique_lock<std::mutex>& lock,
+                                   const std::function<absl::StatusOr<bool>()>& done) {
+  while (true) {
+    RETURN_IF_ERROR(failure_);
+    FollowRoster();
+    ASSIGN_OR_RETURN(const bool is_done, done());
+    if (is_done) return absl::OkStatus();
+    changed_.wait_for(lock, kTick);
+  }
+}
+
+void JobCluster::FollowRoster() {
+  for (const SessionId ended : crew_.FollowRoster()) {
+    if (round_) round_->Lose(ended);
+  }
+}
+
+absl::Status JobCluster::Prepare(Reading reading) {
+  std::optional<v1::JobStart> earlier = journal_.ReadStart();
+  std::unique_lock lock(mutex_);
+  adds_rows_ = reading.adds_rows;
+  crew_.ReadWith(reading.input.value_or(spec_.input()), std::move(reading.counted));
+  if (earlier && std::ranges::equal(earlier->versions(), reading.versions)) {
+    crew_.Resume(earlier->catalog());
+    start_ = *std::move(earlier);
+    start_.clear_catalog();
+    return SettleShape(reading.columns_of);
+  }
+  if (!spec_.data().empty()) {
+    RETURN_IF_ERROR(WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
+      ASSIGN_OR_RETURN(const std::optional<std::string> awaited, crew_.Awaited());
+      activity_ = Printable(awaited.value_or("starting"));
+      return !awaited;
+    }));
+  }
+  ASSIGN_OR_RETURN(
+      start_, crew_.Freeze(LibsvmOptionsOf(crew_.input(),
+                                           reading.columns_of ? &*reading.columns_of : nullptr)));
+  start_.mutable_versions()->Assign(reading.versions.begin(), reading.versions.end());
+  RETURN_IF_ERROR(SettleShape(reading.columns_of));
+  if (!journal_.enabled()) return absl::OkStatus();
+  v1::JobStart start = start_;
+  *start.mutable_catalog() = crew_.catalog().ToProto();
+  lock.unlock();
+  journal_.WriteStart(std::move(start));
+  return absl::OkStatus();
+}
+
+absl::Status JobCluster::FitColumns(const v1::ModelInfo& model) {
+  const ColumnNames& names = model.feature_names();
+  if (shape_.has_files) {
+    const std::string place = crew_.catalog().entries().front().Place();
+    const ColumnNames found(shape_.feature_names.begin(), shape_.feature_names.end());
+    const auto places = MatchByName({VersionName(model), &names}, {place, &found});
+    if (!places.ok())
+      return InvalidArgument("{}; see --columns and --exclude", MessageOf(places.status()));
+    if (!places->empty()) *input_.mutable_feature_names() = names;
+    if (shape_.features != model.n_features()) {
+      return InvalidArgument("{} has {}, but {} has {}", place, Counted(shape_.features, "column"),
+                             VersionName(model), Counted(model.n_features(), "feature"));
+    }
+  }
+  shape_.features = model.n_features();
+  if (!names.empty()) shape_.feature_names.assign(names.begin(), names.end());
+  return absl::OkStatus();
+}
+
+absl::Status JobCluster::SettleShape(const std::optional<v1::ModelInfo>& columns_of) {
+  const FileCatalog& catalog = crew_.catalog();
+  if (catalog.rows() == 0 && !catalog.entries().empty() && !adds_rows_)
+    return catalog.NoRowsError();
+  const bool has_files = !catalog.entries().empty() && catalog.rows() != 0;
+  input_ = crew_.input();
+  if (has_files) {
+    ASSIGN_OR_RETURN(audit_, RowAudit::Begin(catalog, input_, adds_rows_));
+  }
+  if (catalog.HasSeveralOrders())
+    input_.mutable_feature_names()->Assign(catalog.feature_names().begin(),
+                                           catalog.feature_names().end());
+  if (catalog.index_base()) {
+    input_.set_features(catalog.features());
+    input_.set_index_base(*catalog.index_base());
+  }
+  const Resources resources = AvailableResources();
+  shape_ = {.features = has_files ? catalog.features() : 0,
+            .feature_names = catalog.feature_names(),
+            .rows = audit_.usable_rows(),
+            .has_files = has_files,
+            .workers = start_.workers(),
+
+            .server_memory_bytes = resources.memory_bytes,
+            .worker_memory_bytes = start_.worker_memory_bytes()};
+  for (const FileCatalog::Entry& entry : catalog.entries()) {
+    const v1::FileInfo& file = entry.file;
+    const auto rows = static_cast<double>(file.estimated_rows());
+    shape_.estimated_rows += rows;
+    shape_.estimated_values += file.has_nonzeros() ? static_cast<double>(file.nonzeros())
+                                                   : rows * static_cast<double>(file.features());
+    shape_.sparse |= file.has_nonzeros();
+    shape_.is_pipe |= file.is_pipe();
+  }
+  return columns_of ? FitColumns(*columns_of) : absl::OkStatus();
+}
+
+std::vector<std::string> JobCluster::Paths() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> paths;
+  for (const FileCatalog::Entry& entry : crew_.catalog().entries())
+    paths.push_back(entry.file.path());
+  return paths;
+}
+
+void JobCluster::AddWarning(Diagnostic warning) {
+  const std::lock_guard lock(mutex_);
+  warnings_.push_back(std::move(warning));
+}
+
+absl::Status JobCluster::ReportWork(std::string_view activity, int64_t done, int64_t total) {
+  const std::lock_guard lock(mutex_);
+  activity_ = activity;
+  steps_done_ = done;
+  steps_total_ = total;
+  return failure_;
+}
+
+void JobCluster::Describe(v1::ModelInfo& info) const {
+  const std::lock_guard lock(mutex_);
+  info.set_passes(round_number_);
+  info.set_bytes_sent(bytes_sent_);
+  if (crew_.catalog().index_base()) info.set_index_base(*crew_.catalog().index_base());
+  info.mutable_feature_names()->Assign(shape_.feature_names.begin(), shape_.feature_names.end());
+  for (const std::string& note : crew_.Notes()) info.add_notes(Printable(note));
+  info.mutable_notes()->MergeFrom(start_.notes());
+  if (shape_.has_files && info.row_shape().empty()) {
+    for (const int64_t size : crew_.catalog().RowShape()) info.add_row_shape(size);
+  }
+  audit_.Describe(info);
+  for (const std::string& warning : crew_.Warnings()) info.add_warnings(Printable(warning));
+  for (const Diagnostic& warning : warnings_) lowrank::AddWarning(warning, info);
+}
+
+v1::JobProgress JobCluster::Progress() const {
+  const std::lock_guard lock(mutex_);
+  v1::JobProgress progress = round_ ? round_->Progress(Clock::now()) : last_round_;
+  progress.set_round(round_number_);
+  progress.set_activity(activity_);
+  progress.set_steps_done(steps_done_);
+  progress.set_steps_total(steps_total_);
+  return progress;
+}
+
+void JobCluster::WorkersChanged() {
+  const std::lock_guard lock(mutex_);
+  changed_.notify_all();
+}
+
+void JobCluster::Abort(absl::Status reason) {
+  const std::lock_guard lock(mutex_);
+  failure_.Update(std::move(reason));
+  changed_.notify_all();
+}
+
+}  // namespace lowrank

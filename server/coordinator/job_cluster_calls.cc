@@ -1,0 +1,79 @@
+// JobCluster's answers to the workers' calls.
+#include "common/io/formats/read_stats.h"
+#include "common/service/rpc/outcome.h"
+#include "server/coordinator/job_cluster.h"
+
+namespace lowrank {
+namespace {
+
+absl::StatusOr<std::unique_ptr<Summary>> SummaryOf(const v1::RoundResult& result) {
+  if (result.has_failure())
+    return DecodeError(result.failure().code(), result.failure().message(),
+                       result.failure().diagnostic());
+  if (!result.has_summary()) return nullptr;
+  return At("its summary", WithinMemory([&] { return SummaryFromProto(result.summary()); }));
+}
+
+}  // namespace
+
+absl::Status JobCluster::CheckOpen(const v1::RoundId& round) const {
+  if (failure_.ok() && round_ && round_number_ == round.round()) return absl::OkStatus();
+  return Aborted("round {} of job {} is over", round.round(), id_);
+}
+
+absl::Status JobCluster::ReportFiles(SessionId session, const v1::FileListing& listing) {
+  const std::lock_guard lock(mutex_);
+  if (!crew_.Expects(session)) return Aborted("job {} expects no listing from this session", id_);
+  failure_.Update(crew_.TakeListing(session, listing));
+  changed_.notify_all();
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::shared_ptr<const std::string>> JobCluster::GetPlan(const v1::RoundId& round) {
+  const std::lock_guard lock(mutex_);
+  RETURN_IF_ERROR(CheckOpen(round));
+  bytes_sent_ += std::ssize(*plan_);
+  return plan_;
+}
+
+absl::StatusOr<v1::Lease> JobCluster::TakeSplit(SessionId session, const v1::RoundId& round) {
+  const std::lock_guard lock(mutex_);
+  RETURN_IF_ERROR(CheckOpen(round));
+  return round_->Take({session, round.stint()}, Clock::now());
+}
+
+absl::Status JobCluster::ReportProgress(SessionId session, const v1::RoundId& round, int64_t rows,
+                                        int64_t bytes) {
+  const std::lock_guard lock(mutex_);
+  RETURN_IF_ERROR(CheckOpen(round));
+  return round_->AddProgress({session, round.stint()}, rows, bytes, Clock::now());
+}
+
+absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
+                                    v1::RoundResult result, int64_t bytes) {
+  absl::StatusOr<std::unique_ptr<Summary>> summary = SummaryOf(result);
+  result.clear_summary();
+  const StintId stint{session, round.stint()};
+  const std::lock_guard lock(mutex_);
+  RETURN_IF_ERROR(CheckOpen(round));
+  RETURN_IF_ERROR(round_->CheckOpen(stint));
+  bytes_sent_ += bytes;
+  totals_.pushed_bytes += bytes;
+  changed_.notify_all();
+  if (!summary.ok()) {
+    failure_.Update(crew_.Blame(session, summary.status()));
+    return absl::OkStatus();
+  }
+  const int64_t rows = *summary ? (*summary)->count() : 0;
+  const std::span<const int64_t> splits(result.splits().data(), result.splits().size());
+  absl::Status accepted = round_->Accept(stint, splits, *std::move(summary), Clock::now());
+  if (accepted.ok()) {
+    totals_.rows += rows;
+    AddReadStats(result.tally(), tally_);
+  }
+  // A summary of the wrong shape would only recur.
+  if (absl::IsInvalidArgument(accepted)) failure_.Update(crew_.Blame(session, accepted));
+  return accepted;
+}
+
+}  // namespace lowrank

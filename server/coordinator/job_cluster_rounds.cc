@@ -1,0 +1,155 @@
+// How JobCluster drives a round, and saves it.
+#include <xxhash.h>
+
+#include <algorithm>
+
+#include "common/base/huge_pages.h"
+#include "common/base/text.h"
+#include "common/core/data/chunked_message.h"
+#include "common/service/log/log.h"
+#include "server/coordinator/job_cluster.h"
+
+namespace lowrank {
+namespace {
+
+absl::StatusOr<std::shared_ptr<const std::string>> PackPlan(const v1::JobSpec& spec,
+                                                            const v1::InputOptions& input,
+                                                            int64_t features, v1::Pass pass) {
+  v1::RoundPlan plan;
+  *plan.mutable_pass() = std::move(pass);
+  *plan.mutable_input() = input;
+  plan.set_features(features);
+  plan.set_batch_size(spec.batch_size());
+  auto parcel = std::make_shared<std::string>();
+  RETURN_IF_ERROR(WriteChunkedMessage(std::move(plan), [&](std::string_view chunk) {
+                    if (parcel->size() + chunk.size() > parcel->capacity())
+                      ReserveBytes(*parcel, 8 * parcel->size());
+                    parcel->append(chunk);
+                    return absl::OkStatus();
+                  }).status());
+  return parcel;
+}
+
+}  // namespace
+
+absl::Status JobCluster::OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass pass,
+                                   Drive& drive) {
+  const auto& streams = pass.fetch().places().streams();
+  const RoundOptions options{{pass.has_write(), {streams.begin(), streams.end()}},
+                             static_cast<double>(options_.checkpoint_seconds)};
+  const int number = round_number_ + 1;
+  lock.unlock();
+  ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, input_, shape_.features, std::move(pass)));
+  if (journal_.enabled()) drive.plan_hash = XXH3_64bits(plan->data(), plan->size());
+  const v1::RoundRecord saved =
+      journal_.ReadRound(number, drive.plan_hash).value_or(v1::RoundRecord());
+  std::unique_ptr<Summary> sum;
+  if (saved.has_sum()) {
+    ASSIGN_OR_RETURN(sum, At("the journal", SummaryFromProto(saved.sum())));
+  }
+  lock.lock();
+  round_number_ = number;
+  steps_done_ = steps_total_ = 0;
+  plan_ = std::move(plan);
+  round_ = std::make_unique<Round>(
+      crew_.catalog(), options, Clock::now(),
+      std::set(saved.counted_splits().begin(), saved.counted_splits().end()), std::move(sum));
+  tally_ = saved.tally();
+  bytes_sent_ = std::max(bytes_sent_, saved.bytes_sent());
+  drive.saved_splits = saved.counted_splits_size();
+  if (drive.saved_splits > 0 && !round_->ledger().complete()) {
+    LogInfo(fmt::format("job {} resumes round {} with {} counted", id_, number,
+                        Counted(saved.counted_splits_size(), "split")));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status JobCluster::AssignWork() {
+  const Clock::time_point now = Clock::now();
+  for (const SessionId session : crew_.ready()) {
+    const std::optional<StintId> stint = round_->Enlist(session, now);
+    if (!stint) continue;
+    v1::JoinResponse task;
+    v1::RunTask& run = *task.mutable_run();
+    run.mutable_round()->set_job_id(id_);
+    run.mutable_round()->set_round(round_number_);
+    run.mutable_round()->set_stint(stint->number);
+    if (plan_->size() <= kChunkBytes) {
+      run.set_plan(*plan_);
+      bytes_sent_ += std::ssize(*plan_);
+    }
+    ASSIGN_OR_RETURN(*run.mutable_first(), round_->Take(*stint, now));
+    pool_.Send(session, std::move(task));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status JobCluster::CheckCoverage(Drive& drive) {
+  const FileCatalog::Entry* stranded = round_->ledger().Stranded();
+  if (stranded == nullptr) {
+    activity_.clear();
+    drive.last_covered = Clock::now();
+    return absl::OkStatus();
+  }
+  const int64_t patience = options_.worker_timeout_seconds;
+  activity_ = Printable(fmt::format("waiting for worker {}, the only one with {}, for up to {} s",
+                                    stranded->worker, stranded->file.path(), patience));
+  if (SecondsSince(drive.last_covered) < static_cast<double>(patience) || crew_.is_listing())
+    return absl::OkStatus();
+  return Unavailable(
+      "worker {}, the only one with {}, has been gone for {} s; start it and submit the job again",
+      stranded->worker, stranded->file.path(), patience);
+}
+
+void JobCluster::Save(std::unique_lock<std::mutex>& lock, Drive& drive) {
+  const std::set<int64_t>& counted = round_->ledger().counted();
+  if (!journal_.enabled() || std::exchange(drive.saved_splits, counted.size()) == counted.size())
+    return;
+  const Clock::time_point start = Clock::now();
+  v1::RoundRecord record;
+  record.set_plan_hash(drive.plan_hash);
+  record.mutable_counted_splits()->Assign(counted.begin(), counted.end());
+  if (round_->sum() != nullptr) *record.mutable_sum() = round_->sum()->ToProto();
+  record.set_bytes_sent(bytes_sent_);
+  *record.mutable_tally() = tally_;
+  const int number = round_number_;
+  lock.unlock();
+  journal_.WriteRound(number, std::move(record));
+  if (on_progress_) std::exchange(on_progress_, nullptr)();
+  lock.lock();
+  // Checkpoints take a tenth of the time at most.
+  drive.next_save = Clock::now() +
+                    std::max<Clock::duration>(std::chrono::seconds(1), 10 * (Clock::now() - start));
+}
+
+absl::StatusOr<std::unique_ptr<Summary>> JobCluster::RunRound(v1::Pass pass) {
+  const bool reads_every_row = pass.fetch().places().streams().empty();
+  Drive drive;
+  std::unique_lock lock(mutex_);
+  RETURN_IF_ERROR(OpenRound(lock, std::move(pass), drive));
+  const absl::Status ended = WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
+    if (round_->ledger().complete()) return true;
+    RETURN_IF_ERROR(AssignWork());
+    RETURN_IF_ERROR(CheckCoverage(drive));
+    if (Clock::now() >= drive.next_save) Save(lock, drive);
+    return round_->ledger().complete();
+  });
+  // A server that is stopping says UNAVAILABLE, and will resume from here.
+  if (ended.ok() || absl::IsUnavailable(failure_)) Save(lock, drive);
+  const std::unique_ptr<Round> round = std::move(round_);
+  plan_.reset();
+  last_round_ = round->Progress(Clock::now());
+  activity_ = "solving";
+  totals_.races += round->races();
+  RETURN_IF_ERROR(ended);
+  ++totals_.rounds;
+
+  std::unique_ptr<Summary> sum = round->TakeSum();
+  if (reads_every_row) RETURN_IF_ERROR(audit_.Check(sum ? sum->count() : 0, tally_));
+  shape_.rows = audit_.usable_rows();
+  if (!sum && adds_rows_) shape_.has_files = false;
+  if (!sum) return crew_.catalog().NoRowsError();
+  return sum;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,22 @@
+// The stored versions that a training job names with --update, merge or --after.
+#pragma once
+
+#include <optional>
+
+#include "common/core/methods/train.h"
+#include "server/registry/model_store.h"
+
+namespace lowrank {
+
+struct ResolvedSpec {
+  // Fails if the versions do not fit each other or the spec.
+  static absl::StatusOr<ResolvedSpec> Load(const v1::JobSpec& asked, const ModelStore& store);
+
+  // As asked, but an update has become its parents' method, with their options where it gave none.
+  v1::JobSpec spec;
+  ParentModels parent_models = {};
+  v1::Lineage lineage = {};
+  std::optional<v1::ModelInfo> columns_of = {};  // A parent, or the base.
+};
+
+}  // namespace lowrank

@@ -1,0 +1,110 @@
+#include "server/coordinator/split_ledger.h"
+
+#include <xxhash.h>
+
+#include <algorithm>
+#include <utility>
+
+namespace lowrank {
+namespace {
+
+// How much of the file's extent goes in a split: enough splits that threads end together, and few
+// enough that asking for them costs nothing. It depends on the file alone.
+int64_t SplitLength(const v1::FileInfo& file) {
+  constexpr int64_t kDefaultCount = 256;
+  constexpr int64_t kMinBytes = int64_t{1} << 20;
+  constexpr int64_t kMaxBytes = int64_t{64} << 20;
+  const int64_t bytes = std::clamp(file.size() / kDefaultCount, kMinBytes, kMaxBytes);
+  const int64_t length = bytes / std::max<int64_t>(1, file.size() / file.extent());
+  if (file.has_groups()) return std::max<int64_t>(1, length);
+  // Whole kernel blocks, since a short block costs almost as much as a full one.
+  constexpr int64_t kBlock = 1024;
+  return length >= kBlock ? length / kBlock * kBlock : kBlock / 4;
+}
+
+}  // namespace
+
+SplitLedger::SplitLedger(const FileCatalog& catalog, const SplitChoice& choice,
+                         std::set<int64_t> counted)
+    : catalog_(catalog), free_(catalog.entries().size()), counted_(std::move(counted)) {
+  for (size_t at = 0; at < free_.size(); ++at) {
+    const v1::FileInfo& file = catalog.entries()[at].file;
+    const int64_t extent = choice.whole_files ? 0 : file.extent();
+    const int64_t length = extent > 0 ? SplitLength(file) : 0;
+    int64_t begin = 0;
+    do {
+      const int64_t end = begin + std::min(length, extent - begin);
+      const uint64_t stream =
+          XXH3_64bits_withSeed(&begin, sizeof begin, catalog.entries()[at].stream);
+      if (choice.only_streams.empty() || choice.only_streams.contains(stream)) {
+        if (!counted_.contains(std::ssize(splits_))) free_[at].push_back(std::ssize(splits_));
+        splits_.push_back({at, begin, end, stream});
+      }
+      begin = end;
+    } while (begin < extent);
+  }
+}
+
+std::optional<size_t> SplitLedger::NextFile(SessionId session) {
+  const auto& entries = catalog_.entries();
+  const auto [found, is_new] = agendas_.try_emplace(session);
+  std::vector<size_t>& agenda = found->second;
+  if (is_new) {
+    for (size_t at = entries.size(); at-- > 0;) {
+      if (entries[at].holders.contains(session)) agenda.push_back(at);
+    }
+    // Among equals, large files that cannot be split start early, so that none is left for the end.
+    const auto urgency = [&](size_t at) {
+      const v1::FileInfo& file = entries[at].file;
+      return std::pair(-std::ssize(entries[at].holders), file.extent() > 0 ? 0 : file.size());
+    };
+    std::stable_sort(agenda.begin(), agenda.end(),
+                     [&](size_t a, size_t b) { return urgency(a) < urgency(b); });
+  }
+  while (!agenda.empty() && free_[agenda.back()].empty()) agenda.pop_back();
+  return agenda.empty() ? std::nullopt : std::optional(agenda.back());
+}
+
+std::optional<int64_t> SplitLedger::Take(SessionId session) {
+  const std::optional<size_t> at = NextFile(session);
+  if (!at) return std::nullopt;
+  const int64_t id = free_[*at].front();
+  free_[*at].pop_front();
+  return id;
+}
+
+void SplitLedger::Free(int64_t id) {
+  free_[splits_[id].file].push_back(id);
+  agendas_.clear();
+}
+
+v1::Split SplitLedger::Describe(int64_t id, SessionId session) const {
+  v1::Split split;
+  split.set_id(id);
+  split.set_path(FileOf(id).file.path());
+  split.set_file_size(FileOf(id).file.size());
+  split.set_modified_ns(FileOf(id).holders.at(session));
+  *split.mutable_layout() = FileOf(id).file.layout();
+  split.set_begin(splits_[id].begin);
+  split.set_end(splits_[id].end);
+  split.set_stream(splits_[id].stream);
+  return split;
+}
+
+int64_t SplitLedger::Bytes(int64_t id) const {
+  const v1::FileInfo& file = FileOf(id).file;
+  if (splits_[id].end == 0) return file.size();
+  const double share =
+      static_cast<double>(splits_[id].end - splits_[id].begin) / static_cast<double>(file.extent());
+  return static_cast<int64_t>(share * static_cast<double>(file.size()));
+}
+
+const FileCatalog::Entry* SplitLedger::Stranded() const {
+  for (size_t at = 0; at < free_.size(); ++at) {
+    const FileCatalog::Entry& entry = catalog_.entries()[at];
+    if (!free_[at].empty() && entry.holders.empty()) return &entry;
+  }
+  return nullptr;
+}
+
+}  // namespace lowrank

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <deque>
+#include <map>
+#include <optional>
+#include <set>
+#include <vector>
+
+#include "server/coordinator/file_catalog.h"
+
+namespace lowrank {
+
+// Which splits a round has. By default, every file is cut up and all of it is read.
+struct SplitChoice {
+  bool whole_files = false;
+  std::set<uint64_t> only_streams = {};  // If there are any.
+};
+
+// The splits of one round, each of which is free, leased, or counted. Not thread-safe.
+class SplitLedger {
+ public:
+  // `catalog` is frozen and outlives the ledger. Its holders may change. Ids depend only on the
+  // catalog and the choice, so `counted` may come from an earlier process.
+  explicit SplitLedger(const FileCatalog& catalog, const SplitChoice& choice = {},
+                       std::set<int64_t> counted = {});
+
+  bool HasFreeSplitFor(SessionId session) { return NextFile(session).has_value(); }
+  // Leases a split that the session can read. Files that few others can read go first.
+  std::optional<int64_t> Take(SessionId session);
+  // For a leased split.
+  void Free(int64_t id);
+  void Count(int64_t id) { counted_.insert(id); }
+
+  bool CanRead(SessionId session, int64_t id) const { return FileOf(id).holders.contains(session); }
+  // For a session that can read it.
+  v1::Split Describe(int64_t id, SessionId session) const;
+  int64_t Bytes(int64_t id) const;
+
+  const std::set<int64_t>& counted() const { return counted_; }
+  bool complete() const { return counted_.size() == splits_.size(); }
+  // A file with free splits that no session can read, or null.
+  const FileCatalog::Entry* Stranded() const;
+
+ private:
+  struct Range {
+    size_t file;
+    int64_t begin;
+    int64_t end;
+    uint64_t stream;
+  };
+
+  const FileCatalog::Entry& FileOf(int64_t id) const {
+    return catalog_.entries()[splits_.at(id).file];
+  }
+  std::optional<size_t> NextFile(SessionId session);
+
+  const FileCatalog& catalog_;
+  std::vector<Range> splits_;              // By id.
+  std::vector<std::deque<int64_t>> free_;  // By file.
+  std::set<int64_t> counted_;
+  // The files that each session has yet to exhaust, the preferred one last. Made on first use.
+  std::map<SessionId, std::vector<size_t>> agendas_;
+};
+
+}  // namespace lowrank

@@ -1,0 +1,127 @@
+#include "server/coordinator/worker_pool.h"
+
+#include <algorithm>
+
+#include "common/base/text.h"
+
+namespace lowrank {
+
+std::string HomeOf(const v1::WorkerInfo& worker) {
+  return worker.name() + "\n" + worker.data_dir();
+}
+
+std::string KeyOf(const v1::WorkerInfo& worker) {
+  return worker.group().empty() ? HomeOf(worker) : worker.group();
+}
+
+std::string Mention(const v1::WorkerInfo& worker) {
+  return worker.group().empty() ? "worker " + worker.name() : "group " + worker.group();
+}
+
+// Starting from the clock keeps a late call to an earlier server from naming one of our sessions.
+WorkerPool::WorkerPool() : last_session_(UnixMillisNow() * 1000) {}
+
+absl::Status WorkerPool::RememberIn(WorkerStore& store) {
+  const std::lock_guard lock(mutex_);
+  ASSIGN_OR_RETURN(known_, store.ReadAll());
+  store_ = &store;
+  roster_.reset();
+  return absl::OkStatus();
+}
+
+absl::Status WorkerPool::Remember(const v1::WorkerInfo& worker) {
+  if (store_ == nullptr) return absl::OkStatus();
+  if (!known_.contains(KeyOf(worker))) RETURN_IF_ERROR(store_->Put(KeyOf(worker), worker));
+  known_[KeyOf(worker)] = worker;
+  // A worker that has been given a group is no longer awaited by its own name.
+  const bool has_moved = !worker.group().empty() && known_.erase(HomeOf(worker)) > 0;
+  return has_moved ? store_->Erase(HomeOf(worker)) : absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string& name) {
+  const auto is_named = [&](const auto& entry) {
+    return name == entry.second.name() || (!name.empty() && name == entry.second.group());
+  };
+  const std::shared_ptr<const Roster> now = roster();
+  const std::lock_guard lock(mutex_);
+  std::vector<v1::WorkerInfo> forgotten;
+  for (const auto& entry : now->absent) {
+    if (!is_named(entry)) continue;
+    RETURN_IF_ERROR(store_->Erase(entry.first));
+    known_.erase(entry.first);
+    roster_.reset();
+    forgotten.push_back(entry.second);
+  }
+  if (!forgotten.empty()) return forgotten;
+  if (std::any_of(now->connected.begin(), now->connected.end(), is_named)) {
+    return FailedPrecondition("{} is connected; stop it first", Quoted(name));
+  }
+  return NotFound("no worker or group is named {}; `lowrank workers --all` shows those there are",
+                  Quoted(name));
+}
+
+absl::StatusOr<SessionId> WorkerPool::Join(v1::WorkerInfo worker) {
+  worker.set_join_time_unix_ms(UnixMillisNow());
+  const std::lock_guard lock(mutex_);
+  if (std::ssize(sessions_) >= kMaxWorkers) {
+    return ResourceExhausted("the server has {}, which is the most",
+                             Counted(kMaxWorkers, "worker"));
+  }
+  // If it were let in unrecorded, a job after a restart would leave out its files.
+  RETURN_IF_ERROR(At("cannot record the worker", Remember(worker)));
+  sessions_[++last_session_].worker = std::move(worker);
+  roster_.reset();
+  return last_session_;
+}
+
+void WorkerPool::Leave(SessionId session) {
+  const std::lock_guard lock(mutex_);
+  sessions_.erase(session);
+  roster_.reset();
+}
+
+std::shared_ptr<const Roster> WorkerPool::roster() const {
+  const std::lock_guard lock(mutex_);
+  if (roster_) return roster_;
+  Roster roster{.connected = {}, .absent = known_};
+  for (const auto& [id, session] : sessions_) {
+    roster.connected[id] = session.worker;
+    roster.absent.erase(KeyOf(session.worker));
+  }
+  for (auto& [key, worker] : roster.absent) worker.set_absent(true);
+  return roster_ = std::make_shared<const Roster>(std::move(roster));
+}
+
+bool WorkerPool::has_settled() const {
+  constexpr double kReconnectSeconds = 3;
+  return SecondsSince(start_) > kReconnectSeconds;
+}
+
+void WorkerPool::Send(SessionId session, v1::JoinResponse task) {
+  const std::lock_guard lock(mutex_);
+  const auto found = sessions_.find(session);
+  if (found == sessions_.end()) return;
+  task.set_session(session);
+  found->second.outbox.push_back(std::move(task));
+  found->second.has_mail.notify_one();
+}
+
+absl::StatusOr<std::optional<v1::JoinResponse>> WorkerPool::NextTask(
+    SessionId session, std::chrono::milliseconds patience) {
+  std::unique_lock lock(mutex_);
+  Session& own = sessions_.at(session);
+  own.has_mail.wait_for(lock, patience, [&] { return closed_ || !own.outbox.empty(); });
+  if (closed_) return Unavailable("the server is stopping");
+  if (own.outbox.empty()) return std::nullopt;
+  v1::JoinResponse task = std::move(own.outbox.front());
+  own.outbox.pop_front();
+  return task;
+}
+
+void WorkerPool::Close() {
+  const std::lock_guard lock(mutex_);
+  closed_ = true;
+  for (auto& [id, session] : sessions_) session.has_mail.notify_one();
+}
+
+}  // namespace lowrank

@@ -1,0 +1,98 @@
+#include "common/core/methods/pca/merge.h"
+#include "common/core/methods/pca/minka.h"
+#include "common/core/model/alignment.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_check.h"
+#include "tests/support/seeded.h"
+#include "tests/support/shard_cluster.h"
+
+namespace lowrank {
+namespace {
+
+// In any form, and over only the columns that are not 0.
+SufficientStatistics SomeSummaryOf(const Matrix& rows, Dice& dice) {
+  std::vector<int64_t> columns;
+  for (int64_t j = 0; j < rows.cols(); ++j) {
+    if (!rows.col(j).isZero(0)) columns.push_back(j);
+  }
+  const Matrix narrow = rows(Eigen::all, columns);
+  SufficientStatistics summary = SufficientStatistics::OfRows(narrow, Vector::Ones(rows.rows()));
+  using enum SufficientStatistics::Form;
+  summary.form = dice.OneOf({kScatter, kFactor, kFactorAboutOrigin});
+  if (summary.form == kScatter) summary.spread = TwoPassScatter(narrow);
+  if (summary.form == kFactorAboutOrigin) summary.spread = narrow;
+  summary.columns = columns;
+  return summary;
+}
+
+TEST(JoinTest, AnyFormsOverAnyColumnsGiveTheSummaryOfAllTheRows) {
+  ForSeeds(150, [](Dice& dice) {
+    const int64_t d = dice.Between(2, 24);
+    const MergeOptions options{.is_svd = dice.OneOf({false, true}), .memory_bytes = 1 << 20};
+    Matrix all = Gaussian(dice.Between(1, 8), d, dice.Seed());
+    SufficientStatistics joined = SomeSummaryOf(all, dice);
+    for (int part = 0; part < 3; ++part) {
+      Matrix rows = Gaussian(dice.Between(1, 12), d, dice.Seed()).array() + part;
+      rows.col(dice.Between(0, d - 1)).setZero();
+      SufficientStatistics added = SomeSummaryOf(rows, dice);
+      joined = dice.OneOf({false, true}) ? Must(Merge(joined, added, options))
+                                         : Must(Merge(added, joined, options));
+      all = (Matrix(all.rows() + rows.rows(), d) << all, rows).finished();
+    }
+    const Matrix scatter = TwoPassScatter(all);
+    EXPECT_TRUE(joined.is_exact);
+    EXPECT_EQ(joined.count, all.rows());
+    EXPECT_LE(Distance(joined.mean, all.colwise().mean()), 1e-14);
+    EXPECT_LE(Distance(joined.squares, scatter.diagonal().transpose()), 1e-11);
+    const Matrix found = std::move(joined).ToMoments().TakeScatter();
+    EXPECT_LE(Distance(found.selfadjointView<Eigen::Upper>(), scatter), 1e-11);
+  });
+}
+
+TEST(JoinTest, WhatWouldNotFitIsRefused) {
+  const SufficientStatistics part =
+      SufficientStatistics::OfRows(Gaussian(60, 100, 1), Vector::Ones(60));
+  EXPECT_THAT(Merge(part, part, {.memory_bytes = 100'000}), FailsWith("`mode=randomized`"));
+}
+
+TEST(MostLikelyRankTest, FindsPlantedComponentsAboveTiedNoise) {
+  ForSeeds(50, [](Dice& dice) {
+    const int64_t d = dice.Between(3, 60), k = dice.Between(1, d - 2);
+    Vector values = Vector::Ones(d);
+    values.head(k) = Vector::LinSpaced(k, 40, dice.OneOf({5.0, 40.0}));
+    EXPECT_EQ(MostLikelyRank(values * dice.OneOf({1e-20, 1.0, 1e20}), 5000), k);
+  });
+}
+
+Matrix ServedAxes(const v1::Model& model) { return Must(Axes::Of(model)).directions; }
+
+TEST(AlignTest, RotationKeepsTheSubspaceAndNoOtherIsNearer) {
+  ForSeeds(30, [](Dice& dice) {
+    const int64_t d = dice.Between(2, 12), k = dice.Between(1, d);
+    const auto fit = [&] {
+      v1::Model model = Fit({Gaussian(40, d, dice.Seed())}, KeepComponents(k));
+      model.mutable_info()->set_method("pca");
+      return model;
+    };
+    const v1::Model earlier = fit(), plain = fit();
+    v1::Model flipped = plain, rotated = plain;
+    ShardCluster unused({Matrix(0, d)});
+    ASSERT_OK(Align(earlier, v1::ALIGNMENT_SIGN, flipped, unused));
+    ASSERT_OK(Align(earlier, v1::ALIGNMENT_ROTATE, rotated, unused));
+    EXPECT_OK(CheckModel(rotated));
+
+    const Matrix target = ServedAxes(earlier), axes = ServedAxes(plain);
+    const Matrix turned = ServedAxes(rotated);
+    EXPECT_EQ(Distance(ServedAxes(flipped).cwiseAbs(), axes.cwiseAbs()), 0);
+    EXPECT_GT(ServedAxes(flipped).cwiseProduct(target).rowwise().sum().minCoeff(), 0);
+    EXPECT_LE(Distance(turned.transpose().lazyProduct(turned), axes.transpose().lazyProduct(axes)),
+              1e-13);
+    EXPECT_NEAR(VariancesOf(rotated).sum(), VariancesOf(plain).sum(), 1e-12);
+    for (const Matrix& rival :
+         {ServedAxes(flipped), Matrix(OrthonormalRows(k, k, dice.Seed()).lazyProduct(axes))})
+      EXPECT_LE((turned - target).norm(), (rival - target).norm() + 1e-13);
+  });
+}
+
+}  // namespace
+}  // namespace lowrank

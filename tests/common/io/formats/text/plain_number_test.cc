@@ -1,0 +1,45 @@
+#include "common/io/formats/text/plain_number.h"
+
+#include <cstdlib>
+#include <random>
+#include <string>
+
+#include <gtest/gtest.h>
+
+namespace lowrank {
+namespace {
+
+const char* ScanPaddedOut(std::string& text, double& value) {
+  text.resize(kPlainNumberBytes, '7');
+  return ScanPlainNumber(text.data(), '.', ',', value);
+}
+
+TEST(PlainNumberTest, GivesTheBitsOfStrtod) {
+  std::mt19937 random(0);
+  for (int trial = 0; trial < 200'000; ++trial) {
+    const size_t whole = 1 + random() % 8, places = random() % (20 - whole);
+    std::string text = trial % 2 == 0 ? "" : "-";
+    for (size_t digit = 0; digit < whole + places; ++digit) {
+      if (digit == whole) text += '.';
+      text += static_cast<char>('0' + (trial % 3 == 0 ? random() % 2 * 9 : random() % 10));
+    }
+    const size_t length = text.size();
+    const double expected = std::strtod(text.c_str(), nullptr);
+    double value = 0;
+    const char* stop = ScanPaddedOut(text += ',', value);
+    ASSERT_EQ(stop, text.data() + length) << text;
+    ASSERT_EQ(std::bit_cast<uint64_t>(value), std::bit_cast<uint64_t>(expected)) << text;
+  }
+}
+
+TEST(PlainNumberTest, LeavesEveryOtherFormAlone) {
+  for (std::string text :
+       {",", "-,", ".5,", "1e3,", "1.5e3,", "1:,", "1/,", "1.2.3,", "123456789,", "1\xb1,",
+        "1.2345678901234567890,", "0.000000000000000000000001,", "--1,"}) {
+    double value = 0;
+    EXPECT_EQ(ScanPaddedOut(text, value), nullptr) << text;
+  }
+}
+
+}  // namespace
+}  // namespace lowrank

@@ -1,0 +1,200 @@
+#include "server/coordinator/round.h"
+
+#include "common/core/summaries/moments.h"
+#include "tests/server/coordinator/listings.h"
+#include "tests/support/seeded.h"
+#include "tests/support/status_matchers.h"
+
+namespace lowrank {
+namespace {
+
+std::unique_ptr<Summary> SummaryOfRows(int64_t rows, int64_t width = 1) {
+  return std::make_unique<Moments>(rows, static_cast<double>(rows), Vector::Zero(width),
+                                   Matrix::Zero(width, width), Vector::Zero(width));
+}
+
+FileCatalog SharedCatalog(const std::vector<v1::FileInfo>& files, int sessions) {
+  FileCatalog catalog({"*"});
+  for (int session = 0; session < sessions; ++session)
+    EXPECT_OK(catalog.Add(session, Named("w"), ListingOf(files)));
+  EXPECT_OK(catalog.Freeze());
+  return catalog;
+}
+
+Clock::time_point Second(int64_t seconds) {
+  return Clock::time_point(std::chrono::seconds(seconds));
+}
+
+// Plays workers that take, push, push again, stall and vanish, and a server that restarts.
+class RoundSimulation {
+ public:
+  explicit RoundSimulation(const FileCatalog& catalog) : catalog_(catalog) {
+    round.emplace(catalog, kOptions, Second(0));
+  }
+
+  void Step(Dice& dice) {
+    const SessionId session = dice.Between(0, 2);
+    const Clock::time_point now = Second(seconds_ += dice.Between(0, 1));
+    if (const auto stint = round->Enlist(session, now)) work_[session] = {*stint, {}};
+    Work& work = work_[session];
+    const int64_t action = dice.Between(0, 39);
+    if (action < 28) {
+      const v1::Lease lease = round->Take(work.stint, now).value_or(v1::Lease());
+      if (lease.has_split()) work.splits.push_back(lease.split());
+    } else if (action < 31) {
+      round->Lose(session);
+      stale_ = work;
+    } else if (action < 39) {
+      Push(action < 35 ? work : stale_, now);
+    } else {
+      races += round->races();
+      const std::set<int64_t> checkpoint = round->ledger().counted();
+      round.emplace(catalog_, kOptions, now, checkpoint, round->TakeSum());
+      work_.clear();
+      stale_ = {};
+    }
+  }
+
+  std::optional<Round> round;
+  // The counted ranges of each file, by where they begin.
+  std::map<std::string, std::multimap<int64_t, int64_t>> counted;
+  int64_t races = 0;
+
+ private:
+  struct Work {
+    StintId stint;
+    std::vector<v1::Split> splits;
+  };
+  inline static const RoundOptions kOptions{.stint_seconds = 8};
+
+  void Push(Work work, Clock::time_point now) {
+    std::vector<int64_t> ids;
+    int64_t rows = 0;
+    for (const v1::Split& split : work.splits) {
+      ids.push_back(split.id());
+      rows += split.end() - split.begin();
+    }
+    if (!round->Accept(work.stint, ids, SummaryOfRows(rows), now).ok()) return;
+    for (const v1::Split& split : work.splits)
+      counted[split.path()].emplace(split.begin(), split.end());
+    stale_ = std::move(work);
+  }
+
+  const FileCatalog& catalog_;
+  int64_t seconds_ = 0;
+  std::map<SessionId, Work> work_;
+  Work stale_;
+};
+
+TEST(RoundTest, EachRowCountsOnceWhateverTheWorkersDo) {
+  int64_t races = 0;
+  ForSeeds(300, [&](Dice& dice) {
+    std::vector<v1::FileInfo> files;
+    for (int64_t i = dice.Between(1, 4); i > 0; --i) {
+      files.push_back(ArrayFile(std::to_string(i), dice.Between(1, 9000), i));
+    }
+    const FileCatalog catalog = SharedCatalog(files, 3);
+    RoundSimulation simulation(catalog);
+    for (int step = 0; step < 100'000 && !simulation.round->ledger().complete(); ++step)
+      simulation.Step(dice);
+
+    ASSERT_TRUE(simulation.round->ledger().complete());
+    EXPECT_EQ(simulation.round->TakeSum()->count(), catalog.rows());
+    for (const v1::FileInfo& file : files) {
+      int64_t covered = 0;
+      for (const auto& [begin, end] : simulation.counted[file.path()]) {
+        EXPECT_EQ(begin, std::exchange(covered, end));
+      }
+      EXPECT_EQ(covered, file.rows());
+    }
+    races += simulation.races;
+  });
+  EXPECT_GT(races, 50);
+}
+
+// Sessions 0 and 1 hold one split each, of two.
+class TwoStintsTest : public testing::Test {
+ protected:
+  absl::Status Push(StintId stint, std::vector<int64_t> splits, int64_t second, int64_t width = 1) {
+    return round_.Accept(stint, splits, SummaryOfRows(1024 * std::ssize(splits), width),
+                         Second(second));
+  }
+
+  const FileCatalog catalog_ = SharedCatalog({ArrayFile("a", 2048, 1)}, 2);
+  Round round_{catalog_, {}, Second(0)};
+  const StintId slow_ = round_.Enlist(0, Second(0)).value();
+  const int64_t slow_split_ = Must(round_.Take(slow_, Second(0))).split().id();
+  const StintId fast_ = round_.Enlist(1, Second(0)).value();
+  const int64_t fast_split_ = Must(round_.Take(fast_, Second(0))).split().id();
+};
+
+TEST_F(TwoStintsTest, ARefusedPushChangesNothing) {
+  ASSERT_OK(Push(fast_, {fast_split_}, 1));
+  EXPECT_THAT(Push(fast_, {fast_split_}, 1), FailsWith("is over"));
+  EXPECT_THAT(Push(slow_, {slow_split_, fast_split_}, 1), FailsWith("not hold"));
+  EXPECT_THAT(Push(slow_, {slow_split_, slow_split_}, 1), FailsWith("not hold"));
+  EXPECT_THAT(Push(slow_, {slow_split_}, 1, 2), FailsWith("width"));
+  EXPECT_FALSE(round_.ledger().complete());
+  ASSERT_OK(Push(slow_, {slow_split_}, 1));
+  EXPECT_EQ(round_.TakeSum()->count(), 2048);
+}
+
+TEST_F(TwoStintsTest, AnIdleSessionRepeatsASilentOneAndTheFirstPushWins) {
+  ASSERT_OK(Push(fast_, {fast_split_}, 1));
+  EXPECT_FALSE(round_.Enlist(1, Second(1)));
+  const StintId rival = round_.Enlist(1, Second(2)).value();
+  EXPECT_EQ(Must(round_.Take(rival, Second(2))).split().id(), slow_split_);
+  ASSERT_OK(Push(rival, {slow_split_}, 3));
+  EXPECT_THAT(Push(slow_, {slow_split_}, 3), FailsWith("passed to another"));
+  EXPECT_EQ(round_.TakeSum()->count(), 2048);
+}
+
+TEST_F(TwoStintsTest, ASessionThatAdvancesIsRepeatedOnlyIfThatWouldSaveTime) {
+  ASSERT_OK(Push(fast_, {fast_split_}, 2));
+  ASSERT_OK(round_.AddProgress(slow_, 512, 512 << 10, Second(3)));
+  EXPECT_FALSE(round_.Enlist(1, Second(3)));
+  ASSERT_OK(round_.AddProgress(slow_, 1, 1 << 10, Second(9)));
+  EXPECT_TRUE(round_.Enlist(1, Second(9)));
+  ASSERT_OK(Push(slow_, {slow_split_}, 10));
+  EXPECT_TRUE(round_.ledger().complete());
+}
+
+TEST(SplitLedgerTest, AFetchReadsOnlyTheSplitsThatItNames) {
+  const FileCatalog catalog =
+      SharedCatalog({ArrayFile("a", 10'000, 1), ArrayFile("b", 10'000, 2)}, 1);
+  std::vector<v1::Split> all;
+  for (SplitLedger ledger(catalog); ledger.HasFreeSplitFor(0);)
+    all.push_back(ledger.Describe(*ledger.Take(0), 0));
+  ASSERT_EQ(all.size(), 20);
+
+  Round round(catalog, {{.only_streams = {all[3].stream(), all[17].stream()}}}, Second(0));
+  const StintId stint = round.Enlist(0, Second(0)).value();
+  for (const int wanted : {3, 17}) {
+    const v1::Lease lease = Must(round.Take(stint, Second(0)));
+    EXPECT_EQ(lease.split().path(), all[wanted].path());
+    EXPECT_EQ(lease.split().begin(), all[wanted].begin());
+    EXPECT_EQ(lease.more(), wanted == 3);
+  }
+}
+
+TEST(SplitLedgerTest, AWorkerReadsWhatOnlyItHasFirstAndNothingThatItLacks) {
+  FileCatalog catalog({"*"});
+  ASSERT_OK(catalog.Add(1, Named("one"),
+                        ListingOf({ArrayFile("a-shared", 1, 1), ArrayFile("b-own", 1, 2)})));
+  ASSERT_OK(catalog.Add(2, Named("two"), ListingOf({ArrayFile("a-shared", 1, 1)})));
+  ASSERT_OK(catalog.Freeze());
+  SplitLedger ledger(catalog);
+  const int64_t own = ledger.Take(1).value();
+  EXPECT_EQ(ledger.Describe(own, 1).path(), "b-own");
+  EXPECT_EQ(ledger.Describe(ledger.Take(2).value(), 2).path(), "a-shared");
+  EXPECT_EQ(ledger.Stranded(), nullptr);
+
+  catalog.Remove(1);
+  ledger.Free(own);
+  EXPECT_FALSE(ledger.HasFreeSplitFor(2));
+  ASSERT_NE(ledger.Stranded(), nullptr);
+  EXPECT_EQ(ledger.Stranded()->Place(), "b-own on worker one");
+}
+
+}  // namespace
+}  // namespace lowrank
