@@ -12,13 +12,13 @@ inline void AddLimitFlags(Command command, ServerOptions& options) {
       .Env("LOWRANK_MAX_REQUEST_MIB")
       .ShowDefault()
       .Group(heading);
-  command.Add("--max-requests", options.door.max_requests, "Projection calls at once")
+  command.Add("--max-requests", options.admission.max_requests, "Projection calls at once")
       .Range(1, 100'000)
       .Env("LOWRANK_MAX_REQUESTS")
       .ShowDefault()
       .Group(heading);
   command
-      .Add("--request-memory-mib", options.door.memory_mib,
+      .Add("--request-memory-mib", options.admission.memory_mib,
            "For all requests and replies [a quarter of the memory]")
       .Range(64, INT32_MAX)
       .Env("LOWRANK_REQUEST_MEMORY_MIB")

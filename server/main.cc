@@ -49,7 +49,7 @@ void AddAccessFlags(Command command, ServerOptions& options) {
   add("--tls-key", "LOWRANK_TLS_KEY", options.tls.key_file, "Its private key");
   add("--tls-client-ca", "LOWRANK_TLS_CLIENT_CA", options.tls.client_ca_file,
       "Require a certificate from these authorities");
-  add("--access-file", "LOWRANK_ACCESS_FILE", options.door.access_file,
+  add("--access-file", "LOWRANK_ACCESS_FILE", options.admission.access_file,
       "Lines of `ROLE token SECRET` or `ROLE certificate NAME`");
   command.AddFlag("--insecure", options.insecure, "Listen beyond loopback without those")
       .Env("LOWRANK_INSECURE")

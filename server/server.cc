@@ -36,12 +36,13 @@ void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
   // gRPC would widen each stream's window until a push that waits for its turn is buffered whole.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
-  // The door counts a request once it has arrived. This caps those that are on their way. gRPC
+  // The admission counts a request once it has arrived. This caps those that are on their way. gRPC
   // enforces it by resetting any streams it likes, so one allowed request must not come near it.
-  const int64_t ample = std::max(options.door.memory_bytes(), 4 * (options.max_request_mib << 20));
+  const int64_t ample =
+      std::max(options.admission.memory_bytes(), 4 * (options.max_request_mib << 20));
   grpc::ResourceQuota quota;
   quota.Resize(std::min(ample, AvailableResources().memory_bytes / 2));
-  quota.SetMaxThreads(static_cast<int>(4 * options.door.max_requests + kMaxWorkerCalls));
+  quota.SetMaxThreads(static_cast<int>(4 * options.admission.max_requests + kMaxWorkerCalls));
   builder.SetResourceQuota(quota);
 }
 
@@ -68,8 +69,9 @@ struct Training {
 
 class RunningServer final : public Server {
  public:
-  RunningServer(std::unique_ptr<StateDirectory> state, std::unique_ptr<Door> door)
-      : state_(std::move(state)), door_(std::move(door)), models_(*state_) {}
+  RunningServer(std::unique_ptr<StateDirectory> state,
+                std::unique_ptr<AdmissionController> admission)
+      : state_(std::move(state)), admission_(std::move(admission)), models_(*state_) {}
   ~RunningServer() override { Drain(2); }
 
   absl::Status Assemble(const ServerOptions& options, Metrics& metrics) {
@@ -78,9 +80,9 @@ class RunningServer final : public Server {
       if (!options.jobs.embedded) RETURN_IF_ERROR(training.pool.RememberIn(training.worker_store));
       training.ReportTo(metrics);
       services_["lowrank.v1.TrainingService"] =
-          MakeTrainingService(*door_, training.jobs, training.pool);
+          MakeTrainingService(*admission_, training.jobs, training.pool);
       services_["lowrank.v1.WorkerService"] =
-          MakeWorkerService(*door_, training.jobs, training.pool);
+          MakeWorkerService(*admission_, training.jobs, training.pool);
     } else {
       ASSIGN_OR_RETURN(auto channel,
                        At("--follow", Dial(options.follow, options.follow_credentials)));
@@ -93,9 +95,9 @@ class RunningServer final : public Server {
     metrics.Watch("lowrank_model_versions", "Stored versions.",
                   [this] { return models_.CountVersions().value_or(0); });
     services_["lowrank.v1.ModelService"] =
-        MakeModelService(*door_, *state_, models_, follower_.get());
-    services_["lowrank.v1.ProjectionService"] = MakeProjectionService(*door_, *projector_);
-    services_["inference.GRPCInferenceService"] = MakeInferenceService(*door_, *projector_);
+        MakeModelService(*admission_, *state_, models_, follower_.get());
+    services_["lowrank.v1.ProjectionService"] = MakeProjectionService(*admission_, *projector_);
+    services_["inference.GRPCInferenceService"] = MakeInferenceService(*admission_, *projector_);
     return absl::OkStatus();
   }
 
@@ -138,13 +140,13 @@ class RunningServer final : public Server {
     // gRPC would wait to the deadline for an idle connection whose peer is not reading.
     const auto shutdown = std::async(std::launch::async, [&] { grpc_->Shutdown(deadline); });
     while (shutdown.wait_for(std::chrono::milliseconds(500)) == std::future_status::timeout) {
-      if (door_->SecondsIdle() >= 1) grpc_server_cancel_all_calls(grpc_->c_server());
+      if (admission_->SecondsIdle() >= 1) grpc_server_cancel_all_calls(grpc_->c_server());
     }
   }
 
   std::string address() const override { return address_; }
   bool is_ready() const override { return projector_->is_ready(); }
-  Door& door() override { return *door_; }
+  AdmissionController& admission() override { return *admission_; }
   Projector& projector() override { return *projector_; }
 
   std::shared_ptr<grpc::Channel> InProcessChannel() const override {
@@ -153,7 +155,7 @@ class RunningServer final : public Server {
 
  private:
   const std::unique_ptr<StateDirectory> state_;
-  const std::unique_ptr<Door> door_;
+  const std::unique_ptr<AdmissionController> admission_;
   ModelStore models_;
   std::optional<Training> training_;
   std::unique_ptr<Follower> follower_;
@@ -170,7 +172,7 @@ class RunningServer final : public Server {
 absl::Status CheckExposure(const std::string& address, const ServerOptions& options) {
   if (address.empty() || IsLoopback(address) || options.insecure) return absl::OkStatus();
   const bool has_tls = !options.tls.cert_file.empty();
-  if (has_tls && !(options.door.access_file.empty() && options.tls.client_ca_file.empty()))
+  if (has_tls && !(options.admission.access_file.empty() && options.tls.client_ca_file.empty()))
     return absl::OkStatus();
   return InvalidArgument(
       "{} is open to other hosts, {}; give --tls-cert and --tls-key with --access-file or "
@@ -181,14 +183,15 @@ absl::Status CheckExposure(const std::string& address, const ServerOptions& opti
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options,
                                                       Metrics& metrics) {
   RETURN_IF_ERROR(CheckExposure(options.listen, options));
-  ASSIGN_OR_RETURN(auto door, Door::Open(options.door, kMaxWorkerCalls, metrics));
+  ASSIGN_OR_RETURN(auto admission,
+                   AdmissionController::Open(options.admission, kMaxWorkerCalls, metrics));
   ASSIGN_OR_RETURN(std::string directory,
                    options.state_dir.empty() ? DefaultStateDirectory() : options.state_dir);
   // A replica deletes what its server lacks, so it must never open a server's own registry.
   if (!options.follow.empty()) directory += "/replica";
   ASSIGN_OR_RETURN(auto state, StateDirectory::Open(directory));
   if (!options.jobs.embedded) RETURN_IF_ERROR(state->ClaimForServer());
-  auto server = std::make_unique<RunningServer>(std::move(state), std::move(door));
+  auto server = std::make_unique<RunningServer>(std::move(state), std::move(admission));
   RETURN_IF_ERROR(server->Assemble(options, metrics));
   RETURN_IF_ERROR(server->Serve(options));
   return server;

@@ -5,7 +5,7 @@
 
 #include "common/base/status.h"
 #include "common/service/rpc/credentials.h"
-#include "server/access/door.h"
+#include "server/access/admission_controller.h"
 #include "server/coordinator/job_options.h"
 
 namespace grpc {
@@ -22,7 +22,7 @@ struct ServerOptions {
   JobOptions jobs;
 
   ServerTls tls = {};
-  DoorOptions door = {};
+  AdmissionOptions admission = {};
   // Allows listening beyond loopback without TLS, or without knowing who calls.
   bool insecure = false;
   int64_t max_request_mib = 256;
@@ -51,7 +51,7 @@ class Server {
   virtual std::shared_ptr<grpc::Channel> InProcessChannel() const = 0;
   virtual bool is_ready() const = 0;
   // For other protocols to share.
-  virtual Door& door() = 0;
+  virtual AdmissionController& admission() = 0;
   virtual Projector& projector() = 0;
 
   // Refuses new calls, checkpoints the jobs, and gives the calls under way that long to end.

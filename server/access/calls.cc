@@ -23,16 +23,18 @@ Caller CallerOf(const grpc::ServerContext& context) {
 
 }  // namespace
 
-grpc::Status AdmitCall(Door& door, grpc::ServerContext& context, const std::string& request_type,
-                       const Door::Handler& handler) {
+grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& context,
+                       const std::string& request_type,
+                       const AdmissionController::Handler& handler) {
   const auto is_wanted = [&] {
     if (context.deadline() < std::chrono::system_clock::now())
       return DeadlineExceeded("the deadline has passed");
     return context.IsCancelled() ? Cancelled("the call was cancelled") : absl::OkStatus();
   };
   const std::string method = request_type.substr(0, request_type.rfind("Request"));
-  const Caller caller = door.checks_callers() ? CallerOf(context) : Caller();
-  return ToGrpc(door.Admit(method, caller, {is_wanted, [&] { context.TryCancel(); }}, handler));
+  const Caller caller = admission.checks_callers() ? CallerOf(context) : Caller();
+  return ToGrpc(
+      admission.Admit(method, caller, {is_wanted, [&] { context.TryCancel(); }}, handler));
 }
 
 }  // namespace lowrank

@@ -1,5 +1,5 @@
-// gRPC's calls through the door. Services use gRPC's "streamed" handlers, which leave a request
-// unread until its caller has been let in.
+// gRPC's calls through the admission. Services use gRPC's "streamed" handlers, which leave a
+// request unread until its caller has been let in.
 #pragma once
 
 #include <type_traits>
@@ -7,7 +7,7 @@
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/sync_stream.h>
 
-#include "server/access/door.h"
+#include "server/access/admission_controller.h"
 
 namespace lowrank {
 
@@ -16,13 +16,15 @@ using UnaryCall = grpc::ServerUnaryStreamer<Request, Response>;
 template <typename Request, typename Response>
 using StreamingCall = grpc::ServerSplitStreamer<Request, Response>;
 
-grpc::Status AdmitCall(Door& door, grpc::ServerContext& context, const std::string& request_type,
-                       const Door::Handler& handler);
+grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& context,
+                       const std::string& request_type,
+                       const AdmissionController::Handler& handler);
 
-// For a handler(visit) that reads the requests itself.
+// For a handler(call_context) that reads the requests itself.
 template <typename Request>
-grpc::Status Admit(Door& door, grpc::ServerContext* context, const Door::Handler& handler) {
-  return AdmitCall(door, *context, Request::descriptor()->name(), handler);
+grpc::Status Admit(AdmissionController& admission, grpc::ServerContext* context,
+                   const AdmissionController::Handler& handler) {
+  return AdmitCall(admission, *context, Request::descriptor()->name(), handler);
 }
 
 template <typename Request, typename Reader>
@@ -32,15 +34,15 @@ absl::StatusOr<Request> FirstRequest(Reader& reader) {
   return InvalidArgument("the {} is missing or malformed", Request::descriptor()->name());
 }
 
-// For a handler(request, response), which may take the visit too.
+// For a handler(request, response), which may take the call_context too.
 template <typename Request, typename Response, typename Handler>
-grpc::Status Answer(Door& door, grpc::ServerContext* context, UnaryCall<Request, Response>* call,
-                    Handler handler) {
-  return Admit<Request>(door, context, [&](Visit& visit) -> absl::Status {
+grpc::Status Answer(AdmissionController& admission, grpc::ServerContext* context,
+                    UnaryCall<Request, Response>* call, Handler handler) {
+  return Admit<Request>(admission, context, [&](CallContext& call_context) -> absl::Status {
     ASSIGN_OR_RETURN(const Request request, FirstRequest<Request>(*call));
     Response response;
-    if constexpr (std::is_invocable_v<Handler, const Request&, Response&, Visit&>) {
-      RETURN_IF_ERROR(handler(request, response, visit));
+    if constexpr (std::is_invocable_v<Handler, const Request&, Response&, CallContext&>) {
+      RETURN_IF_ERROR(handler(request, response, call_context));
     } else {
       RETURN_IF_ERROR(handler(request, response));
     }
@@ -49,13 +51,13 @@ grpc::Status Answer(Door& door, grpc::ServerContext* context, UnaryCall<Request,
   });
 }
 
-// For a handler(request, visit) that writes the responses itself.
+// For a handler(request, call_context) that writes the responses itself.
 template <typename Request, typename Response, typename Handler>
-grpc::Status Stream(Door& door, grpc::ServerContext* context,
+grpc::Status Stream(AdmissionController& admission, grpc::ServerContext* context,
                     StreamingCall<Request, Response>* call, Handler handler) {
-  return Admit<Request>(door, context, [&](Visit& visit) -> absl::Status {
+  return Admit<Request>(admission, context, [&](CallContext& call_context) -> absl::Status {
     ASSIGN_OR_RETURN(const Request request, FirstRequest<Request>(*call));
-    return handler(request, visit);
+    return handler(request, call_context);
   });
 }
 

@@ -27,7 +27,7 @@ JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool
            .on_progress = std::bind_front(&JobCluster::ReportWork, this)}),
       journal_(std::move(journal)),
       on_progress_(std::move(on_progress)),
-      crew_(job, options, pool) {}
+      workers_(job, options, pool) {}
 
 absl::Status JobCluster::WaitUntil(std::unique_lock<std::mutex>& lock,
                                    const std::function<absl::StatusOr<bool>()>& done) {
@@ -41,7 +41,7 @@ absl::Status JobCluster::WaitUntil(std::unique_lock<std::mutex>& lock,
 }
 
 void JobCluster::FollowRoster() {
-  for (const SessionId ended : crew_.FollowRoster()) {
+  for (const SessionId ended : workers_.FollowRoster()) {
     if (round_) round_->Lose(ended);
   }
 }
@@ -50,28 +50,28 @@ absl::Status JobCluster::Prepare(Reading reading) {
   std::optional<v1::JobStart> earlier = journal_.ReadStart();
   std::unique_lock lock(mutex_);
   adds_rows_ = reading.adds_rows;
-  crew_.ReadWith(reading.input.value_or(spec_.input()), std::move(reading.counted));
+  workers_.ReadWith(reading.input.value_or(spec_.input()), std::move(reading.counted));
   if (earlier && std::ranges::equal(earlier->versions(), reading.versions)) {
-    crew_.Resume(earlier->catalog());
+    workers_.Resume(earlier->catalog());
     start_ = *std::move(earlier);
     start_.clear_catalog();
     return SettleShape(reading.columns_of);
   }
   if (!spec_.data().empty()) {
     RETURN_IF_ERROR(WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
-      ASSIGN_OR_RETURN(const std::optional<std::string> awaited, crew_.Awaited());
+      ASSIGN_OR_RETURN(const std::optional<std::string> awaited, workers_.Awaited());
       activity_ = Printable(awaited.value_or("starting"));
       return !awaited;
     }));
   }
-  ASSIGN_OR_RETURN(
-      start_, crew_.Freeze(LibsvmOptionsOf(crew_.input(),
-                                           reading.columns_of ? &*reading.columns_of : nullptr)));
+  ASSIGN_OR_RETURN(start_,
+                   workers_.Freeze(LibsvmOptionsOf(
+                       workers_.input(), reading.columns_of ? &*reading.columns_of : nullptr)));
   start_.mutable_versions()->Assign(reading.versions.begin(), reading.versions.end());
   RETURN_IF_ERROR(SettleShape(reading.columns_of));
   if (!journal_.enabled()) return absl::OkStatus();
   v1::JobStart start = start_;
-  *start.mutable_catalog() = crew_.catalog().ToProto();
+  *start.mutable_catalog() = workers_.catalog().ToProto();
   lock.unlock();
   journal_.WriteStart(std::move(start));
   return absl::OkStatus();
@@ -80,7 +80,7 @@ absl::Status JobCluster::Prepare(Reading reading) {
 absl::Status JobCluster::FitColumns(const v1::ModelInfo& model) {
   const ColumnNames& names = model.feature_names();
   if (shape_.has_files) {
-    const std::string place = crew_.catalog().entries().front().Place();
+    const std::string place = workers_.catalog().entries().front().Place();
     const ColumnNames found(shape_.feature_names.begin(), shape_.feature_names.end());
     const auto places = MatchByName({VersionName(model), &names}, {place, &found});
     if (!places.ok())
@@ -97,11 +97,11 @@ absl::Status JobCluster::FitColumns(const v1::ModelInfo& model) {
 }
 
 absl::Status JobCluster::SettleShape(const std::optional<v1::ModelInfo>& columns_of) {
-  const FileCatalog& catalog = crew_.catalog();
+  const FileCatalog& catalog = workers_.catalog();
   if (catalog.rows() == 0 && !catalog.entries().empty() && !adds_rows_)
     return catalog.NoRowsError();
   const bool has_files = !catalog.entries().empty() && catalog.rows() != 0;
-  input_ = crew_.input();
+  input_ = workers_.input();
   if (has_files) {
     ASSIGN_OR_RETURN(audit_, RowAudit::Begin(catalog, input_, adds_rows_));
   }
@@ -136,7 +136,7 @@ absl::Status JobCluster::SettleShape(const std::optional<v1::ModelInfo>& columns
 std::vector<std::string> JobCluster::Paths() const {
   const std::lock_guard lock(mutex_);
   std::vector<std::string> paths;
-  for (const FileCatalog::Entry& entry : crew_.catalog().entries())
+  for (const FileCatalog::Entry& entry : workers_.catalog().entries())
     paths.push_back(entry.file.path());
   return paths;
 }
@@ -158,15 +158,16 @@ void JobCluster::Describe(v1::ModelInfo& info) const {
   const std::lock_guard lock(mutex_);
   info.set_passes(round_number_);
   info.set_bytes_sent(bytes_sent_);
-  if (crew_.catalog().index_base()) info.set_index_base(*crew_.catalog().index_base());
+  if (workers_.catalog().index_base()) info.set_index_base(*workers_.catalog().index_base());
   info.mutable_feature_names()->Assign(shape_.feature_names.begin(), shape_.feature_names.end());
-  for (const std::string& note : crew_.Notes()) info.add_notes(Printable(note));
+  for (const std::string& note : workers_.Notes()) info.add_notes(Printable(note));
   info.mutable_notes()->MergeFrom(start_.notes());
   if (shape_.has_files && info.row_shape().empty()) {
-    for (const int64_t size : crew_.catalog().RowShape()) info.add_row_shape(size);
+    for (const int64_t size : workers_.catalog().RowShape()) info.add_row_shape(size);
   }
   audit_.Describe(info);
-  for (const std::string& warning : crew_.Warnings()) info.add_warnings(Printable(warning));
+  for (const auto& warning : workers_.Warnings())
+    lowrank::AddWarning(Diagnose("{}", warning), info);
   for (const Diagnostic& warning : warnings_) lowrank::AddWarning(warning, info);
 }
 

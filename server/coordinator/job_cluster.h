@@ -10,7 +10,7 @@
 
 #include "common/core/engine/cluster.h"
 #include "common/io/formats/row_reader.h"
-#include "server/coordinator/crew.h"
+#include "server/coordinator/job_workers.h"
 #include "server/coordinator/journal.h"
 #include "server/coordinator/reading.h"
 #include "server/coordinator/round.h"
@@ -67,7 +67,7 @@ class JobCluster final : public Cluster {
 
  private:
   // What the job's thread keeps while it drives a round.
-  struct Drive {
+  struct RoundState {
     uint64_t plan_hash = 0;
     Clock::time_point last_covered = Clock::now();  // When every unread file last had a holder.
     size_t saved_splits = 0;
@@ -80,10 +80,10 @@ class JobCluster final : public Cluster {
   void FollowRoster();
   absl::Status SettleShape(const std::optional<v1::ModelInfo>& columns_of);
   absl::Status FitColumns(const v1::ModelInfo& model);
-  absl::Status OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass pass, Drive& drive);
+  absl::Status OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass pass, RoundState& state);
   absl::Status AssignWork();
-  absl::Status CheckCoverage(Drive& drive);
-  void Save(std::unique_lock<std::mutex>& lock, Drive& drive);
+  absl::Status CheckCoverage(RoundState& state);
+  void Save(std::unique_lock<std::mutex>& lock, RoundState& state);
   absl::Status ReportWork(std::string_view activity, int64_t done, int64_t total);
   absl::Status CheckOpen(const v1::RoundId& round) const;
 
@@ -107,7 +107,7 @@ class JobCluster final : public Cluster {
   std::condition_variable changed_;
   // All guarded by mutex_.
   absl::Status failure_;
-  Crew crew_;
+  JobWorkers workers_;
   int round_number_ = 0;
   std::unique_ptr<Round> round_;             // Null between rounds.
   std::shared_ptr<const std::string> plan_;  // Its RoundPlan's chunked message.

@@ -23,8 +23,9 @@ absl::Status JobCluster::CheckOpen(const v1::RoundId& round) const {
 
 absl::Status JobCluster::ReportFiles(SessionId session, const v1::FileListing& listing) {
   const std::lock_guard lock(mutex_);
-  if (!crew_.Expects(session)) return Aborted("job {} expects no listing from this session", id_);
-  failure_.Update(crew_.TakeListing(session, listing));
+  if (!workers_.Expects(session))
+    return Aborted("job {} expects no listing from this session", id_);
+  failure_.Update(workers_.TakeListing(session, listing));
   changed_.notify_all();
   return absl::OkStatus();
 }
@@ -53,7 +54,7 @@ absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
                                     v1::RoundResult result, int64_t bytes) {
   absl::StatusOr<std::unique_ptr<Summary>> summary = SummaryOf(result);
   result.clear_summary();
-  const StintId stint{session, round.stint()};
+  const AttemptId stint{session, round.stint()};
   const std::lock_guard lock(mutex_);
   RETURN_IF_ERROR(CheckOpen(round));
   RETURN_IF_ERROR(round_->CheckOpen(stint));
@@ -61,7 +62,7 @@ absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
   totals_.pushed_bytes += bytes;
   changed_.notify_all();
   if (!summary.ok()) {
-    failure_.Update(crew_.Blame(session, summary.status()));
+    failure_.Update(workers_.Blame(session, summary.status()));
     return absl::OkStatus();
   }
   const int64_t rows = *summary ? (*summary)->count() : 0;
@@ -72,7 +73,7 @@ absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
     AddReadStats(result.tally(), tally_);
   }
   // A summary of the wrong shape would only recur.
-  if (absl::IsInvalidArgument(accepted)) failure_.Update(crew_.Blame(session, accepted));
+  if (absl::IsInvalidArgument(accepted)) failure_.Update(workers_.Blame(session, accepted));
   return accepted;
 }
 

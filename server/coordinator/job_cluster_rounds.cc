@@ -33,16 +33,16 @@ absl::StatusOr<std::shared_ptr<const std::string>> PackPlan(const v1::JobSpec& s
 }  // namespace
 
 absl::Status JobCluster::OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass pass,
-                                   Drive& drive) {
+                                   RoundState& state) {
   const auto& streams = pass.fetch().places().streams();
   const RoundOptions options{{pass.has_write(), {streams.begin(), streams.end()}},
                              static_cast<double>(options_.checkpoint_seconds)};
   const int number = round_number_ + 1;
   lock.unlock();
   ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, input_, shape_.features, std::move(pass)));
-  if (journal_.enabled()) drive.plan_hash = XXH3_64bits(plan->data(), plan->size());
+  if (journal_.enabled()) state.plan_hash = XXH3_64bits(plan->data(), plan->size());
   const v1::RoundRecord saved =
-      journal_.ReadRound(number, drive.plan_hash).value_or(v1::RoundRecord());
+      journal_.ReadRound(number, state.plan_hash).value_or(v1::RoundRecord());
   std::unique_ptr<Summary> sum;
   if (saved.has_sum()) {
     ASSIGN_OR_RETURN(sum, At("the journal", SummaryFromProto(saved.sum())));
@@ -52,12 +52,12 @@ absl::Status JobCluster::OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass 
   steps_done_ = steps_total_ = 0;
   plan_ = std::move(plan);
   round_ = std::make_unique<Round>(
-      crew_.catalog(), options, Clock::now(),
+      workers_.catalog(), options, Clock::now(),
       std::set(saved.counted_splits().begin(), saved.counted_splits().end()), std::move(sum));
   tally_ = saved.tally();
   bytes_sent_ = std::max(bytes_sent_, saved.bytes_sent());
-  drive.saved_splits = saved.counted_splits_size();
-  if (drive.saved_splits > 0 && !round_->ledger().complete()) {
+  state.saved_splits = saved.counted_splits_size();
+  if (state.saved_splits > 0 && !round_->ledger().complete()) {
     LogInfo(fmt::format("job {} resumes round {} with {} counted", id_, number,
                         Counted(saved.counted_splits_size(), "split")));
   }
@@ -66,8 +66,8 @@ absl::Status JobCluster::OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass 
 
 absl::Status JobCluster::AssignWork() {
   const Clock::time_point now = Clock::now();
-  for (const SessionId session : crew_.ready()) {
-    const std::optional<StintId> stint = round_->Enlist(session, now);
+  for (const SessionId session : workers_.ready()) {
+    const std::optional<AttemptId> stint = round_->Enlist(session, now);
     if (!stint) continue;
     v1::JoinResponse task;
     v1::RunTask& run = *task.mutable_run();
@@ -84,30 +84,30 @@ absl::Status JobCluster::AssignWork() {
   return absl::OkStatus();
 }
 
-absl::Status JobCluster::CheckCoverage(Drive& drive) {
+absl::Status JobCluster::CheckCoverage(RoundState& state) {
   const FileCatalog::Entry* stranded = round_->ledger().Stranded();
   if (stranded == nullptr) {
     activity_.clear();
-    drive.last_covered = Clock::now();
+    state.last_covered = Clock::now();
     return absl::OkStatus();
   }
   const int64_t patience = options_.worker_timeout_seconds;
   activity_ = Printable(fmt::format("waiting for worker {}, the only one with {}, for up to {} s",
                                     stranded->worker, stranded->file.path(), patience));
-  if (SecondsSince(drive.last_covered) < static_cast<double>(patience) || crew_.is_listing())
+  if (SecondsSince(state.last_covered) < static_cast<double>(patience) || workers_.is_listing())
     return absl::OkStatus();
   return Unavailable(
       "worker {}, the only one with {}, has been gone for {} s; start it and submit the job again",
       stranded->worker, stranded->file.path(), patience);
 }
 
-void JobCluster::Save(std::unique_lock<std::mutex>& lock, Drive& drive) {
+void JobCluster::Save(std::unique_lock<std::mutex>& lock, RoundState& state) {
   const std::set<int64_t>& counted = round_->ledger().counted();
-  if (!journal_.enabled() || std::exchange(drive.saved_splits, counted.size()) == counted.size())
+  if (!journal_.enabled() || std::exchange(state.saved_splits, counted.size()) == counted.size())
     return;
   const Clock::time_point start = Clock::now();
   v1::RoundRecord record;
-  record.set_plan_hash(drive.plan_hash);
+  record.set_plan_hash(state.plan_hash);
   record.mutable_counted_splits()->Assign(counted.begin(), counted.end());
   if (round_->sum() != nullptr) *record.mutable_sum() = round_->sum()->ToProto();
   record.set_bytes_sent(bytes_sent_);
@@ -118,24 +118,24 @@ void JobCluster::Save(std::unique_lock<std::mutex>& lock, Drive& drive) {
   if (on_progress_) std::exchange(on_progress_, nullptr)();
   lock.lock();
   // Checkpoints take a tenth of the time at most.
-  drive.next_save = Clock::now() +
+  state.next_save = Clock::now() +
                     std::max<Clock::duration>(std::chrono::seconds(1), 10 * (Clock::now() - start));
 }
 
 absl::StatusOr<std::unique_ptr<Summary>> JobCluster::RunRound(v1::Pass pass) {
   const bool reads_every_row = pass.fetch().places().streams().empty();
-  Drive drive;
+  RoundState state;
   std::unique_lock lock(mutex_);
-  RETURN_IF_ERROR(OpenRound(lock, std::move(pass), drive));
+  RETURN_IF_ERROR(OpenRound(lock, std::move(pass), state));
   const absl::Status ended = WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
     if (round_->ledger().complete()) return true;
     RETURN_IF_ERROR(AssignWork());
-    RETURN_IF_ERROR(CheckCoverage(drive));
-    if (Clock::now() >= drive.next_save) Save(lock, drive);
+    RETURN_IF_ERROR(CheckCoverage(state));
+    if (Clock::now() >= state.next_save) Save(lock, state);
     return round_->ledger().complete();
   });
   // A server that is stopping says UNAVAILABLE, and will resume from here.
-  if (ended.ok() || absl::IsUnavailable(failure_)) Save(lock, drive);
+  if (ended.ok() || absl::IsUnavailable(failure_)) Save(lock, state);
   const std::unique_ptr<Round> round = std::move(round_);
   plan_.reset();
   last_round_ = round->Progress(Clock::now());
@@ -148,7 +148,7 @@ absl::StatusOr<std::unique_ptr<Summary>> JobCluster::RunRound(v1::Pass pass) {
   if (reads_every_row) RETURN_IF_ERROR(audit_.Check(sum ? sum->count() : 0, tally_));
   shape_.rows = audit_.usable_rows();
   if (!sum && adds_rows_) shape_.has_files = false;
-  if (!sum) return crew_.catalog().NoRowsError();
+  if (!sum) return workers_.catalog().NoRowsError();
   return sum;
 }
 

@@ -14,19 +14,19 @@ Round::Round(const FileCatalog& catalog, const RoundOptions& options, Clock::tim
   for (const int64_t split : ledger_.counted()) counted_bytes_ += ledger_.Bytes(split);
 }
 
-Round::Stint& Round::Begin(SessionId session, Clock::time_point now) {
-  return stints_[session] = {.number = ++last_number_, .start = now, .last_advance = now};
+Round::TaskAttempt& Round::Begin(SessionId session, Clock::time_point now) {
+  return attempts_[session] = {.number = ++last_number_, .start = now, .last_advance = now};
 }
 
 void Round::Hold(SessionId session, int64_t split) {
-  Stint& stint = stints_[session];
+  TaskAttempt& stint = attempts_[session];
   lessees_[split].insert(session);
   stint.held.insert(split);
   stint.held_bytes += ledger_.Bytes(split);
 }
 
 // A rival must repeat all that the stint has read, since a summary cannot be taken apart.
-bool Round::IsStraggler(const Stint& stint, Clock::time_point now) const {
+bool Round::IsStraggler(const TaskAttempt& stint, Clock::time_point now) const {
   constexpr double kMinSeconds = 2;
   const double age = SecondsSince(stint.start, now);
   if (stint.has_rival || stint.held.empty() || age < kMinSeconds) return false;
@@ -42,18 +42,18 @@ const std::vector<SessionId>& Round::Stragglers(Clock::time_point now) {
   // Two writers of one file would gain nothing.
   if (options_.choice.whole_files || std::exchange(surveyed_, now) == now) return stragglers_;
   stragglers_.clear();
-  for (const auto& [session, stint] : stints_) {
+  for (const auto& [session, stint] : attempts_) {
     if (IsStraggler(stint, now)) stragglers_.push_back(session);
   }
   return stragglers_;
 }
 
 bool Round::Race(SessionId slow, SessionId session, Clock::time_point now) {
-  if (!stints_.contains(slow) || !IsStraggler(stints_[slow], now)) return false;
-  Stint& straggler = stints_[slow];
+  if (!attempts_.contains(slow) || !IsStraggler(attempts_[slow], now)) return false;
+  TaskAttempt& straggler = attempts_[slow];
   const auto can_read = [&](int64_t split) { return ledger_.CanRead(session, split); };
   if (!std::all_of(straggler.held.begin(), straggler.held.end(), can_read)) return false;
-  Stint& rival = Begin(session, now);
+  TaskAttempt& rival = Begin(session, now);
   rival.is_repeat = straggler.has_rival = true;
   rival.unsent = straggler.held;
   for (const int64_t split : straggler.held) Hold(session, split);
@@ -61,24 +61,24 @@ bool Round::Race(SessionId slow, SessionId session, Clock::time_point now) {
   return true;
 }
 
-std::optional<StintId> Round::Enlist(SessionId session, Clock::time_point now) {
-  if (stints_.contains(session)) return std::nullopt;
-  if (ledger_.HasFreeSplitFor(session)) return StintId{session, Begin(session, now).number};
+std::optional<AttemptId> Round::Enlist(SessionId session, Clock::time_point now) {
+  if (attempts_.contains(session)) return std::nullopt;
+  if (ledger_.HasFreeSplitFor(session)) return AttemptId{session, Begin(session, now).number};
   for (const SessionId slow : Stragglers(now)) {
-    if (Race(slow, session, now)) return StintId{session, last_number_};
+    if (Race(slow, session, now)) return AttemptId{session, last_number_};
   }
   return std::nullopt;
 }
 
-absl::Status Round::CheckOpen(StintId id) const {
-  const auto found = stints_.find(id.session);
-  if (found != stints_.end() && found->second.number == id.number) return absl::OkStatus();
+absl::Status Round::CheckOpen(AttemptId id) const {
+  const auto found = attempts_.find(id.session);
+  if (found != attempts_.end() && found->second.number == id.number) return absl::OkStatus();
   return Aborted("this share of the round is over, or has passed to another worker");
 }
 
-absl::StatusOr<v1::Lease> Round::Take(StintId id, Clock::time_point now) {
+absl::StatusOr<v1::Lease> Round::Take(AttemptId id, Clock::time_point now) {
   RETURN_IF_ERROR(CheckOpen(id));
-  Stint& stint = stints_[id.session];
+  TaskAttempt& stint = attempts_[id.session];
   v1::Lease lease;
   if (!stint.unsent.empty()) {
     *lease.mutable_split() =
@@ -87,7 +87,7 @@ absl::StatusOr<v1::Lease> Round::Take(StintId id, Clock::time_point now) {
     return lease;
   }
   const bool is_due =
-      !stint.held.empty() && SecondsSince(stint.start, now) >= options_.stint_seconds;
+      !stint.held.empty() && SecondsSince(stint.start, now) >= options_.attempt_seconds;
   if (stint.is_repeat || stint.has_rival || is_due) return lease;
   if (const std::optional<int64_t> split = ledger_.Take(id.session)) {
     Hold(id.session, *split);
@@ -97,19 +97,19 @@ absl::StatusOr<v1::Lease> Round::Take(StintId id, Clock::time_point now) {
   return lease;
 }
 
-absl::Status Round::AddProgress(StintId id, int64_t rows, int64_t bytes, Clock::time_point now) {
+absl::Status Round::AddProgress(AttemptId id, int64_t rows, int64_t bytes, Clock::time_point now) {
   RETURN_IF_ERROR(CheckOpen(id));
-  Stint& stint = stints_[id.session];
+  TaskAttempt& stint = attempts_[id.session];
   stint.rows_read += rows;
   stint.bytes_read += bytes;
   if (rows > 0) stint.last_advance = now;
   return absl::OkStatus();
 }
 
-absl::Status Round::Accept(StintId id, std::span<const int64_t> splits,
+absl::Status Round::Accept(AttemptId id, std::span<const int64_t> splits,
                            std::unique_ptr<Summary> summary, Clock::time_point now) {
   RETURN_IF_ERROR(CheckOpen(id));
-  const Stint& stint = stints_[id.session];
+  const TaskAttempt& stint = attempts_[id.session];
   std::set<int64_t> unnamed = stint.held;
   for (const int64_t split : splits) {
     if (unnamed.erase(split) == 0)
@@ -136,12 +136,12 @@ absl::Status Round::Accept(StintId id, std::span<const int64_t> splits,
 }
 
 void Round::Lose(SessionId session) {
-  const auto lost = stints_.extract(session);
+  const auto lost = attempts_.extract(session);
   if (lost.empty()) return;
   for (const int64_t split : lost.mapped().held) {
     std::set<SessionId>& others = lessees_[split];
     others.erase(session);
-    if (others.size() == 1) stints_[*others.begin()].has_rival = false;
+    if (others.size() == 1) attempts_[*others.begin()].has_rival = false;
     if (!others.empty()) continue;
     lessees_.erase(split);
     if (!ledger_.counted().contains(split)) ledger_.Free(split);
@@ -151,7 +151,7 @@ void Round::Lose(SessionId session) {
 v1::JobProgress Round::Progress(Clock::time_point now) const {
   int64_t rows = sum_ ? sum_->count() : 0;
   int64_t bytes = counted_bytes_;
-  for (const auto& [session, stint] : stints_) {
+  for (const auto& [session, stint] : attempts_) {
     if (stint.has_rival) continue;
     rows += stint.rows_read;
     bytes += stint.bytes_read;

@@ -13,14 +13,14 @@
 namespace lowrank {
 
 // A session's spell of work in a round, from its first split to its push.
-struct StintId {
+struct AttemptId {
   SessionId session = 0;
   int64_t number = 0;
 };
 
 struct RoundOptions {
   SplitChoice choice = {};
-  double stint_seconds = 60;  // After this long a stint gets no more splits, and so pushes.
+  double attempt_seconds = 60;  // After this long a stint gets no more splits, and so pushes.
 };
 
 // One round as the server sees it: who is at work, on which splits, and the sum so far. This is
@@ -37,16 +37,16 @@ class Round {
   const SplitLedger& ledger() const { return ledger_; }
 
   // Begins a stint if the session is idle and can be of use.
-  std::optional<StintId> Enlist(SessionId session, Clock::time_point now);
+  std::optional<AttemptId> Enlist(SessionId session, Clock::time_point now);
 
   // These are ABORTED if the stint is over.
-  absl::Status CheckOpen(StintId id) const;
-  absl::StatusOr<v1::Lease> Take(StintId id, Clock::time_point now);
-  absl::Status AddProgress(StintId id, int64_t rows, int64_t bytes, Clock::time_point now);
+  absl::Status CheckOpen(AttemptId id) const;
+  absl::StatusOr<v1::Lease> Take(AttemptId id, Clock::time_point now);
+  absl::Status AddProgress(AttemptId id, int64_t rows, int64_t bytes, Clock::time_point now);
   // Adds the summary of the splits, which is null if they held no rows, and ends the stint. An
   // error changes nothing.
-  absl::Status Accept(StintId id, std::span<const int64_t> splits, std::unique_ptr<Summary> summary,
-                      Clock::time_point now);
+  absl::Status Accept(AttemptId id, std::span<const int64_t> splits,
+                      std::unique_ptr<Summary> summary, Clock::time_point now);
 
   // Ends the session's stint, and frees its splits for others.
   void Lose(SessionId session);
@@ -58,7 +58,7 @@ class Round {
   std::unique_ptr<Summary> TakeSum() { return std::move(sum_); }
 
  private:
-  struct Stint {
+  struct TaskAttempt {
     int64_t number = 0;
     Clock::time_point start;
     Clock::time_point last_advance;
@@ -71,8 +71,8 @@ class Round {
     int64_t bytes_read = 0;
   };
 
-  Stint& Begin(SessionId session, Clock::time_point now);
-  bool IsStraggler(const Stint& stint, Clock::time_point now) const;
+  TaskAttempt& Begin(SessionId session, Clock::time_point now);
+  bool IsStraggler(const TaskAttempt& stint, Clock::time_point now) const;
   const std::vector<SessionId>& Stragglers(Clock::time_point now);
   bool Race(SessionId slow, SessionId session, Clock::time_point now);
   void Hold(SessionId session, int64_t split);
@@ -80,7 +80,7 @@ class Round {
   const RoundOptions options_;
   const Clock::time_point start_;
   SplitLedger ledger_;
-  std::map<SessionId, Stint> stints_;
+  std::map<SessionId, TaskAttempt> attempts_;
   std::map<int64_t, std::set<SessionId>> lessees_;  // By split.
   Clock::time_point surveyed_;                      // When stragglers_ was last made.
   std::vector<SessionId> stragglers_;

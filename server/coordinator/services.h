@@ -9,11 +9,13 @@ class Service;
 
 namespace lowrank {
 
-class Door;
+class AdmissionController;
 class JobManager;
 class WorkerPool;
 
-std::unique_ptr<grpc::Service> MakeTrainingService(Door& door, JobManager& jobs, WorkerPool& pool);
-std::unique_ptr<grpc::Service> MakeWorkerService(Door& door, JobManager& jobs, WorkerPool& pool);
+std::unique_ptr<grpc::Service> MakeTrainingService(AdmissionController& admission, JobManager& jobs,
+                                                   WorkerPool& pool);
+std::unique_ptr<grpc::Service> MakeWorkerService(AdmissionController& admission, JobManager& jobs,
+                                                 WorkerPool& pool);
 
 }  // namespace lowrank

@@ -31,36 +31,39 @@ absl::StatusOr<v1::WorkerInfo> Introduction(const v1::JoinRequest& request,
 
 class WorkerService final : public v1::WorkerService::StreamedService {
  public:
-  WorkerService(Door& door, JobManager& jobs, WorkerPool& pool)
-      : door_(door), jobs_(jobs), pool_(pool) {}
+  WorkerService(AdmissionController& admission, JobManager& jobs, WorkerPool& pool)
+      : admission_(admission), jobs_(jobs), pool_(pool) {}
 
   grpc::Status StreamedJoin(ServerContext* context,
                             StreamingCall<v1::JoinRequest, v1::JoinResponse>* call) override {
-    return Stream(door_, context, call, [&](const auto& request, Visit& visit) -> absl::Status {
-      ASSIGN_OR_RETURN(const v1::WorkerInfo worker, Introduction(request, context->peer()));
-      ASSIGN_OR_RETURN(const SessionId session, pool_.Join(worker));
-      const absl::Cleanup leave = [&] {
-        pool_.Leave(session);
-        jobs_.WorkersChanged();
-        LogInfo(fmt::format("worker {} left", worker.name()));
-      };
-      LogInfo(fmt::format("worker {} joined from {}", worker.name(), worker.address()));
-      v1::JoinResponse welcome;
-      welcome.set_session(session);
-      call->Write(welcome);
-      jobs_.WorkersChanged();
-      while (true) {
-        ASSIGN_OR_RETURN(const auto task, pool_.NextTask(session, std::chrono::milliseconds(100)));
-        RETURN_IF_ERROR(visit.Check());
-        if (task && !call->Write(*task)) return absl::OkStatus();
-      }
-    });
+    return Stream(
+        admission_, context, call,
+        [&](const auto& request, CallContext& call_context) -> absl::Status {
+          ASSIGN_OR_RETURN(const v1::WorkerInfo worker, Introduction(request, context->peer()));
+          ASSIGN_OR_RETURN(const SessionId session, pool_.Join(worker));
+          const absl::Cleanup leave = [&] {
+            pool_.Leave(session);
+            jobs_.WorkersChanged();
+            LogInfo(fmt::format("worker {} left", worker.name()));
+          };
+          LogInfo(fmt::format("worker {} joined from {}", worker.name(), worker.address()));
+          v1::JoinResponse welcome;
+          welcome.set_session(session);
+          call->Write(welcome);
+          jobs_.WorkersChanged();
+          while (true) {
+            ASSIGN_OR_RETURN(const auto task,
+                             pool_.NextTask(session, std::chrono::milliseconds(100)));
+            RETURN_IF_ERROR(call_context.Check());
+            if (task && !call->Write(*task)) return absl::OkStatus();
+          }
+        });
   }
 
   grpc::Status ReportFiles(ServerContext* context,
                            grpc::ServerReader<v1::ReportFilesRequest>* reader,
                            v1::ReportFilesResponse*) override {
-    return Admit<v1::ReportFilesRequest>(door_, context, [&](Visit&) -> absl::Status {
+    return Admit<v1::ReportFilesRequest>(admission_, context, [&](CallContext&) -> absl::Status {
       ASSIGN_OR_RETURN(const auto first, FirstRequest<v1::ReportFilesRequest>(*reader));
       ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(first.job_id()));
       v1::FileListing listing;
@@ -73,32 +76,34 @@ class WorkerService final : public v1::WorkerService::StreamedService {
   grpc::Status StreamedGetPlan(
       ServerContext* context,
       StreamingCall<v1::GetPlanRequest, v1::GetPlanResponse>* call) override {
-    return Stream(door_, context, call, [&](const auto& request, Visit&) -> absl::Status {
-      ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
-      ASSIGN_OR_RETURN(const auto plan, cluster->GetPlan(request.round()));
-      const ChunkSink send = StreamSink(*call, v1::GetPlanResponse());
-      for (size_t at = 0; at < plan->size(); at += kChunkBytes) {
-        RETURN_IF_ERROR(send(std::string_view(*plan).substr(at, kChunkBytes)));
-      }
-      return absl::OkStatus();
-    });
+    return Stream(admission_, context, call,
+                  [&](const auto& request, CallContext&) -> absl::Status {
+                    ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
+                    ASSIGN_OR_RETURN(const auto plan, cluster->GetPlan(request.round()));
+                    const ChunkSink send = StreamSink(*call, v1::GetPlanResponse());
+                    for (size_t at = 0; at < plan->size(); at += kChunkBytes) {
+                      RETURN_IF_ERROR(send(std::string_view(*plan).substr(at, kChunkBytes)));
+                    }
+                    return absl::OkStatus();
+                  });
   }
 
   grpc::Status StreamedTakeSplit(
       ServerContext* context,
       UnaryCall<v1::TakeSplitRequest, v1::TakeSplitResponse>* call) override {
-    return Answer(door_, context, call, [&](const auto& request, auto& response) -> absl::Status {
-      ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
-      ASSIGN_OR_RETURN(*response.mutable_lease(),
-                       cluster->TakeSplit(request.session(), request.round()));
-      return absl::OkStatus();
-    });
+    return Answer(admission_, context, call,
+                  [&](const auto& request, auto& response) -> absl::Status {
+                    ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
+                    ASSIGN_OR_RETURN(*response.mutable_lease(),
+                                     cluster->TakeSplit(request.session(), request.round()));
+                    return absl::OkStatus();
+                  });
   }
 
   grpc::Status StreamedReportProgress(
       ServerContext* context,
       UnaryCall<v1::ReportProgressRequest, v1::ReportProgressResponse>* call) override {
-    return Answer(door_, context, call, [&](const auto& request, auto&) -> absl::Status {
+    return Answer(admission_, context, call, [&](const auto& request, auto&) -> absl::Status {
       ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
       return cluster->ReportProgress(request.session(), request.round(), request.rows(),
                                      request.bytes());
@@ -108,7 +113,7 @@ class WorkerService final : public v1::WorkerService::StreamedService {
   grpc::Status PushSummary(ServerContext* context,
                            grpc::ServerReader<v1::PushSummaryRequest>* reader,
                            v1::PushSummaryResponse*) override {
-    return Admit<v1::PushSummaryRequest>(door_, context, [&](Visit&) -> absl::Status {
+    return Admit<v1::PushSummaryRequest>(admission_, context, [&](CallContext&) -> absl::Status {
       ASSIGN_OR_RETURN(const auto first, FirstRequest<v1::PushSummaryRequest>(*reader));
       ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(first.round().job_id()));
       std::unique_lock turn(large_pushes_, std::defer_lock);
@@ -125,7 +130,7 @@ class WorkerService final : public v1::WorkerService::StreamedService {
   }
 
  private:
-  Door& door_;
+  AdmissionController& admission_;
   JobManager& jobs_;
   WorkerPool& pool_;
   FifoSemaphore large_pushes_{
@@ -134,8 +139,9 @@ class WorkerService final : public v1::WorkerService::StreamedService {
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeWorkerService(Door& door, JobManager& jobs, WorkerPool& pool) {
-  return std::make_unique<WorkerService>(door, jobs, pool);
+std::unique_ptr<grpc::Service> MakeWorkerService(AdmissionController& admission, JobManager& jobs,
+                                                 WorkerPool& pool) {
+  return std::make_unique<WorkerService>(admission, jobs, pool);
 }
 
 }  // namespace lowrank

@@ -9,7 +9,7 @@ namespace lowrank {
 // One request that was let in, for one model.
 struct Exchange {
   const HttpRequest& request;
-  Visit& visit;
+  CallContext& call_context;
   Projector& projector;
   const ServedModel& model;
 

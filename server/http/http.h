@@ -5,7 +5,7 @@
 #include <map>
 #include <string>
 
-#include "server/access/door.h"
+#include "server/access/admission_controller.h"
 
 namespace lowrank {
 
@@ -17,8 +17,8 @@ struct HttpRequest {
   std::string accept;
   Caller caller;
   Connection connection;
-  // The body stays unread until this is called, once. Its memory is reserved in the visit.
-  std::function<absl::StatusOr<std::string>(Visit&)> read_body;
+  // The body stays unread until this is called, once. Its memory is reserved in the call_context.
+  std::function<absl::StatusOr<std::string>(CallContext&)> read_body;
 };
 
 struct HttpReply {

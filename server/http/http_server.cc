@@ -74,7 +74,9 @@ class HttpSession final : httplib::Server {
     is_whole_ = !request.has_header("Transfer-Encoding") &&
                 (!request.has_header("Content-Length") ||
                  request.get_header_value("Content-Length") == "0");
-    request_.read_body = [&](Visit& visit) { return ReadBody(request, reader, visit); };
+    request_.read_body = [&](CallContext& call_context) {
+      return ReadBody(request, reader, call_context);
+    };
     HttpReply reply = handler_(request_);
     response.status = reply.status;
     response.headers.insert(reply.headers.begin(), reply.headers.end());
@@ -103,25 +105,26 @@ class HttpSession final : httplib::Server {
   }
 
   absl::StatusOr<std::string> ReadBody(const httplib::Request& request,
-                                       const httplib::ContentReader& reader, Visit& visit) {
+                                       const httplib::ContentReader& reader,
+                                       CallContext& call_context) {
     std::string body;
     if (is_whole_) return body;
     RETURN_IF_ERROR(CheckFraming(request));
     stream_.Allow(2 * max_body_bytes_);  // With the lines between chunks.
     absl::Status outcome;
     is_whole_ = reader([&](const char* bytes, size_t size) {
-      outcome = Append({bytes, size}, body, visit);
+      outcome = Append({bytes, size}, body, call_context);
       return outcome.ok();
     });
     RETURN_IF_ERROR(outcome);
     if (!is_whole_)
       return InvalidArgument("the body ends before its stated length, or its last chunk");
     if (encoding_.empty() || encoding_ == "identity") return body;
-    return Unpack(body, visit);
+    return Unpack(body, call_context);
   }
 
   // cpp-httplib would take a gzip stream that is cut short for a whole one.
-  absl::StatusOr<std::string> Unpack(std::string_view packed, Visit& visit) const {
+  absl::StatusOr<std::string> Unpack(std::string_view packed, CallContext& call_context) const {
     if (encoding_ != "gzip")
       return WithHttpStatus(
           415,
@@ -132,16 +135,16 @@ class HttpSession final : httplib::Server {
       const absl::StatusOr<std::string_view> more = source.Peek(1);
       if (!more.ok()) return InvalidArgument("the body: {}", MessageOf(more.status()));
       if (more->empty()) return body;
-      RETURN_IF_ERROR(Append(*more, body, visit));
+      RETURN_IF_ERROR(Append(*more, body, call_context));
       source.Skip(more->size());
     }
   }
 
-  absl::Status Append(std::string_view more, std::string& body, Visit& visit) const {
+  absl::Status Append(std::string_view more, std::string& body, CallContext& call_context) const {
     RETURN_IF_ERROR(CheckLength(std::ssize(body) + std::ssize(more)));
-    RETURN_IF_ERROR(visit.Reserve(std::ssize(more)));
+    RETURN_IF_ERROR(call_context.Reserve(std::ssize(more)));
     body += more;
-    return visit.Check();
+    return call_context.Check();
   }
 
   SocketStream& stream_;

@@ -64,8 +64,8 @@ absl::StatusOr<HttpReply> DescribeAsJson(const Exchange& exchange) {
 
 // The Content-Type is not looked at, since curl sends a form's unless it is told otherwise.
 absl::StatusOr<HttpReply> MapJson(Mapping::Kind kind, const Exchange& exchange) {
-  ASSIGN_OR_RETURN(const std::string text, exchange.request.read_body(exchange.visit));
-  RETURN_IF_ERROR(ReserveForJson(text.size(), exchange.visit));
+  ASSIGN_OR_RETURN(const std::string text, exchange.request.read_body(exchange.call_context));
+  RETURN_IF_ERROR(ReserveForJson(text.size(), exchange.call_context));
   simdjson::dom::parser parser;
   ASSIGN_OR_RETURN(const JsonValue root, At("the body", ParseJson(text, parser)));
   ASSIGN_OR_RETURN(const JsonBody body, ReadMembers(root, kind));

@@ -72,9 +72,9 @@ std::optional<int64_t> WholeNumber(JsonValue value) {
   return static_cast<int64_t>(number);
 }
 
-absl::Status ReserveForJson(size_t bytes, Visit& visit) {
+absl::Status ReserveForJson(size_t bytes, CallContext& call_context) {
   constexpr int64_t kBytesToAByte = 6;  // A copy, an index, and 16 bytes for each short number.
-  return visit.Reserve(kBytesToAByte * static_cast<int64_t>(bytes));
+  return call_context.Reserve(kBytesToAByte * static_cast<int64_t>(bytes));
 }
 
 absl::Status JsonRows::AtRow(const absl::Status& error) const {

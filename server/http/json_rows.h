@@ -10,7 +10,7 @@
 
 #include "common/core/data/batch.h"
 #include "common/core/data/sparse.h"
-#include "server/access/door.h"
+#include "server/access/admission_controller.h"
 
 namespace lowrank {
 
@@ -22,7 +22,7 @@ absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser
 // Some writers of JSON give 2 as 2.0.
 std::optional<int64_t> WholeNumber(JsonValue value);
 // For parsing so many bytes.
-absl::Status ReserveForJson(size_t bytes, Visit& visit);
+absl::Status ReserveForJson(size_t bytes, CallContext& call_context);
 
 // Collects rows of one width into float64 batches, in order. Null is a missing value.
 class JsonRows {

@@ -14,7 +14,7 @@ namespace {
 struct Route {
   std::string_view name;  // After the model's name, if the path has one.
   const char* method;
-  const char* call;  // As the door knows it.
+  const char* call;  // As the admission knows it.
   absl::StatusOr<HttpReply> (*run)(const Exchange&);
 };
 
@@ -42,7 +42,7 @@ std::optional<HttpReply> RefuseUnless(const std::string& method, const HttpReque
 }
 
 struct Router {
-  Door& door;
+  AdmissionController& admission;
   Projector& projector;
   std::string default_model;
 
@@ -76,8 +76,9 @@ struct Router {
   HttpReply Enter(const Route& route, const std::string& name, const HttpRequest& request) const {
     if (const auto refusal = RefuseUnless(route.method, request)) return *refusal;
     HttpReply reply;
-    const absl::Status outcome = door.Admit(
-        route.call, request.caller, request.connection, [&](Visit& visit) -> absl::Status {
+    const absl::Status outcome = admission.Admit(
+        route.call, request.caller, request.connection,
+        [&](CallContext& call_context) -> absl::Status {
           if (name.empty())
             return InvalidArgument(
                 "no model is named; add ?model=NAME, or give the server --default-model");
@@ -85,7 +86,7 @@ struct Router {
             return InvalidArgument(
                 "the path has a query that it does not take; options go in the body");
           ASSIGN_OR_RETURN(const auto model, projector.Find(name));
-          ASSIGN_OR_RETURN(reply, route.run({request, visit, projector, *model}));
+          ASSIGN_OR_RETURN(reply, route.run({request, call_context, projector, *model}));
           reply.headers["Lowrank-Model"] = VersionName(model->info);
           return absl::OkStatus();
         });
@@ -99,10 +100,10 @@ struct Router {
 BatchSink Exchange::Mapper(Mapping mapping, BatchSink write) const {
   return [this, mapping, write = std::move(write)](const BatchView& rows) mutable -> absl::Status {
     constexpr int64_t kTextBytesToANumber = 24;
-    ASSIGN_OR_RETURN(const v1::Tensor mapped, projector.Map(model, mapping, rows, visit));
+    ASSIGN_OR_RETURN(const v1::Tensor mapped, projector.Map(model, mapping, rows, call_context));
     ASSIGN_OR_RETURN(BatchView result, ViewTensor(mapped));
     result.first_row = std::exchange(mapping.rows_before, mapping.rows_before + rows.rows);
-    RETURN_IF_ERROR(visit.Reserve(kTextBytesToANumber * (result.size() + result.rows)));
+    RETURN_IF_ERROR(call_context.Reserve(kTextBytesToANumber * (result.size() + result.rows)));
     return write(result);
   };
 }
@@ -115,8 +116,8 @@ absl::StatusOr<std::unique_ptr<HttpServer>> ServeHttp(const RouteOptions& routes
   // With room for idle connections, and to tell callers beyond the limit so.
   constexpr int64_t kSpareConnections = 256;
   return HttpServer::Start({routes.listen, options.tls, options.max_request_mib << 20,
-                            2 * options.door.max_requests + kSpareConnections},
-                           Router{server.door(), server.projector(), routes.default_model});
+                            2 * options.admission.max_requests + kSpareConnections},
+                           Router{server.admission(), server.projector(), routes.default_model});
 }
 
 }  // namespace lowrank

@@ -78,7 +78,7 @@ absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
   const v1::ModelInfo& info = exchange.model.info;
   const bool is_zip = options.format() == v1::FORMAT_NPZ;
   const int64_t max_bytes = is_zip ? kMaxUnpacked * std::ssize(body) + (1 << 20) : std::ssize(body);
-  RETURN_IF_ERROR(exchange.visit.Reserve(2 * max_bytes));
+  RETURN_IF_ERROR(exchange.call_context.Reserve(2 * max_bytes));
   ASSIGN_OR_RETURN(File file, File::Holding(body));
   const InputFile input{std::move(file), "", max_bytes};
   const OpenedReader reader =
@@ -119,7 +119,7 @@ absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
         415, InvalidArgument("Content-Type is {}; it must be one of {}, {}, {}", Quoted(type.name),
                              kJsonType, kJsonLinesType, ReadableMediaTypes()));
   ASSIGN_OR_RETURN(SageMakerReply reply, SageMakerReply::For(request.accept));
-  ASSIGN_OR_RETURN(const std::string body, request.read_body(exchange.visit));
+  ASSIGN_OR_RETURN(const std::string body, request.read_body(exchange.call_context));
   if (body.empty()) return InvalidArgument("the body is empty; send rows as {}", type.name);
 
   const BatchSink project =
@@ -134,7 +134,7 @@ absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
   if (as_file) {
     RETURN_IF_ERROR(ReadAsFile(body, *as_file, exchange, sink));
   } else {
-    RETURN_IF_ERROR(ReserveForJson(body.size(), exchange.visit));
+    RETURN_IF_ERROR(ReserveForJson(body.size(), exchange.call_context));
     const auto read = type.name == kJsonType ? ReadInstances : ReadInstanceLines;
     RETURN_IF_ERROR(read(body, exchange.model.chain.input_width(), sink));
   }

@@ -49,7 +49,7 @@ bool SocketStream::is_broken() const { return Poll(socket(), 0, 0) != 0; }
 void SocketStream::HangUp() const { shutdown(socket(), SHUT_RDWR); }
 
 ssize_t SocketStream::read(char* out, size_t size) {
-  if (allowance_ <= 0) return -1;
+  if (quota_ <= 0) return -1;
   if (unread_.empty()) {
     const ssize_t count = tls_ ? SSL_read(tls_.get(), buffer_.data(), kBufferBytes)
                                : recv(socket(), buffer_.data(), kBufferBytes, 0);
@@ -58,7 +58,7 @@ ssize_t SocketStream::read(char* out, size_t size) {
   }
   const auto count = static_cast<ssize_t>(unread_.copy(out, size));
   unread_.remove_prefix(count);
-  allowance_ -= count;
+  quota_ -= count;
   return count;
 }
 

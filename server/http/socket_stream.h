@@ -18,7 +18,7 @@ class SocketStream final : public httplib::Stream {
   ~SocketStream() override;
 
   // Reads fail once they have taken that many more bytes.
-  void Allow(int64_t bytes) { allowance_ = bytes; }
+  void Allow(int64_t bytes) { quota_ = bytes; }
   // False if no byte came in that time, or before the stop.
   bool AwaitBytes(double seconds, const std::stop_token& stop) const;
   const SSL* tls() const { return tls_.get(); }
@@ -42,7 +42,7 @@ class SocketStream final : public httplib::Stream {
   const TlsSession tls_;
   std::vector<char> buffer_;
   std::string_view unread_;  // In buffer_.
-  int64_t allowance_ = 0;
+  int64_t quota_ = 0;
 };
 
 }  // namespace lowrank

@@ -59,7 +59,8 @@ void DescribeTensor(const char* name, int64_t width,
 
 class InferenceService final : public oip::GRPCInferenceService::StreamedService {
  public:
-  InferenceService(Door& door, Projector& projector) : door_(door), projector_(projector) {}
+  InferenceService(AdmissionController& admission, Projector& projector)
+      : admission_(admission), projector_(projector) {}
 
   // These two are probes, and like gRPC's health they are open to all.
   grpc::Status StreamedServerLive(
@@ -81,7 +82,7 @@ class InferenceService final : public oip::GRPCInferenceService::StreamedService
   grpc::Status StreamedModelReady(
       grpc::ServerContext* context,
       UnaryCall<oip::ModelReadyRequest, oip::ModelReadyResponse>* call) override {
-    return Answer(door_, context, call, [&](const auto& request, auto& response) {
+    return Answer(admission_, context, call, [&](const auto& request, auto& response) {
       const absl::Status found = Find(request.name(), request.version()).status();
       response.set_ready(found.ok());
       return absl::IsInvalidArgument(found) ? found : absl::OkStatus();
@@ -91,7 +92,7 @@ class InferenceService final : public oip::GRPCInferenceService::StreamedService
   grpc::Status StreamedServerMetadata(
       grpc::ServerContext* context,
       UnaryCall<oip::ServerMetadataRequest, oip::ServerMetadataResponse>* call) override {
-    return Answer(door_, context, call, [](const auto& /*request*/, auto& response) {
+    return Answer(admission_, context, call, [](const auto& /*request*/, auto& response) {
       response.set_name("lowrank");
       response.set_version(LOWRANK_VERSION);
       return absl::OkStatus();
@@ -101,23 +102,25 @@ class InferenceService final : public oip::GRPCInferenceService::StreamedService
   grpc::Status StreamedModelMetadata(
       grpc::ServerContext* context,
       UnaryCall<oip::ModelMetadataRequest, oip::ModelMetadataResponse>* call) override {
-    return Answer(door_, context, call, [&](const auto& request, auto& response) -> absl::Status {
-      ASSIGN_OR_RETURN(const auto model, Find(request.name(), request.version()));
-      response.set_name(model->info.name());
-      response.add_versions(std::to_string(model->info.version()));
-      response.set_platform("lowrank_" + model->info.method());
-      DescribeTensor(kInputName, model->chain.input_width(), *response.add_inputs());
-      DescribeTensor(kOutputName, model->chain.output_width(), *response.add_outputs());
-      return absl::OkStatus();
-    });
+    return Answer(
+        admission_, context, call, [&](const auto& request, auto& response) -> absl::Status {
+          ASSIGN_OR_RETURN(const auto model, Find(request.name(), request.version()));
+          response.set_name(model->info.name());
+          response.add_versions(std::to_string(model->info.version()));
+          response.set_platform("lowrank_" + model->info.method());
+          DescribeTensor(kInputName, model->chain.input_width(), *response.add_inputs());
+          DescribeTensor(kOutputName, model->chain.output_width(), *response.add_outputs());
+          return absl::OkStatus();
+        });
   }
 
   grpc::Status StreamedModelInfer(
       grpc::ServerContext* context,
       UnaryCall<oip::ModelInferRequest, oip::ModelInferResponse>* call) override {
-    return Answer(door_, context, call, [&](const auto& request, auto& response, Visit& visit) {
-      return Infer(request, response, visit);
-    });
+    return Answer(admission_, context, call,
+                  [&](const auto& request, auto& response, CallContext& call_context) {
+                    return Infer(request, response, call_context);
+                  });
   }
 
  private:
@@ -134,17 +137,17 @@ class InferenceService final : public oip::GRPCInferenceService::StreamedService
   }
 
   absl::Status Infer(const oip::ModelInferRequest& request, oip::ModelInferResponse& response,
-                     Visit& visit) {
+                     CallContext& call_context) {
     ASSIGN_OR_RETURN(const auto model, Find(request.model_name(), request.model_version()));
     ASSIGN_OR_RETURN(const Mapping mapping, MappingOf(request));
     RETURN_IF_ERROR(CheckTensorRequests(request));
     const bool is_raw = !request.raw_input_contents().empty();
-    RETURN_IF_ERROR(visit.Reserve(
+    RETURN_IF_ERROR(call_context.Reserve(
         static_cast<int64_t>(is_raw ? request.ByteSizeLong() : request.SpaceUsedLong())));
     Batch narrowed;
     ASSIGN_OR_RETURN(const BatchView rows,
                      DecodeInput(request, model->chain.input_width(), narrowed));
-    ASSIGN_OR_RETURN(v1::Tensor scores, projector_.Map(*model, mapping, rows, visit));
+    ASSIGN_OR_RETURN(v1::Tensor scores, projector_.Map(*model, mapping, rows, call_context));
     response.set_model_name(model->info.name());
     response.set_model_version(std::to_string(model->info.version()));
     response.set_id(request.id());
@@ -152,14 +155,15 @@ class InferenceService final : public oip::GRPCInferenceService::StreamedService
     return absl::OkStatus();
   }
 
-  Door& door_;
+  AdmissionController& admission_;
   Projector& projector_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeInferenceService(Door& door, Projector& projector) {
-  return std::make_unique<InferenceService>(door, projector);
+std::unique_ptr<grpc::Service> MakeInferenceService(AdmissionController& admission,
+                                                    Projector& projector) {
+  return std::make_unique<InferenceService>(admission, projector);
 }
 
 }  // namespace lowrank

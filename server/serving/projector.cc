@@ -123,7 +123,7 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> Projector::Find(const std::st
 }
 
 absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mapping& mapping,
-                                          const BatchView& rows, Visit& visit) {
+                                          const BatchView& rows, CallContext& call_context) {
   BatchView in = rows;
   in.first_row = std::clamp<int64_t>(mapping.rows_before, 0, INT64_MAX / 2);
   ASSIGN_OR_RETURN(SliceMapper mapper, SliceMapper::For(model, mapping, in));
@@ -136,7 +136,7 @@ absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mappin
     return ResourceExhausted("the result would be {}, and one reply holds {}; send fewer rows",
                              HumanBytes(bytes), HumanBytes(kMaxResultBytes));
   }
-  RETURN_IF_ERROR(visit.Reserve(2 * static_cast<int64_t>(bytes)));  // gRPC makes a copy.
+  RETURN_IF_ERROR(call_context.Reserve(2 * static_cast<int64_t>(bytes)));  // gRPC makes a copy.
 
   v1::Tensor result = EncodeTensor(dtype, {0, width}, nullptr);
   result.set_shape(0, in.rows);
@@ -146,7 +146,7 @@ absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mappin
   const int64_t step = RowsToASlice(in, mapper.WorkingWidth(in));
   for (int64_t done = 0; done < in.rows; done += step) {
     const std::lock_guard turn(cores_);
-    RETURN_IF_ERROR(visit.Check());
+    RETURN_IF_ERROR(call_context.Check());
     ASSIGN_OR_RETURN(const BatchView out,
                      InTermsOfRequests(mapper.Apply(in.Slice(done, step)), mapping));
     ASSIGN_OR_RETURN(const BatchView scores, ToScores(out, dtype, narrowed));

@@ -5,7 +5,7 @@
 
 #include "common/base/fifo_semaphore.h"
 #include "common/base/resources.h"
-#include "server/access/door.h"
+#include "server/access/admission_controller.h"
 #include "server/serving/follower.h"
 #include "server/serving/model_cache.h"
 
@@ -36,9 +36,9 @@ class Projector {
   absl::StatusOr<std::shared_ptr<const ServedModel>> Find(const std::string& model);
 
   // The result has only finite values, of the rows' ScoreType or, for outlier scores, float64.
-  // Its memory stays reserved in `visit`.
+  // Its memory stays reserved in `call_context`.
   absl::StatusOr<v1::Tensor> Map(const ServedModel& model, const Mapping& mapping,
-                                 const BatchView& rows, Visit& visit);
+                                 const BatchView& rows, CallContext& call_context);
 
  private:
   Follower* const follower_;

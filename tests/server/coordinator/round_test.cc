@@ -62,10 +62,10 @@ class RoundSimulation {
 
  private:
   struct Work {
-    StintId stint;
+    AttemptId stint;
     std::vector<v1::Split> splits;
   };
-  inline static const RoundOptions kOptions{.stint_seconds = 8};
+  inline static const RoundOptions kOptions{.attempt_seconds = 8};
 
   void Push(Work work, Clock::time_point now) {
     std::vector<int64_t> ids;
@@ -115,16 +115,17 @@ TEST(RoundTest, EachRowCountsOnceWhateverTheWorkersDo) {
 // Sessions 0 and 1 hold one split each, of two.
 class TwoStintsTest : public testing::Test {
  protected:
-  absl::Status Push(StintId stint, std::vector<int64_t> splits, int64_t second, int64_t width = 1) {
+  absl::Status Push(AttemptId stint, std::vector<int64_t> splits, int64_t second,
+                    int64_t width = 1) {
     return round_.Accept(stint, splits, SummaryOfRows(1024 * std::ssize(splits), width),
                          Second(second));
   }
 
   const FileCatalog catalog_ = SharedCatalog({ArrayFile("a", 2048, 1)}, 2);
   Round round_{catalog_, {}, Second(0)};
-  const StintId slow_ = round_.Enlist(0, Second(0)).value();
+  const AttemptId slow_ = round_.Enlist(0, Second(0)).value();
   const int64_t slow_split_ = Must(round_.Take(slow_, Second(0))).split().id();
-  const StintId fast_ = round_.Enlist(1, Second(0)).value();
+  const AttemptId fast_ = round_.Enlist(1, Second(0)).value();
   const int64_t fast_split_ = Must(round_.Take(fast_, Second(0))).split().id();
 };
 
@@ -142,7 +143,7 @@ TEST_F(TwoStintsTest, ARefusedPushChangesNothing) {
 TEST_F(TwoStintsTest, AnIdleSessionRepeatsASilentOneAndTheFirstPushWins) {
   ASSERT_OK(Push(fast_, {fast_split_}, 1));
   EXPECT_FALSE(round_.Enlist(1, Second(1)));
-  const StintId rival = round_.Enlist(1, Second(2)).value();
+  const AttemptId rival = round_.Enlist(1, Second(2)).value();
   EXPECT_EQ(Must(round_.Take(rival, Second(2))).split().id(), slow_split_);
   ASSERT_OK(Push(rival, {slow_split_}, 3));
   EXPECT_THAT(Push(slow_, {slow_split_}, 3), FailsWith("passed to another"));
@@ -168,7 +169,7 @@ TEST(SplitLedgerTest, AFetchReadsOnlyTheSplitsThatItNames) {
   ASSERT_EQ(all.size(), 20);
 
   Round round(catalog, {{.only_streams = {all[3].stream(), all[17].stream()}}}, Second(0));
-  const StintId stint = round.Enlist(0, Second(0)).value();
+  const AttemptId stint = round.Enlist(0, Second(0)).value();
   for (const int wanted : {3, 17}) {
     const v1::Lease lease = Must(round.Take(stint, Second(0)));
     EXPECT_EQ(lease.split().path(), all[wanted].path());

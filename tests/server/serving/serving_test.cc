@@ -19,15 +19,16 @@ class ServingTest : public testing::Test {
   }
 
   absl::StatusOr<v1::Tensor> Project(const ServedModel& model, double value, DType dtype) {
-    Visit visit(memory_, absl::OkStatus);
-    return projector_.Map(model, {}, ToBatch(Matrix::Constant(3, 20, value), dtype).view(), visit);
+    CallContext call_context(memory_, absl::OkStatus);
+    return projector_.Map(model, {}, ToBatch(Matrix::Constant(3, 20, value), dtype).view(),
+                          call_context);
   }
 
   TempDir dir_;
   std::unique_ptr<StateDirectory> state_ = Must(StateDirectory::Open(dir_.root()));
   ModelStore store_{*state_};
   ModelCache cache_{store_, int64_t{1} << 30};
-  Allowance memory_{int64_t{1} << 30};
+  Quota memory_{int64_t{1} << 30};
   Projector projector_{store_, nullptr, {.memory_bytes = int64_t{1} << 30}};
 };
 
@@ -70,9 +71,9 @@ TEST_F(ServingTest, ALongRequestStopsOnceItsCallerHasGoneAndReturnsItsMemory) {
   Publish("m", 1);
   const Batch rows = ToBatch(Matrix::Ones(10'000, 20));
   {
-    Visit visit(memory_, [] { return Cancelled("gone"); });
+    CallContext call_context(memory_, [] { return Cancelled("gone"); });
     std::this_thread::sleep_for(std::chrono::milliseconds(10));  // Until a check is due.
-    EXPECT_THAT(projector_.Map(*Must(cache_.Get({"m"})), {}, rows.view(), visit),
+    EXPECT_THAT(projector_.Map(*Must(cache_.Get({"m"})), {}, rows.view(), call_context),
                 FailsWith("gone"));
     EXPECT_GT(memory_.used(), 0);
   }

@@ -1,4 +1,4 @@
-#include "server/access/door.h"
+#include "server/access/admission_controller.h"
 
 #include <absl/cleanup/cleanup.h>
 
@@ -39,11 +39,11 @@ Roles AllowedRoles(const std::string& method) {
 
 }  // namespace
 
-int64_t DoorOptions::memory_bytes() const {
+int64_t AdmissionOptions::memory_bytes() const {
   return memory_mib ? *memory_mib << 20 : AvailableResources().memory_bytes / 4;
 }
 
-bool Allowance::TryTake(int64_t amount) {
+bool Quota::TryTake(int64_t amount) {
   int64_t used = used_;
   do {
     if (amount > total_ - used) return false;
@@ -51,14 +51,14 @@ bool Allowance::TryTake(int64_t amount) {
   return true;
 }
 
-absl::Status Visit::Check() {
+absl::Status CallContext::Check() {
   constexpr double kIntervalSeconds = 0.005;  // Asking gRPC takes a system call.
   if (SecondsSince(last_check_) < kIntervalSeconds) return absl::OkStatus();
   last_check_ = Clock::now();
   return recheck_();
 }
 
-absl::Status Visit::Reserve(int64_t bytes) {
+absl::Status CallContext::Reserve(int64_t bytes) {
   if (memory_.TryTake(bytes)) {
     reserved_ += bytes;
     return absl::OkStatus();
@@ -70,29 +70,31 @@ absl::Status Visit::Reserve(int64_t bytes) {
       reserved_ + bytes > memory_.total() ? "send fewer rows" : "try again soon");
 }
 
-Door::Door(const DoorOptions& options, int64_t max_worker_calls, Metrics& metrics)
+AdmissionController::AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls,
+                                         Metrics& metrics)
     : metrics_(metrics),
       memory_(options.memory_bytes()),
       projection_calls_(options.max_requests),
       management_calls_(options.max_requests),
       worker_calls_(max_worker_calls) {}
 
-absl::StatusOr<std::unique_ptr<Door>> Door::Open(const DoorOptions& options,
-                                                 int64_t max_worker_calls, Metrics& metrics) {
-  std::unique_ptr<Door> door(new Door(options, max_worker_calls, metrics));
+absl::StatusOr<std::unique_ptr<AdmissionController>> AdmissionController::Open(
+    const AdmissionOptions& options, int64_t max_worker_calls, Metrics& metrics) {
+  std::unique_ptr<AdmissionController> admission(
+      new AdmissionController(options, max_worker_calls, metrics));
   if (!options.access_file.empty()) {
-    ASSIGN_OR_RETURN(door->access_,
+    ASSIGN_OR_RETURN(admission->access_,
                      WatchedFile<AccessList>::Open(options.access_file, AccessList::Parse));
-    door->sentry_.emplace();
+    admission->watcher_.emplace();
   }
   metrics.Watch("lowrank_projections_in_flight", "Projection calls under way.",
-                [&calls = door->projection_calls_] { return calls.used(); });
+                [&calls = admission->projection_calls_] { return calls.used(); });
   metrics.Watch("lowrank_request_memory_bytes", "Memory that calls have reserved.",
-                [&memory = door->memory_] { return memory.used(); });
-  return door;
+                [&memory = admission->memory_] { return memory.used(); });
+  return admission;
 }
 
-absl::Status Door::Authorize(const std::string& method, const Caller& caller) const {
+absl::Status AdmissionController::Authorize(const std::string& method, const Caller& caller) const {
   const Roles roles = access_ ? access_->Get()->RolesOf(caller) : ~Roles{0};
   if ((roles & AllowedRoles(method)) != 0) return absl::OkStatus();
   if (roles != 0) {
@@ -107,24 +109,24 @@ absl::Status Door::Authorize(const std::string& method, const Caller& caller) co
                          caller.authorization.empty() ? "certificate" : "token");
 }
 
-double Door::SecondsIdle() const {
+double AdmissionController::SecondsIdle() const {
   const bool is_busy =
       projection_calls_.used() + management_calls_.used() + worker_calls_.used() > 0;
   return is_busy ? 0 : SecondsSince(last_call_end_);
 }
 
-Allowance& Door::PlacesFor(const std::string& method) {
+Quota& AdmissionController::PlacesFor(const std::string& method) {
   const Roles roles = AllowedRoles(method);
   if ((roles & kProjectionRole) != 0) return projection_calls_;
   return roles == kWorkerRole ? worker_calls_ : management_calls_;
 }
 
-absl::Status Door::Admit(const std::string& method, const Caller& caller,
-                         const Connection& connection, const Handler& handler) {
+absl::Status AdmissionController::Admit(const std::string& method, const Caller& caller,
+                                        const Connection& connection, const Handler& handler) {
   const Clock::time_point start = Clock::now();
   absl::Status outcome = WithinMemory([&]() -> absl::Status {
     RETURN_IF_ERROR(Authorize(method, caller));
-    Allowance& places = PlacesFor(method);
+    Quota& places = PlacesFor(method);
     if (!places.TryTake(1)) {
       return ResourceExhausted(
           "the server has {} under way; try again soon, or raise its --max-requests",
@@ -134,15 +136,15 @@ absl::Status Door::Admit(const std::string& method, const Caller& caller,
       last_call_end_ = Clock::now();
       places.GiveBack(1);
     };
-    Visit visit(memory_, [&] {
+    CallContext call_context(memory_, [&] {
       RETURN_IF_ERROR(connection.is_wanted());
       return Authorize(method, caller);
     });
-    std::optional<Sentry::Watch> watch;
-    if (sentry_)
+    std::optional<RevocationWatcher::Watch> watch;
+    if (watcher_)
       watch.emplace(
-          *sentry_, [&] { return Authorize(method, caller).ok(); }, connection.hang_up);
-    return handler(visit);
+          *watcher_, [&] { return Authorize(method, caller).ok(); }, connection.hang_up);
+    return handler(call_context);
   });
   metrics_.CountCall(method, outcome.code(), SecondsSince(start));
   return outcome;

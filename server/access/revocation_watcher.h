@@ -10,7 +10,7 @@ namespace lowrank {
 
 // Hangs up on callers who have lost their access while their handler waits for a message, and so
 // cannot notice. Thread-safe.
-class Sentry {
+class RevocationWatcher {
   struct Call {
     std::function<bool()> is_allowed;
     std::function<void()> hang_up;
@@ -21,16 +21,17 @@ class Sentry {
   // Covers one call for as long as it lives.
   class Watch {
    public:
-    Watch(Sentry& sentry, std::function<bool()> is_allowed, std::function<void()> hang_up);
+    Watch(RevocationWatcher& watcher, std::function<bool()> is_allowed,
+          std::function<void()> hang_up);
     Watch(const Watch&) = delete;
     ~Watch();
 
    private:
-    Sentry& sentry_;
+    RevocationWatcher& watcher_;
     std::list<Call>::iterator call_;
   };
 
-  Sentry() : thread_([this](const std::stop_token& stop) { Patrol(stop); }) {}
+  RevocationWatcher() : thread_([this](const std::stop_token& stop) { Patrol(stop); }) {}
 
  private:
   void Patrol(const std::stop_token& stop);

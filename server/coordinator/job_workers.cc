@@ -1,4 +1,4 @@
-#include "server/coordinator/crew.h"
+#include "server/coordinator/job_workers.h"
 
 #include <algorithm>
 
@@ -19,7 +19,7 @@ std::vector<std::string> FirstFewAboutFiles(std::vector<std::string> lines) {
 
 }  // namespace
 
-Crew::Crew(const v1::Job& job, const JobOptions& options, WorkerPool& pool)
+JobWorkers::JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool)
     : job_id_(job.id()),
       spec_(job.spec()),
       options_(options),
@@ -27,12 +27,12 @@ Crew::Crew(const v1::Job& job, const JobOptions& options, WorkerPool& pool)
       input_(spec_.input()),
       catalog_({spec_.data().begin(), spec_.data().end()}) {}
 
-void Crew::ReadWith(v1::InputOptions input, CountedFiles counted) {
+void JobWorkers::ReadWith(v1::InputOptions input, CountedFiles counted) {
   input_ = std::move(input);
   counted_ = std::move(counted);
 }
 
-std::vector<SessionId> Crew::FollowRoster() {
+std::vector<SessionId> JobWorkers::FollowRoster() {
   if (!start_) start_ = Clock::now();
   const std::shared_ptr<const Roster> before = std::exchange(roster_, pool_.roster());
   std::vector<SessionId> ended;
@@ -58,7 +58,7 @@ std::vector<SessionId> Crew::FollowRoster() {
   return ended;
 }
 
-absl::Status Crew::TakeListing(SessionId session, const v1::FileListing& listing) {
+absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& listing) {
   unlisted_.erase(session);
   v1::WorkerInfo worker = roster_->connected.at(session);
   if (options_.embedded) worker.clear_name();
@@ -80,7 +80,7 @@ absl::Status Crew::TakeListing(SessionId session, const v1::FileListing& listing
 }
 
 // One that listed its files before it left is awaited later, and only if it alone has some.
-std::vector<std::string> Crew::Absentees() const {
+std::vector<std::string> JobWorkers::Absentees() const {
   std::vector<std::string> absentees;
   for (const auto& [key, worker] : roster_->absent) {
     if (!catalog_.HasHeardFrom(key)) absentees.push_back(Mention(worker));
@@ -88,7 +88,7 @@ std::vector<std::string> Crew::Absentees() const {
   return absentees;
 }
 
-absl::StatusOr<std::optional<std::string>> Crew::AwaitedAbsentees() {
+absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedAbsentees() {
   const std::vector<std::string> absentees = Absentees();
   if (absentees.empty() || (spec_.allow_absent() && pool_.has_settled())) {
     absent_since_.reset();
@@ -109,7 +109,7 @@ absl::StatusOr<std::optional<std::string>> Crew::AwaitedAbsentees() {
       patience, Listed(absentees), absentees.size() == 1 ? "is" : "are", them, them);
 }
 
-absl::StatusOr<std::optional<std::string>> Crew::AwaitedQuorum() const {
+absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedQuorum() const {
   const int64_t wanted = std::max(spec_.min_workers(), 1);
   const int64_t connected = std::ssize(roster_->connected);
   if (connected >= wanted || (wanted == 1 && !catalog_.entries().empty())) return std::nullopt;
@@ -123,7 +123,7 @@ absl::StatusOr<std::optional<std::string>> Crew::AwaitedQuorum() const {
       patience, connected == 0 ? "no worker is" : Counted(connected, "worker") + " had", wanted);
 }
 
-std::optional<std::string> Crew::AwaitedListing() const {
+std::optional<std::string> JobWorkers::AwaitedListing() const {
   // A worker whose files are known from its group, or from its last session, can catch up later.
   constexpr double kGraceSeconds = 2;
   for (const auto& [session, asked] : unlisted_) {
@@ -134,7 +134,7 @@ std::optional<std::string> Crew::AwaitedListing() const {
   return std::nullopt;
 }
 
-absl::StatusOr<std::optional<std::string>> Crew::Awaited() {
+absl::StatusOr<std::optional<std::string>> JobWorkers::Awaited() {
   ASSIGN_OR_RETURN(auto awaited, AwaitedAbsentees());
   if (!awaited) {
     ASSIGN_OR_RETURN(awaited, AwaitedQuorum());
@@ -142,7 +142,7 @@ absl::StatusOr<std::optional<std::string>> Crew::Awaited() {
   return awaited ? awaited : AwaitedListing();
 }
 
-absl::StatusOr<v1::JobStart> Crew::Freeze(const LibsvmOptions& expected) {
+absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
   ASSIGN_OR_RETURN(std::vector<v1::TrainingFile> files, counted_.Settle());
   const absl::Status frozen = catalog_.Freeze(expected);
   if (absl::IsNotFound(frozen) && !options_.embedded) {
@@ -163,11 +163,11 @@ absl::StatusOr<v1::JobStart> Crew::Freeze(const LibsvmOptions& expected) {
   return start;
 }
 
-absl::Status Crew::Blame(SessionId session, const absl::Status& error) const {
+absl::Status JobWorkers::Blame(SessionId session, const absl::Status& error) const {
   return options_.embedded ? error : At("worker " + roster_->connected.at(session).name(), error);
 }
 
-std::vector<std::string> Crew::Warnings() const {
+std::vector<std::string> JobWorkers::Warnings() const {
   std::vector<std::string> warnings = FirstFewAboutFiles(catalog_.warnings());
   for (const auto& [session, asked] : unlisted_) {
     const v1::WorkerInfo& worker = roster_->connected.at(session);
@@ -178,6 +178,6 @@ std::vector<std::string> Crew::Warnings() const {
   return warnings;
 }
 
-std::vector<std::string> Crew::Notes() const { return FirstFewAboutFiles(catalog_.Notes()); }
+std::vector<std::string> JobWorkers::Notes() const { return FirstFewAboutFiles(catalog_.Notes()); }
 
 }  // namespace lowrank

@@ -15,9 +15,9 @@ namespace lowrank {
 
 // The workers of one job and their files: who has listed what, and who is still awaited. Not
 // thread-safe. An error fails the job.
-class Crew {
+class JobWorkers {
  public:
-  Crew(const v1::Job& job, const JobOptions& options, WorkerPool& pool);
+  JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool);
 
   // Before the roster is followed.
   void ReadWith(v1::InputOptions input, CountedFiles counted);

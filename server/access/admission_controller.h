@@ -8,11 +8,11 @@
 #include "common/service/log/watched_file.h"
 #include "common/service/metrics/metrics.h"
 #include "server/access/access_list.h"
-#include "server/access/sentry.h"
+#include "server/access/revocation_watcher.h"
 
 namespace lowrank {
 
-struct DoorOptions {
+struct AdmissionOptions {
   std::string access_file = {};            // Empty: every caller has every role.
   int64_t max_requests = 512;              // At once, for projection and again for management.
   std::optional<int64_t> memory_mib = {};  // For requests and replies. Unset: a quarter of it all.
@@ -21,9 +21,9 @@ struct DoorOptions {
 };
 
 // A fixed amount that is lent and never waited for. Thread-safe.
-class Allowance {
+class Quota {
  public:
-  explicit Allowance(int64_t total) : total_(total) {}
+  explicit Quota(int64_t total) : total_(total) {}
 
   bool TryTake(int64_t amount);
   void GiveBack(int64_t amount) { used_ -= amount; }
@@ -36,13 +36,13 @@ class Allowance {
 };
 
 // One call that was let in.
-class Visit {
+class CallContext {
  public:
   // `recheck` fails once the call is cancelled, late or no longer allowed.
-  Visit(Allowance& memory, std::function<absl::Status()> recheck)
+  CallContext(Quota& memory, std::function<absl::Status()> recheck)
       : memory_(memory), recheck_(std::move(recheck)) {}
-  Visit(const Visit&) = delete;
-  ~Visit() { Release(); }
+  CallContext(const CallContext&) = delete;
+  ~CallContext() { Release(); }
 
   // For long work to call often, and stop at an error.
   absl::Status Check();
@@ -51,7 +51,7 @@ class Visit {
   void Release() { memory_.GiveBack(std::exchange(reserved_, 0)); }
 
  private:
-  Allowance& memory_;
+  Quota& memory_;
   const std::function<absl::Status()> recheck_;
   Clock::time_point last_check_ = Clock::now();
   int64_t reserved_ = 0;
@@ -64,13 +64,14 @@ struct Connection {
 };
 
 // Every call of every protocol passes here, to be authorised, limited and counted. Thread-safe.
-class Door {
+class AdmissionController {
  public:
-  using Handler = std::function<absl::Status(Visit&)>;
+  using Handler = std::function<absl::Status(CallContext&)>;
 
   // `max_worker_calls` is apart, since each worker keeps a call open.
-  static absl::StatusOr<std::unique_ptr<Door>> Open(const DoorOptions& options,
-                                                    int64_t max_worker_calls, Metrics& metrics);
+  static absl::StatusOr<std::unique_ptr<AdmissionController>> Open(const AdmissionOptions& options,
+                                                                   int64_t max_worker_calls,
+                                                                   Metrics& metrics);
 
   bool checks_callers() const { return access_ != nullptr; }
 
@@ -81,18 +82,18 @@ class Door {
                      const Handler& handler);
 
  private:
-  Door(const DoorOptions& options, int64_t max_worker_calls, Metrics& metrics);
+  AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls, Metrics& metrics);
   absl::Status Authorize(const std::string& method, const Caller& caller) const;
-  Allowance& PlacesFor(const std::string& method);
+  Quota& PlacesFor(const std::string& method);
 
   Metrics& metrics_;
   std::shared_ptr<WatchedFile<AccessList>> access_;
-  std::optional<Sentry> sentry_;  // If there is an access list.
-  Allowance memory_;
+  std::optional<RevocationWatcher> watcher_;  // If there is an access list.
+  Quota memory_;
   // Apart, so that a flood of one kind does not shut out the others.
-  Allowance projection_calls_;
-  Allowance management_calls_;
-  Allowance worker_calls_;
+  Quota projection_calls_;
+  Quota management_calls_;
+  Quota worker_calls_;
   std::atomic<Clock::time_point> last_call_end_ = Clock::now();
 };
 
