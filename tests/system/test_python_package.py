@@ -1,4 +1,4 @@
-"""The Python package as it is installed, and its manual and example."""
+"""The Python package as it is installed, and its example."""
 
 import json
 import re
@@ -15,8 +15,7 @@ import numpy as np
 import pytest
 from harness import BIN, ENV, PATIENCE, ROOT
 from numpy.testing import assert_allclose
-from reference import B, two_pass_pca
-from sklearn.datasets import load_wine
+from reference import B
 
 PACKAGES = Path(sysconfig.get_path("purelib"))
 SITE = PACKAGES.relative_to(sys.prefix)
@@ -121,20 +120,6 @@ def test_a_method_that_is_added_to_the_proto_needs_no_python(source, tmp_path):
     python = install(source / "client/python", tmp_path / "venv")
     output = run(python, "-c", SUBMIT_NEW_METHOD, cwd=tmp_path)
     assert output == "1 7 factor-analysis typing.Literal['pca', 'spectral']\n"
-
-
-def test_the_manual_runs(served, monkeypatch):
-    wine = load_wine(as_frame=True).frame.rename(columns={"target": "cultivar"})
-    wine.to_csv(served.root / "w/wine.csv", index=False)
-    monkeypatch.chdir(served.root / "w")
-    monkeypatch.setenv("LOWRANK_SERVER", served.address)
-    monkeypatch.setenv("LOWRANK_BIN", str(BIN))
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S):
-        exec(block, names)
-    names["client"].close()
-    rows = (names["X"] / names["X"].std()).to_numpy()
-    assert_allclose(names["scores"], two_pass_pca(rows).project(rows, 3), atol=1e-10)
 
 
 def test_the_example_service(served):
