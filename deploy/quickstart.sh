@@ -19,7 +19,7 @@ fi
 
 echo "Building" >&2
 (cd "$root" && cmake --preset release --log-level=WARNING >/dev/null &&
-  cmake --build --preset release --parallel "$(nproc)" >&2)
+  cmake --build --preset release --target lowrank --parallel "$(nproc)" >&2)
 
 unset LOWRANK_SERVER
 export LOWRANK_STATE_DIR=$root/build/quickstart

@@ -1,45 +1,37 @@
+// Flags that are made from the option schema.
 #pragma once
 
-#include <optional>
-#include <string>
+#include <functional>
 #include <vector>
 
+#include "common/core/spec/options.h"
 #include "common/service/flags/flags.h"
-#include "lowrank/v1/input.pb.h"
 
 namespace lowrank {
 
-// The options that say how to read files.
+class OptionFlags {
+ public:
+  // Adds a flag for each option that `wanted` accepts. Any `default_help` replaces the schema's.
+  void AddTo(Command command, const std::function<bool(const OptionInfo&)>& wanted,
+             const std::string& default_help = "");
+
+  bool any_given() const { return !values_.empty(); }
+
+  // A spec with the options that were given, and `more`. Fails with a usage error.
+  absl::StatusOr<v1::JobSpec> ToSpec(std::vector<OptionValue> more = {}) const;
+
+ private:
+  std::vector<OptionValue> values_;
+};
+
+// Just the options that say how to read files.
 class InputFlags {
  public:
   void AddTo(Command command);
-  // Fails with a usage error.
   absl::StatusOr<v1::InputOptions> ToProto() const;
 
  private:
-  void AddFileFlags(Command command);
-  void AddColumnFlags(Command command);
-
-  std::string format_ = "auto";
-  std::string dtype_;
-  int64_t features_ = 0;
-  std::optional<int64_t> index_base_;
-  std::optional<bool> header_;
-  std::string delimiter_;
-  std::string decimal_;
-  std::optional<int64_t> skip_rows_;
-  bool no_quotes_ = false;
-  std::string array_;
-
-  std::vector<std::string> columns_;
-  std::vector<std::string> exclude_;
-  std::string label_;
-  std::string labels_;
-  std::string weight_;
-  std::string missing_;
-  // For an update, an empty value differs from none.
-  std::optional<Option> label_option_;
-  std::optional<Option> weight_option_;
+  OptionFlags flags_;
 };
 
 }  // namespace lowrank

@@ -1,5 +1,7 @@
 #include "client/cli/job_flags.h"
 
+#include <algorithm>
+
 #include "client/cli/follow_job.h"
 #include "client/cli/json_output.h"
 #include "client/cli/piped_input.h"
@@ -10,20 +12,19 @@
 
 namespace lowrank {
 
-void JobFlags::AddTo(Command command, const std::string& heading) {
-  command.Add("--min-workers", min_workers_, "Wait until this many are connected")
-      .Range(1, INT32_MAX)
-      .Group(heading);
-  command.Add("--wait", wait_seconds_, "How long to wait for workers [5; 600 with --min-workers]")
-      .Placeholder("SECONDS")
-      .Group(heading);
-  command
-      .AddFlag("--allow-absent", allow_absent_, "Start without the known workers that are absent")
-      .Group(heading);
-  command.Add("--threads", threads_, "Of the embedded cluster [$LOWRANK_THREADS, or every core]")
+bool JobFlags::Has(const OptionInfo& info) {
+  const std::string& name = info.option.name();
+  return name == "min_workers" || name == "wait" || name == "allow_absent";
+}
+
+void JobFlags::AddTo(Command command) {
+  options_.AddTo(command, Has);
+  const std::string heading = std::ranges::find_if(AllOptions(), Has)->option.group();
+  command.Add("--threads", threads_, "The number of threads, when there is no server")
       .Range(1, kMaxThreads)
+      .DescribeDefault("$LOWRANK_THREADS, or every core")
       .Group(heading);
-  command.AddFlag("--detach", detach_, "Print the job's id and return").Group(heading);
+  command.AddFlag("--detach", detach_, "Print the job's id and return at once").Group(heading);
 }
 
 absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& data,
@@ -42,9 +43,9 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
     }
     spec.add_data(pattern);
   }
-  spec.set_min_workers(static_cast<int32_t>(min_workers_));
-  spec.set_allow_absent(allow_absent_);
-  if (wait_seconds_) spec.set_wait_seconds(*wait_seconds_);
+  ASSIGN_OR_RETURN(v1::JobSpec scheduling, options_.ToSpec());
+  scheduling.clear_method();
+  spec.MergeFrom(scheduling);
 
   ASSIGN_OR_RETURN(auto piped,
                    context.embedded() ? TakePipedInput(spec, context.quiet()) : nullptr);

@@ -47,14 +47,14 @@ void AddProject(Command program, Context& context) {
   const auto flags = std::make_shared<ProjectFlags>();
   Command command = context.AddCommand(program, "project", "Turn rows into scores, in order");
   flags->map.AddTo(command);
-  command.Add("-k,--components", flags->map.components, "Give only the first so many [all]")
-      .Range(1, INT64_MAX);
-  const std::string heading = "On the workers";
-  command
-      .AddFlag("--on-workers", flags->on_workers,
-               "DATA is as for train, and each file becomes a .npy in the directory OUT")
-      .Group(heading);
-  flags->job.AddTo(command, heading);
+  command.Add("-k,--components", flags->map.components, "Write only the first N scores of each row")
+      .Range(1, INT64_MAX)
+      .DescribeDefault("all");
+
+  command.AddFlag("--on-workers", flags->on_workers,
+                  "Project on the workers: DATA is as for train, and each file becomes a .npy file "
+                  "in the directory OUT");
+  flags->job.AddTo(command);
   command.SetExamples({"lowrank project faces new.npy -o scores.npy",
                        "lowrank project survey new.csv --keep id -o scores.csv",
                        "zcat rows.csv.gz | lowrank project logs:3 - > scores.csv",

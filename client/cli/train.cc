@@ -1,7 +1,6 @@
 #include "client/cli/commands.h"
 #include "client/cli/input_flags.h"
 #include "client/cli/job_flags.h"
-#include "client/cli/method_flags.h"
 #include "common/io/storage/model_ref.h"
 
 namespace lowrank {
@@ -10,38 +9,28 @@ namespace {
 struct TrainFlags {
   std::vector<std::string> data;
   std::string model;
-  std::string update;
-  bool assume_unchanged = false;
-  std::string after;
-  MethodFlags method;
-  InputFlags input;
-  int64_t seed = 0;
-  int64_t batch_size = 0;
+  OptionFlags options;
   JobFlags job;
 };
 
-absl::Status CheckLineage(const TrainFlags& flags) {
-  if (!flags.after.empty()) RETURN_IF_ERROR(At("--after", ModelRef::Parse(flags.after).status()));
-  if (!flags.update.empty()) return absl::OkStatus();
-  if (flags.data.empty())
+// The model that is named, or else the one that is updated.
+absl::StatusOr<std::string> ModelName(const TrainFlags& flags, const v1::JobSpec& spec) {
+  if (flags.data.empty() && !spec.has_update())
     return InvalidArgument("DATA is required; give a file, directory or glob");
+  if (flags.model.empty() && spec.update().models_size() == 1) {
+    ASSIGN_OR_RETURN(const ModelRef parent, ModelRef::Parse(spec.update().models(0)));
+    return parent.name;
+  }
   if (flags.model.empty()) return InvalidArgument("--model is required; give the model a name");
-  if (flags.assume_unchanged) return InvalidArgument("--assume-unchanged needs --update");
-  return absl::OkStatus();
+  RETURN_IF_ERROR(AtOption("model", ValidateModelName(flags.model)));
+  return flags.model;
 }
 
 absl::Status Train(const TrainFlags& flags, Context& context) {
-  RETURN_IF_ERROR(AsUsageError(CheckLineage(flags)));
-  v1::JobSpec spec;
-  RETURN_IF_ERROR(flags.method.Fill(
-      flags.update.empty() ? std::vector<std::string>() : std::vector{flags.update}, spec));
-  spec.set_model(flags.model.empty() ? ModelRef::Parse(flags.update)->name : flags.model);
-  RETURN_IF_ERROR(AsUsageError(At("--model", ValidateModelName(spec.model()))));
-  if (flags.assume_unchanged) spec.mutable_update()->set_assume_unchanged(true);
-  spec.set_after(flags.after);
-  ASSIGN_OR_RETURN(*spec.mutable_input(), flags.input.ToProto());
-  spec.set_seed(flags.seed);
-  spec.set_batch_size(flags.batch_size);
+  ASSIGN_OR_RETURN(v1::JobSpec spec, flags.options.ToSpec());
+  const absl::StatusOr<std::string> model = ModelName(flags, spec);
+  RETURN_IF_ERROR(AsUsageError(model.status()));
+  spec.set_model(*model);
   return flags.job.Run(std::move(spec), flags.data, context);
 }
 
@@ -51,35 +40,19 @@ void AddTrain(Command program, Context& context) {
   const auto flags = std::make_shared<TrainFlags>();
   Command command = context.AddCommand(program, "train", "Train a new version of a model");
   command.Add("DATA", flags->data,
-              "Files, directories, globs or -; with a server, below the workers' --data-dir");
-  command.Add("--model", flags->model, "The model's name; required, unless it is that of --update")
+              "Files, directories, globs, or - for standard input. With a server, they are below "
+              "the workers' --data-dir");
+  command
+      .Add("--model", flags->model,
+           "The name of the model, which is required unless --update gives it")
       .Placeholder("NAME");
-  const Option update =
-      command
-          .Add("--update", flags->update,
-               "Add the files that this version lacks, or without DATA only change its options")
-          .Placeholder("MODEL")
-          .Group("Lineage");
-  command
-      .AddFlag("--assume-unchanged", flags->assume_unchanged,
-               "Trust counted files whose time has changed, but not their size or sample")
-      .Group("Lineage");
-  command
-      .Add("--after", flags->after, "Train on this version's output, and serve both as one model")
-      .Placeholder("MODEL")
-      .Excludes(update)
-      .Group("Lineage");
-  flags->method.AddTo(command);
-  flags->input.AddTo(command);
-  const std::string heading = "Run";
-  command.Add("--seed", flags->seed, "For methods that draw random numbers")
-      .Range(0, INT64_MAX)
-      .ShowDefault()
-      .Group(heading);
-  command.Add("--batch-size", flags->batch_size, "Rows in a minibatch [suited to the width]")
-      .Range(1, INT64_MAX)
-      .Group(heading);
-  flags->job.AddTo(command, heading);
+  using enum OptionInfo::Scope;
+  for (const auto scope : {kMethod, kInput, kJob}) {
+    flags->options.AddTo(command, [&](const OptionInfo& info) {
+      return info.scope == scope && !JobFlags::Has(info);
+    });
+  }
+  flags->job.AddTo(command);
   command.SetExamples(
       {"lowrank train faces.npy --model faces -k 50",
        "lowrank train 'logs/*.csv.gz' --model logs --variance 0.95 --standardize",

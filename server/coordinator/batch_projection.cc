@@ -5,8 +5,8 @@
 #include <set>
 
 #include "common/core/engine/mean_imputer.h"
+#include "common/core/engine/select_stage.h"
 #include "common/core/linalg/columns.h"
-#include "common/core/methods/pca/linear_model.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
 #include "common/core/summaries/row_count.h"
@@ -26,8 +26,8 @@ absl::Status CheckOutputs(const std::vector<std::string>& inputs, const v1::Writ
   for (const std::string& input : inputs) {
     const std::string output = OutputPath(write.directory(), input, write.prefix_length());
     if (read.contains(normal(output))) {
-      return InvalidArgument("the output {} would replace an input; give -o another directory",
-                             output);
+      return InvalidArgument(
+          "the output {} would replace an input; give `output` another directory", output);
     }
     // Shards of the same name are on different workers, and so are their outputs.
     if (const std::string& first = sources.try_emplace(output, input).first->second;
@@ -65,6 +65,7 @@ absl::StatusOr<v1::ModelInfo> ProjectOnWorkers(v1::Model model, const v1::JobSpe
   ASSIGN_OR_RETURN(const RowCount rows, cluster.Run<RowCount>(std::move(pass)));
   info.set_n_samples(rows.count());
   info.clear_warnings();
+  info.clear_diagnostics();
   info.clear_notes();
   info.clear_missing();
   info.clear_total_weight();

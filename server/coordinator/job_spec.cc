@@ -27,13 +27,14 @@ absl::Status ValidateData(const v1::JobSpec& spec, const JobOptions& options) {
   if (!input.feature_names().empty() || input.model_features() != 0 || input.reads_labels())
     return InvalidArgument(
         "feature_names, model_features and reads_labels are the server's to set; give columns");
-  if (!options.embedded) RETURN_IF_ERROR(At("--labels", ValidateConfinedPattern(input.labels())));
+  if (!options.embedded)
+    RETURN_IF_ERROR(AtOption("labels", ValidateConfinedPattern(input.labels())));
   return ValidateInputOptions(input);
 }
 
 absl::Status ValidateOutputDirectory(const std::string& path, const JobOptions& options) {
   if (path.empty() || path == "-" || path.find('\0') != std::string::npos) {
-    return InvalidArgument("--on-workers needs a directory for its outputs; give -o DIR");
+    return InvalidArgument("`on_workers` needs a directory for its outputs; give `output=DIR`");
   }
   return options.embedded ? absl::OkStatus() : ValidateConfinedPattern(path);
 }
@@ -43,8 +44,8 @@ absl::Status ValidateAncestors(const v1::JobSpec& spec) {
   if (!spec.after().empty()) {
     if (spec.has_update() || spec.has_project())
       return InvalidArgument(
-          "--after is only for a new model; an update keeps the base that its model has");
-    return At("--after", ModelRef::Parse(spec.after()).status());
+          "`after` is only for a new model; an update keeps the base that its model has");
+    return AtOption("after", ModelRef::Parse(spec.after()).status());
   }
   const auto& parents = spec.update().models();
   if (spec.has_update() && (parents.empty() || parents.size() > kMaxParents))
@@ -67,21 +68,13 @@ absl::Status ValidateJobSpec(const v1::JobSpec& spec, const JobOptions& options)
                                      : ValidateModelName(spec.model()));
   RETURN_IF_ERROR(ValidateAncestors(spec));
   RETURN_IF_ERROR(ValidateData(spec, options));
-  if (spec.batch_size() < 0) {
-    return InvalidArgument("--batch-size is {}; it must be at least 1", spec.batch_size());
-  }
-  if (spec.min_workers() < 0) {
-    return InvalidArgument("--min-workers is {}; it must be at least 1", spec.min_workers());
-  }
   if (options.embedded && spec.min_workers() > 1) {
-    return InvalidArgument("--min-workers is {}, but the embedded cluster has one; give --server",
+    return InvalidArgument("`min_workers` is {}, but the embedded cluster has one; give `server`",
                            spec.min_workers());
   }
-  if (!(spec.wait_seconds() >= 0)) {
-    return InvalidArgument("--wait is {}; it must be 0 or more seconds", spec.wait_seconds());
-  }
-  return spec.has_project() ? ValidateOutputDirectory(spec.project().output_dir(), options)
-                            : ValidateMethod(spec);
+  if (!spec.has_project()) return ValidateMethod(spec);
+  RETURN_IF_ERROR(ValidateOptions(spec));
+  return ValidateOutputDirectory(spec.project().output_dir(), options);
 }
 
 }  // namespace lowrank

@@ -3,8 +3,8 @@
 #include <algorithm>
 
 #include "common/core/engine/mean_imputer.h"
-#include "common/core/methods/pca/pca_options.h"
-#include "common/core/methods/pca/prior_statistics.h"
+#include "common/core/methods/pca/pca.h"
+#include "common/core/methods/pca/update.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
 #include "common/io/formats/input_options.h"
@@ -61,7 +61,7 @@ absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& 
   const v1::ModelInfo& first = parents[0].info();
   const v1::UpdateOptions update = spec.update();
   if (!update.method().empty() && update.method() != first.method()) {
-    return InvalidArgument("the method of {} is {}, and not {}; leave out --method",
+    return InvalidArgument("the method of {} is {}, and not {}; leave out `method`",
                            VersionName(first), first.method(), Printable(update.method()));
   }
   const v1::JobSpec& earlier = first.options();
@@ -76,7 +76,7 @@ absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& 
     options.set_precision(v1::PRECISION_FAST);
     if (update.changes().precision() == v1::PRECISION_FULL)
       return InvalidArgument(
-          "{} has --precision fast, and its sums stay rounded; leave out --precision, or train on "
+          "{} has `precision=fast`, and its sums stay rounded; leave out `precision`, or train on "
           "all the rows",
           VersionName(rounded->info()));
   }
@@ -117,7 +117,7 @@ absl::Status LoadBase(const ModelStore& store, ResolvedSpec& resolved) {
   if (base.info().has_clustering()) {
     return InvalidArgument(
         "{} gives the numbers of clusters, which are no features to train on; name another model "
-        "with --after",
+        "with `after`",
         VersionName(base.info()));
   }
   resolved.lineage.set_after(VersionName(base.info()));

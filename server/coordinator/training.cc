@@ -19,7 +19,7 @@ namespace {
 absl::StatusOr<Reading> ReadingFor(const ResolvedSpec& resolved, const v1::JobSpec& asked,
                                    bool embedded) {
   Reading reading{.input = resolved.spec.input(), .columns_of = resolved.columns_of};
-  reading.input->set_reads_labels(asked.has_lda());
+  reading.input->set_reads_labels(TraitsOf(MethodName(asked)).takes_labels);
   // As in projection, a base takes its columns by name from among any others.
   if (!resolved.lineage.after().empty() && resolved.columns_of)
     *reading.input->mutable_feature_names() = resolved.columns_of->feature_names();
@@ -74,7 +74,8 @@ absl::Status CheckAlignable(const ResolvedSpec& resolved, const JobShape& shape,
 absl::Status AlignToPredecessor(const ResolvedSpec& resolved, const ModelStore& store,
                                 Cluster& cluster, v1::Model& model) {
   const v1::Alignment kind = resolved.spec.align();
-  if (kind == v1::ALIGNMENT_NONE || !CanBeAligned(model.info().method())) return absl::OkStatus();
+  if (kind == v1::ALIGNMENT_NONE || !TraitsOf(model.info().method()).can_align)
+    return absl::OkStatus();
   const std::vector<v1::Model>& parents = resolved.parent_models.parents;
   const absl::StatusOr<v1::Model> newest = store.Load({resolved.spec.model()});
   absl::Status aligned = newest.ok() ? Align(*newest, kind, model, cluster) : newest.status();
@@ -108,10 +109,10 @@ void DescribeParents(const ResolvedSpec& resolved, bool has_new_rows, v1::Model&
       reason = "a chain does not keep the means of its earlier rows' features";
     if (theirs.has_index_base() && info.has_index_base() &&
         theirs.index_base() != info.index_base()) {
-      info.add_warnings(
-          fmt::format("{} took LIBSVM indices to count from {}, and this version from {}; unless "
-                      "the files differ in that, train again with --index-base",
-                      VersionName(theirs), theirs.index_base(), info.index_base()));
+      AddWarning(Diagnose("{} took LIBSVM indices to count from {}, and this version from {}; "
+                          "unless the files differ in that, train again with `index_base`",
+                          VersionName(theirs), theirs.index_base(), info.index_base()),
+                 info);
     }
   }
   if (MissingPolicyOf(resolved.spec.input()) == MissingPolicy::kAllowed) {
@@ -122,8 +123,9 @@ void DescribeParents(const ResolvedSpec& resolved, bool has_new_rows, v1::Model&
     reason = "randomized mode keeps only the components of the earlier rows";
   info.set_approximate(!reason.empty());
   if (info.approximate())
-    info.add_warnings(fmt::format(
-        "the result is approximate, since {}; to be exact, train on all the rows", reason));
+    AddWarning(
+        Diagnose("the result is approximate, since {}; to be exact, train on all the rows", reason),
+        info);
 }
 
 std::optional<int64_t> UpdatedNewest(const v1::JobSpec& asked, const ResolvedSpec& resolved) {
@@ -182,6 +184,7 @@ absl::StatusOr<Trained> TrainVersion(const v1::Job& job, ResolvedSpec& resolved,
   if (trained.is_unchanged) {
     v1::ModelInfo& info = *model.mutable_info() = parents[0].info();
     info.clear_warnings();
+    info.clear_diagnostics();
     info.clear_notes();
     cluster.Warn("there is no new row and no new option, so {} stays the newest version",
                  VersionName(info));
@@ -211,7 +214,7 @@ absl::StatusOr<Trained> TrainVersion(const v1::Job& job, ResolvedSpec& resolved,
 }
 
 absl::Status MentionInheritedInput(const absl::Status& failure, const ResolvedSpec& resolved) {
-  const std::string message = MessageOf(failure);
+  const std::string message = WithFlags(failure);
   if (resolved.lineage.parents().empty() ||
       !(absl::StrContains(message, "--label:") || absl::StrContains(message, "--weight:")))
     return failure;

@@ -42,6 +42,21 @@ def test_every_command_has_examples_whose_options_exist(program):
                 assert re.search(rf"[ ,]{option}\b", helps[named]), example
 
 
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_help_is_in_plain_words_and_fits_a_terminal(program):
+    for command, text in commands_from(program):
+        body = text.partition("Examples:")[0]
+        assert not re.findall(r"\{false\}|Excludes:|Needs:|REQUIRED|Env:|\b[A-Z]+=", body), command
+        assert max(map(len, body.splitlines())) <= 100, command
+
+
+def test_help_puts_the_common_options_first():
+    first = output("lowrank", "train", "--help").partition("Options:\n")[2].partition("\n\n")[0]
+    flags = re.findall(r"^  (?:-k, )?--([\w-]+)", first, re.MULTILINE)
+    assert flags[:4] == ["model", "method", "components", "variance"]
+    assert len(flags) < 12
+
+
 SET_UP = {
     "bash": (["bash", "--norc"], "source <(lowrank completion bash)"),
     "fish": (["fish", "--no-config"], "lowrank completion fish | source"),

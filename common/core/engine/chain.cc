@@ -2,7 +2,6 @@
 
 #include "common/base/text.h"
 #include "common/core/engine/scores.h"
-#include "common/core/methods/kernel_pca/stages.h"
 
 namespace lowrank {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <numeric>
 
 #include "common/core/engine/pass_executor.h"
 
@@ -16,9 +17,14 @@ Dataset Dataset::InMemory(const BatchView& rows) {
                     .estimated_values = static_cast<double>(rows.size()),
                     .sparse = rows.sparse()},
           .partitions = (rows.rows + kBatchRows - 1) / kBatchRows,
-          .scan = [rows](int64_t partition, const Sink& sink) {
-            return sink(rows.Slice(partition * kBatchRows, kBatchRows));
-          }};
+          .scan =
+              [rows](int64_t partition, const Sink& sink) {
+                return sink(rows.Slice(partition * kBatchRows, kBatchRows));
+              },
+          .has_labels = rows.labels != nullptr,
+          .total_weight = rows.weights == nullptr
+                              ? std::nullopt
+                              : std::optional(std::reduce(rows.weights, rows.weights + rows.rows))};
 }
 
 LocalCluster::LocalCluster(Dataset data, ExecutionContext context)

@@ -21,6 +21,9 @@ struct Dataset {
   // Gives the sink each batch of one partition. A batch's `stream` and `first_row` must identify
   // its rows in the same way in every round.
   std::function<absl::Status(int64_t partition, const Sink& sink)> scan;
+
+  bool has_labels = false;
+  std::optional<double> total_weight = {};  // Set if its batches have weights.
 };
 
 // Runs rounds on this process's threads. Results repeat exactly for the same number of threads.

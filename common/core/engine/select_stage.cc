@@ -55,4 +55,11 @@ MadeStage MakeSelectStage(const v1::Stage& encoded, const ExecutionContext&) {
   return std::make_unique<SelectStage>(proto.input_width(), columns);
 }
 
+v1::Stage SelectColumns(int64_t features, const std::vector<int64_t>& columns) {
+  v1::Stage stage;
+  stage.mutable_select()->set_input_width(features);
+  *stage.mutable_select()->mutable_columns() = EncodeColumns(columns);
+  return stage;
+}
+
 }  // namespace lowrank

@@ -1,13 +1,9 @@
 #include <algorithm>
+#include <vector>
 
 #include "common/core/engine/affine_stage.h"
 #include "common/core/engine/select_stage.h"
-#include "common/core/methods/kernel_pca/stages.h"
-#include "common/core/methods/lda/class_moments.h"
-#include "common/core/methods/manifold/manifold_stage.h"
-#include "common/core/methods/random_projection/random_map_stage.h"
-#include "common/core/methods/spectral_clustering/centroid_stage.h"
-#include "common/core/methods/spectral_clustering/cluster_sums.h"
+#include "common/core/spec/method.h"
 #include "common/core/summaries/column_means.h"
 #include "common/core/summaries/cross_summarizer.h"
 #include "common/core/summaries/gathered_rows.h"
@@ -17,21 +13,66 @@
 
 namespace lowrank {
 
-const StageDef* FindStageDef(v1::Stage::KindCase kind) {
-  static const std::vector<StageDef> defs = {
-      {v1::Stage::kAffine, MakeAffineStage},       {v1::Stage::kSelect, MakeSelectStage},
-      {v1::Stage::kRandomMap, MakeRandomMapStage}, {v1::Stage::kKernel, MakeKernelStage},
-      {v1::Stage::kCentroid, MakeCentroidStage},   {v1::Stage::kSpan, MakeSpanStage},
-      {v1::Stage::kEmbedding, MakeEmbeddingStage}, {v1::Stage::kManifold, MakeManifoldStage}};
-  const auto def = std::ranges::find(defs, kind, &StageDef::kind);
-  return def == defs.end() ? nullptr : &*def;
+// A line for each method. Its folder defines the function.
+// clang-format off
+#define LOWRANK_FOR_EACH_METHOD(X) \
+  X(PcaMethod)                     \
+  X(SvdMethod)                     \
+  X(RandomProjectionMethod)        \
+  X(KernelPcaMethod)               \
+  X(SpectralClusteringMethod)      \
+  X(LdaMethod)                     \
+  X(LleMethod)                     \
+  X(IsomapMethod)                  \
+  X(MdsMethod)                     \
+  X(TsneMethod)                    \
+  X(UmapMethod)
+// clang-format on
+
+#define LOWRANK_DECLARE(function) MethodDef function();
+#define LOWRANK_CALL(function) function(),
+LOWRANK_FOR_EACH_METHOD(LOWRANK_DECLARE)
+
+namespace {
+
+struct Registry {
+  Registry() {
+    for (const MethodDef& method : methods) {
+      stages.insert(stages.end(), method.stages.begin(), method.stages.end());
+      summaries.insert(summaries.end(), method.summaries.begin(), method.summaries.end());
+    }
+  }
+
+  std::vector<MethodDef> methods = {LOWRANK_FOR_EACH_METHOD(LOWRANK_CALL)};
+  // These begin as the kinds that all methods share.
+  std::vector<StageDef> stages = {{v1::Stage::kAffine, MakeAffineStage},
+                                  {v1::Stage::kSelect, MakeSelectStage}};
+  std::vector<SummaryDef> summaries = {MomentsDef(),     CrossMomentsDef(), GatheredRowsDef(),
+                                       RowCountDef(),    WrittenRowsDef(),  RowSampleDef(),
+                                       FetchedRowsDef(), ColumnMeansDef()};
+};
+
+const Registry& TheRegistry() {
+  static const Registry registry;
+  return registry;
 }
 
-std::span<const SummaryDef> SummaryDefs() {
-  static const std::vector<SummaryDef> defs = {
-      MomentsDef(),   CrossMomentsDef(), GatheredRowsDef(), RowCountDef(),     WrittenRowsDef(),
-      RowSampleDef(), FetchedRowsDef(),  ColumnMeansDef(),  ClassMomentsDef(), ClusterSumsDef()};
-  return defs;
+}  // namespace
+
+const MethodDef* FindMethod(const std::string& name) {
+  v1::JobSpec spec;
+  SelectMethod(name, spec);
+  const std::vector<MethodDef>& methods = TheRegistry().methods;
+  const auto method = std::ranges::find(methods, spec.method_case(), &MethodDef::id);
+  return method == methods.end() ? nullptr : &*method;
 }
+
+const StageDef* FindStageDef(v1::Stage::KindCase kind) {
+  const std::vector<StageDef>& stages = TheRegistry().stages;
+  const auto stage = std::ranges::find(stages, kind, &StageDef::kind);
+  return stage == stages.end() ? nullptr : &*stage;
+}
+
+std::span<const SummaryDef> SummaryDefs() { return TheRegistry().summaries; }
 
 }  // namespace lowrank

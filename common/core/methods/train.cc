@@ -1,147 +1,148 @@
 #include "common/core/methods/train.h"
 
-#include <algorithm>
+#include <functional>
+#include <utility>
 
+#include "common/base/text.h"
 #include "common/core/engine/staged_cluster.h"
-#include "common/core/methods/kernel_pca/kernel_options.h"
-#include "common/core/methods/kernel_pca/kernel_pca.h"
-#include "common/core/methods/lda/lda.h"
-#include "common/core/methods/manifold/manifold.h"
-#include "common/core/methods/missing_values.h"
-#include "common/core/methods/pca/pca.h"
-#include "common/core/methods/pca/pca_options.h"
-#include "common/core/methods/random_projection/random_projection.h"
-#include "common/core/methods/spectral_clustering/spectral_clustering.h"
+#include "common/core/methods/pca/update.h"
 #include "common/core/model/alignment.h"
+#include "common/core/model/axes.h"
+#include "common/core/spec/method.h"
+#include "common/core/summaries/column_means.h"
 
 namespace lowrank {
 namespace {
 
-absl::StatusOr<v1::Model> RunMethod(const v1::JobSpec& spec, Cluster& cluster) {
-  switch (spec.method_case()) {
-    case v1::JobSpec::METHOD_NOT_SET:
-    case v1::JobSpec::kPca:
-      return TrainPca(spec.pca(), spec.seed(), cluster);
-    case v1::JobSpec::kSvd:
-      return TrainSvd(spec.svd(), spec.seed(), cluster);
-    case v1::JobSpec::kRandomProjection:
-      return TrainRandomProjection(spec.random_projection(), spec.seed(), cluster);
-    case v1::JobSpec::kKernelPca:
-      return TrainKernelPca(spec.kernel_pca(), spec.seed(), cluster);
-    case v1::JobSpec::kSpectralClustering:
-      return TrainSpectralClustering(spec.spectral_clustering(), spec.seed(), cluster);
-    case v1::JobSpec::kLda:
-      return TrainLda(spec.lda(), cluster);
-    case v1::JobSpec::kLle:
-    case v1::JobSpec::kIsomap:
-    case v1::JobSpec::kMds:
-    case v1::JobSpec::kTsne:
-    case v1::JobSpec::kUmap:
-      return TrainManifold(*ManifoldMethod::Of(spec), spec.seed(), cluster);
-    case v1::JobSpec::kUpdate:
-    case v1::JobSpec::kProject:
-      break;
-  }
-  return InvalidArgument("the method is unknown");
-}
+using Trainer = std::function<absl::StatusOr<v1::Model>(Cluster&)>;
 
-bool IsPca(const v1::JobSpec& spec) {
-  return spec.has_pca() || spec.method_case() == v1::JobSpec::METHOD_NOT_SET;
-}
-
-absl::StatusOr<v1::Model> TrainAfter(const Base& base, const Trainer& train, Cluster& cluster) {
-  const int64_t features = cluster.shape().features;
-  ASSIGN_OR_RETURN(const Chain chain, Chain::FromProto(features, base.stages, cluster.context()));
+absl::StatusOr<v1::Model> TrainAfter(const BaseModel& base, const Trainer& train,
+                                     Cluster& cluster) {
+  ASSIGN_OR_RETURN(const Chain chain,
+                   Chain::FromProto(cluster.shape().features, base.stages, cluster.context()));
   StagedCluster outputs(cluster, base.stages, chain.output_width());
   ASSIGN_OR_RETURN(v1::Model model, train(outputs));
   Prepend(base.stages, *model.mutable_stages());
   model.set_base_stages(base.stages.size());
-  model.mutable_info()->set_n_features(features);
   return model;
 }
 
-absl::Status ValidateAlignment(const v1::JobSpec& spec) {
-  if (!v1::Alignment_IsValid(spec.align()))
-    return InvalidArgument("alignment {} is unknown; upgrade the server", int{spec.align()});
-  if (spec.has_update() || CanBeAligned(MethodName(spec)) || !InsistsOnAlignment(spec.align()))
-    return absl::OkStatus();
-  return InvalidArgument("`method={}` has no axes to align; leave out `align`", MethodName(spec));
+// One round. `earlier` are the means of the rows that an update's parents counted.
+absl::StatusOr<v1::Means> FindMeans(const std::optional<ColumnMeans>& earlier, Cluster& cluster) {
+  if (!cluster.shape().has_files) {
+    if (earlier) return earlier->ToMeans();
+    return UnknownMeansError();
+  }
+  v1::Pass pass;
+  pass.mutable_means();
+  ASSIGN_OR_RETURN(ColumnMeans means, cluster.Run<ColumnMeans>(pass));
+  if (earlier) RETURN_IF_ERROR(means.Merge(*earlier));
+  const std::optional<int64_t> empty = means.FirstEmpty();
+  if (!empty) return means.ToMeans();
+  const std::vector<std::string>& names = cluster.shape().feature_names;
+  return InvalidArgument(
+      "feature {} is missing in every row, and so has no mean; leave it out with `exclude`",
+      *empty < std::ssize(names) ? Quoted(names[*empty]) : std::to_string(*empty + 1));
+}
+
+// If the policy allows missing values, the model gets the means that its projections will fill in.
+absl::StatusOr<v1::Model> TrainWithMissing(v1::Missing policy, const Trainer& train,
+                                           const std::optional<ColumnMeans>& earlier,
+                                           Cluster& cluster) {
+  if (policy == v1::MISSING_MEAN) {
+    ASSIGN_OR_RETURN(const v1::Means means, FindMeans(earlier, cluster));
+    ImputedCluster imputed(cluster, means);
+    ASSIGN_OR_RETURN(v1::Model model, train(imputed));
+    *model.mutable_means() = means;
+    return model;
+  }
+  ASSIGN_OR_RETURN(v1::Model model, train(cluster));
+  if (policy == v1::MISSING_DROP && !MeansOf(model)) {
+    ASSIGN_OR_RETURN(*model.mutable_means(), FindMeans(earlier, cluster));
+  }
+  return model;
 }
 
 }  // namespace
 
-absl::Status ValidateMethod(const v1::JobSpec& spec) {
-  RETURN_IF_ERROR(ValidateAlignment(spec));
-  if (!spec.input().weight().empty() && !IsPca(spec) && !spec.has_svd() && !spec.has_lda() &&
-      !spec.has_update()) {
+absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
+                                   const ExecutionContext& context) {
+  // These name files, columns and stored versions, which a dataset does not have.
+  v1::InputOptions reading = spec.input();
+  if (reading.missing() != v1::MISSING_DROP) reading.clear_missing();
+  if (FindMethod(MethodName(spec)) == nullptr || !spec.after().empty() ||
+      reading.ByteSizeLong() > 0)
     return InvalidArgument(
-        "`weight` is for `method=pca`, svd and lda; to ignore the weights, give `exclude`");
+        "`update`, `after` and the input options other than `missing=mean` are for jobs that read "
+        "files");
+  RETURN_IF_ERROR(ValidateMethod(spec));
+  if (data.shape.rows == 0) return InvalidArgument("the data has no rows");
+  if (data.total_weight && !TraitsOf(MethodName(spec)).takes_weights)
+    return InvalidArgument("`method={}` takes no weights; leave them out", MethodName(spec));
+  if (!data.has_labels && TraitsOf(MethodName(spec)).takes_labels)
+    return InvalidArgument("`method={}` needs a label for each row", MethodName(spec));
+
+  LocalCluster cluster(data, context);
+  ASSIGN_OR_RETURN(v1::Model model, WithinMemory([&] { return Train(spec, {}, cluster); }));
+  *model.mutable_info()->mutable_options() = spec;
+  if (data.total_weight) model.mutable_info()->set_total_weight(*data.total_weight);
+  for (const Diagnostic& warning : cluster.warnings()) {
+    model.mutable_info()->add_warnings(Render(warning));
+    *model.mutable_info()->add_diagnostics() = warning;
   }
-  switch (spec.method_case()) {
-    case v1::JobSpec::METHOD_NOT_SET:
-    case v1::JobSpec::kPca:
-      return ValidatePcaOptions(spec.pca());
-    case v1::JobSpec::kSvd:
-      if (spec.svd().standardize()) return InvalidArgument("`standardize` is not for `method=svd`");
-      if (IsFast(spec.svd())) return InvalidArgument("`precision=fast` is for `method=pca`");
-      if (spec.svd().mle()) return InvalidArgument("`components=mle` is for `method=pca`");
-      if (spec.svd().has_no_center() && !spec.svd().no_center())
-        return InvalidArgument("`center` is not for `method=svd`");
-      return ValidatePcaOptions(spec.svd());
-    case v1::JobSpec::kUpdate:
-      return ValidatePcaOptions(spec.update().changes());
-    case v1::JobSpec::kRandomProjection:
-      return ValidateRandomProjectionOptions(spec.random_projection());
-    case v1::JobSpec::kKernelPca:
-      return ValidateKernelPcaOptions(spec.kernel_pca());
-    case v1::JobSpec::kSpectralClustering:
-      return ValidateSpectralClusteringOptions(spec.spectral_clustering());
-    case v1::JobSpec::kLda:
-      return ValidateLdaOptions(spec.lda());
-    case v1::JobSpec::kLle:
-    case v1::JobSpec::kIsomap:
-    case v1::JobSpec::kMds:
-    case v1::JobSpec::kTsne:
-    case v1::JobSpec::kUmap:
-      return ManifoldMethod::Of(spec)->Validate();
-    case v1::JobSpec::kProject:
-      break;
-  }
-  return InvalidArgument("the method is unknown");
+  return model;
 }
 
-bool TakesOneRound(const v1::JobSpec& spec, int64_t features) {
-  constexpr int64_t kSmallScatter = 4096;
-  const v1::PcaOptions& pca = spec.pca();
-  const v1::Missing missing = spec.input().missing();
-  if (spec.has_update() || !spec.after().empty() || missing == v1::MISSING_MEAN ||
-      (missing == v1::MISSING_DROP && (!IsPca(spec) || pca.no_center())))
-    return false;
-  if (spec.has_random_projection() || ManifoldMethod::Of(spec)) return true;
-  if (spec.has_lda()) return spec.input().labels().empty();
-  const v1::PcaOptions& linear = spec.has_svd() ? spec.svd() : pca;
-  if (AsksForRandomized(linear)) return PassesOf(linear) == 1 && linear.has_components();
-  return IsPca(spec) &&
-         (pca.mode() == v1::MODE_REGULAR || IsFast(pca) || features <= kSmallScatter);
+absl::Status ValidateMethod(const v1::JobSpec& spec) {
+  RETURN_IF_ERROR(ValidateOptions(spec));
+  if (spec.has_update()) return ValidatePcaOptions(spec.update().changes());
+  const std::string name = MethodName(spec);
+  const MethodDef* method = FindMethod(name);
+  if (method == nullptr)
+    return InvalidArgument("the method {} is not in this build's registry", name);
+  if (InsistsOnAlignment(spec.align()) && !method->traits.can_align)
+    return InvalidArgument("`method={}` has no axes to align; leave out `align`", name);
+  if (!spec.input().weight().empty() && !method->traits.takes_weights) {
+    std::vector<std::string> others = MethodNames();
+    std::erase_if(others, [](const std::string& other) { return !TraitsOf(other).takes_weights; });
+    return InvalidArgument("`weight` is for `method` {}; to ignore the weights, give `exclude`",
+                           Listed(others));
+  }
+  return method->validate != nullptr ? method->validate(spec) : absl::OkStatus();
 }
 
 absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, const ParentModels& parent_models,
                                 Cluster& cluster) {
-  Trainer train = [&](Cluster& rows) { return RunMethod(spec, rows); };
-  PriorStatistics earlier;
+  const MethodDef* method = FindMethod(MethodName(spec));
+  if (method == nullptr) return InvalidArgument("the method is unknown");
+  Trainer train = [&](Cluster& rows) { return method->train(spec, rows); };
+
+  PriorStatistics prior;
   if (!parent_models.parents.empty()) {
-    LinearMethod method{spec.has_svd() ? spec.svd() : spec.pca(), spec.has_svd(), spec.seed()};
-    if (method.is_svd) method.options.set_no_center(true);
-    ASSIGN_OR_RETURN(earlier, LoadPriorStatistics(parent_models.parents, method,
-                                                  cluster.shape().server_memory_bytes));
-    train = [&earlier, method](Cluster& rows) { return UpdateLinear(method, earlier, rows); };
+    ASSIGN_OR_RETURN(prior, LoadPriorStatistics(parent_models.parents, LinearMethod::Of(spec),
+                                                cluster.shape().server_memory_bytes));
+    train = [&](Cluster& rows) { return UpdateLinear(LinearMethod::Of(spec), prior, rows); };
   }
-  const std::optional<Base>& base = parent_models.base;
+  const std::optional<BaseModel>& base = parent_models.base;
   if (base) train = [&, own = train](Cluster& rows) { return TrainAfter(*base, own, rows); };
+
   ASSIGN_OR_RETURN(v1::Model model,
-                   TrainWithPolicy(spec.input().missing(), train, earlier.means, cluster));
+                   TrainWithMissing(spec.input().missing(), train, prior.means, cluster));
   if (base && base->means && !model.has_means()) *model.mutable_means() = *base->means;
+  model.mutable_info()->set_method(MethodName(spec));
+  model.mutable_info()->set_n_features(cluster.shape().features);
   return model;
+}
+
+bool TakesOneRound(const v1::JobSpec& spec, int64_t features) {
+  const MethodDef* method = FindMethod(MethodName(spec));
+  if (method == nullptr || method->takes_one_round == nullptr || !spec.after().empty())
+    return false;
+  // The means take a round of their own, unless centred PCA finds them on the way.
+  const bool finds_means = method->id == v1::JobSpec::kPca && !spec.pca().no_center();
+  const v1::Missing missing = spec.input().missing();
+  if (missing == v1::MISSING_MEAN || (missing == v1::MISSING_DROP && !finds_means)) return false;
+  return method->takes_one_round(spec, features);
 }
 
 }  // namespace lowrank

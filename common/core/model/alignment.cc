@@ -7,10 +7,10 @@
 #include "common/core/linalg/factors.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
-#include "common/core/methods/pca/linear_model.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/columns_match.h"
 #include "common/core/model/model_info.h"
+#include "common/core/model/spectrum.h"
 #include "common/core/summaries/row_sampler.h"
 
 namespace lowrank {
@@ -72,7 +72,8 @@ absl::StatusOr<Comparison> Compare(const v1::Model& model, const v1::Model& pred
     return CompareAxes(model, predecessor, places);
   if (!places.empty())
     return InvalidArgument("their columns are in another order; put them in that with `columns`");
-  if (share_base && !is_principal) {
+  const v1::Stage& last = *model.stages().rbegin();
+  if (share_base && (model.has_class_means() || last.has_kernel() || last.has_manifold())) {
     Batch storage;
     ASSIGN_OR_RETURN(const BatchView rows, KeptRows(model, storage));
     return CompareScores(model, predecessor, model.base_stages(),

@@ -1,19 +1,13 @@
 // Makes a new version's axes follow those of its predecessor.
 #pragma once
 
-#include <string_view>
-
 #include "common/base/status.h"
 #include "common/core/engine/cluster.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {
 
-inline bool CanBeAligned(std::string_view method) {
-  return method != "random-projection" && method != "spectral-clustering";
-}
-
-// Then a predecessor that cannot be compared fails the job.
+// Whether a predecessor that cannot be compared fails the job.
 inline bool InsistsOnAlignment(v1::Alignment kind) {
   return kind == v1::ALIGNMENT_SIGN || kind == v1::ALIGNMENT_ROTATE;
 }

@@ -82,9 +82,9 @@ std::vector<int64_t> LargestEntries(const Vector& entries, int64_t count) {
 
 std::optional<v1::Means> MeansOf(const v1::Model& model) {
   if (model.has_means()) return model.means();
-  // Centred PCA and LDA subtract them.
-  if ((model.info().method() != "pca" && !model.info().has_lda()) || !model.info().centered() ||
-      model.base_stages() > 0)
+  // A centred linear model subtracts them, unless it was fitted to a sample.
+  const v1::ModelInfo& info = model.info();
+  if (!HasLoadings(info) || info.has_manifold() || !info.centered() || model.base_stages() > 0)
     return std::nullopt;
   const absl::StatusOr<AxesStages> stages = AxesStages::Of(model);
   if (!stages.ok()) return std::nullopt;

@@ -5,6 +5,7 @@
 
 #include "common/base/status.h"
 #include "common/base/text.h"
+#include "common/core/spec/method.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {
@@ -21,9 +22,7 @@ inline std::string VersionName(const v1::ModelInfo& info) {
 }
 
 // Whether the model ends in orthonormal axes, with a variance for each.
-inline bool HasAxes(const v1::ModelInfo& info) {
-  return info.method() == "pca" || info.method() == "svd";
-}
+inline bool HasAxes(const v1::ModelInfo& info) { return TraitsOf(info.method()).principal; }
 
 inline absl::Status CheckHasAxes(const v1::ModelInfo& info) {
   if (HasAxes(info)) return absl::OkStatus();
@@ -33,8 +32,8 @@ inline absl::Status CheckHasAxes(const v1::ModelInfo& info) {
 
 // Whether each of its outputs is a direction among the features.
 inline bool HasLoadings(const v1::ModelInfo& info) {
-  return HasAxes(info) || info.has_lda() ||
-         (info.method() == "mds" && !info.manifold().has_stress());
+  // SMACOF refines a linear model into one that is not.
+  return TraitsOf(info.method()).linear && !info.manifold().has_stress();
 }
 
 // What stands for n in the variances.
@@ -67,6 +66,7 @@ inline void AbridgeForList(v1::ModelInfo& info) {
   info.clear_spectrum();
   info.clear_feature_names();
   info.clear_options();
+  info.clear_diagnostics();
   if (info.has_alignment()) info.mutable_alignment()->clear_cosines();
   if (info.has_lda()) info.mutable_lda()->clear_classes();
   if (info.has_lda()) info.mutable_lda()->clear_sizes();

@@ -22,13 +22,4 @@ std::string OptionName(Enum value) {
   return known == nullptr ? "" : EnumWord(known);
 }
 
-template <typename Enum>
-Enum OptionNamed(const std::string& name) {
-  const auto* all = google::protobuf::GetEnumDescriptor<Enum>();
-  for (int at = 0; at < all->value_count(); ++at) {
-    if (EnumWord(all->value(at)) == name) return static_cast<Enum>(all->value(at)->number());
-  }
-  return Enum{};
-}
-
 }  // namespace lowrank

@@ -197,11 +197,12 @@ absl::StatusOr<v1::JobSpec> MakeSpec(std::span<const OptionValue> values) {
   if (!SelectMethod(method, spec))
     return InvalidArgument("`method` is {}; it must be one of {}", Quoted(method),
                            absl::StrJoin(MethodNames(), ", "));
-  if (find("update")) RETURN_IF_ERROR(MakeUpdate(method, find("method") != nullptr, spec));
+  const bool updates = find("update") && !find("update")->value.empty();
+  if (updates) RETURN_IF_ERROR(MakeUpdate(method, find("method") != nullptr, spec));
 
   const std::vector<OptionField> fields = OptionFieldsOf(spec, method);
   for (const OptionValue& given : values) {
-    if (given.name == "method") continue;
+    if (given.name == "method" || (given.name == "update" && !updates)) continue;
     ASSIGN_OR_RETURN(const std::string implied, SetOption(given, method, fields));
     const std::string name = implied.substr(0, implied.find('='));
     if (!implied.empty() && !find(name))

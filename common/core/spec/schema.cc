@@ -77,13 +77,21 @@ std::string Describe(const Defaults& defaults) {
   return text;
 }
 
+OptionInfo::Scope ScopeOf(const google::protobuf::Descriptor* message) {
+  using enum OptionInfo::Scope;
+  if (message == v1::InputOptions::descriptor()) return kInput;
+  return message == v1::JobSpec::descriptor() || message == v1::UpdateOptions::descriptor()
+             ? kJob
+             : kMethod;
+}
+
 OptionInfo InfoOf(const OptionField& each) {
   OptionInfo info{.option = each.option,
                   .choices = each.is_choice() ? each.Words() : std::vector<std::string>(),
                   .is_switch = each.is_switch(),
                   .has_presence = each.field->has_presence(),
                   .is_repeated = each.field->is_repeated(),
-                  .is_input = each.field->containing_type() == v1::InputOptions::descriptor()};
+                  .scope = ScopeOf(each.field->containing_type())};
   const bool is_text = each.field->type() == FieldDescriptor::TYPE_STRING;
   const bool is_real = each.field->type() == FieldDescriptor::TYPE_DOUBLE;
   if (info.option.placeholder().empty())
@@ -93,7 +101,8 @@ OptionInfo InfoOf(const OptionField& each) {
 
 std::vector<OptionInfo> ListOptions() {
   const std::vector<std::string> methods = MethodNames();
-  std::vector<OptionInfo> options = {{{}, methods, false, false, false, false}};
+  std::vector<OptionInfo> options = {
+      {{}, methods, false, false, false, OptionInfo::Scope::kMethod}};
   v1::Option& method_option = options[0].option;
   method_option.set_name("method");
   method_option.set_help("The method");
@@ -150,10 +159,11 @@ bool OptionField::is_choice() const {
 
 std::vector<std::string> OptionField::Words() const {
   std::vector<std::string> words;
-  for (const v1::Option::Alias& alias : option.aliases()) words.push_back(alias.word());
+
   // The first value of an enum means unset.
   for (int i = 1; field->enum_type() != nullptr && i < field->enum_type()->value_count(); ++i)
     words.push_back(EnumWord(field->enum_type()->value(i)));
+  for (const v1::Option::Alias& alias : option.aliases()) words.push_back(alias.word());
   return words;
 }
 

@@ -47,7 +47,7 @@ struct OptionInfo {
   bool is_switch;
   bool has_presence;  // Then a switch has a negative form, since false differs from unset.
   bool is_repeated;
-  bool is_input;
+  enum class Scope { kMethod, kInput, kJob } scope;
 };
 
 // Every option once, with "method" first.

@@ -1,6 +1,4 @@
-#include "common/service/flags/completion.h"
-
-#include <CLI/CLI.hpp>
+#include "common/service/flags/parser.h"
 
 namespace lowrank {
 namespace {

@@ -2,13 +2,14 @@
 
 #include <algorithm>
 #include <cstdio>
+#include <cstdlib>
 
-#include <CLI/CLI.hpp>
 #include <absl/strings/cord.h>
 #include <fmt/format.h>
+#include <google/protobuf/util/json_util.h>
 
 #include "common/base/text.h"
-#include "common/service/flags/completion.h"
+#include "common/service/flags/parser.h"
 #include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
@@ -18,14 +19,36 @@ constexpr const char* kUsageMark = "lowrank/usage";
 constexpr int kFailureStatus = 1;
 constexpr int kUsageStatus = 2;
 
-// The command that was named, such as "lowrank models list".
-std::string NamedCommand(const CLI::App* app) {
+// The command that was named, and its whole name, such as "lowrank models list".
+std::pair<const CLI::App*, std::string> NamedCommand(const CLI::App* app) {
   std::string name = app->get_name();
   while (!app->get_subcommands().empty()) {
     app = app->get_subcommands().front();
     name += " " + app->get_name();
   }
-  return name;
+  return {app, name};
+}
+
+bool PrintsJson() {
+  const char* format = std::getenv("LOWRANK_ERROR_FORMAT");
+  return format != nullptr && std::string_view(format) == "json";
+}
+
+// A code of OK makes it a warning.
+void PrintDiagnostic(std::string_view program, const Diagnostic& diagnostic,
+                     absl::StatusCode code) {
+  const bool is_error = code != absl::StatusCode::kOk;
+  const char* level = is_error ? "error" : "warning";
+  if (!PrintsJson())
+    return fmt::print(stderr, "{}: {}: {}\n", program, level, WithFlags(diagnostic));
+  v1::ErrorLine line;
+  line.set_level(level);
+  line.set_code(static_cast<int>(code));
+  line.set_message(WithFlags(diagnostic));
+  *line.mutable_diagnostic() = diagnostic;
+  std::string json;
+  if (google::protobuf::util::MessageToJsonString(line, &json).ok())
+    fmt::print(stderr, "{}\n", json);
 }
 
 // As CLI11 takes them. It would read the word after "--name=" as that option's value.
@@ -45,6 +68,10 @@ std::vector<std::string> ReversedWords(int argc, char** argv) {
 
 }  // namespace
 
+void ReportWarning(std::string_view program, const Diagnostic& warning) {
+  PrintDiagnostic(program, warning, absl::StatusCode::kOk);
+}
+
 absl::Status AsUsageError(absl::Status status) {
   status.SetPayload(kUsageMark, absl::Cord());
   return status;
@@ -62,7 +89,10 @@ Option Option::Excludes(Option other) { return Option(option_->excludes(other.op
 Option Option::Needs(Option other) { return Option(option_->needs(other.option_)); }
 Option Option::Group(const std::string& heading) { return Option(option_->group(heading)); }
 
-bool Option::is_given() const { return option_->count() > 0; }
+Option Option::DescribeDefault(const std::string& text) {
+  if (!text.empty()) option_->description(option_->get_description() + " [default: " + text + "]");
+  return *this;
+}
 
 Option Option::OneOf(const std::vector<std::string>& choices) {
   const auto check = [=](const std::string& text) -> std::string {
@@ -70,7 +100,12 @@ Option Option::OneOf(const std::vector<std::string>& choices) {
     return fmt::format("{} is not one of: {}", Quoted(text), fmt::join(choices, ", "));
   };
   const std::string all = fmt::to_string(fmt::join(choices, "|"));
-  return Option(option_->check(check, "", all)->type_name(all));
+  option_->check(check, "", all);
+  constexpr size_t kMaxInlineLength = 24;  // Longer lists move from the placeholder into the help.
+  if (all.size() <= kMaxInlineLength) return Placeholder(all);
+  option_->description(
+      fmt::format("{} (one of {})", option_->get_description(), fmt::join(choices, ", ")));
+  return Placeholder("NAME");
 }
 
 Option Option::Range(int64_t lowest, int64_t highest) {
@@ -115,9 +150,24 @@ Option Command::AddFlag(const std::string& names, T& target, const std::string& 
 template Option Command::AddFlag(const std::string&, bool&, const std::string&);
 template Option Command::AddFlag(const std::string&, std::optional<bool>&, const std::string&);
 
+Option Command::AddCallback(const std::string& names, Arity arity,
+                            const std::function<void(const std::string&)>& take,
+                            const std::string& help) {
+  if (arity == Arity::kOnce)
+    return Option(app_->add_option_function<std::string>(names, take, help));
+  if (arity == Arity::kSwitch)
+    return Option(app_->add_flag_function(
+        names, [take](int64_t count) { take(count > 0 ? "true" : "false"); }, help));
+  const auto take_all = [take](const std::vector<std::string>& values) {
+    std::ranges::for_each(values, take);
+  };
+  return Option(app_->add_option_function<std::vector<std::string>>(names, take_all, help)
+                    ->allow_extra_args(false));
+}
+
 void Command::SetExamples(const std::vector<std::string>& lines) {
-  std::string footer = "Examples:";
-  for (const std::string& line : lines) footer += "\n  " + line;
+  std::string footer;
+  for (const std::string& line : lines) footer += "  " + line + "\n";
   app_->footer(footer);
 }
 
@@ -130,7 +180,7 @@ void Command::SetAction(Action action) {
 
 Program::Program(const std::string& name, const std::string& summary)
     : app_(std::make_unique<CLI::App>(summary, name)) {
-  app_->set_version_flag("--version", name + " " LOWRANK_VERSION);
+  app_->set_version_flag("--version", name + " " LOWRANK_VERSION, "Print the version");
 }
 
 Program::~Program() = default;
@@ -146,8 +196,11 @@ int Program::Run(int argc, char** argv) {
     app_->parse(ReversedWords(argc, argv));
     status = chosen_action_ ? WithinMemory(chosen_action_)
                             : AsUsageError(InvalidArgument("name a command"));
-  } catch (const CLI::Success& help_or_version) {
-    return app_->exit(help_or_version);
+  } catch (const CLI::CallForHelp&) {
+    const auto [command, name] = NamedCommand(app_.get());
+    fmt::print("{}", HelpOf(*command, name));
+  } catch (const CLI::Success& version) {
+    return app_->exit(version);
   } catch (const CLI::ParseError& error) {
     status = AsUsageError(InvalidArgument("{}", error.what()));
   }
@@ -156,9 +209,10 @@ int Program::Run(int argc, char** argv) {
   }
   if (status.ok()) return 0;
 
-  fmt::print(stderr, "{}: error: {}\n", app_->get_name(), WithFlags(status));
+  PrintDiagnostic(app_->get_name(), DiagnosticOf(status), status.code());
   if (!status.GetPayload(kUsageMark)) return kFailureStatus;
-  fmt::print(stderr, "Run `{} --help` for usage.\n", NamedCommand(app_.get()));
+  if (!PrintsJson())
+    fmt::print(stderr, "Run `{} --help` for usage.\n", NamedCommand(app_.get()).second);
   return kUsageStatus;
 }
 

@@ -23,6 +23,10 @@ absl::Status AsUsageError(absl::Status status);
 // The same for INVALID_ARGUMENT alone.
 absl::Status UsageErrorIfInvalid(const absl::Status& status);
 
+// Prints "PROGRAM: warning: ..." on standard error, or a line of JSON if the variable
+// LOWRANK_ERROR_FORMAT is json.
+void ReportWarning(std::string_view program, const Diagnostic& warning);
+
 // Refines an option that has just been added.
 class Option {
  public:
@@ -32,13 +36,12 @@ class Option {
   Option Placeholder(const std::string& name);  // The value's name in the help.
   Option Env(const std::string& variable);
   Option ShowDefault();
+  Option DescribeDefault(const std::string& text);
   Option Range(int64_t lowest, int64_t highest);
   Option OneOf(const std::vector<std::string>& choices);
   Option Excludes(Option other);
   Option Needs(Option other);
   Option Group(const std::string& heading);
-
-  bool is_given() const;  // Once the command line has been parsed.
 
  private:
   CLI::Option* option_;
@@ -60,6 +63,12 @@ class Command {
   // T is bool, or std::optional<bool> for names such as "--header,!--no-header".
   template <typename T>
   Option AddFlag(const std::string& names, T& target, const std::string& help);
+  // Calls `take` with each value. A switch takes none, and gives "true", or "false" for a negative
+  // name.
+  enum class Arity { kSwitch, kOnce, kRepeated };
+  Option AddCallback(const std::string& names, Arity arity,
+                     const std::function<void(const std::string&)>& take, const std::string& help);
+
   void SetExamples(const std::vector<std::string>& lines);
   void SetAction(Action action);
 

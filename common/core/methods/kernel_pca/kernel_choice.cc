@@ -15,7 +15,7 @@ namespace {
 
 // Whether moving every row alike leaves the model as it is.
 bool IgnoresOrigin(const v1::KernelPcaOptions& options) {
-  const v1::KernelKind kind = KernelKindOf(options);
+  const v1::KernelKind kind = WithDefaults(options).kernel();
   return kind == v1::KERNEL_KIND_RBF || kind == v1::KERNEL_KIND_LAPLACIAN ||
          (kind == v1::KERNEL_KIND_LINEAR && !options.no_center());
 }
@@ -71,15 +71,15 @@ v1::Frame DistanceFrame(bool standardize, const CrossMoments& survey, bool spars
 v1::Kernel ChooseKernel(const v1::KernelPcaOptions& options, const CrossMoments& survey,
                         const JobShape& shape) {
   v1::Kernel kernel;
-  kernel.set_kind(KernelKindOf(options));
+  kernel.set_kind(WithDefaults(options).kernel());
   *kernel.mutable_frame() =
       ChooseFrame(options, survey.values(), StaysSparse(shape), shape.features);
   if (kernel.kind() != v1::KERNEL_KIND_LINEAR)
     kernel.set_gamma(options.has_gamma() ? options.gamma()
                                          : 1 / static_cast<double>(shape.features));
   if (kernel.kind() == v1::KERNEL_KIND_POLY) {
-    kernel.set_degree(options.has_degree() ? options.degree() : 3);
-    kernel.set_coef0(options.has_coef0() ? options.coef0() : 1);
+    kernel.set_degree(WithDefaults(options).degree());
+    kernel.set_coef0(WithDefaults(options).coef0());
   }
   return kernel;
 }

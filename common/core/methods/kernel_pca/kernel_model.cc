@@ -99,7 +99,7 @@ v1::Model MakeKernelModel(const KernelFit& fit, int64_t count, const v1::Kernel&
                           const v1::KernelPcaOptions& options) {
   v1::Model model;
   v1::ModelInfo& info = *model.mutable_info();
-  info.set_method("kernel-pca");
+
   info.set_n_samples(count);
   info.set_n_features(kernel.frame().width());
   info.set_n_components(fit.values.size());
@@ -110,7 +110,8 @@ v1::Model MakeKernelModel(const KernelFit& fit, int64_t count, const v1::Kernel&
   *info.mutable_spectrum() =
       MakeSpectrum(static_cast<double>(count), fit.values, fit.residual, count);
   v1::KernelInfo& about = *info.mutable_kernel() = DescribeKernel(kernel);
-  about.set_sampling(count <= MaxLandmarks(options) ? "all" : OptionName(SamplingOf(options)));
+  about.set_sampling(count <= MaxLandmarks(options) ? "all"
+                                                    : OptionName(WithDefaults(options).sampling()));
   about.set_n_landmarks(fit.landmarks.rows());
   about.set_residual(fit.residual);
 

@@ -6,32 +6,10 @@
 #include "common/base/text.h"
 #include "common/core/linalg/eigenpairs.h"
 #include "common/core/methods/kernel_pca/kernel.h"
-#include "common/core/methods/pca/pca_options.h"
+#include "common/core/methods/pca/pca.h"
 
 namespace lowrank {
 namespace {
-
-absl::Status ValidateKernelParameters(const v1::KernelPcaOptions& options) {
-  const v1::KernelKind kind = KernelKindOf(options);
-  if (!v1::KernelKind_IsValid(kind))
-    return InvalidArgument("kernel {} is unknown; upgrade the server", int{kind});
-  if (kind != v1::KERNEL_KIND_POLY && (options.has_degree() || options.has_coef0()))
-    return InvalidArgument("`degree` and `coef0` are only for `kernel=poly`");
-  if (kind == v1::KERNEL_KIND_LINEAR && (options.has_gamma() || options.median_gamma()))
-    return InvalidArgument("`kernel=linear` does not use `gamma`; leave it out");
-  if (kind == v1::KERNEL_KIND_POLY && options.median_gamma())
-    return InvalidArgument("`gamma=median` is only for `kernel=rbf` and laplacian; give a number");
-  if (options.has_gamma() && !(options.gamma() > 0 && std::isfinite(options.gamma())))
-    return InvalidArgument("`gamma` is {}; it must be finite and above 0", options.gamma());
-  if (options.has_degree() && (options.degree() < 1 || options.degree() > kMaxDegree))
-    return InvalidArgument("`degree` is {}; it must be from 1 to {}", options.degree(), kMaxDegree);
-  if (!(options.coef0() >= 0 && std::isfinite(options.coef0()))) {
-    return InvalidArgument(
-        "`coef0` is {}; it must be finite and at least 0, or the kernel has no feature space",
-        options.coef0());
-  }
-  return absl::OkStatus();
-}
 
 // Some m × m matrices and some copies of the landmarks. A worker needs less than the server.
 double BytesFor(int64_t landmarks, const JobShape& shape, double squares, double copies) {
@@ -45,12 +23,13 @@ double BytesFor(int64_t landmarks, const JobShape& shape, double squares, double
 }  // namespace
 
 absl::Status ValidateKernelPcaOptions(const v1::KernelPcaOptions& options) {
-  RETURN_IF_ERROR(ValidatePcaOptions(InFeatureSpace(options)));
-  RETURN_IF_ERROR(ValidateKernelParameters(options));
-  if (!v1::Sampling_IsValid(options.sampling()))
-    return InvalidArgument("sampling {} is unknown; upgrade the server", int{options.sampling()});
-  if (MaxLandmarks(options) < 1)
-    return InvalidArgument("`landmarks` is {}; it must be at least 1", options.landmarks());
+  const v1::KernelKind kind = WithDefaults(options).kernel();
+  if (kind != v1::KERNEL_KIND_POLY && (options.has_degree() || options.has_coef0()))
+    return InvalidArgument("`degree` and `coef0` are only for `kernel=poly`");
+  if (kind == v1::KERNEL_KIND_LINEAR && (options.has_gamma() || options.median_gamma()))
+    return InvalidArgument("`kernel=linear` does not use `gamma`; leave it out");
+  if (kind == v1::KERNEL_KIND_POLY && options.median_gamma())
+    return InvalidArgument("`gamma=median` is only for `kernel=rbf` and laplacian; give a number");
   if (options.components() > MaxLandmarks(options)) {
     return InvalidArgument(
         "k = {} needs at least as many landmarks, and there are {}; raise `landmarks` or lower "
@@ -60,19 +39,10 @@ absl::Status ValidateKernelPcaOptions(const v1::KernelPcaOptions& options) {
   return absl::OkStatus();
 }
 
-v1::KernelKind KernelKindOf(const v1::KernelPcaOptions& options) {
-  return options.kernel() == v1::KERNEL_KIND_UNSPECIFIED ? v1::KERNEL_KIND_RBF : options.kernel();
-}
-
-v1::Sampling SamplingOf(const v1::KernelPcaOptions& options) {
-  return options.sampling() == v1::SAMPLING_UNSPECIFIED ? v1::SAMPLING_LEVERAGE
-                                                        : options.sampling();
-}
-
 int64_t MaxLandmarks(const v1::KernelPcaOptions& options) {
-  constexpr int64_t kDefaultLandmarks = 1000;
   if (options.has_landmarks()) return options.landmarks();
-  return std::max(kDefaultLandmarks, 4 * std::min(options.components(), INT64_MAX / 4));
+  return std::max(WithDefaults(options).landmarks(),
+                  4 * std::min(options.components(), INT64_MAX / 4));
 }
 
 v1::PcaOptions InFeatureSpace(const v1::KernelPcaOptions& options) {

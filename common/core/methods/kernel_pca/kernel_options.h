@@ -2,14 +2,13 @@
 #pragma once
 
 #include "common/core/engine/cluster.h"
+#include "common/core/spec/options.h"
 #include "lowrank/v1/job.pb.h"
 
 namespace lowrank {
 
 absl::Status ValidateKernelPcaOptions(const v1::KernelPcaOptions& options);
 
-v1::KernelKind KernelKindOf(const v1::KernelPcaOptions& options);
-v1::Sampling SamplingOf(const v1::KernelPcaOptions& options);
 int64_t MaxLandmarks(const v1::KernelPcaOptions& options);
 
 // The options that mean what they do for PCA, but in feature space.

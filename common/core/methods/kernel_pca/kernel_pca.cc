@@ -5,6 +5,8 @@
 #include "common/core/methods/kernel_pca/kernel_options.h"
 #include "common/core/methods/kernel_pca/kernel_solvers.h"
 #include "common/core/methods/kernel_pca/landmark_sampling.h"
+#include "common/core/methods/kernel_pca/stages.h"
+#include "common/core/spec/method.h"
 #include "common/core/summaries/survey.h"
 
 namespace lowrank {
@@ -48,6 +50,20 @@ absl::StatusOr<v1::Model> TrainKernelPca(const v1::KernelPcaOptions& options,
   }
   WarnOfKernelFit(fit, kernel, options, cluster);
   return MakeKernelModel(fit, n, kernel, options);
+}
+
+MethodDef KernelPcaMethod() {
+  return {.id = v1::JobSpec::kKernelPca,
+          .traits = {.can_align = true},
+          .validate =
+              [](const v1::JobSpec& spec) { return ValidateKernelPcaOptions(spec.kernel_pca()); },
+          .train =
+              [](const v1::JobSpec& spec, Cluster& cluster) {
+                return TrainKernelPca(spec.kernel_pca(), spec.seed(), cluster);
+              },
+          .stages = {{v1::Stage::kKernel, MakeKernelStage},
+                     {v1::Stage::kSpan, MakeSpanStage},
+                     {v1::Stage::kEmbedding, MakeEmbeddingStage}}};
 }
 
 }  // namespace lowrank

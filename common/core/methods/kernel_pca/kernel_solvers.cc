@@ -7,7 +7,7 @@
 #include "common/core/linalg/products.h"
 #include "common/core/methods/kernel_pca/kernel.h"
 #include "common/core/methods/pca/linear_model.h"
-#include "common/core/methods/pca/scatter.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
 
 namespace lowrank {
 namespace {
@@ -71,7 +71,7 @@ absl::StatusOr<KernelFit> SolveInSpan(const v1::PcaOptions& options, LandmarkSpa
   const bool on_server = CanFinishOnServer(span);
   StagedCluster located(cluster, on_server ? span.KernelValuesStage() : span.CoordinatesStage(),
                         r + 1);
-  ASSIGN_OR_RETURN(Moments moments, located.Run<Moments>(MomentsPass(true)));
+  ASSIGN_OR_RETURN(Moments moments, located.Run<Moments>(MomentsPass(Products::kFloat64)));
 
   const auto n = static_cast<double>(moments.count());
   Matrix mean = moments.mean().head(r);

@@ -9,9 +9,9 @@
 #include "common/core/engine/staged_cluster.h"
 #include "common/core/methods/kernel_pca/kernel_options.h"
 #include "common/core/methods/kernel_pca/landmark_span.h"
+#include "common/core/methods/pca/pca.h"
 #include "common/core/methods/pca/scatter.h"
-#include "common/core/methods/pca/solvers.h"
-#include "common/core/methods/pca/summary_rounds.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
 
 namespace lowrank {
 namespace {
@@ -47,8 +47,8 @@ absl::StatusOr<Batch> GrowAdaptively(Batch landmarks, std::initializer_list<int6
 absl::StatusOr<Batch> SampleLandmarks(const v1::KernelPcaOptions& options, const v1::Kernel& kernel,
                                       uint64_t seed, RowSampler& sampler, Cluster& cluster) {
   const int64_t most = MaxLandmarks(options);
-  if (SamplingOf(options) == v1::SAMPLING_UNIFORM) return sampler.Draw(most);
-  if (SamplingOf(options) == v1::SAMPLING_ADAPTIVE) {
+  if (WithDefaults(options).sampling() == v1::SAMPLING_UNIFORM) return sampler.Draw(most);
+  if (WithDefaults(options).sampling() == v1::SAMPLING_ADAPTIVE) {
     ASSIGN_OR_RETURN(Batch first, sampler.Draw((most + 7) / 8));
     return GrowAdaptively(std::move(first), {most / 4, most / 2, most}, kernel, sampler,
                           cluster.context().simd());
@@ -72,8 +72,9 @@ absl::StatusOr<std::vector<v1::Stage>> LeverageStages(const v1::Kernel& kernel, 
   svd.options.set_no_center(true);
   svd.options.set_whiten(true);
   StagedCluster embedded(cluster, stage, width);
-  ASSIGN_OR_RETURN(SufficientStatistics scatter, SummarizeMoments({}, MomentsPass(true), embedded));
-  ASSIGN_OR_RETURN(LinearFit fit, SolveSummary(std::move(scatter), svd, embedded));
+  ASSIGN_OR_RETURN(SufficientStatistics scatter,
+                   SummarizeScatter({}, Products::kFloat64, embedded));
+  ASSIGN_OR_RETURN(LinearFit fit, Decompose(std::move(scatter), svd, embedded));
   const v1::Model to_u = MakeLinearModel(std::move(fit), width, svd);
   return std::vector{stage, to_u.stages(0)};
 }

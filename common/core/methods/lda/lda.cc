@@ -1,5 +1,5 @@
-#include "common/core/methods/lda/lda.h"
-
+// Fisher's linear discriminant analysis: the axes along which the classes differ most, relative to
+// the spread within them.
 #include <algorithm>
 #include <cmath>
 
@@ -10,7 +10,9 @@
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
 #include "common/core/methods/lda/class_moments.h"
-#include "common/core/methods/pca/linear_model.h"
+#include "common/core/model/spectrum.h"
+#include "common/core/model/standardization.h"
+#include "common/core/spec/method.h"
 #include "common/core/summaries/moments_summarizer.h"
 
 namespace lowrank {
@@ -142,9 +144,9 @@ v1::Model MakeLdaModel(const ClassMoments& moments, const ClassTable& classes, c
                        Matrix axes) {
   v1::Model model;
   v1::ModelInfo& info = *model.mutable_info();
-  info.set_method("lda");
+
   info.set_n_samples(moments.count());
-  info.set_n_features(axes.cols());
+
   info.set_n_components(axes.rows());
   info.set_converged(true);
   info.set_centered(true);
@@ -163,20 +165,10 @@ v1::Model MakeLdaModel(const ClassMoments& moments, const ClassTable& classes, c
   return model;
 }
 
-}  // namespace
-
-absl::Status ValidateLdaOptions(const v1::LdaOptions& options) {
-  if (options.components() < 0)
-    return InvalidArgument("`components` is {}; it must be at least 1", options.components());
-  if (!(options.shrinkage() >= 0 && options.shrinkage() <= 1))
-    return InvalidArgument("`shrinkage` is {}; it must be from 0 to 1, or auto",
-                           options.shrinkage());
-  return absl::OkStatus();
-}
-
 // One round of moments by class. Where the spread within classes is a sphere, the axes are the
 // principal ones of the classes' means.
-absl::StatusOr<v1::Model> TrainLda(const v1::LdaOptions& options, Cluster& cluster) {
+absl::StatusOr<v1::Model> TrainLda(const v1::JobSpec& spec, Cluster& cluster) {
+  const v1::LdaOptions& options = spec.lda();
   RETURN_IF_ERROR(CheckRoomForLda(cluster.shape()));
   v1::Pass pass;
   pass.mutable_classes();
@@ -226,6 +218,19 @@ absl::StatusOr<v1::Model> TrainLda(const v1::LdaOptions& options, Cluster& clust
   *info.mutable_spectrum() =
       MakeSpectrum(weight, values.head(k), values.segment(k, most - k).sum(), k);
   return model;
+}
+
+}  // namespace
+
+MethodDef LdaMethod() {
+  return {
+      .id = v1::JobSpec::kLda,
+      .traits = {.linear = true, .can_align = true, .takes_weights = true, .takes_labels = true},
+      .train = TrainLda,
+      // A file of labels is matched to the rows by their count, which a pipe does not have.
+      .takes_one_round = [](const v1::JobSpec& spec,
+                            int64_t) { return spec.input().labels().empty(); },
+      .summaries = {ClassMomentsDef()}};
 }
 
 }  // namespace lowrank

@@ -33,10 +33,9 @@ absl::StatusOr<Matrix> SpectralPositions(const LayoutTask& task, const Graph& af
 }  // namespace
 
 absl::StatusOr<Matrix> StartingPositions(const LayoutTask& task, const Graph& affinities,
-                                         v1::Start usual, FittedLayout& fit) {
+                                         FittedLayout& fit) {
   Matrix found;
-  if (task.options.init() == v1::START_SPECTRAL ||
-      (task.options.init() == v1::START_UNSPECIFIED && usual == v1::START_SPECTRAL)) {
+  if (task.options.init() == v1::START_SPECTRAL) {
     std::string obstacle;
     if (const int32_t pieces = PiecesOf(affinities).count; pieces > 1) {
       obstacle = fmt::format("the graph of neighbours falls into {} pieces", pieces);
@@ -46,7 +45,7 @@ absl::StatusOr<Matrix> StartingPositions(const LayoutTask& task, const Graph& af
     } else {
       ASSIGN_OR_RETURN(found, std::move(spectral));
     }
-    if (!obstacle.empty() && task.options.init() == v1::START_SPECTRAL)
+    if (!obstacle.empty() && task.init_is_given)
       fit.warnings.push_back(Diagnose("the start is from PCA, since {}", obstacle));
   }
   fit.info.set_init(found.size() > 0 ? "spectral" : "pca");

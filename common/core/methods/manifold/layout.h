@@ -18,6 +18,7 @@ struct LayoutTask {
   FoundNeighbors nearest = {{0, 0}};  // Of each point, if the method takes any.
   // The points' first principal scores: as many as the components, or as there are.
   std::function<absl::StatusOr<Matrix>()> principal_scores = nullptr;
+  bool init_is_given = false;  // Then another start than that is worth a warning.
   int64_t memory_bytes = 0;
   ExecutionContext context = {};
 };
@@ -33,15 +34,9 @@ struct FittedLayout {
   std::vector<Diagnostic> warnings = {};
 };
 
-absl::StatusOr<FittedLayout> FitLle(const LayoutTask& task);
-absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task);
-absl::StatusOr<FittedLayout> FitSmacof(const LayoutTask& task);
-absl::StatusOr<FittedLayout> FitTsne(const LayoutTask& task);
-absl::StatusOr<FittedLayout> FitUmap(const LayoutTask& task);
-
 // Where t-SNE and UMAP begin, with a deviation of 1 in the first column. `affinities` are
 // symmetric. Records the start that was taken, and warns if that is not the one that was asked for.
 absl::StatusOr<Matrix> StartingPositions(const LayoutTask& task, const Graph& affinities,
-                                         v1::Start usual, FittedLayout& fit);
+                                         FittedLayout& fit);
 
 }  // namespace lowrank

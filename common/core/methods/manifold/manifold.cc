@@ -28,25 +28,31 @@ Batch Shuffled(const BatchView& rows) {
   return Pick(rows, order);
 }
 
+absl::Status AdaptOptions(ManifoldJob& job, int64_t points, Cluster& cluster) {
+  if (job.options.components() >= points)
+    return InvalidArgument("`components` is {}, but it must be below the {} to fit",
+                           job.options.components(), DescribePoints(job, points));
+  return job.adapt != nullptr ? job.adapt(job, points, cluster) : absl::OkStatus();
+}
+
 // It has one thread, since a layout magnifies any difference in rounding.
 LocalCluster ClusterOfSample(const BatchView& rows, const Cluster& cluster) {
   return {Dataset::InMemory(rows), cluster.context().LimitedTo(1)};
 }
 
-absl::StatusOr<v1::Model> PcaOfSample(int64_t components, const ManifoldMethod& method,
-                                      uint64_t seed, Cluster& sample) {
+absl::StatusOr<v1::Model> PcaOfSample(int64_t components, const ManifoldJob& job, Cluster& sample) {
   v1::PcaOptions options;
   options.set_components(components);
-  options.set_standardize(method.options.standardize());
-  return TrainPca(options, seed, sample);
+  options.set_standardize(job.options.standardize());
+  return TrainPca(options, job.seed, sample);
 }
 
 // Of Euclidean distances it is PCA, and Gower's rule for a new row is the projection.
-absl::StatusOr<v1::Model> FitClassicalScaling(const ManifoldMethod& method, uint64_t seed,
-                                              const BatchView& rows, Cluster& cluster) {
-  ASSIGN_OR_RETURN(const v1::ManifoldOptions options, method.Settled(rows.rows, cluster));
+absl::StatusOr<v1::Model> FitClassicalScaling(ManifoldJob& job, const BatchView& rows,
+                                              Cluster& cluster) {
+  RETURN_IF_ERROR(AdaptOptions(job, rows.rows, cluster));
   LocalCluster sample = ClusterOfSample(rows, cluster);
-  ASSIGN_OR_RETURN(v1::Model model, PcaOfSample(options.components(), method, seed, sample));
+  ASSIGN_OR_RETURN(v1::Model model, PcaOfSample(job.options.components(), job, sample));
   for (const Diagnostic& warning : sample.warnings()) cluster.AddWarning(warning);
   model.clear_summary();
   model.mutable_info()->clear_mode();
@@ -54,23 +60,13 @@ absl::StatusOr<v1::Model> FitClassicalScaling(const ManifoldMethod& method, uint
   return model;
 }
 
-absl::StatusOr<Matrix> PrincipalScores(int64_t components, const ManifoldMethod& method,
-                                       uint64_t seed, const BatchView& rows, Cluster& sample) {
-  ASSIGN_OR_RETURN(const v1::Model pca,
-                   PcaOfSample(std::min(components, rows.cols), method, seed, sample));
+absl::StatusOr<Matrix> PrincipalScores(int64_t components, const ManifoldJob& job,
+                                       const BatchView& rows, Cluster& sample) {
+  ASSIGN_OR_RETURN(const v1::Model pca, PcaOfSample(std::min(components, rows.cols), job, sample));
   ASSIGN_OR_RETURN(const Chain chain, Chain::FromModel(pca, sample.context()));
   Batch storage;
   ASSIGN_OR_RETURN(const BatchView scores, chain.Apply(rows, storage));
   return Matrix(MatrixOf(scores));
-}
-
-absl::StatusOr<FittedLayout> RunLayout(ManifoldMethod::Kind kind, const LayoutTask& task) {
-  using enum ManifoldMethod::Kind;
-  return (kind == kLle      ? FitLle
-          : kind == kIsomap ? FitIsomap
-          : kind == kSmacof ? FitSmacof
-          : kind == kTsne   ? FitTsne
-                            : FitUmap)(task);
 }
 
 v1::Model MakeManifoldModel(FittedLayout fit, const LayoutTask& task, const v1::Frame& scaling,
@@ -78,7 +74,7 @@ v1::Model MakeManifoldModel(FittedLayout fit, const LayoutTask& task, const v1::
   v1::Model model;
   v1::ModelInfo& info = *model.mutable_info();
   const v1::ManifoldOptions& options = task.options;
-  info.set_n_features(landmarks.cols);
+
   info.set_n_components(options.components());
   info.set_converged(fit.converged);
   info.set_centered(true);
@@ -105,12 +101,11 @@ v1::Model MakeManifoldModel(FittedLayout fit, const LayoutTask& task, const v1::
   return model;
 }
 
-absl::StatusOr<v1::Model> FitLayout(const ManifoldMethod& method, uint64_t seed, Batch rows,
-                                    Cluster& cluster) {
+absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& cluster) {
   LocalCluster all = ClusterOfSample(rows.view(), cluster);
   ASSIGN_OR_RETURN(const CrossMoments survey, Survey(all));
   const v1::Frame frame =
-      DistanceFrame(method.options.standardize(), survey, rows.view().sparse(), rows.cols());
+      DistanceFrame(job.options.standardize(), survey, rows.view().sparse(), rows.cols());
   ASSIGN_OR_RETURN(const FeatureScaling scaling, FeatureScaling::FromProto(frame));
   ScaledRows scaled;
   RETURN_IF_ERROR(scaling.Apply(rows.view(), scaled));
@@ -123,24 +118,25 @@ absl::StatusOr<v1::Model> FitLayout(const ManifoldMethod& method, uint64_t seed,
   if (distinct.size() == 1)
     return InvalidArgument(
         "the rows to fit are all alike, so there is nothing to lay out; see `columns`");
-  if (method.FitsDistinctRows() && std::ssize(distinct) < rows.rows()) {
+  if (job.fits_distinct_rows && std::ssize(distinct) < rows.rows()) {
     rows = Pick(rows.view(), distinct);
     RETURN_IF_ERROR(scaling.Apply(rows.view(), scaled = {}));
     points = std::make_unique<Points>(std::move(scaled), cluster.context().simd());
   }
 
-  LayoutTask task{*points, {}, seed};
-  ASSIGN_OR_RETURN(task.options, method.Settled(points->size(), cluster));
+  RETURN_IF_ERROR(AdaptOptions(job, points->size(), cluster));
+  LayoutTask task{*points, job.options, job.seed};
+  task.init_is_given = job.given.init() != v1::START_UNSPECIFIED;
   LocalCluster sample = ClusterOfSample(rows.view(), cluster);
   task.principal_scores = [&] {
-    return PrincipalScores(task.options.components(), method, seed, rows.view(), sample);
+    return PrincipalScores(task.options.components(), job, rows.view(), sample);
   };
   task.memory_bytes = cluster.shape().server_memory_bytes / 2;
   task.context = cluster.context();
   if (task.options.has_neighbors()) {
     ASSIGN_OR_RETURN(task.nearest, FindNeighbors(*points, task.options.neighbors(), task.context));
   }
-  ASSIGN_OR_RETURN(FittedLayout fit, RunLayout(method.kind, task));
+  ASSIGN_OR_RETURN(FittedLayout fit, job.fit(task));
   if (!fit.positions.allFinite())
     return InvalidArgument("the layout has overflowed; give `standardize`");
   for (const Diagnostic& warning : fit.warnings) cluster.AddWarning(warning);
@@ -149,25 +145,23 @@ absl::StatusOr<v1::Model> FitLayout(const ManifoldMethod& method, uint64_t seed,
 
 }  // namespace
 
-absl::StatusOr<v1::Model> TrainManifold(const ManifoldMethod& method, uint64_t seed,
-                                        Cluster& cluster) {
-  ASSIGN_OR_RETURN(const int64_t size, method.SampleSize(cluster.shape()));
-  RowSampler sampler(cluster, seed, StaysSparse(cluster.shape()));
+absl::StatusOr<v1::Model> TrainManifold(ManifoldJob job, Cluster& cluster) {
+  ASSIGN_OR_RETURN(const int64_t size, SampleSize(job, cluster.shape()));
+  RowSampler sampler(cluster, job.seed, StaysSparse(cluster.shape()));
   ASSIGN_OR_RETURN(Batch rows, sampler.Draw(size));
   const int64_t fitted = rows.rows();
-  RETURN_IF_ERROR(method.CheckRoom(
-      fitted, static_cast<double>(rows.view().size()) / static_cast<double>(fitted),
+  RETURN_IF_ERROR(CheckSampleFits(
+      job, fitted, static_cast<double>(rows.view().size()) / static_cast<double>(fitted),
       cluster.shape()));
   rows = Shuffled(rows.view());
-  ASSIGN_OR_RETURN(v1::Model model, method.kind == ManifoldMethod::Kind::kClassical
-                                        ? FitClassicalScaling(method, seed, rows.view(), cluster)
-                                        : FitLayout(method, seed, std::move(rows), cluster));
+  ASSIGN_OR_RETURN(v1::Model model, job.fit == nullptr
+                                        ? FitClassicalScaling(job, rows.view(), cluster)
+                                        : FitLayout(job, std::move(rows), cluster));
   v1::ModelInfo& info = *model.mutable_info();
-  info.set_method(method.name);
+
   info.set_n_samples(sampler.rows_seen());
   info.mutable_manifold()->set_n_fitted(fitted);
-  if (method.kind == ManifoldMethod::Kind::kClassical)
-    info.mutable_manifold()->set_n_landmarks(fitted);
+  if (job.fit == nullptr) info.mutable_manifold()->set_n_landmarks(fitted);
   return model;
 }
 

@@ -1,5 +1,3 @@
-#include "common/core/methods/manifold/manifold_stage.h"
-
 #include <algorithm>
 
 #include "common/core/data/stack.h"
@@ -7,6 +5,7 @@
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/manifold/isomap/geodesics.h"
 #include "common/core/methods/manifold/lle/barycentric.h"
+#include "common/core/methods/manifold/manifold.h"
 #include "common/core/methods/manifold/mds/stress.h"
 #include "common/core/methods/manifold/tsne/barnes_hut.h"
 #include "common/core/methods/manifold/tsne/tsne_placement.h"

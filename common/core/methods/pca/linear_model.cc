@@ -3,27 +3,19 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/base/text.h"
 #include "common/core/data/tensor.h"
 #include "common/core/engine/affine_stage.h"
+#include "common/core/engine/select_stage.h"
+#include "common/core/spec/enum_name.h"
+#include "common/core/spec/options.h"
 
 namespace lowrank {
 
-v1::Spectrum MakeSpectrum(double weight, const Vector& values, double remainder,
-                          int64_t dimensions) {
-  const double degrees_of_freedom = weight - 1;
-  const double total = values.sum() + remainder;
-  v1::Spectrum spectrum;
-  for (const double value : values) {
-    spectrum.add_explained_variance(value / degrees_of_freedom);
-    spectrum.add_explained_variance_ratio(total > 0 ? value / total : 0);
-    spectrum.add_singular_values(std::sqrt(value));
-  }
-  const double left_out = std::min(std::ceil(weight), static_cast<double>(dimensions)) -
-                          static_cast<double>(values.size());
-  // The values that are left out are found only to within the rounding of the largest.
-  if (left_out > 0 && remainder > 32 * kEpsilon * total)
-    spectrum.set_noise_variance(remainder / degrees_of_freedom / left_out);
-  return spectrum;
+LinearMethod LinearMethod::Of(const v1::JobSpec& spec) {
+  LinearMethod method{spec.has_svd() ? spec.svd() : spec.pca(), spec.has_svd(), spec.seed()};
+  if (method.is_svd) method.options.set_no_center(true);
+  return method;
 }
 
 int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, double total,
@@ -38,29 +30,6 @@ int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, do
   for (double sum = 0; sum <= target && kept < std::min(most, values.size());)
     sum += values[kept++];
   return kept;
-}
-
-void ZeroUpTo(double noise, Vector& values) { values = (values.array() > noise).select(values, 0); }
-
-bool HasWrongSign(const Vector& entries) {
-  // Wider than the rounding of the products, so that the same entry decides in every run.
-  constexpr double kNearTie = 1e-6;
-  const double threshold = (1 - kNearTie) * entries.cwiseAbs().maxCoeff();
-  return *std::find_if(entries.begin(), entries.end(),
-                       [&](double entry) { return std::abs(entry) >= threshold; }) < 0;
-}
-
-void FixSigns(Matrix& components) {
-  for (auto row : components.rowwise()) {
-    if (HasWrongSign(row)) row = 0.0 - row.array();  // Unlike negation, this leaves no −0.
-  }
-}
-
-v1::Stage SelectColumns(int64_t features, const std::vector<int64_t>& columns) {
-  v1::Stage stage;
-  stage.mutable_select()->set_input_width(features);
-  *stage.mutable_select()->mutable_columns() = EncodeColumns(columns);
-  return stage;
 }
 
 v1::Model MakeLinearModel(LinearFit fit, int64_t features, const LinearMethod& method) {
@@ -87,6 +56,46 @@ v1::Model MakeLinearModel(LinearFit fit, int64_t features, const LinearMethod& m
   if (fit.components.cols() < features) *model.add_stages() = SelectColumns(features, fit.columns);
   *model.add_stages() = EncodeAffine(fit.center, fit.scale, fit.components, gain);
   *model.mutable_summary() = std::move(fit.summary);
+  return model;
+}
+
+void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& cluster) {
+  const int64_t rank = (fit.values.array() > 0).count();
+  if (fit.converged && rank < fit.values.size()) {
+    cluster.Warn("the data's numerical rank is {}, which leaves {} with variance 0", rank,
+                 Counted(fit.values.size() - rank, "component"));
+  }
+  if (fit.is_too_coarse) {
+    cluster.Warn(
+        "the stored summary is too rounded for the weakest of these components; keep fewer, or "
+        "train on all the rows again");
+  }
+  if (fit.converged) return;
+  std::string doubt = fit.error_estimate ? fmt::format("a variance may be off by {:.3g}%",
+                                                       100 * *fit.error_estimate)
+                                         : "the error is unknown";
+  if (const double share = fit.values.sum() / (fit.values.sum() + fit.remainder);
+      share < options.variance()) {
+    doubt += fmt::format(", and the components explain only {:.3g} of the variance", share);
+  }
+  if (fit.is_limited_by_rounding) {
+    cluster.Warn(
+        "the result has not converged, since rounding swamps its smallest components, so {}; keep "
+        "fewer, or give `mode=regular`",
+        doubt);
+  } else {
+    cluster.Warn("the result has not converged within `passes={}`, so {}; allow more passes",
+                 WithDefaults(options).passes(), doubt);
+  }
+}
+
+v1::Model FinishLinearModel(LinearFit fit, bool is_randomized, const LinearMethod& method,
+                            Cluster& cluster) {
+  WarnOfFit(fit, method.options, cluster);
+  v1::Model model = MakeLinearModel(std::move(fit), cluster.shape().features, method);
+  model.mutable_info()->set_mode(is_randomized ? "randomized" : "regular");
+  if (is_randomized)
+    model.mutable_info()->set_sketch(OptionName(WithDefaults(method.options).sketch()));
   return model;
 }
 

@@ -1,11 +1,13 @@
-// From a spectrum to a model, by the conventions that every linear method shares.
+// What PCA's solvers are asked and what they return, and the model that is made of that.
 #pragma once
 
 #include <cstdint>
 #include <optional>
 #include <vector>
 
+#include "common/core/engine/cluster.h"
 #include "common/core/linalg/eigenpairs.h"
+#include "common/core/model/spectrum.h"
 #include "common/core/model/standardization.h"
 #include "lowrank/v1/job.pb.h"
 
@@ -26,14 +28,17 @@ struct LinearFit {
   bool converged = true;
   std::optional<double> error_estimate = {};
   bool is_limited_by_rounding = false;
-  // The summary was rounded too much for the smallest of these values.
+  // The statistics were rounded too much for the smallest of these values.
   bool is_too_coarse = false;
   v1::KeptSummary summary = {};
 };
 
+// PCA or the SVD, which differ only in centring, whitening and the exact solver for tall data.
 struct LinearMethod {
-  v1::PcaOptions options;
-  bool is_svd = false;  // Then whitening divides by the singular values, and not the deviations.
+  static LinearMethod Of(const v1::JobSpec& spec);
+
+  v1::PcaOptions options;  // As given, without defaults.
+  bool is_svd = false;     // Then whitening divides by the singular values, and not the deviations.
   uint64_t seed = 0;
 };
 
@@ -42,19 +47,13 @@ struct LinearMethod {
 int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, double total,
                          int64_t most);
 
-// Sets the values up to `noise` to 0.
-void ZeroUpTo(double noise, Vector& values);
-
-// Whether the largest entry in magnitude is negative, or the first among near ties.
-bool HasWrongSign(const Vector& entries);
-void FixSigns(Matrix& components);
-
-// From the kept eigenvalues of the scatter of rows of that total weight, and the sum of the others.
-v1::Spectrum MakeSpectrum(double weight, const Vector& values, double remainder,
-                          int64_t dimensions);
-
-v1::Stage SelectColumns(int64_t features, const std::vector<int64_t>& columns);
-
 v1::Model MakeLinearModel(LinearFit fit, int64_t features, const LinearMethod& method);
+
+// Warns of a deficient rank, of coarse rounding, and of an iteration that has not converged.
+void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& cluster);
+
+// Warns, makes the model, and records the mode in it.
+v1::Model FinishLinearModel(LinearFit fit, bool is_randomized, const LinearMethod& method,
+                            Cluster& cluster);
 
 }  // namespace lowrank

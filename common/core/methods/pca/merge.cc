@@ -1,10 +1,9 @@
-#include "common/core/methods/pca/merge.h"
-
 #include <cmath>
 
 #include "common/base/text.h"
 #include "common/core/linalg/columns.h"
 #include "common/core/linalg/factors.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
 
 namespace lowrank {
 namespace {
@@ -19,7 +18,7 @@ absl::Status CheckRoom(int64_t rows, int64_t columns, int64_t memory_bytes) {
   if (bytes <= static_cast<double>(memory_bytes) && std::min(rows, columns) <= kMaxEigenproblem)
     return absl::OkStatus();
   return ResourceExhausted(
-      "joining summaries of {} needs {} on the server, which has {}; give `mode=randomized` and a "
+      "merging summaries of {} needs {} on the server, which has {}; give `mode=randomized` and a "
       "small `components`",
       Counted(columns, "column"), HumanBytes(bytes), HumanBytes(static_cast<double>(memory_bytes)));
 }
@@ -29,9 +28,9 @@ absl::StatusOr<SufficientStatistics> MergeScatters(SufficientStatistics one,
   std::vector<int64_t> columns = one.columns;
   Moments sum = std::move(one).ToMoments();
   RETURN_IF_ERROR(sum.Merge(std::move(other).ToMoments()));
-  SufficientStatistics joined = SufficientStatistics::Of(std::move(sum));
-  joined.columns = std::move(columns);
-  return joined;
+  SufficientStatistics merged = SufficientStatistics::Of(std::move(sum));
+  merged.columns = std::move(columns);
+  return merged;
 }
 
 // Chan's formula adds (w₁w₂/w) δᵀδ, with δ = μ₂ − μ₁, which for factors is one more row.
@@ -69,15 +68,15 @@ absl::StatusOr<Matrix> AtMostSquare(Matrix factor) {
 }  // namespace
 
 absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientStatistics other,
-                                           const MergeOptions& options) {
+                                           bool is_svd, int64_t memory_bytes) {
   if (other.count > INT64_MAX - one.count)
     return InvalidArgument("there are too many rows to count");
   const std::vector<int64_t> columns = UnionOf(one.columns, other.columns);
   const int64_t m = std::ssize(columns), rows = one.spread.rows() + other.spread.rows() + 1;
-  const bool as_scatter = one.is_exact && other.is_exact &&
-                          (one.form == Form::kScatter || other.form == Form::kScatter ||
-                           (rows >= m && !options.is_svd));
-  RETURN_IF_ERROR(CheckRoom(as_scatter ? m : rows, m, options.memory_bytes));
+  const bool as_scatter =
+      one.is_exact && other.is_exact &&
+      (one.form == Form::kScatter || other.form == Form::kScatter || (rows >= m && !is_svd));
+  RETURN_IF_ERROR(CheckRoom(as_scatter ? m : rows, m, memory_bytes));
   for (SufficientStatistics* part : {&one, &other}) {
     // Its factor, of the columns that it has, is smaller than its scatter over all.
     if (!as_scatter && part->form == Form::kScatter) {
@@ -87,11 +86,11 @@ absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientS
     part->Widen(columns);
   }
   if (as_scatter) return MergeScatters(std::move(one), std::move(other));
-  SufficientStatistics joined = MergeFactors(std::move(one), other);
-  if (options.is_svd) {
-    ASSIGN_OR_RETURN(joined.spread, AtMostSquare(std::move(joined.spread)));
+  SufficientStatistics merged = MergeFactors(std::move(one), other);
+  if (is_svd) {
+    ASSIGN_OR_RETURN(merged.spread, AtMostSquare(std::move(merged.spread)));
   }
-  return joined;
+  return merged;
 }
 
 }  // namespace lowrank

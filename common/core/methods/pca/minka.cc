@@ -1,7 +1,7 @@
-#include "common/core/methods/pca/minka.h"
-
 #include <cmath>
 #include <numbers>
+
+#include "common/core/methods/pca/pca.h"
 
 namespace lowrank {
 namespace {

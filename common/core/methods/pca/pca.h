@@ -1,17 +1,46 @@
-// PCA and the SVD, which differ only in centring, whitening and the exact solver for tall data.
+// PCA and the SVD. With z = (x − center) / scale, both find the leading eigenpairs of the scatter
+// matrix S = Σ zᵀz: exactly from a summary of S, or by randomized iteration on products with S.
 #pragma once
 
-#include "common/core/engine/cluster.h"
-#include "common/core/methods/pca/prior_statistics.h"
-#include "lowrank/v1/job.pb.h"
+#include <optional>
+
+#include "common/core/methods/pca/linear_model.h"
+#include "common/core/methods/pca/pca_plan.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
 
 namespace lowrank {
 
 absl::StatusOr<v1::Model> TrainPca(const v1::PcaOptions& options, uint64_t seed, Cluster& cluster);
-absl::StatusOr<v1::Model> TrainSvd(v1::PcaOptions options, uint64_t seed, Cluster& cluster);
 
-// Trains on the inherited rows and any that the cluster has. Exact if the inheritance is.
-absl::StatusOr<v1::Model> UpdateLinear(const LinearMethod& method, const PriorStatistics& earlier,
-                                       Cluster& cluster);
+// Checks the rules between the options.
+absl::Status ValidatePcaOptions(const v1::PcaOptions& options);
+
+// Checks that n rows, if n is known yet, of d features can give what the options ask for.
+absl::Status CheckPcaSize(const v1::PcaOptions& options, std::optional<int64_t> n, int64_t d);
+
+// Each option of randomized mode implies it.
+bool AsksForRandomized(const v1::PcaOptions& options);
+
+inline bool IsFast(const v1::PcaOptions& options) {
+  return options.precision() == v1::PRECISION_FAST;
+}
+
+// One round, and a second if the first proves too rounded. `prior`, unless it is null, holds rows
+// that were counted earlier.
+absl::StatusOr<LinearFit> SolveExactly(const Plan& plan, const LinearMethod& method,
+                                       const SufficientStatistics* prior, Cluster& cluster);
+
+// A sketch, and then block Krylov rounds.
+absl::StatusOr<LinearFit> SolveRandomized(const LinearMethod& method, const Problem& problem,
+                                          Cluster& cluster);
+
+// Without a round, and as exact as the statistics are.
+absl::StatusOr<LinearFit> Decompose(SufficientStatistics statistics, const LinearMethod& method,
+                                    const Cluster& cluster);
+
+// Minka, "Automatic choice of dimensionality for PCA" (2000): the number of components, from 1 to
+// d − 1, under which probabilistic PCA has the most evidence. `values` are all d eigenvalues of the
+// scatter of n rows, largest first.
+int64_t MostLikelyRank(const Vector& values, double n);
 
 }  // namespace lowrank

@@ -6,10 +6,11 @@
 
 #include "common/base/text.h"
 #include "common/core/linalg/eigenpairs.h"
-#include "common/core/methods/pca/pca_options.h"
+#include "common/core/methods/pca/pca.h"
 #include "common/core/simd/tall.h"
 #include "common/core/summaries/cross_summarizer.h"
 #include "common/core/summaries/moments_summarizer.h"
+#include "common/core/summaries/survey.h"
 
 namespace lowrank {
 namespace {
@@ -25,6 +26,7 @@ struct Memory {
 };
 
 // A cost is in operations of the tuned dense kernels, of which a core does about 1e11 a second.
+// The weights below say how much slower than those each step runs. They need only rank the solvers.
 struct Candidate {
   Solver solver;
   double cost;
@@ -32,10 +34,12 @@ struct Candidate {
   bool possible = true;
 };
 
+// Reducing to tridiagonal form is bound by memory, and so far slower than its 4/3 n³ operations.
 double EigenCost(double size) { return 15 * std::pow(size, 3); }
 
 Candidate ByScatter(const Problem& problem) {
   const double m = problem.columns;
+  // Each value is multiplied by the others of its row: in register tiles if dense, else one by one.
   const double per_value = problem.sparse ? 75 * problem.values / problem.rows : 1.5 * m;
   // The server has the scatter, the solver's copy, its vectors, its workspace and the triangle that
   // it stores. A worker has a summarizer and the triangle that it sends.
@@ -46,6 +50,8 @@ Candidate ByScatter(const Problem& problem) {
 }
 
 Candidate ByRows(const Problem& problem, double k) {
+  // Each cell is sent to the server, and then enters F Fᵀ (2 n) and the k components (4 k). The
+  // server holds the rows five times over as they are received, centred and stored.
   const double n = problem.rows, cells = n * problem.columns;
   return {Solver::kRows,
           cells * (1500 + 2 * n + 4 * k) + EigenCost(n),
@@ -67,6 +73,8 @@ Memory RandomizedMemory(int64_t block_rows, double columns) {
 Candidate Randomized(const Problem& problem, int64_t block_rows) {
   constexpr double kTypicalPasses = 5;
   const auto rows = static_cast<double>(block_rows);
+  // Each value is read, and then multiplied by the block twice. The server sends, receives and
+  // orthogonalises the block, and solves an eigenproblem of about three blocks.
   const double reading = problem.values * (150 + (problem.sparse ? 25 : 6) * rows);
   const double solving = problem.columns * rows * (6000 + 80 * rows) + EigenCost(3 * rows);
   return {Solver::kRandomized, kTypicalPasses * (reading + solving),
@@ -111,30 +119,6 @@ absl::Status Refusal(const v1::PcaOptions& options, const Candidate& best, int64
       HumanBytes(static_cast<double>(shape.worker_memory_bytes)), cure);
 }
 
-}  // namespace
-
-Problem Problem::Of(const JobShape& shape) {
-  const auto features = static_cast<double>(shape.features);
-  const double values = std::max(shape.estimated_values, 1.0);
-  return {std::max(shape.estimated_rows, 1.0), shape.sparse ? std::min(features, values) : features,
-          values, shape.sparse};
-}
-
-int64_t BlockRows(const v1::PcaOptions& options, int64_t k) {
-  k = std::min<int64_t>(k, INT32_MAX);
-  if (options.has_extra_components()) return k + options.extra_components();
-  // The kernels pad a block, so a few rows past a multiple of their width are not worth their cost.
-  const int64_t rows = k + std::max<int64_t>(10, k);
-  return 10 * (rows % kTallPadding) <= k ? rows - rows % kTallPadding : rows;
-}
-
-int64_t FirstComponents(const v1::PcaOptions& options, const Problem& problem) {
-  constexpr double kFirstGuess = 32;
-  if (options.has_components()) return options.components();
-  const double all = std::min(problem.rows, problem.columns);
-  return static_cast<int64_t>(options.has_variance() ? std::min(all, kFirstGuess) : all);
-}
-
 absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem& problem,
                                     const JobShape& shape) {
   // An exact solver wins if it takes under about two seconds, or not much longer than the other.
@@ -158,6 +142,7 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
     randomized.cost = std::max(kSmallCost, kWorthOfExactness * randomized.cost);
   }
 
+  // Costs of under a fiftieth of a second tie, and then the earlier candidate wins.
   const auto rank = [&](const Candidate& candidate) {
     return std::pair(!(candidate.possible && candidate.memory.Fits(shape)),
                      std::max(candidate.cost, kSmallCost / 100));
@@ -172,9 +157,66 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
   return Refusal(options, *least, k, problem.columns, shape);
 }
 
+// Whether the choice rests on a guess that is worth a round to replace.
+bool NeedsSurvey(const v1::PcaOptions& options, const JobShape& shape,
+                 const absl::StatusOr<Solver>& solver) {
+  const bool is_randomized = solver.ok() && *solver == Solver::kRandomized;
+  if (shape.is_pipe) return false;
+  if (is_randomized && options.size_case() != v1::PcaOptions::SIZE_NOT_SET) return false;
+  if (shape.sparse && (shape.features > kSmallScatterColumns || is_randomized)) return true;
+  return !shape.rows && !(solver.ok() && *solver == Solver::kScatter);
+}
+
+}  // namespace
+
+Problem Problem::Of(const JobShape& shape) {
+  const auto features = static_cast<double>(shape.features);
+  const double values = std::max(shape.estimated_values, 1.0);
+  return {std::max(shape.estimated_rows, 1.0), shape.sparse ? std::min(features, values) : features,
+          values, shape.sparse};
+}
+
+int64_t BlockRows(const v1::PcaOptions& options, int64_t k) {
+  k = std::min<int64_t>(k, INT32_MAX);
+  if (options.has_extra_components()) return k + options.extra_components();
+  // The kernels pad a block, so a few rows past a multiple of their width are not worth their cost.
+  const int64_t rows = k + std::max<int64_t>(10, k);
+  return 10 * (rows % kTallPadding) <= k ? rows - rows % kTallPadding : rows;
+}
+
+int64_t FirstComponents(const v1::PcaOptions& options, const Problem& problem) {
+  constexpr double kFirstGuess = 32;  // For a share of the variance. The block doubles as needed.
+  if (options.has_components()) return options.components();
+  const double all = std::min(problem.rows, problem.columns);
+  return static_cast<int64_t>(options.has_variance() ? std::min(all, kFirstGuess) : all);
+}
+
+absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, int64_t earlier_rows,
+                              Cluster& cluster) {
+  const JobShape shape = cluster.shape();
+  RETURN_IF_ERROR(
+      CheckPcaSize(options, shape.rows ? std::optional(*shape.rows + earlier_rows) : std::nullopt,
+                   shape.features));
+  Problem problem = Problem::Of(shape);
+  if (const absl::StatusOr<Solver> solver = ChooseSolver(options, problem, shape);
+      !NeedsSurvey(options, shape, solver)) {
+    RETURN_IF_ERROR(solver.status());
+    return Plan{problem, *solver};
+  }
+  ASSIGN_OR_RETURN(CrossMoments survey, Survey(cluster));
+  RETURN_IF_ERROR(CheckPcaSize(options, survey.count() + earlier_rows, shape.features));
+  problem.rows = static_cast<double>(survey.count());
+  problem.columns =
+      static_cast<double>(std::max(std::ssize(survey.values().columns), options.components()));
+  ASSIGN_OR_RETURN(const Solver solver, ChooseSolver(options, problem, shape));
+  survey.WidenTo(options.components());
+  return Plan{problem, solver, survey.values().columns};
+}
+
 absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, double columns,
                                   const JobShape& shape) {
-  constexpr int64_t kMaxBlocks = 8;
+  constexpr int64_t kMaxBlocks =
+      8;  // Orthogonalising costs more with each, and restarts lose little.
   const int64_t block_rows = BlockRows(options, k);
   const Candidate candidate = Randomized({.columns = columns}, block_rows);
   if (!candidate.possible || !candidate.memory.Fits(shape))

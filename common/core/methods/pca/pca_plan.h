@@ -1,6 +1,8 @@
 // Which solver suits a job, by its cost and the memory at hand.
 #pragma once
 
+#include <vector>
+
 #include "common/core/engine/cluster.h"
 #include "lowrank/v1/job.pb.h"
 
@@ -18,11 +20,20 @@ struct Problem {
 
 enum class Solver { kScatter, kRows, kRandomized };
 
-// The cheapest that the options allow and that fits, with a preference for an exact one. It does
-// not depend on the number of workers. The error gives the memory needed, and options that would
-// fit.
-absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem& problem,
-                                    const JobShape& shape);
+// Up to this width the scatter matrix takes at most 128 MiB, and is always worth considering.
+inline constexpr int64_t kSmallScatterColumns = 4096;
+
+struct Plan {
+  Problem problem;
+  Solver solver;
+  std::vector<int64_t> columns = {};  // Those that occur, if a survey round found them.
+};
+
+// The cheapest solver that the options allow and that fits, with a preference for an exact one. It
+// does not depend on the number of workers, and may take a round to count the rows and columns. The
+// error gives the memory needed, and options that would fit.
+absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, int64_t earlier_rows,
+                              Cluster& cluster);
 
 // ℓ, the rows of a sketch or block that is to find k components.
 int64_t BlockRows(const v1::PcaOptions& options, int64_t k);

@@ -1,13 +1,12 @@
-#include "common/core/methods/pca/prior_statistics.h"
-
 #include <algorithm>
 #include <numeric>
 
 #include "common/core/data/tensor.h"
 #include "common/core/engine/mean_imputer.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "common/core/methods/pca/merge.h"
-#include "common/core/methods/pca/pca_options.h"
+#include "common/core/methods/pca/pca.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
+#include "common/core/methods/pca/update.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/columns_match.h"
 #include "common/core/model/model_info.h"
@@ -116,8 +115,8 @@ absl::StatusOr<PriorStatistics> LoadPriorStatistics(const std::vector<v1::Model>
                      At(VersionName(parent.info()),
                         PriorStatisticsOf(NamingParent(parents), parent, method.options)));
     if (all) {
-      ASSIGN_OR_RETURN(one.summary, Merge(std::move(all->summary), std::move(one.summary),
-                                          {method.is_svd, memory_bytes}));
+      ASSIGN_OR_RETURN(one.statistics, Merge(std::move(all->statistics), std::move(one.statistics),
+                                             method.is_svd, memory_bytes));
       if (all->means && one.means) RETURN_IF_ERROR(all->means->Merge(*one.means));
       if (all->means) one.means = std::move(all->means);
       one.converged = one.converged && all->converged;

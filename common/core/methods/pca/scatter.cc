@@ -16,12 +16,6 @@ constexpr double kFloat32BlockError = 3e-6;
 
 }  // namespace
 
-v1::Pass MomentsPass(bool float64_products) {
-  v1::Pass pass;
-  pass.mutable_moments()->set_float64_products(float64_products);
-  return pass;
-}
-
 Scatter::Scatter(Moments moments, bool center, bool standardize)
     : count_(moments.count()),
       matrix_(moments.TakeScatter()),
@@ -45,7 +39,8 @@ double Scatter::Float32ErrorBound(const Vector& direction) const {
 // A sum rounds in proportion to its size. So entry (i, j) is off by only the columns' correlation
 // times the bound, or by what chance alone builds up in a block.
 Vector Scatter::LikelyFloat32Errors(const Matrix& directions) const {
-  constexpr double kChance = 1.0 / 64;
+  constexpr double kChance =
+      1.0 / 64;  // The square of two deviations of a correlation of 256 rows.
   const Vector inverse_diagonal = matrix_.diagonal().unaryExpr(
       [](double value) { return value > 0 ? 1 / std::sqrt(value) : 0; });
   const Matrix shares =
@@ -90,8 +85,10 @@ void Scatter::ZeroRoundingNoise(Eigenpairs& pairs, bool is_fast) const {
   // beside one of large scale.
   for (int64_t j = 0; j < k; ++j) {
     const Vector weights = pairs.vectors.row(j).cwiseAbs();
+    // Float64 sums: a few roundings for each term, and a random walk over the rows.
     const double sum_noise =
         (8 + std::sqrt(n) / 8) * kEpsilon * std::pow(weights.dot(column_norms), 2);
+    // The mean itself is known only to its last bit.
     const double mean_noise =
         scaling_.weight * std::pow(kEpsilon * weights.dot(mean_magnitude_), 2);
     // Among many null directions the solver finds the one that noise favours most.

@@ -8,8 +8,6 @@
 
 namespace lowrank {
 
-v1::Pass MomentsPass(bool float64_products);
-
 // Σ zᵀz over the rows, with z = (x − center) / scale.
 class Scatter {
  public:

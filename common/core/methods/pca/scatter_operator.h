@@ -8,7 +8,8 @@
 
 namespace lowrank {
 
-// The rounding of a product with S, as a share of its size.
+// The rounding of a product with S, as a share of its size. Float32 sums move to float64 every few
+// hundred terms, and those roundings average out to well below float32's own 1e-7.
 inline constexpr double kFloat64Noise = 64 * kEpsilon;
 inline constexpr double kFloat32Noise = 1e-8;
 

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "common/core/engine/cluster.h"
 #include "common/core/summaries/cross_moments.h"
 #include "common/core/summaries/moments.h"
 #include "lowrank/v1/model.pb.h"
@@ -42,5 +43,30 @@ struct SufficientStatistics {
 };
 
 bool HasExactSummary(const v1::Model& model);
+
+// The statistics of both sets of rows, which are exact if both parts are. For the SVD factors stay
+// factors, since squaring them would lose the small singular values. Fails if solving the result
+// would not fit in the memory.
+absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientStatistics other,
+                                           bool is_svd, int64_t memory_bytes);
+
+// These run one round, which reads only `columns`, or all if that is empty.
+
+// The narrowest arithmetic that the products of a scatter matrix may use.
+enum class Products { kFloat64, kFloat32, kInt16 };
+
+v1::Pass MomentsPass(Products products);
+
+// The scatter matrix.
+absl::StatusOr<SufficientStatistics> SummarizeScatter(const std::vector<int64_t>& columns,
+                                                      Products products, Cluster& cluster);
+
+// The centred rows themselves, which are the smaller summary if there are fewer rows than columns.
+absl::StatusOr<SufficientStatistics> SummarizeRows(const std::vector<int64_t>& columns,
+                                                   Cluster& cluster);
+
+// Turns the scatter of these same rows into a factor that resolves singular values down to 1e-13
+// of the largest.
+absl::StatusOr<SufficientStatistics> RefineToFactor(SufficientStatistics scatter, Cluster& cluster);
 
 }  // namespace lowrank

@@ -1,10 +1,10 @@
-#include "common/core/methods/pca/summary_rounds.h"
-
 #include "common/core/engine/affine_stage.h"
+#include "common/core/engine/select_stage.h"
 #include "common/core/linalg/factors.h"
 #include "common/core/linalg/products.h"
 #include "common/core/methods/pca/linear_model.h"
 #include "common/core/methods/pca/scatter.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
 #include "common/core/summaries/gathered_rows.h"
 
 namespace lowrank {
@@ -24,10 +24,17 @@ SufficientStatistics Over(const std::vector<int64_t>& columns, SufficientStatist
 
 }  // namespace
 
-absl::StatusOr<SufficientStatistics> SummarizeMoments(const std::vector<int64_t>& columns,
-                                                      v1::Pass pass, Cluster& cluster) {
+v1::Pass MomentsPass(Products products) {
+  v1::Pass pass;
+  pass.mutable_moments()->set_float64_products(products == Products::kFloat64);
+  pass.mutable_moments()->set_rounded_products(products == Products::kInt16);
+  return pass;
+}
+
+absl::StatusOr<SufficientStatistics> SummarizeScatter(const std::vector<int64_t>& columns,
+                                                      Products products, Cluster& cluster) {
   ASSIGN_OR_RETURN(Moments moments,
-                   cluster.Run<Moments>(PassOver(columns, cluster, std::move(pass))));
+                   cluster.Run<Moments>(PassOver(columns, cluster, MomentsPass(products))));
   return Over(columns, SufficientStatistics::Of(std::move(moments)));
 }
 
@@ -52,12 +59,13 @@ absl::StatusOr<SufficientStatistics> SummarizeRows(const std::vector<int64_t>& c
 absl::StatusOr<SufficientStatistics> RefineToFactor(SufficientStatistics scatter,
                                                     Cluster& cluster) {
   const Scatter gram(SufficientStatistics(scatter).ToMoments(), false, false);
+  // Above the rounding of XᵀX, so that every shifted eigenvalue is positive.
   const double shift = 64 * kEpsilon * gram.scaling().total;
   if (shift == 0) return scatter;
   ASSIGN_OR_RETURN(const Eigenpairs first, AllEigenpairs(gram.matrix()));
   const Vector lengths = (first.values.cwiseMax(0.0).array() + shift).sqrt();
 
-  v1::Pass pass = PassOver(scatter.columns, cluster, MomentsPass(true));
+  v1::Pass pass = PassOver(scatter.columns, cluster, MomentsPass(Products::kFloat64));
   *pass.add_stages() = EncodeLinear(first.vectors, lengths.cwiseInverse());
   ASSIGN_OR_RETURN(Moments moments, cluster.Run<Moments>(std::move(pass)));
   ASSIGN_OR_RETURN(const Matrix second,

@@ -1,15 +1,15 @@
-#include "common/core/methods/random_projection/random_projection.h"
 
 #include <algorithm>
 #include <cmath>
 
 #include "common/base/text.h"
+#include "common/core/methods/random_projection/random_map_stage.h"
+#include "common/core/spec/method.h"
+#include "common/core/spec/options.h"
 #include "common/core/summaries/row_count.h"
 
 namespace lowrank {
 namespace {
-
-constexpr int64_t kMaxDimensions = 1'000'000;
 
 absl::StatusOr<int64_t> CountRows(Cluster& cluster) {
   if (cluster.shape().rows) return *cluster.shape().rows;
@@ -23,40 +23,29 @@ absl::StatusOr<int64_t> CountRows(Cluster& cluster) {
 absl::StatusOr<int64_t> DimensionsFor(double eps, int64_t n, int64_t d) {
   const double k =
       std::max(1.0, std::floor(4 * std::log(n) / (eps * eps / 2 - eps * eps * eps / 3)));
-  if (k <= static_cast<double>(std::min(d, kMaxDimensions))) return static_cast<int64_t>(k);
+  // The schema's limit on `components`.
+  constexpr int64_t kMaxDimensions = 1'000'000;
+  const int64_t limit = std::min(d, kMaxDimensions);
+  if (k <= static_cast<double>(limit)) return static_cast<int64_t>(k);
   return InvalidArgument(
       "`eps={}` for {} takes {:.0f} dimensions, and at most {} would reduce these {}; give a "
       "larger `eps`, or `components`",
-      eps, Counted(n, "row"), k, std::min(d, kMaxDimensions), Counted(d, "feature"));
+      eps, Counted(n, "row"), k, limit, Counted(d, "feature"));
 }
 
-}  // namespace
-
-absl::Status ValidateRandomProjectionOptions(const v1::RandomProjectionOptions& options) {
-  if (options.has_components() &&
-      (options.components() < 1 || options.components() > kMaxDimensions)) {
-    return InvalidArgument("`components` is {}; it must be from 1 to {}", options.components(),
-                           kMaxDimensions);
-  }
-  if (options.has_eps() && !(options.eps() > 0 && options.eps() < 1)) {
-    return InvalidArgument("`eps` is {}; it must be above 0 and below 1", options.eps());
-  }
-  if (options.has_density() && !options.sparse())
-    return InvalidArgument("`density` is for `distribution=sparse`");
-  if (options.has_density() && !(options.density() > 0 && options.density() <= 1)) {
-    return InvalidArgument("`density` is {}; it must be above 0 and at most 1", options.density());
-  }
-  return absl::OkStatus();
+absl::Status ValidateRandomProjection(const v1::JobSpec& spec) {
+  if (spec.random_projection().sparse() || !spec.random_projection().has_density())
+    return absl::OkStatus();
+  return InvalidArgument("`density` is for `distribution=sparse`");
 }
 
-absl::StatusOr<v1::Model> TrainRandomProjection(const v1::RandomProjectionOptions& options,
-                                                uint64_t seed, Cluster& cluster) {
+// The matrix is stored as its seed. Rows are read only if nothing else tells their number.
+absl::StatusOr<v1::Model> TrainRandomProjection(const v1::JobSpec& spec, Cluster& cluster) {
+  const v1::RandomProjectionOptions options = WithDefaults(spec.random_projection());
   const int64_t d = cluster.shape().features;
   ASSIGN_OR_RETURN(const int64_t n, CountRows(cluster));
-  ASSIGN_OR_RETURN(const int64_t k,
-                   options.has_components()
-                       ? options.components()
-                       : DimensionsFor(options.has_eps() ? options.eps() : 0.1, n, d));
+  ASSIGN_OR_RETURN(const int64_t k, options.has_components() ? options.components()
+                                                             : DimensionsFor(options.eps(), n, d));
   if (k > d)
     cluster.Warn("k = {} is more than the {}, so nothing is reduced", k, Counted(d, "feature"));
 
@@ -64,7 +53,7 @@ absl::StatusOr<v1::Model> TrainRandomProjection(const v1::RandomProjectionOption
   v1::RandomMapStage& map = *model.add_stages()->mutable_random_map();
   map.set_input_width(d);
   map.set_output_width(k);
-  map.set_seed(seed);
+  map.set_seed(spec.seed());
   if (options.sparse())
     map.set_density(options.has_density() ? options.density() : 1 / std::sqrt(d));
 
@@ -80,14 +69,24 @@ absl::StatusOr<v1::Model> TrainRandomProjection(const v1::RandomProjectionOption
   }
 
   v1::ModelInfo& info = *model.mutable_info();
-  info.set_method("random-projection");
+
   info.set_n_samples(n);
-  info.set_n_features(d);
+
   info.set_n_components(k);
   info.set_converged(true);
   info.set_distribution(options.sparse() ? "sparse" : "gaussian");
   if (map.has_density()) info.set_density(map.density());
   return model;
+}
+
+}  // namespace
+
+MethodDef RandomProjectionMethod() {
+  return {.id = v1::JobSpec::kRandomProjection,
+          .validate = ValidateRandomProjection,
+          .train = TrainRandomProjection,
+          .takes_one_round = [](const v1::JobSpec&, int64_t) { return true; },
+          .stages = {{v1::Stage::kRandomMap, MakeRandomMapStage}}};
 }
 
 }  // namespace lowrank

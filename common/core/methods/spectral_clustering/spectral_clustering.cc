@@ -1,23 +1,22 @@
-#include "common/core/methods/spectral_clustering/spectral_clustering.h"
 
 #include "common/base/text.h"
 #include "common/core/engine/staged_cluster.h"
 #include "common/core/methods/kernel_pca/kernel_options.h"
 #include "common/core/methods/kernel_pca/kernel_pca.h"
+#include "common/core/methods/spectral_clustering/centroid_stage.h"
+#include "common/core/methods/spectral_clustering/cluster_sums.h"
 #include "common/core/methods/spectral_clustering/kmeans.h"
+#include "common/core/spec/method.h"
+#include "common/core/spec/options.h"
 #include "common/core/summaries/survey.h"
 
 namespace lowrank {
 namespace {
 
-int64_t ClustersOf(const v1::SpectralClusteringOptions& options) {
-  return options.has_clusters() ? options.clusters() : 8;
-}
-
 v1::KernelPcaOptions ScoringOf(const v1::SpectralClusteringOptions& options) {
   v1::KernelPcaOptions scoring = options.kernel_pca();
   if (scoring.size_case() == v1::KernelPcaOptions::SIZE_NOT_SET)
-    scoring.set_components(ClustersOf(options));
+    scoring.set_components(WithDefaults(options).clusters());
   return scoring;
 }
 
@@ -27,20 +26,11 @@ absl::Status CheckClusterCount(int64_t clusters, int64_t rows) {
                          Counted(clusters, "cluster"), Counted(rows, "row"));
 }
 
-}  // namespace
-
-absl::Status ValidateSpectralClusteringOptions(const v1::SpectralClusteringOptions& options) {
-  constexpr int64_t kMaxClusters = 10'000;
-  if (ClustersOf(options) < 1 || ClustersOf(options) > kMaxClusters) {
-    return InvalidArgument("`clusters` is {}; it must be from 1 to {}", ClustersOf(options),
-                           kMaxClusters);
-  }
-  return ValidateKernelPcaOptions(ScoringOf(options));
-}
-
-absl::StatusOr<v1::Model> TrainSpectralClustering(const v1::SpectralClusteringOptions& options,
-                                                  uint64_t seed, Cluster& cluster) {
-  const int64_t clusters = ClustersOf(options);
+// Kernel PCA, and then k-means on its scores.
+absl::StatusOr<v1::Model> TrainSpectralClustering(const v1::JobSpec& spec, Cluster& cluster) {
+  const v1::SpectralClusteringOptions& options = spec.spectral_clustering();
+  const uint64_t seed = spec.seed();
+  const int64_t clusters = WithDefaults(options).clusters();
   ASSIGN_OR_RETURN(const CrossMoments survey, Survey(cluster));
   RETURN_IF_ERROR(CheckClusterCount(clusters, survey.count()));
   ASSIGN_OR_RETURN(v1::Model model, TrainKernelPca(ScoringOf(options), survey, seed, cluster));
@@ -56,13 +46,26 @@ absl::StatusOr<v1::Model> TrainSpectralClustering(const v1::SpectralClusteringOp
   }
 
   *model.add_stages() = NearestCentroidStage(found.centroids);
-  info.set_method("spectral-clustering");
+
   info.set_converged(found.converged);
   v1::ClusteringInfo& about = *info.mutable_clustering();
   about.set_n_clusters(found.centroids.rows());
   about.set_objective(found.objective);
   about.mutable_sizes()->Add(found.sizes.begin(), found.sizes.end());
   return model;
+}
+
+}  // namespace
+
+MethodDef SpectralClusteringMethod() {
+  return {.id = v1::JobSpec::kSpectralClustering,
+          .validate =
+              [](const v1::JobSpec& spec) {
+                return ValidateKernelPcaOptions(ScoringOf(spec.spectral_clustering()));
+              },
+          .train = TrainSpectralClustering,
+          .stages = {{v1::Stage::kCentroid, MakeCentroidStage}},
+          .summaries = {ClusterSumsDef()}};
 }
 
 }  // namespace lowrank

@@ -7,7 +7,7 @@
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/manifold/isomap/geodesics.h"
 #include "common/core/methods/manifold/lanczos.h"
-#include "common/core/methods/manifold/layout.h"
+#include "common/core/methods/manifold/manifold.h"
 
 namespace lowrank {
 namespace {
@@ -96,8 +96,6 @@ class SquaredPaths {
   Matrix below_;
 };
 
-}  // namespace
-
 // Classical scaling of the paths: the top eigenvectors of −½ J paths² J, where J subtracts the
 // mean.
 absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
@@ -139,5 +137,17 @@ absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
   *fit.rule.mutable_isomap()->mutable_mean_squares() = EncodeVector(mean_squares);
   return fit;
 }
+
+absl::StatusOr<v1::Model> TrainIsomap(const v1::JobSpec& spec, Cluster& cluster) {
+  ManifoldJob job(spec, spec.isomap());
+  job.fit = FitIsomap;
+  job.adapt = AdaptNeighbors;
+  job.square_matrices = 0.5;  // One triangle of the paths.
+  return TrainManifold(std::move(job), cluster);
+}
+
+}  // namespace
+
+MethodDef IsomapMethod() { return ManifoldMethod(v1::JobSpec::kIsomap, TrainIsomap); }
 
 }  // namespace lowrank

@@ -1,8 +1,8 @@
 #include "common/base/text.h"
 #include "common/core/methods/manifold/lanczos.h"
-#include "common/core/methods/manifold/layout.h"
 #include "common/core/methods/manifold/lle/barycentric.h"
 #include "common/core/methods/manifold/lle/sparse_cholesky.h"
+#include "common/core/methods/manifold/manifold.h"
 
 namespace lowrank {
 namespace {
@@ -14,8 +14,6 @@ absl::StatusOr<SparseCholesky> FactorCost(const Graph& cost, const LayoutTask& t
     if (!absl::IsOutOfRange(factor.status()) || shift > 1e-6) return factor;
   }
 }
-
-}  // namespace
 
 // With W the weights, the positions are the bottom eigenvectors of (I − W)ᵀ(I − W) after the
 // constant one, and so the top ones of its inverse.
@@ -57,5 +55,17 @@ absl::StatusOr<FittedLayout> FitLle(const LayoutTask& task) {
   }
   return fit;
 }
+
+absl::StatusOr<v1::Model> TrainLle(const v1::JobSpec& spec, Cluster& cluster) {
+  ManifoldJob job(spec, spec.lle());
+  job.fit = FitLle;
+  job.adapt = AdaptNeighbors;
+  job.fits_distinct_rows = true;
+  return TrainManifold(std::move(job), cluster);
+}
+
+}  // namespace
+
+MethodDef LleMethod() { return ManifoldMethod(v1::JobSpec::kLle, TrainLle); }
 
 }  // namespace lowrank

@@ -1,7 +1,8 @@
 // t-SNE (van der Maaten and Hinton, 2008), with the schedule of Belkina and others (2019).
 #include <cmath>
 
-#include "common/core/methods/manifold/layout.h"
+#include "common/base/text.h"
+#include "common/core/methods/manifold/manifold.h"
 #include "common/core/methods/manifold/neighbors/affinities.h"
 #include "common/core/methods/manifold/tsne/barnes_hut.h"
 
@@ -116,14 +117,12 @@ class Descent {
   int64_t steps_ = 0;
 };
 
-}  // namespace
-
 absl::StatusOr<FittedLayout> FitTsne(const LayoutTask& task) {
   constexpr double kStartingSpread = 1e-4, kPlacingPerplexity = 5;
   constexpr float kEarlyExaggeration = 12;
   FittedLayout fit{};
   ASSIGN_OR_RETURN(const Graph affinities, JointAffinities(task));
-  ASSIGN_OR_RETURN(const Matrix start, StartingPositions(task, affinities, v1::START_PCA, fit));
+  ASSIGN_OR_RETURN(const Matrix start, StartingPositions(task, affinities, fit));
   Descent descent(affinities, kStartingSpread * start, task.context);
   const int64_t steps = task.options.iterations();
   for (int64_t step = 0; step < steps; ++step) {
@@ -140,5 +139,35 @@ absl::StatusOr<FittedLayout> FitTsne(const LayoutTask& task) {
   fit.rule.set_neighbors(std::min(task.points.size(), static_cast<int64_t>(3 * perplexity)));
   return fit;
 }
+
+absl::Status AdaptPerplexity(ManifoldJob& job, int64_t points, Cluster& cluster) {
+  const int64_t others = points - 1;
+  job.options.set_neighbors(std::min(job.options.neighbors(), others));
+  // At the number of others, every row would be as near as any.
+  if (job.given.perplexity() >= static_cast<double>(others))
+    return InvalidArgument(
+        "`perplexity` is {}, but for the {} to fit it must be below {}, and best below a third of "
+        "that",
+        job.given.perplexity(), DescribePoints(job, points), others);
+  const double highest = std::max(static_cast<double>(others) / 3, 1.0);
+  if (job.given.has_perplexity() || job.options.perplexity() <= highest) return absl::OkStatus();
+  job.options.set_perplexity(highest);
+  cluster.Warn("`perplexity` is lowered to {:.3g}, for {}", highest, DescribePoints(job, points));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::Model> TrainTsne(const v1::JobSpec& spec, Cluster& cluster) {
+  ManifoldJob job(spec, spec.tsne());
+  // Beyond three times the perplexity, affinities are negligible (van der Maaten, 2014).
+  job.options.set_neighbors(static_cast<int64_t>(3 * job.options.perplexity()));
+  job.fit = FitTsne;
+  job.adapt = AdaptPerplexity;
+  job.fits_distinct_rows = true;
+  return TrainManifold(std::move(job), cluster);
+}
+
+}  // namespace
+
+MethodDef TsneMethod() { return ManifoldMethod(v1::JobSpec::kTsne, TrainTsne); }
 
 }  // namespace lowrank

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "common/core/linalg/columns.h"
-#include "common/core/methods/manifold/layout.h"
+#include "common/core/methods/manifold/manifold.h"
 #include "common/core/methods/manifold/neighbors/affinities.h"
 #include "common/core/methods/manifold/umap/umap_forces.h"
 
@@ -89,8 +89,6 @@ class SimdGroups {
   Eigen::ArrayXf values_;  // k × kSimdGroup for each group.
 };
 
-}  // namespace
-
 // In an epoch each point moves against where the others were when it began. So threads share no
 // writes, and the result is repeatable.
 absl::StatusOr<FittedLayout> FitUmap(const LayoutTask& task) {
@@ -99,8 +97,7 @@ absl::StatusOr<FittedLayout> FitUmap(const LayoutTask& task) {
       0.4F;  // Weak pushes let the parts of a cluster pass others, and meet.
   FittedLayout fit{};
   ASSIGN_OR_RETURN(const Graph affinities, FuzzyUnion(task));
-  ASSIGN_OR_RETURN(const Matrix start,
-                   StartingPositions(task, affinities, v1::START_SPECTRAL, fit));
+  ASSIGN_OR_RETURN(const Matrix start, StartingPositions(task, affinities, fit));
   const Vector widths = start.colwise().maxCoeff() - start.colwise().minCoeff();
   SimdGroups groups(
       affinities,
@@ -126,5 +123,23 @@ absl::StatusOr<FittedLayout> FitUmap(const LayoutTask& task) {
   fit.rule.mutable_umap()->set_b(curve.b);
   return fit;
 }
+
+// The default epochs are those of umap-learn, which takes fewer for many points.
+absl::Status AdaptUmap(ManifoldJob& job, int64_t points, Cluster& cluster) {
+  if (points > 10'000 && !job.given.has_iterations()) job.options.set_iterations(200);
+  return AdaptNeighbors(job, points, cluster);
+}
+
+absl::StatusOr<v1::Model> TrainUmap(const v1::JobSpec& spec, Cluster& cluster) {
+  ManifoldJob job(spec, spec.umap());
+  job.fit = FitUmap;
+  job.adapt = AdaptUmap;
+  job.fits_distinct_rows = true;
+  return TrainManifold(std::move(job), cluster);
+}
+
+}  // namespace
+
+MethodDef UmapMethod() { return ManifoldMethod(v1::JobSpec::kUmap, TrainUmap); }
 
 }  // namespace lowrank

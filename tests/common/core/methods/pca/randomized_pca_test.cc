@@ -144,11 +144,16 @@ TEST(RandomizedPcaTest, FewPassesKeepOnlyWhatTheyFound) {
 }
 
 TEST(PcaPlanTest, ChoosesByCostAndMemory) {
-  JobShape shape{.rows = {},
-                 .server_memory_bytes = int64_t{16} << 30,
-                 .worker_memory_bytes = int64_t{16} << 30};
+  ShardCluster cluster({Gaussian(2, 2, 1)});
+  JobShape& shape = cluster.job_shape;
+  shape.server_memory_bytes = shape.worker_memory_bytes = int64_t{16} << 30;
   const auto choice = [&](double n, double d, double density = 1) {
-    return Must(ChooseSolver(KeepComponents(50), {n, d, n * d * density, density < 1}, shape));
+    shape.features = static_cast<int64_t>(d);
+    shape.rows = static_cast<int64_t>(n);
+    shape.estimated_rows = n;
+    shape.estimated_values = n * d * density;
+    shape.sparse = density < 1;
+    return Must(MakePlan(KeepComponents(50), 0, cluster)).solver;
   };
   EXPECT_EQ(choice(1e6, 784), Solver::kScatter);
   EXPECT_EQ(choice(1e7, 4096), Solver::kScatter);

@@ -1,5 +1,5 @@
-#include "common/core/methods/pca/merge.h"
-#include "common/core/methods/pca/minka.h"
+#include "common/core/methods/pca/pca.h"
+#include "common/core/methods/pca/sufficient_statistics.h"
 #include "common/core/model/alignment.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_check.h"
@@ -25,34 +25,34 @@ SufficientStatistics SomeSummaryOf(const Matrix& rows, Dice& dice) {
   return summary;
 }
 
-TEST(JoinTest, AnyFormsOverAnyColumnsGiveTheSummaryOfAllTheRows) {
+TEST(MergeTest, AnyFormsOverAnyColumnsGiveTheSummaryOfAllTheRows) {
   ForSeeds(150, [](Dice& dice) {
     const int64_t d = dice.Between(2, 24);
-    const MergeOptions options{.is_svd = dice.OneOf({false, true}), .memory_bytes = 1 << 20};
+    const bool is_svd = dice.OneOf({false, true});
     Matrix all = Gaussian(dice.Between(1, 8), d, dice.Seed());
-    SufficientStatistics joined = SomeSummaryOf(all, dice);
+    SufficientStatistics merged = SomeSummaryOf(all, dice);
     for (int part = 0; part < 3; ++part) {
       Matrix rows = Gaussian(dice.Between(1, 12), d, dice.Seed()).array() + part;
       rows.col(dice.Between(0, d - 1)).setZero();
       SufficientStatistics added = SomeSummaryOf(rows, dice);
-      joined = dice.OneOf({false, true}) ? Must(Merge(joined, added, options))
-                                         : Must(Merge(added, joined, options));
+      merged = dice.OneOf({false, true}) ? Must(Merge(merged, added, is_svd, 1 << 20))
+                                         : Must(Merge(added, merged, is_svd, 1 << 20));
       all = (Matrix(all.rows() + rows.rows(), d) << all, rows).finished();
     }
     const Matrix scatter = TwoPassScatter(all);
-    EXPECT_TRUE(joined.is_exact);
-    EXPECT_EQ(joined.count, all.rows());
-    EXPECT_LE(Distance(joined.mean, all.colwise().mean()), 1e-14);
-    EXPECT_LE(Distance(joined.squares, scatter.diagonal().transpose()), 1e-11);
-    const Matrix found = std::move(joined).ToMoments().TakeScatter();
+    EXPECT_TRUE(merged.is_exact);
+    EXPECT_EQ(merged.count, all.rows());
+    EXPECT_LE(Distance(merged.mean, all.colwise().mean()), 1e-14);
+    EXPECT_LE(Distance(merged.squares, scatter.diagonal().transpose()), 1e-11);
+    const Matrix found = std::move(merged).ToMoments().TakeScatter();
     EXPECT_LE(Distance(found.selfadjointView<Eigen::Upper>(), scatter), 1e-11);
   });
 }
 
-TEST(JoinTest, WhatWouldNotFitIsRefused) {
+TEST(MergeTest, WhatWouldNotFitIsRefused) {
   const SufficientStatistics part =
       SufficientStatistics::OfRows(Gaussian(60, 100, 1), Vector::Ones(60));
-  EXPECT_THAT(Merge(part, part, {.memory_bytes = 100'000}), FailsWith("`mode=randomized`"));
+  EXPECT_THAT(Merge(part, part, false, 100'000), FailsWith("`mode=randomized`"));
 }
 
 TEST(MostLikelyRankTest, FindsPlantedComponentsAboveTiedNoise) {

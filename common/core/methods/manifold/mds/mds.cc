@@ -1,9 +1,10 @@
 #include <cmath>
 
-#include "common/core/methods/manifold/layout.h"
+#include "common/core/methods/manifold/manifold.h"
 #include "common/core/methods/manifold/mds/stress.h"
 
 namespace lowrank {
+namespace {
 
 // From the classical solution, every point takes a Guttman step at once.
 absl::StatusOr<FittedLayout> FitSmacof(const LayoutTask& task) {
@@ -47,6 +48,29 @@ absl::StatusOr<FittedLayout> FitSmacof(const LayoutTask& task) {
   fit.rule.set_neighbors(1);
   fit.rule.mutable_smacof();
   return fit;
+}
+
+absl::StatusOr<v1::Model> TrainMds(const v1::JobSpec& spec, Cluster& cluster) {
+  ManifoldJob job(spec, spec.mds());
+  if (job.options.smacof()) {
+    constexpr int64_t kDefaultLandmarks = 2000;  // Each step visits every pair of them.
+    job.options.set_landmarks(kDefaultLandmarks);
+    job.fit = FitSmacof;
+    job.square_matrices = 1;
+  }
+  return TrainManifold(std::move(job), cluster);
+}
+
+}  // namespace
+
+MethodDef MdsMethod() {
+  MethodDef mds = ManifoldMethod(v1::JobSpec::kMds, TrainMds);
+  mds.traits.linear = true;
+  mds.validate = [](const v1::JobSpec& spec) {
+    if (spec.mds().smacof() || !spec.mds().has_iterations()) return absl::OkStatus();
+    return InvalidArgument("`method=mds` does not use `iterations` without `smacof`; leave it out");
+  };
+  return mds;
 }
 
 }  // namespace lowrank

@@ -3,10 +3,8 @@
 #include "common/core/linalg/columns.h"
 #include "common/core/linalg/factors.h"
 #include "common/core/linalg/leading_eigenpairs.h"
-#include "common/core/methods/pca/minka.h"
-#include "common/core/methods/pca/pca_options.h"
+#include "common/core/methods/pca/pca.h"
 #include "common/core/methods/pca/scatter.h"
-#include "common/core/methods/pca/solvers.h"
 
 namespace lowrank {
 namespace {
@@ -24,26 +22,29 @@ LinearFit FitOf(int64_t count, const Standardization& scaling, Eigenpairs pairs)
 }
 
 // `total` is the trace, which for an inexact summary is more than the sum of the values.
-CountRule KeepRule(const v1::PcaOptions& options, const SufficientStatistics& summary,
+CountRule KeepRule(const v1::PcaOptions& options, const SufficientStatistics& statistics,
                    double total = 0) {
-  return [&options, total, count = summary.count, weight = summary.weight](const Vector& values) {
+  return [&options, total, count = statistics.count,
+          weight = statistics.weight](const Vector& values) {
     if (options.mle()) return MostLikelyRank(values, weight);
     return ComponentsToKeep(options, values, total > 0 ? total : values.sum(),
                             std::min(count, values.size()));
   };
 }
 
-absl::StatusOr<LinearFit> SolveScatter(SufficientStatistics summary, const LinearMethod& method,
+absl::StatusOr<LinearFit> SolveScatter(SufficientStatistics statistics, const LinearMethod& method,
                                        const ExecutionContext& context) {
-  constexpr double kResolvedShare = 1e-6;  // Squaring leaves ten digits of those above it.
+  // S has 16 digits of its largest eigenvalue, and so ten of any above this share of that.
+  constexpr double kResolvedShare = 1e-6;
   const v1::PcaOptions& options = method.options;
-  const CountRule keep = KeepRule(options, summary);
-  const Scatter scatter(std::move(summary).ToMoments(), !options.no_center(),
+  const CountRule keep = KeepRule(options, statistics);
+  const Scatter scatter(std::move(statistics).ToMoments(), !options.no_center(),
                         options.standardize());
   std::optional<Eigenpairs> leading;
   if (options.has_components())
     leading = TryLeadingEigenpairs(scatter.matrix(), options.components(), context);
-  ASSIGN_OR_RETURN(Eigenpairs pairs, leading ? *leading : TopEigenpairs(scatter.matrix(), keep));
+  ASSIGN_OR_RETURN(Eigenpairs pairs,
+                   leading ? std::move(*leading) : TopEigenpairs(scatter.matrix(), keep));
   const bool is_too_coarse =
       method.is_svd ? pairs.values[pairs.vectors.rows() - 1] < kResolvedShare * pairs.values[0]
                     : !IsFast(options) && scatter.Float32IsTooCoarse(pairs);
@@ -55,45 +56,47 @@ absl::StatusOr<LinearFit> SolveScatter(SufficientStatistics summary, const Linea
   return fit;
 }
 
-absl::StatusOr<LinearFit> SolveFactor(SufficientStatistics summary, const v1::PcaOptions& options,
+absl::StatusOr<LinearFit> SolveFactor(SufficientStatistics statistics,
+                                      const v1::PcaOptions& options,
                                       const ExecutionContext& context) {
-  const Standardization scaling(summary.weight, summary.mean, summary.squares, !options.no_center(),
-                                options.standardize());
-  const bool is_centered = summary.form == SufficientStatistics::Form::kFactor;
+  const Standardization scaling(statistics.weight, statistics.mean, statistics.squares,
+                                !options.no_center(), options.standardize());
+  const bool is_centered = statistics.form == SufficientStatistics::Form::kFactor;
   const bool lacks_mean = is_centered && options.no_center();
 
   // Make it a factor of Σzᵀz, with a row for each component that is wanted.
-  Matrix& factor = summary.spread;
+  Matrix& factor = statistics.spread;
   const int64_t rows = factor.rows(),
                 wanted = std::max(rows + (lacks_mean ? 1 : 0), options.components());
   factor.conservativeResize(wanted, Eigen::NoChange);
   factor.bottomRows(wanted - rows).setZero();
   if (is_centered) factor.array().rowwise() *= scaling.varies.array();
-  if (lacks_mean) factor.row(rows) = std::sqrt(summary.weight) * summary.mean;
+  if (lacks_mean) factor.row(rows) = std::sqrt(statistics.weight) * statistics.mean;
   factor.array().rowwise() /= scaling.scale.array();
 
   ASSIGN_OR_RETURN(
       Eigenpairs pairs,
-      TopOfFactor(factor, KeepRule(options, summary, summary.is_exact ? 0 : scaling.total),
+      TopOfFactor(factor, KeepRule(options, statistics, statistics.is_exact ? 0 : scaling.total),
                   context));
+  // A factor resolves singular values down to some roundings of its norm, and these are squares.
   ZeroUpTo(std::pow(64 * kEpsilon, 2) * scaling.total, pairs.values);
-  LinearFit fit = FitOf(summary.count, scaling, std::move(pairs));
-  if (!summary.is_exact) fit.remainder = scaling.total - fit.values.sum();
+  LinearFit fit = FitOf(statistics.count, scaling, std::move(pairs));
+  if (!statistics.is_exact) fit.remainder = scaling.total - fit.values.sum();
   return fit;
 }
 
 }  // namespace
 
-absl::StatusOr<LinearFit> SolveSummary(SufficientStatistics summary, const LinearMethod& method,
-                                       const Cluster& cluster) {
-  RETURN_IF_ERROR(CheckPcaSize(method.options, summary.count, cluster.shape().features));
-  summary.Widen(PaddedTo(method.options.components(), summary.columns));
-  std::vector<int64_t> columns = summary.columns;
-  v1::KeptSummary kept = summary.ToProto();
+absl::StatusOr<LinearFit> Decompose(SufficientStatistics statistics, const LinearMethod& method,
+                                    const Cluster& cluster) {
+  RETURN_IF_ERROR(CheckPcaSize(method.options, statistics.count, cluster.shape().features));
+  statistics.Widen(PaddedTo(method.options.components(), statistics.columns));
+  std::vector<int64_t> columns = statistics.columns;
+  v1::KeptSummary kept = statistics.ToProto();
   ASSIGN_OR_RETURN(LinearFit fit,
-                   summary.form == SufficientStatistics::Form::kScatter
-                       ? SolveScatter(std::move(summary), method, cluster.context())
-                       : SolveFactor(std::move(summary), method.options, cluster.context()));
+                   statistics.form == SufficientStatistics::Form::kScatter
+                       ? SolveScatter(std::move(statistics), method, cluster.context())
+                       : SolveFactor(std::move(statistics), method.options, cluster.context()));
   fit.columns = std::move(columns);
   fit.summary = std::move(kept);
   return fit;

@@ -1,21 +1,20 @@
-// What an update or a merge takes over from earlier PCA or SVD versions, its parents.
+// Updating and merging PCA or SVD versions, which are called the parents of the result.
 #pragma once
 
 #include <optional>
 #include <vector>
 
-#include "common/core/methods/pca/linear_model.h"
-#include "common/core/methods/pca/sufficient_statistics.h"
+#include "common/core/methods/pca/pca.h"
 #include "common/core/summaries/column_means.h"
 
 namespace lowrank {
 
-// The first that names its columns, or else the first. The others are matched to it.
+// The first parent that names its columns, or else the first. The others are matched to it.
 const v1::Model& NamingParent(const std::vector<v1::Model>& parents);
 
 // Of all the parents' rows, with their columns in the order of that one's.
 struct PriorStatistics {
-  SufficientStatistics summary;
+  SufficientStatistics statistics;
   std::optional<ColumnMeans> means = {};  // Of the features, before any base model.
   bool converged = true;
 };
@@ -27,5 +26,9 @@ absl::Status CheckParents(const std::vector<v1::Model>& parents, const v1::PcaOp
 absl::StatusOr<PriorStatistics> LoadPriorStatistics(const std::vector<v1::Model>& parents,
                                                     const LinearMethod& method,
                                                     int64_t memory_bytes);
+
+// Trains on the prior rows and any that the cluster has. Exact if the prior statistics are.
+absl::StatusOr<v1::Model> UpdateLinear(const LinearMethod& method, const PriorStatistics& prior,
+                                       Cluster& cluster);
 
 }  // namespace lowrank

@@ -1,0 +1,22 @@
+// The conventions for variances and signs that every method's components follow.
+#pragma once
+
+#include <cstdint>
+
+#include "common/core/linalg/matrix.h"
+#include "lowrank/v1/model.pb.h"
+
+namespace lowrank {
+
+// Sets the values up to `noise` to 0.
+void ZeroUpTo(double noise, Vector& values);
+
+// Whether the largest entry in magnitude is negative, or the first among near ties.
+bool HasWrongSign(const Vector& entries);
+void FixSigns(Matrix& components);
+
+// From the kept eigenvalues of the scatter of rows of that total weight, and the sum of the others.
+v1::Spectrum MakeSpectrum(double weight, const Vector& values, double remainder,
+                          int64_t dimensions);
+
+}  // namespace lowrank
