@@ -3,6 +3,7 @@
 #
 #   tests/bench/run.sh [kernel|manifold] --data DIR [--suites NAME...] [--scale F] [--threads N] [--repeats N]
 #   tests/bench/run.sh overheads [the same, without --data]
+#   tests/bench/run.sh baseline --baseline OTHER/bin/lowrank [the same]
 #   tests/bench/run.sh kernel-plot --data DIR [-o OUT.svg]
 #   tests/bench/run.sh chart|scaling
 set -euo pipefail
@@ -13,7 +14,7 @@ case ${1:-} in
   kernel) script=kernel_compare && shift ;;
   kernel-plot) script=kernel_plot && shift ;;
   manifold) script=manifold_compare && shift ;;
-  chart | overheads | scaling) script=$1 && shift ;;
+  baseline | chart | overheads | scaling) script=$1 && shift ;;
 esac
 
 "$root/deploy/install-deps.sh" bench
