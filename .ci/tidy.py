@@ -45,7 +45,16 @@ def passes(build: Path, unit: dict[str, str]) -> bool:
     return True
 
 
+def check_thread_safety_is_on() -> None:
+    """A wrong setting would turn the analysis off silently, so show it an unguarded access."""
+    command = [TIDY, "--quiet", str(ROOT / "tests/support/mutex_probe.cc"), "--", "-std=c++20"]
+    found = subprocess.run(command, capture_output=True, text=True).stdout
+    if found.count("error: writing variable 'count_' requires holding mutex") != 1:
+        sys.exit(f"clang-tidy did not report exactly the one unguarded access:\n{found}")
+
+
 def main() -> None:
+    check_thread_safety_is_on()
     build = Path(sys.argv[1]).resolve()
     units = json.loads((build / "compile_commands.json").read_text())
     units = [unit for unit in units if not unit["file"].startswith(f"{build}/proto/")]

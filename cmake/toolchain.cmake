@@ -29,6 +29,30 @@ if(LOWRANK_SANITIZE)
   add_link_options(-fsanitize=${LOWRANK_SANITIZE})
 endif()
 
+# Debian's Abseil is not built with ThreadSanitizer, so the linker sends our calls of its locks
+# through wrappers that announce them. The symbols' names include Abseil's inline namespace.
+if(LOWRANK_SANITIZE STREQUAL thread)
+  find_file(ABSL_OPTIONS absl/base/options.h REQUIRED)
+  file(STRINGS ${ABSL_OPTIONS} namespace REGEX "^#define ABSL_OPTION_INLINE_NAMESPACE_NAME ")
+  string(REGEX REPLACE ".* " "" namespace ${namespace})
+  string(LENGTH ${namespace} length)
+  set(absl_prefix _ZN4absl${length}${namespace})
+
+  set(wrappers ${PROJECT_SOURCE_DIR}/tests/support/tsan_mutex.cc)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${wrappers})
+  add_library(tsan_mutex STATIC ${wrappers})
+  set_target_properties(tsan_mutex PROPERTIES POSITION_INDEPENDENT_CODE ON)
+  target_compile_definitions(tsan_mutex PRIVATE ABSL_PREFIX="${absl_prefix}")
+  target_link_libraries(tsan_mutex PUBLIC absl::synchronization)
+  file(READ ${wrappers} text)
+  string(REGEX MATCHALL "\"[0-9][A-Za-z0-9_]+\"" symbols "${text}")
+  list(TRANSFORM symbols REPLACE "\"(.*)\"" "LINKER:--wrap=${absl_prefix}\\1")
+  target_link_options(tsan_mutex INTERFACE ${symbols})
+  link_libraries($<BUILD_INTERFACE:tsan_mutex>)
+
+  add_executable(mutex_probe ${PROJECT_SOURCE_DIR}/tests/support/mutex_probe.cc)
+endif()
+
 set(LOWRANK_WARNINGS -Wall -Wextra -Wpedantic -Wshadow -Wnon-virtual-dtor -Woverloaded-virtual)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
   list(APPEND LOWRANK_WARNINGS -Wno-restrict)  # GCC 12 gives it for "text" + std::string.

@@ -11,6 +11,12 @@ export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/support/tsan.supp"
 export LSAN_OPTIONS="print_suppressions=0 suppressions=$PWD/tests/support/lsan.supp"
 # The matrix products are very slow under a sanitizer.
 [[ $preset == release ]] || export LOWRANK_TEST_PATIENCE=1800
+if [[ $preset == tsan ]]; then
+  # ThreadSanitizer must accept accesses that an absl::Mutex guards, and report one that it does not.
+  cmake --build build/tsan --target mutex_probe
+  build/tsan/bin/mutex_probe
+  grep -q 'ThreadSanitizer: data race' <(build/tsan/bin/mutex_probe unguarded 2>&1)
+fi
 for folder in common server worker client; do
   # The remaining tests go through gRPC, whose locks ThreadSanitizer cannot see.
   if [[ $preset == tsan && $folder == client ]]; then exit 0; fi
