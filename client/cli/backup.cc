@@ -11,7 +11,7 @@ absl::Status BackUp(const std::string& path, Context& context) {
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const std::vector<std::string> damage, client.Backup(path));
   for (const std::string& message : damage) PrintWarning(message);
-  if (context.json()) PrintJson(WrittenBackup{path, damage});
+  if (context.json()) PrintJson({{"output", path}, {"damaged", damage}});
   if (!damage.empty()) {
     return DataLoss("{} holds everything but {}; restore or delete each", path,
                     Counted(std::ssize(damage), "damaged version"));
@@ -24,9 +24,8 @@ absl::Status BackUp(const std::string& path, Context& context) {
 
 void AddBackup(Command program, Context& context) {
   const auto path = std::make_shared<std::string>();
-  Command command =
-      context.AddCommand(program, "backup", "Copy every version and job, while the server runs");
-  command.Add("DIR", *path, "A new directory, which a server can take as its --state-dir")
+  Command command = context.AddCommand(program, "backup", "Back up all models and jobs");
+  command.Add("DIR", *path, "A new directory, which a server can later use as its --state-dir")
       .Required();
   command.SetExamples({"lowrank backup backups/monday --server host:7411"});
   command.SetAction([path, &context] { return BackUp(*path, context); });

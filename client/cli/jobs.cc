@@ -1,4 +1,3 @@
-#include <fmt/format.h>
 
 #include "client/cli/commands.h"
 #include "client/cli/follow_job.h"
@@ -11,7 +10,7 @@
 namespace lowrank {
 namespace {
 
-// The result, the error or the progress.
+// The job's result, progress or error.
 std::string Detail(const v1::Job& job) {
   if (job.has_result() && job.spec().has_project()) {
     return fmt::format("projected by {} into {}", VersionName(job.result()),
@@ -41,12 +40,8 @@ absl::Status Show(const Client& client, int64_t id, const Context& context) {
                  {"data", fmt::to_string(fmt::join(job.spec().data(), " "))},
                  {"submitted", UtcTime(job.submit_time_unix_ms())}};
   if (job.end_time_unix_ms() != 0) table.push_back({"ended", UtcTime(job.end_time_unix_ms())});
-  if (!Detail(job).empty()) {
-    table.push_back({job.has_result()     ? "result"
-                     : job.has_progress() ? "progress"
-                                          : "error",
-                     Detail(job)});
-  }
+  const char* heading = job.has_result() ? "result" : job.has_progress() ? "progress" : "error";
+  if (!Detail(job).empty()) table.push_back({heading, Detail(job)});
   context.json() ? PrintJson(job) : PrintTable(table);
   return absl::OkStatus();
 }
@@ -78,9 +73,9 @@ void AddJobs(Command program, Context& context) {
   Command list = context.AddCommand(jobs, "list", "List jobs, newest first");
   list.SetExamples({"lowrank jobs list --server host:7411 --json"});
   list.SetAction([&context] { return ListJobs(context); });
-  AddCommandOnJob(jobs, context, "show", "Show a job as it is now", Show);
-  AddCommandOnJob(jobs, context, "watch", "Follow a job to its end, as train does", FollowJob);
-  AddCommandOnJob(jobs, context, "cancel", "Stop a job, so that it publishes nothing", Cancel);
+  AddCommandOnJob(jobs, context, "show", "Show a job's current state", Show);
+  AddCommandOnJob(jobs, context, "watch", "Show a job's progress until it ends", FollowJob);
+  AddCommandOnJob(jobs, context, "cancel", "Stop a job without saving a model", Cancel);
 }
 
 }  // namespace lowrank

@@ -5,11 +5,14 @@
 #include <string>
 #include <vector>
 
-#include "common/core/model/model_diff.h"
+#include <nlohmann/json.hpp>
+
 #include "lowrank/v1/job.pb.h"
 #include "lowrank/v1/model_service.pb.h"
 
 namespace lowrank {
+
+using Json = nlohmann::ordered_json;
 
 // A file that a command made from a model.
 struct WrittenFile {
@@ -21,37 +24,24 @@ struct WrittenFile {
   std::vector<std::string> notes = {};
 };
 
-struct WrittenBackup {
-  std::string path;
-  std::vector<std::string> damage;
-};
+// The JSON library finds these by name, so that these types and vectors of them convert to Json.
+void to_json(Json& json, const WrittenFile& file);
+namespace v1 {
+void to_json(Json& json, const ModelInfo& info);
+void to_json(Json& json, const GetModelResponse& details);
+void to_json(Json& json, const Job& job);
+void to_json(Json& json, const WorkerInfo& worker);
+}  // namespace v1
 
-struct ComparedModels {
-  v1::ModelInfo first;
-  v1::ModelInfo second;
-  ModelDiff diff;
-};
+// The fields that are set, under their own names. Protobuf's JSON would quote the integers.
+Json FieldsOf(const google::protobuf::Message& message);
 
-// A version of 0 means none.
-struct MovedAlias {
-  std::string model;
-  std::string alias;
-  int64_t version = 0;
-  int64_t previous_version = 0;
-};
+// The fields numbered above `last_known` that are set, with messages flattened. By default these
+// are the fields of ModelInfo that have no layout of their own, such as a new method's results.
+Json ExtraFieldsOf(const google::protobuf::Message& info,
+                   int last_known = v1::ModelInfo::kDiagnosticsFieldNumber);
 
-struct PrunedModel {
-  std::string model;
-  v1::PruneModelResponse versions;
-  bool dry_run = false;
-};
-
-// The fields that are set, under their names.
-std::string OneLineJson(const google::protobuf::Message& message);
-
-// T is any of the above, v1::ModelInfo, v1::GetModelResponse or v1::Job, or a vector of
-// v1::ModelInfo, v1::Job or v1::WorkerInfo.
-template <typename T>
-void PrintJson(const T& value);
+std::string OneLine(const Json& json);
+void PrintJson(const Json& json);
 
 }  // namespace lowrank

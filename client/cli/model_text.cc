@@ -8,7 +8,6 @@
 
 #include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
-#include <fmt/format.h>
 
 #include "client/cli/json_output.h"
 #include "common/base/text.h"
@@ -27,11 +26,12 @@ bool LocaleIsUtf8() {
   return false;
 }
 
-// `share` is of the longest.
-std::string Bar(double share) {
-  constexpr int kLongest = 24;
+// `fraction` is of the longest bar.
+std::string Bar(double fraction) {
+  constexpr int kMaxCells = 24;
   constexpr std::array kEighths = {"", "▏", "▎", "▍", "▌", "▋", "▊", "▉"};
-  const auto eighths = static_cast<size_t>(std::lround(8 * kLongest * std::clamp(share, 0.0, 1.0)));
+  const auto eighths =
+      static_cast<size_t>(std::lround(8 * kMaxCells * std::clamp(fraction, 0.0, 1.0)));
   if (!LocaleIsUtf8()) return std::string((eighths + 4) / 8, '#');
   std::string bar;
   for (size_t i = 0; i < eighths / 8; ++i) bar += "█";
@@ -84,33 +84,30 @@ void AddLdaRows(const v1::LdaInfo& lda, Table& table) {
   if (lda.shrinkage() > 0) table.push_back({"shrinkage", fmt::format("{:.6g}", lda.shrinkage())});
 }
 
-void AddManifoldRows(const v1::ManifoldInfo& about, int64_t rows, Table& table) {
+void AddManifoldRows(const v1::ManifoldInfo& manifold, int64_t rows, Table& table) {
   std::string fitted =
-      about.n_fitted() == rows
+      manifold.n_fitted() == rows
           ? "every row"
           : fmt::format("a uniform sample of {}; the other {} are placed",
-                        Counted(about.n_fitted(), "row"), Grouped(rows - about.n_fitted()));
-  if (about.n_landmarks() < about.n_fitted())
-    fitted += fmt::format(" ({} are distinct)", Grouped(about.n_landmarks()));
+                        Counted(manifold.n_fitted(), "row"), Grouped(rows - manifold.n_fitted()));
+  if (manifold.n_landmarks() < manifold.n_fitted())
+    fitted += fmt::format(" ({} are distinct)", Grouped(manifold.n_landmarks()));
   table.push_back({"fitted", fitted});
-  if (about.has_neighbors())
-    table.push_back(
-        {"neighbours",
-         Grouped(about.neighbors()) +
-             (about.has_recall() ? fmt::format(", by a search that finds {:.1f}% of the true ones",
-                                               100 * about.recall())
-                                 : "")});
-  if (about.has_perplexity())
-    table.push_back({"perplexity", fmt::format("{:.6g}", about.perplexity())});
-  if (about.has_iterations())
-    table.push_back(
-        {"iterations", Grouped(about.iterations()) +
-                           (about.init().empty() ? "" : ", from a " + about.init() + " start")});
-  if (about.has_reconstruction_error())
-    table.push_back({"error", fmt::format("{:.6g}", about.reconstruction_error())});
-  if (about.has_stress()) table.push_back({"stress", fmt::format("{:.6g}", about.stress())});
-  if (about.has_kl_divergence())
-    table.push_back({"divergence", fmt::format("{:.6g}", about.kl_divergence())});
+  const auto add_number = [&](bool is_set, const char* heading, double value) {
+    if (is_set) table.push_back({heading, fmt::format("{:.6g}", value)});
+  };
+  std::string neighbors = Grouped(manifold.neighbors());
+  if (manifold.has_recall())
+    neighbors +=
+        fmt::format(", by a search that finds {:.1f}% of the true ones", 100 * manifold.recall());
+  if (manifold.has_neighbors()) table.push_back({"neighbours", neighbors});
+  add_number(manifold.has_perplexity(), "perplexity", manifold.perplexity());
+  const std::string start = manifold.init().empty() ? "" : ", from a " + manifold.init() + " start";
+  if (manifold.has_iterations())
+    table.push_back({"iterations", Grouped(manifold.iterations()) + start});
+  add_number(manifold.has_reconstruction_error(), "error", manifold.reconstruction_error());
+  add_number(manifold.has_stress(), "stress", manifold.stress());
+  add_number(manifold.has_kl_divergence(), "divergence", manifold.kl_divergence());
 }
 
 std::string MethodOf(const v1::ModelInfo& info) {
@@ -155,9 +152,9 @@ void AddFileRows(const v1::GetModelResponse& details, Table& table) {
                                      Grouped(details.files_size() - kMaxFiles))});
 }
 
-void PrintLoadings(const v1::GetModelResponse& details, int max_loaded) {
+void PrintLoadings(const v1::GetModelResponse& details, int max_components) {
   Table table = {{"component", "largest loadings"}};
-  for (int j = 0; j < std::min(details.loadings_size(), max_loaded); ++j) {
+  for (int j = 0; j < std::min(details.loadings_size(), max_components); ++j) {
     const v1::Loadings& loadings = details.loadings(j);
     std::vector<std::string>& row = table.emplace_back(1, fmt::format("{:>9}", j + 1));
     for (int i = 0; i < std::min(loadings.columns_size(), loadings.values_size()); ++i)
@@ -177,12 +174,13 @@ Table FactsOf(const v1::ModelInfo& info) {
       {"method", MethodOf(info)},
       {"data", Counted(info.n_samples(), "row") + " of " + Counted(info.n_features(), "feature")},
       {"components", std::to_string(info.n_components())},
-      info.job_id() == 0
-          ? std::vector<std::string>{"stored", when}
-          : std::vector<std::string>{
-                "trained", fmt::format("{} by job {}, in {} {} with {} sent", when, info.job_id(),
-                                       info.passes(), info.passes() == 1 ? "pass" : "passes",
-                                       HumanBytes(static_cast<double>(info.bytes_sent())))}};
+      {"stored", when}};
+  if (info.job_id() != 0) {
+    table.back() = {"trained",
+                    fmt::format("{} by job {}, in {} {} with {} sent", when, info.job_id(),
+                                info.passes(), info.passes() == 1 ? "pass" : "passes",
+                                HumanBytes(static_cast<double>(info.bytes_sent())))};
+  }
   if (!info.aliases().empty())
     table.push_back({"aliases", fmt::format("{}", fmt::join(info.aliases(), ", "))});
   AddLineageRows(info, table);
@@ -199,6 +197,11 @@ Table FactsOf(const v1::ModelInfo& info) {
   if (info.has_clustering()) AddClusteringRows(info.clustering(), table);
   if (info.has_lda()) AddLdaRows(info.lda(), table);
   if (info.has_manifold()) AddManifoldRows(info.manifold(), info.n_samples(), table);
+  const Json extra = ExtraFieldsOf(info);
+  for (const auto& [name, value] : extra.items()) {
+    if (value.is_primitive())  // Arrays may be long, so only --json shows them.
+      table.push_back({name, value.is_string() ? value.get<std::string>() : OneLine(value)});
+  }
   for (int i = 0; i < info.notes_size(); ++i)
     table.push_back({i == 0 ? "notes" : "", info.notes(i)});
   return table;
@@ -209,17 +212,17 @@ void PrintModel(const v1::ModelInfo& info, int max_components) {
   if (info.has_spectrum()) PrintSpectrum(info.spectrum(), max_components);
 }
 
-void PrintDetails(const v1::GetModelResponse& details, int max_loaded) {
+void PrintDetails(const v1::GetModelResponse& details, int max_components) {
   const v1::ModelInfo& info = details.info();
   Table table = FactsOf(info);
   if (info.has_options()) {
-    table.push_back({"options", OneLineJson(info.options())});
+    table.push_back({"options", OneLine(FieldsOf(info.options()))});
     table.push_back({"seed", std::to_string(info.options().seed())});
   }
   AddFileRows(details, table);
   PrintTable(table);
   if (info.has_spectrum()) PrintSpectrum(info.spectrum(), INT_MAX);
-  if (!details.loadings().empty()) PrintLoadings(details, max_loaded);
+  if (!details.loadings().empty()) PrintLoadings(details, max_components);
 }
 
 }  // namespace lowrank

@@ -6,13 +6,13 @@
 
 namespace lowrank {
 
-// A heading and a value in each row.
+// What the model is and how it was trained, with a heading and a value in each row.
 Table FactsOf(const v1::ModelInfo& info);
 
 // With the variances of up to `max_components` components.
 void PrintModel(const v1::ModelInfo& info, int max_components);
 
-// With its options, its files, and the loadings of up to `max_loaded` components.
-void PrintDetails(const v1::GetModelResponse& details, int max_loaded);
+// With its options, its files, and the loadings of up to `max_components` components.
+void PrintDetails(const v1::GetModelResponse& details, int max_components);
 
 }  // namespace lowrank

@@ -1,13 +1,12 @@
 #include <climits>
 
-#include <fmt/format.h>
-
 #include "client/cli/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/model_text.h"
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/io/storage/model_ref.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
 namespace {
@@ -30,28 +29,27 @@ absl::Status List(const std::string& name, Context& context) {
 
 absl::Status Show(const std::string& model, std::optional<int64_t> loadings, Context& context) {
   constexpr int64_t kDefaultLoadings = 5;
-  constexpr int kDefaultLoaded = 10;
+  constexpr int kDefaultComponents = 10;
   RETURN_IF_ERROR(AsUsageError(ModelRef::Parse(model).status()));
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   absl::StatusOr<v1::GetModelResponse> details =
       client.GetModelDetails(model, loadings.value_or(kDefaultLoadings));
   if (absl::IsDataLoss(details.status())) {
-    PrintWarning(MessageOf(details.status()));
+    PrintWarning(WithFlags(details.status()));
     ASSIGN_OR_RETURN(*details.emplace().mutable_info(), client.GetModel(model));
   }
   RETURN_IF_ERROR(details.status());
   for (const std::string& warning : details->info().warnings()) PrintWarning(warning);
   context.json() ? PrintJson(*details)
-                 : PrintDetails(*details, loadings ? INT_MAX : kDefaultLoaded);
+                 : PrintDetails(*details, loadings ? INT_MAX : kDefaultComponents);
   return absl::OkStatus();
 }
 
 absl::Status Delete(const std::string& model, Context& context) {
   const absl::StatusOr<ModelRef> ref = ModelRef::Parse(model);
   RETURN_IF_ERROR(AsUsageError(ref.status()));
-  if (!ref->version) {
+  if (!ref->version)
     return AsUsageError(InvalidArgument("name the version to delete, as in {}:1", ref->name));
-  }
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const v1::ModelInfo info, client.GetModel(model));
   RETURN_IF_ERROR(client.DeleteModel(model));
@@ -71,12 +69,15 @@ absl::Status Prune(const PruneFlags& flags, Context& context) {
   ASSIGN_OR_RETURN(const v1::PruneModelResponse pruned,
                    client.PruneModel(flags.name, flags.keep, flags.dry_run));
   if (context.json()) {
-    PrintJson(PrunedModel{flags.name, pruned, flags.dry_run});
+    PrintJson({{"model", flags.name},
+               {"deleted", pruned.deleted()},
+               {"aliased", pruned.aliased()},
+               {"dry_run", flags.dry_run}});
     return absl::OkStatus();
   }
+  const char* verb = flags.dry_run ? "would delete" : "deleted";
   for (const int64_t version : pruned.deleted())
-    Print(
-        fmt::format("{} {}:{}\n", flags.dry_run ? "would delete" : "deleted", flags.name, version));
+    Print(fmt::format("{} {}:{}\n", verb, flags.name, version));
   for (const int64_t version : pruned.aliased())
     Print(fmt::format("{}:{} stays, as it has an alias\n", flags.name, version));
   if (pruned.deleted().empty()) Print("there is nothing to delete\n");
@@ -87,19 +88,18 @@ absl::Status Prune(const PruneFlags& flags, Context& context) {
 
 void AddModels(Command program, Context& context) {
   const auto model = std::make_shared<std::string>();
-  Command models = program.AddCommand("models", "Look at model versions, and manage them");
+  Command models = program.AddCommand("models", "List, inspect and manage model versions");
   models.SetExamples({"lowrank models list", "lowrank models alias faces:3 prod"});
 
   Command list = context.AddCommand(models, "list", "List the versions of every model, or of one");
-  list.Add("NAME", *model, "A model's name");
+  list.Add("NAME", *model, "List only the versions of this model");
   list.SetExamples({"lowrank models list", "lowrank models list faces --json"});
   list.SetAction([model, &context] { return List(*model, context); });
 
-  Command show =
-      context.AddCommand(models, "show", "Show a version, its variances and its loadings");
+  Command show = context.AddCommand(models, "show", "Show a version's variances and loadings");
   const auto loadings = std::make_shared<std::optional<int64_t>>();
   show.Add("MODEL", *model, kModelHelp).Required();
-  show.Add("--loadings", *loadings, "How many of each component's largest entries to show [5]")
+  show.Add("--loadings", *loadings, "How many loadings to show for each component [default: 5]")
       .Range(0, INT64_MAX);
   show.SetExamples({"lowrank models show faces@prod --loadings 10"});
   show.SetAction([model, loadings, &context] { return Show(*model, *loadings, context); });
@@ -107,18 +107,20 @@ void AddModels(Command program, Context& context) {
   AddModelsDiff(models, context);
   AddModelsAlias(models, context);
 
-  Command remove =
-      context.AddCommand(models, "delete", "Delete a version; its number is not reused");
-  remove.Add("MODEL", *model, "A name and a version, as NAME:3").Required();
+  Command remove = context.AddCommand(models, "delete", "Delete one version of a model");
+  remove.Add("MODEL", *model, "The version to delete, as NAME:3; its number is not reused")
+      .Required();
   remove.SetExamples({"lowrank models delete faces:2"});
   remove.SetAction([model, &context] { return Delete(*model, context); });
 
   const auto pruning = std::make_shared<PruneFlags>();
   Command prune =
       context.AddCommand(models, "prune", "Delete old versions, except those that have an alias");
-  prune.Add("NAME", pruning->name, "A model's name").Required();
-  prune.Add("--keep", pruning->keep, "How many of the newest stay").Range(1, INT64_MAX).Required();
-  prune.AddFlag("--dry-run", pruning->dry_run, "Only say what would be deleted");
+  prune.Add("NAME", pruning->name, "The name of the model").Required();
+  prune.Add("--keep", pruning->keep, "How many new versions to keep")
+      .Range(1, INT64_MAX)
+      .Required();
+  prune.AddFlag("--dry-run", pruning->dry_run, "Show what would be deleted, and delete nothing");
   prune.SetExamples({"lowrank models prune faces --keep 5 --dry-run"});
   prune.SetAction([pruning, &context] { return Prune(*pruning, context); });
 }

@@ -25,23 +25,23 @@ absl::Status Alias(const AliasFlags& flags, Context& context) {
   const absl::StatusOr<ModelRef> ref = ModelRef::Parse(flags.model);
   RETURN_IF_ERROR(AsUsageError(ref.ok() ? CheckAliasFlags(flags, *ref) : ref.status()));
   ASSIGN_OR_RETURN(const Client client, context.Connect());
-  MovedAlias moved{ref->name, flags.remove ? ref->alias : flags.alias};
+  const std::string& alias = flags.remove ? ref->alias : flags.alias;
+  v1::SetAliasResponse moved;  // A version of 0 means none.
   if (flags.remove) {
-    ASSIGN_OR_RETURN(moved.previous_version, client.DeleteAlias(flags.model));
+    ASSIGN_OR_RETURN(const int64_t previous, client.DeleteAlias(flags.model));
+    moved.set_previous_version(previous);
   } else {
-    ASSIGN_OR_RETURN(const v1::SetAliasResponse set,
-                     client.SetAlias(flags.model, flags.alias, flags.expected));
-    moved.version = set.version();
-    moved.previous_version = set.previous_version();
+    ASSIGN_OR_RETURN(moved, client.SetAlias(flags.model, alias, flags.expected));
   }
-  const std::string now =
-      flags.remove ? "deleted" : fmt::format("now {}:{}", moved.model, moved.version);
-  const std::string before =
-      moved.previous_version == 0
-          ? ""
-          : fmt::format("; it was {}:{}", moved.model, moved.previous_version);
-  context.json() ? PrintJson(moved)
-                 : Print(fmt::format("{}@{} is {}{}\n", moved.model, moved.alias, now, before));
+  const int64_t now = moved.version(), before = moved.previous_version();
+  const auto or_null = [](int64_t version) { return version == 0 ? Json() : Json(version); };
+  const Json json = {{"model", ref->name},
+                     {"alias", alias},
+                     {"version", or_null(now)},
+                     {"previous_version", or_null(before)}};
+  std::string text = flags.remove ? "deleted" : fmt::format("now {}:{}", ref->name, now);
+  if (before != 0) text += fmt::format("; it was {}:{}", ref->name, before);
+  context.json() ? PrintJson(json) : Print(fmt::format("{}@{} is {}\n", ref->name, alias, text));
   return absl::OkStatus();
 }
 
@@ -52,13 +52,10 @@ void AddModelsAlias(Command models, Context& context) {
   Command command =
       context.AddCommand(models, "alias", "Point an alias to a version, or delete it");
   command.Add("MODEL", flags->model, kModelHelp).Required();
-  command.Add("ALIAS", flags->alias, "Such as prod");
-  const Option expected =
-      command
-          .Add("--expect", flags->expected,
-               "Only if it now points to this version, or is unset if this is 0")
-          .Range(0, INT64_MAX)
-          .Placeholder("VERSION");
+  command.Add("ALIAS", flags->alias, "The alias to set, such as prod");
+  Option expected = command.Add("--expect", flags->expected,
+                                "Fail unless the alias now points to this version; 0 means unset");
+  expected.Range(0, INT64_MAX).Placeholder("VERSION");
   command.AddFlag("--delete", flags->remove, "Delete the alias that MODEL names")
       .Excludes(expected);
   command.SetExamples({"lowrank models alias faces:3 prod",

@@ -24,11 +24,12 @@ std::string Duration(double seconds) {
   return fmt::format("{:.1f} h", seconds / 3600);
 }
 
-std::string Share(int64_t done, int64_t total, int bar_cells) {
-  const double share = std::clamp(static_cast<double>(done) / static_cast<double>(total), 0.0, 1.0);
+std::string PercentDone(int64_t done, int64_t total, int bar_cells) {
+  const double fraction =
+      std::clamp(static_cast<double>(done) / static_cast<double>(total), 0.0, 1.0);
   const std::string bar = fmt::format(
-      "[{:-<{}}] ", std::string(static_cast<size_t>(share * bar_cells), '#'), bar_cells);
-  return fmt::format("{}{:3.0f}%", bar_cells > 0 ? bar : "", std::floor(100 * share));
+      "[{:-<{}}] ", std::string(static_cast<size_t>(fraction * bar_cells), '#'), bar_cells);
+  return fmt::format("{}{:3.0f}%", bar_cells > 0 ? bar : "", std::floor(100 * fraction));
 }
 
 int TerminalColumns() {
@@ -42,11 +43,12 @@ std::string DescribeProgress(const v1::JobProgress& progress, int bar_cells) {
   std::string activity = Printable(progress.activity());
   if (progress.steps_total() > 0)
     return fmt::format("{}  {}", activity,
-                       Share(progress.steps_done(), progress.steps_total(), bar_cells));
+                       PercentDone(progress.steps_done(), progress.steps_total(), bar_cells));
   if (!activity.empty()) return activity;
   const int64_t read = progress.bytes_read(), total = progress.bytes_total();
   if (total <= 0) return "running";
-  std::string text = fmt::format("round {}  {}", progress.round(), Share(read, total, bar_cells));
+  std::string text =
+      fmt::format("round {}  {}", progress.round(), PercentDone(read, total, bar_cells));
   if (read <= 0 || progress.seconds() <= 0) return text;
   const double left =
       static_cast<double>(std::max<int64_t>(total - read, 0)) / static_cast<double>(read);
@@ -73,10 +75,10 @@ void ProgressDisplay::Show(const v1::Job& job) {
                columns - 1);
     has_bar_ = true;
   } else if (SecondsSince(last_line_) >= line_interval_seconds_) {
-    constexpr double kLongestIntervalSeconds = 30;
+    constexpr double kMaxIntervalSeconds = 30;
     fmt::print(stderr, "{}\n", line(0));
     last_line_ = Clock::now();
-    line_interval_seconds_ = std::min(2 * line_interval_seconds_, kLongestIntervalSeconds);
+    line_interval_seconds_ = std::min(2 * line_interval_seconds_, kMaxIntervalSeconds);
   }
 }
 

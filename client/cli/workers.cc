@@ -35,14 +35,14 @@ absl::Status ForgetWorker(const std::string& name, Context& context) {
 void AddWorkers(Command program, Context& context) {
   const auto all = std::make_shared<bool>();
   Command list = context.AddCommand(program, "workers", "List the connected workers");
-  list.AddFlag("--all", *all, "Also the absent ones that jobs would wait for");
+  list.AddFlag("--all", *all, "Also list the absent workers that jobs would wait for");
   list.SetExamples({"lowrank workers --all --server host:7411"});
   list.SetAction([all, &context] { return ListWorkers(*all, context); });
 
   const auto name = std::make_shared<std::string>();
   Command forget =
       context.AddCommand(list, "forget", "Stop jobs from waiting for an absent worker");
-  forget.Add("NAME", *name, "Of a worker or a group").Required();
+  forget.Add("NAME", *name, "The name of a worker or of a group").Required();
   forget.SetExamples({"lowrank workers forget node-7"});
   forget.SetAction([name, &context] { return ForgetWorker(*name, context); });
 }

@@ -2,18 +2,18 @@
 #include <set>
 
 #include "client/report/html.h"
-#include "client/report/palette.h"
 #include "client/report/plot.h"
 #include "client/report/sections.h"
 #include "common/core/engine/chain.h"
 #include "common/core/engine/mean_imputer.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
 namespace {
 
-// A model, one row at a time. For clustering, its scores are those before the centroids.
+// Applies a model to one row at a time. For clustering, its scores are those before the centroids.
 class RowMapper {
  public:
   static absl::StatusOr<RowMapper> Of(const v1::Model& model) {
@@ -70,12 +70,12 @@ struct Coordinate {
 std::string Scatter(const Coordinate& x, const Coordinate& y,
                     const std::vector<std::string>& colours) {
   constexpr int kHeight = 360;
-  const bool is_crowded = x.values.size() > 1000;
+  const bool has_many_points = x.values.size() > 1000;
   Plot plot(Scale(x.title, x.values.minCoeff(), x.values.maxCoeff()),
             Scale(y.title, y.values.minCoeff(), y.values.maxCoeff()), kHeight);
   for (int64_t i = 0; i < x.values.size(); ++i)
     plot.AddDot(x.values[i], y.values[i], colours.empty() ? kBlue : colours[i],
-                is_crowded ? 1.6 : 3, 0.7);
+                has_many_points ? 1.6 : 3, 0.7);
   return plot.ToSvg();
 }
 
@@ -106,16 +106,14 @@ absl::StatusOr<std::string> ScoresSection(const v1::ModelInfo& info, const Sampl
   const std::string rows = n == data.total ? fmt::format("All {}", Counted(n, "row"))
                                            : fmt::format("A uniform sample of {} of the {}",
                                                          Grouped(n), Counted(data.total, "row"));
-  return Section("Scores",
-                 fmt::format("{}{}.", rows,
-                             labels.empty()    ? ""
-                             : data.has_labels ? ", coloured by label"
-                                               : ", coloured by cluster"),
-                 fmt::format("{}<div class=\"panels\">{}</div>", colouring.legend, plots));
+  const char* colours = labels.empty()    ? ""
+                        : data.has_labels ? ", coloured by label"
+                                          : ", coloured by cluster";
+  return Section("Scores", rows + colours + ".", colouring.legend + Div("panels", plots));
 }
 
-// The first of each label, and then others from all through the file.
-std::vector<const SampledRows::Row*> ChooseExamples(const SampledRows& data, int64_t count) {
+// The indices of the first row of each label, and then of rows spread evenly through the file.
+std::vector<int64_t> ChooseExamples(const SampledRows& data, int64_t count) {
   const int64_t n = std::ssize(data.rows);
   count = std::min(count, n);
   std::set<std::string> seen;
@@ -124,10 +122,7 @@ std::vector<const SampledRows::Row*> ChooseExamples(const SampledRows& data, int
     if (seen.insert(data.rows[i].label).second) chosen.insert(i);
   }
   for (int64_t i = 0; i < count && std::ssize(chosen) < count; ++i) chosen.insert(i * n / count);
-  std::vector<const SampledRows::Row*> examples;
-  examples.reserve(chosen.size());
-  for (const int64_t i : chosen) examples.push_back(&data.rows[i]);
-  return examples;
+  return {chosen.begin(), chosen.end()};
 }
 
 struct Examples {
@@ -137,13 +132,13 @@ struct Examples {
 };
 
 absl::StatusOr<Examples> Rebuild(const SampledRows& data, int64_t count, RowMapper& mapper) {
-  const std::vector<const SampledRows::Row*> rows = ChooseExamples(data, count);
-  const int64_t d = rows[0]->values.cols();
-  if (constexpr int64_t kWidest = int64_t{1} << 22; d > kWidest)
+  const std::vector<int64_t> rows = ChooseExamples(data, count);
+  const int64_t d = data.rows[0].values.cols();
+  if (constexpr int64_t kMaxWidth = int64_t{1} << 22; d > kMaxWidth)
     return ResourceExhausted("the rows are too wide to show");
   Examples examples{{}, Matrix(rows.size(), d), Matrix(rows.size(), d)};
   for (int64_t i = 0; i < std::ssize(rows); ++i) {
-    const SampledRows::Row& row = *rows[i];
+    const SampledRows::Row& row = data.rows[rows[i]];
     examples.titles.push_back(fmt::format("row {}{}", Grouped(row.number + 1),
                                           row.label.empty() ? "" : ": " + row.label));
     examples.originals.row(i) = mapper.Filled(row.values.view());
@@ -164,7 +159,7 @@ std::string ExamplesAsPictures(const Examples& examples, const ImageShape& image
         PictureOfRow(examples.rebuilt.row(i), image, lowest, highest, title + ", reconstructed"),
         Element("figcaption", title));
   }
-  return fmt::format("<div class=\"pictures\">{}</div>", figures);
+  return Div("pictures", figures);
 }
 
 std::string ExamplesAsTable(const v1::ModelInfo& info, const Examples& examples,
@@ -189,7 +184,7 @@ std::string ReconstructionsSection(const v1::ModelInfo& info, const SampledRows&
   constexpr int64_t kMaxColumns = 16;
   const absl::StatusOr<Examples> examples = Rebuild(data, image ? 10 : 5, mapper);
   if (!examples.ok())
-    return Section(kHeading, fmt::format("There are none: {}.", MessageOf(examples.status())), "");
+    return Section(kHeading, fmt::format("There are none: {}.", WithFlags(examples.status())), "");
   const std::string source = Counted(info.n_components(), "component");
   if (image)
     return Section(kHeading,

@@ -12,6 +12,10 @@ std::string Escaped(std::string_view text);
 // An element around some text.
 std::string Element(std::string_view tag, std::string_view text);
 
+inline std::string Div(const std::string& css_class, const std::string& html) {
+  return "<div class=\"" + css_class + "\">" + html + "</div>";
+}
+
 std::string Section(std::string_view heading_text, std::string_view lead_text,
                     std::string_view html);
 

@@ -14,17 +14,17 @@
 namespace lowrank {
 namespace {
 
-std::optional<ImageShape> Fitting(int64_t height, int64_t width, int64_t channels,
-                                  int64_t features) {
-  constexpr int64_t kLongestSide = 4096;
-  if (std::min(width, height) < 1 || std::max(width, height) > kLongestSide ||
+std::optional<ImageShape> ShapeIfValid(int64_t height, int64_t width, int64_t channels,
+                                       int64_t features) {
+  constexpr int64_t kMaxSide = 4096;
+  if (std::min(width, height) < 1 || std::max(width, height) > kMaxSide ||
       (channels != 1 && channels != 3) || width * height * channels != features)
     return std::nullopt;
   return ImageShape{static_cast<int>(width), static_cast<int>(height), static_cast<int>(channels)};
 }
 
-uint8_t Level(double share) {
-  return static_cast<uint8_t>(std::lround(255 * (share > 0 ? std::min(share, 1.0) : 0)));
+uint8_t Level(double fraction) {
+  return static_cast<uint8_t>(std::lround(255 * (fraction > 0 ? std::min(fraction, 1.0) : 0)));
 }
 
 std::string ImageElement(const std::vector<uint8_t>& pixels, const ImageShape& shape, int channels,
@@ -46,7 +46,7 @@ absl::StatusOr<ImageShape> ImageShape::Parse(std::string_view text, int64_t feat
   const int64_t width = ParseInteger(text.substr(0, cross)).value_or(0);
   const int64_t height = ParseInteger(text.substr(std::min(cross + 1, text.size()))).value_or(0);
   for (const int channels : {1, 3}) {
-    if (const std::optional<ImageShape> shape = Fitting(height, width, channels, features))
+    if (const std::optional<ImageShape> shape = ShapeIfValid(height, width, channels, features))
       return *shape;
   }
   return InvalidArgument(
@@ -57,27 +57,30 @@ absl::StatusOr<ImageShape> ImageShape::Parse(std::string_view text, int64_t feat
 
 std::optional<ImageShape> ImageShape::OfRowShape(std::span<const int64_t> dimensions,
                                                  int64_t features) {
-  if (dimensions.size() == 2) return Fitting(dimensions[0], dimensions[1], 1, features);
+  if (dimensions.size() == 2) return ShapeIfValid(dimensions[0], dimensions[1], 1, features);
   if (dimensions.size() != 3) return std::nullopt;
-  if (auto shape = Fitting(dimensions[0], dimensions[1], dimensions[2], features)) return shape;
-  std::optional<ImageShape> shape = Fitting(dimensions[1], dimensions[2], dimensions[0], features);
+  if (auto shape = ShapeIfValid(dimensions[0], dimensions[1], dimensions[2], features))
+    return shape;
+  std::optional<ImageShape> shape =
+      ShapeIfValid(dimensions[1], dimensions[2], dimensions[0], features);
   if (shape) shape->is_planar = true;
   return shape;
 }
 
-std::optional<ImageShape> ImageShape::Guess(const Matrix& patterns) {
-  constexpr int64_t kShortestSide = 8;
-  constexpr double kClearly = 0.2;
-  const int64_t d = patterns.cols(), side = std::llround(std::sqrt(d));
-  if (side < kShortestSide || side * side != d) return std::nullopt;
-  const Matrix centered = patterns.colwise() - patterns.rowwise().mean();
-  const auto likeness = [&](int64_t lag) {
+std::optional<ImageShape> ImageShape::Guess(const Matrix& rows) {
+  constexpr int64_t kMinSide = 8;
+  constexpr double kMargin = 0.2;
+  const int64_t d = rows.cols(), side = std::llround(std::sqrt(d));
+  if (side < kMinSide || side * side != d) return std::nullopt;
+  const Matrix centered = rows.colwise() - rows.rowwise().mean();
+  const auto autocorrelation = [&](int64_t lag) {
     return centered.leftCols(d - lag).cwiseProduct(centered.rightCols(d - lag)).sum() /
            centered.squaredNorm();
   };
-  // A smooth curve is like itself at any short lag, but more so at a shorter.
-  if (likeness(side) > kClearly && likeness(side) > likeness(side / 2) + kClearly)
-    return Fitting(side, side, 1, d);
+  // A smooth curve also correlates at a lag of one line, but more at half that lag.
+  if (autocorrelation(side) > kMargin &&
+      autocorrelation(side) > autocorrelation(side / 2) + kMargin)
+    return ShapeIfValid(side, side, 1, d);
   return std::nullopt;
 }
 

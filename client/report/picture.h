@@ -17,8 +17,8 @@ struct ImageShape {
   // From the dimensions that a file gives its rows, if they are those of a picture.
   static std::optional<ImageShape> OfRowShape(std::span<const int64_t> dimensions,
                                               int64_t features);
-  // A square, if the entries of the `patterns` resemble those one line below them.
-  static std::optional<ImageShape> Guess(const Matrix& patterns);
+  // A square, if the values in `rows` correlate with those one line of pixels below.
+  static std::optional<ImageShape> Guess(const Matrix& rows);
 
   int width = 0;
   int height = 0;

@@ -27,12 +27,12 @@ double RoundedUp(double step) {
 
 Scale::Scale(std::string title, double lowest, double highest, Ticks ticks)
     : title_(std::move(title)) {
-  constexpr double kMaxSteps = 7, kRoom = 0.03, kResolution = 1e-9;
+  constexpr double kMaxSteps = 7, kPadding = 0.03, kResolution = 1e-9;
   const double size = std::max(std::abs(lowest), std::abs(highest));
   const bool has_range = std::isnormal(highest - lowest) && highest - lowest > kResolution * size;
-  const double room = has_range ? kRoom * (highest - lowest) : std::max(size, 1.0) / 2;
-  lowest_ = lowest - room;
-  highest_ = highest + room;
+  const double padding = has_range ? kPadding * (highest - lowest) : std::max(size, 1.0) / 2;
+  lowest_ = lowest - padding;
+  highest_ = highest + padding;
   step_ = RoundedUp((highest_ - lowest_) / kMaxSteps);
   if (ticks == Ticks::kWhole) step_ = std::max(step_, 1.0);
 }
@@ -51,21 +51,21 @@ std::string Scale::Label(double tick) const {
   return fmt::format("{:.{}g}", tick, std::max(needed, 5));
 }
 
-double Plot::Across(double x) const { return kLeft + x_.ShareOf(x) * (kWidth - kLeft - kRight); }
-double Plot::Down(double y) const {
-  return kTop + (1 - y_.ShareOf(y)) * (height_ - kTop - kBottom);
+double Plot::PixelX(double x) const { return kLeft + x_.FractionOf(x) * (kWidth - kLeft - kRight); }
+double Plot::PixelY(double y) const {
+  return kTop + (1 - y_.FractionOf(y)) * (height_ - kTop - kBottom);
 }
 
 void Plot::AddLine(const Vector& x, const Vector& y, std::string_view colour) {
   marks_ += fmt::format(R"(<polyline fill="none" stroke="{}" stroke-width="1.8" points=")", colour);
   for (int64_t i = 0; i < x.size(); ++i)
-    marks_ += fmt::format("{:.1f},{:.1f} ", Across(x[i]), Down(y[i]));
+    marks_ += fmt::format("{:.1f},{:.1f} ", PixelX(x[i]), PixelY(y[i]));
   marks_ += "\"/>\n";
 }
 
 void Plot::AddDot(double x, double y, std::string_view colour, double radius, double opacity) {
   marks_ += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="{}" fill="{}" fill-opacity="{}"/>)",
-                        Across(x), Down(y), radius, colour, opacity);
+                        PixelX(x), PixelY(y), radius, colour, opacity);
 }
 
 std::string Plot::ToSvg() const {
@@ -76,12 +76,12 @@ std::string Plot::ToSvg() const {
                           Escaped(text));
   };
   for (const double tick : x_.ticks()) {
-    grid += fmt::format("M{:.1f} {}V{}", Across(tick), kTop, bottom);
-    label(Across(tick), bottom + 16, "middle", x_.Label(tick));
+    grid += fmt::format("M{:.1f} {}V{}", PixelX(tick), kTop, bottom);
+    label(PixelX(tick), bottom + 16, "middle", x_.Label(tick));
   }
   for (const double tick : y_.ticks()) {
-    grid += fmt::format("M{} {:.1f}H{}", kLeft, Down(tick), right);
-    label(kLeft - 6, Down(tick) + 4, "end", y_.Label(tick));
+    grid += fmt::format("M{} {:.1f}H{}", kLeft, PixelY(tick), right);
+    label(kLeft - 6, PixelY(tick) + 4, "end", y_.Label(tick));
   }
   label((kLeft + right) / 2, height_ - 6, "middle", x_.title());
   return fmt::format(R"svg(<svg viewBox="0 0 {0} {1}" role="img" aria-label="{2} against {3}">

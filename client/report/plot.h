@@ -9,6 +9,18 @@
 
 namespace lowrank {
 
+inline constexpr std::string_view kBlue = "#1f63b5";
+inline constexpr std::string_view kRed = "#c8402f";
+
+struct Colouring {
+  std::vector<std::string> colours;  // One for each label.
+  std::string legend;                // HTML
+};
+
+// A few distinct labels get a colour each. Many numeric labels get a gradient, and among many text
+// labels the rarest share one colour.
+Colouring ColourByLabel(const std::vector<std::string>& labels);
+
 // A linear scale that covers some finite values, with ticks at round numbers.
 class Scale {
  public:
@@ -16,7 +28,7 @@ class Scale {
   Scale(std::string title, double lowest, double highest, Ticks ticks = Ticks::kAny);
 
   const std::string& title() const { return title_; }
-  double ShareOf(double value) const { return (value - lowest_) / (highest_ - lowest_); }
+  double FractionOf(double value) const { return (value - lowest_) / (highest_ - lowest_); }
   std::vector<double> ticks() const;
   std::string Label(double tick) const;
 
@@ -38,8 +50,8 @@ class Plot {
   std::string ToSvg() const;
 
  private:
-  double Across(double x) const;
-  double Down(double y) const;
+  double PixelX(double x) const;
+  double PixelY(double y) const;
 
   Scale x_;
   Scale y_;

@@ -9,17 +9,17 @@ namespace lowrank {
 namespace {
 
 Matrix FirstRows(const SampledRows& data, int64_t width) {
-  constexpr int64_t kEnough = 20;
-  Matrix rows(std::min(kEnough, std::ssize(data.rows)), width);
+  constexpr int64_t kMaxRows = 20;
+  Matrix rows(std::min(kMaxRows, std::ssize(data.rows)), width);
   for (int64_t i = 0; i < rows.rows(); ++i)
     WriteDense(data.rows[i].values.view(), rows.row(i).data());
   return rows;
 }
 
 absl::StatusOr<std::optional<ImageShape>> ImageShapeOf(const v1::ModelInfo& info,
-                                                       const Patterns& patterns,
+                                                       const LeadingComponents& leading,
                                                        const ReportOptions& options) {
-  constexpr int64_t kWidestGuess = int64_t{256} * 256;
+  constexpr int64_t kMaxGuessedWidth = int64_t{256} * 256;
   const int64_t d = info.n_features();
   if (options.image == "none") return std::nullopt;
   if (!options.image.empty()) return ImageShape::Parse(options.image, d);
@@ -27,9 +27,9 @@ absl::StatusOr<std::optional<ImageShape>> ImageShapeOf(const v1::ModelInfo& info
           {info.row_shape().data(), info.row_shape().data() + info.row_shape_size()}, d))
     return shape;
   if (auto shape = ImageShape::OfRowShape(options.row_shape, d)) return shape;
-  if (d > kWidestGuess) return std::nullopt;
-  if (patterns.components.rows() > 0 && info.lineage().after().empty())
-    return ImageShape::Guess(patterns.OverAll(d));
+  if (d > kMaxGuessedWidth) return std::nullopt;
+  if (leading.components.rows() > 0 && info.lineage().after().empty())
+    return ImageShape::Guess(leading.OverAllColumns(d));
   return options.data ? ImageShape::Guess(FirstRows(*options.data, d)) : std::nullopt;
 }
 
@@ -38,8 +38,8 @@ absl::StatusOr<std::optional<ImageShape>> ImageShapeOf(const v1::ModelInfo& info
 absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptions& options) {
   const v1::ModelInfo& info = model.info();
   RETURN_IF_ERROR(At(VersionName(info), CheckModel(model)));
-  ASSIGN_OR_RETURN(const Patterns patterns, Patterns::Of(model));
-  ASSIGN_OR_RETURN(const std::optional<ImageShape> image, ImageShapeOf(info, patterns, options));
+  ASSIGN_OR_RETURN(const LeadingComponents leading, LeadingComponents::Of(model));
+  ASSIGN_OR_RETURN(const std::optional<ImageShape> image, ImageShapeOf(info, leading, options));
 
   std::string html = Element("h1", VersionName(info)) + "\n<dl>";
   for (const std::vector<std::string>& fact : options.facts)
@@ -47,7 +47,7 @@ absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptio
   html += "</dl>\n";
   for (const std::string& warning : info.warnings())
     html += fmt::format("<p class=\"warning\">{}</p>\n", Escaped(warning));
-  html += VarianceSection(info) + LoadingsSection(info, patterns, image);
+  html += VarianceSection(info) + LoadingsSection(info, leading, image);
   if (options.data) {
     ASSIGN_OR_RETURN(const std::string sections, DataSections(model, *options.data, image));
     html += sections;

@@ -15,8 +15,8 @@ struct SampledRows {
     std::string label;
   };
 
-  // Uniformly, and the same each time.
-  static absl::StatusOr<SampledRows> Draw(RowReader& reader, MissingPolicy gaps);
+  // Draws a uniform sample, which is the same each time.
+  static absl::StatusOr<SampledRows> Draw(RowReader& reader, MissingPolicy missing);
 
   std::vector<Row> rows;  // In the file's order, and at least one.
   int64_t total = 0;

@@ -11,12 +11,12 @@
 
 namespace lowrank {
 
-// The first components of a PCA or SVD model.
-struct Patterns {
-  // With no rows for any other model.
-  static absl::StatusOr<Patterns> Of(const v1::Model& model);
+// The first few components of a model that has loadings.
+struct LeadingComponents {
+  // `components` has no rows for any other model.
+  static absl::StatusOr<LeadingComponents> Of(const v1::Model& model);
 
-  Matrix OverAll(int64_t width) const;
+  Matrix OverAllColumns(int64_t width) const;
 
   std::vector<int64_t> columns;
   Matrix components;
@@ -28,7 +28,7 @@ struct Patterns {
 std::string ComponentTitle(const v1::ModelInfo& info, int component);
 
 std::string VarianceSection(const v1::ModelInfo& info);
-std::string LoadingsSection(const v1::ModelInfo& info, const Patterns& patterns,
+std::string LoadingsSection(const v1::ModelInfo& info, const LeadingComponents& leading,
                             const std::optional<ImageShape>& image);
 
 // The scores, and some rows beside their reconstructions.
