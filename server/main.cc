@@ -12,87 +12,70 @@ namespace lowrank {
 namespace {
 
 void AddJobFlags(Command command, JobOptions& jobs) {
-  const std::string heading = "Jobs";
-  command.Add("--max-jobs", jobs.max_running, "Jobs that run at once; others queue")
-      .Range(1, 1024)
-      .Env("LOWRANK_MAX_JOBS")
-      .ShowDefault()
-      .Group(heading);
-  command.Add("--max-queued-jobs", jobs.max_queued, "Further jobs are refused")
-      .Range(0, 1'000'000)
-      .Env("LOWRANK_MAX_QUEUED_JOBS")
-      .ShowDefault()
-      .Group(heading);
-  command
+  DaemonFlags flags{command, "Jobs"};
+  flags.Add("--max-jobs", jobs.max_running, "How many jobs run at once; the others wait in a queue")
+      .Range(1, 1024);
+  flags.Add("--max-queued-jobs", jobs.max_queued, "How many jobs may wait before more are refused")
+      .Range(0, 1'000'000);
+  flags
       .Add("--worker-timeout", jobs.worker_timeout_seconds,
-           "Seconds that a job waits for a worker that it needs")
-      .Range(1, INT64_MAX)
-      .Env("LOWRANK_WORKER_TIMEOUT")
-      .ShowDefault()
-      .Group(heading);
-  command
+           "How many seconds a job waits for a worker that it needs")
+      .Range(1, INT64_MAX);
+  flags
       .Add("--checkpoint-seconds", jobs.checkpoint_seconds,
-           "How often a worker pushes what it has in a long round")
-      .Range(0, INT32_MAX)
-      .Env("LOWRANK_CHECKPOINT_SECONDS")
-      .ShowDefault()
-      .Group(heading);
+           "How often a worker sends its partial result in a long round")
+      .Range(0, INT32_MAX);
 }
 
 void AddAccessFlags(Command command, ServerOptions& options) {
-  const std::string heading = "Access";
-  const auto add = [&](const char* flag, const char* variable, std::string& target,
-                       const char* help) {
-    command.Add(flag, target, help).Placeholder("FILE").Env(variable).Group(heading);
+  DaemonFlags flags{command, "Access"};
+  const auto add_file = [&](const char* flag, std::string& target, const char* help) {
+    flags.Add(flag, target, help).Placeholder("FILE");
   };
-  add("--tls-cert", "LOWRANK_TLS_CERT", options.tls.cert_file, "The server's certificate chain");
-  add("--tls-key", "LOWRANK_TLS_KEY", options.tls.key_file, "Its private key");
-  add("--tls-client-ca", "LOWRANK_TLS_CLIENT_CA", options.tls.client_ca_file,
-      "Require a certificate from these authorities");
-  add("--access-file", "LOWRANK_ACCESS_FILE", options.admission.access_file,
-      "Lines of `ROLE token SECRET` or `ROLE certificate NAME`");
-  command.AddFlag("--insecure", options.insecure, "Listen beyond loopback without those")
+  add_file("--tls-cert", options.tls.cert_file, "The server's certificate chain");
+  add_file("--tls-key", options.tls.key_file, "The private key of the server's certificate");
+  add_file("--tls-client-ca", options.tls.client_ca_file,
+           "Require a client certificate from one of these authorities");
+  add_file("--access-file", options.admission.access_file,
+           "Who may call, in lines of `ROLE token SECRET` or `ROLE certificate NAME`");
+  command.AddFlag("--insecure", options.insecure, "Allow other hosts without TLS or access control")
       .Env("LOWRANK_INSECURE")
-      .Group(heading);
+      .Group(flags.heading);
 }
 
 void AddHttpFlags(Command command, RouteOptions& routes) {
-  const std::string heading = "HTTP";
+  DaemonFlags flags{command, "HTTP"};
   const Option listen =
-      command.Add("--http-listen", routes.listen, "For JSON and SageMaker's routes [off]")
-          .Placeholder("HOST:PORT")
-          .Env("LOWRANK_HTTP_LISTEN")
-          .Group(heading);
-  command.Add("--default-model", routes.default_model, "What /invocations serves")
+      flags
+          .Add("--http-listen", routes.listen,
+               "Serve the JSON and SageMaker routes at this address [default: off]")
+          .Placeholder("HOST:PORT");
+  flags.Add("--default-model", routes.default_model, "The model that /invocations serves")
       .Placeholder("MODEL")
-      .Env("LOWRANK_DEFAULT_MODEL")
-      .Needs(listen)
-      .Group(heading);
+      .Needs(listen);
 }
 
 void AddServerFlags(Command command, ServerOptions& options) {
-  command.Add("--listen", options.listen, "Where to listen; port 0 takes any free one")
+  DaemonFlags flags{command, "Options"};
+  flags.Add("--listen", options.listen, "The address to listen on; port 0 picks a free port")
       .Placeholder("HOST:PORT")
-      .Env("LOWRANK_LISTEN")
       .ShowDefault();
-  command.Add("--state-dir", options.state_dir, "For jobs and models [~/.local/state/lowrank]")
-      .Placeholder("DIR")
-      .Env("LOWRANK_STATE_DIR");
+  flags
+      .Add("--state-dir", options.state_dir,
+           "Where jobs and models are stored [default: ~/.local/state/lowrank]")
+      .Placeholder("DIR");
   AddJobFlags(command, options.jobs);
   AddAccessFlags(command, options);
   AddLimitFlags(command, options);
-  command
+  flags.heading = "Limits";
+  flags
       .Add("--max-connection-age", options.connection_age_seconds,
-           "Seconds until clients must look for new replicas [never]")
-      .Range(1, 1'000'000)
-      .Env("LOWRANK_MAX_CONNECTION_AGE")
-      .Group("Limits");
-  const std::string heading = "As a replica";
-  command.Add("--follow", options.follow, "Serve this server's models, and run no jobs")
-      .Placeholder("HOST:PORT")
-      .Env("LOWRANK_FOLLOW")
-      .Group(heading);
-  AddCredentialFlags(command, options.follow_credentials, heading, "follow-");
+           "Seconds until clients must reconnect, and so find new replicas [default: never]")
+      .Range(1, 1'000'000);
+  flags.heading = "As a replica";
+  flags.Add("--follow", options.follow, "Copy and serve the models of this server, and run no jobs")
+      .Placeholder("HOST:PORT");
+  AddCredentialFlags(command, options.follow_credentials, flags.heading, "follow-");
 }
 
 absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& daemon) {
@@ -102,7 +85,7 @@ absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& da
         AsUsageError(At("--default-model", ModelRef::Parse(routes.default_model).status())));
   options.follow_credentials = WithVariables(options.follow_credentials, "LOWRANK_FOLLOW_");
   RETURN_IF_ERROR(daemon.Begin());
-  absl::StatusOr<std::unique_ptr<Server>> started = Server::Start(options, daemon.metrics());
+  auto started = Server::Start(options, daemon.metrics());
   RETURN_IF_ERROR(UsageErrorIfInvalid(started.status()));
   std::unique_ptr<Server> server = *std::move(started);
   std::unique_ptr<HttpServer> http;

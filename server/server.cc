@@ -13,13 +13,10 @@
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
-#include "common/base/text.h"
 #include "common/service/rpc/channel.h"
-#include "common/service/rpc/tls.h"
 #include "server/coordinator/job_manager.h"
-#include "server/coordinator/services.h"
+#include "server/services.h"
 #include "server/serving/projector.h"
-#include "server/serving/services.h"
 
 namespace lowrank {
 namespace {
@@ -36,19 +33,20 @@ void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
   // gRPC would widen each stream's window until a push that waits for its turn is buffered whole.
   builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
-  // The admission counts a request once it has arrived. This caps those that are on their way. gRPC
-  // enforces it by resetting any streams it likes, so one allowed request must not come near it.
-  const int64_t ample =
+  // Admission control counts a request once it has arrived. This caps those that are on their way.
+  // gRPC enforces it by resetting any streams it likes, so one allowed request must not come near
+  // it.
+  const int64_t buffer_bytes =
       std::max(options.admission.memory_bytes(), 4 * (options.max_request_mib << 20));
   grpc::ResourceQuota quota;
-  quota.Resize(std::min(ample, AvailableResources().memory_bytes / 2));
+  quota.Resize(std::min(buffer_bytes, AvailableResources().memory_bytes / 2));
   quota.SetMaxThreads(static_cast<int>(4 * options.admission.max_requests + kMaxWorkerCalls));
   builder.SetResourceQuota(quota);
 }
 
-// What a server has and a replica lacks.
-struct Training {
-  Training(const JobOptions& options, StateDirectory& state, ModelStore& models)
+// The parts that run jobs, which a replica lacks.
+struct Coordinator {
+  Coordinator(const JobOptions& options, StateDirectory& state, ModelStore& models)
       : job_store(state),
         worker_store(state),
         jobs(options, job_store, models, pool, options.embedded ? "" : state.JournalsPath()) {}
@@ -74,15 +72,16 @@ class RunningServer final : public Server {
       : state_(std::move(state)), admission_(std::move(admission)), models_(*state_) {}
   ~RunningServer() override { Drain(2); }
 
-  absl::Status Assemble(const ServerOptions& options, Metrics& metrics) {
+  absl::Status CreateServices(const ServerOptions& options, Metrics& metrics) {
     if (options.follow.empty()) {
-      Training& training = training_.emplace(options.jobs, *state_, models_);
-      if (!options.jobs.embedded) RETURN_IF_ERROR(training.pool.RememberIn(training.worker_store));
-      training.ReportTo(metrics);
+      Coordinator& coordinator = coordinator_.emplace(options.jobs, *state_, models_);
+      if (!options.jobs.embedded)
+        RETURN_IF_ERROR(coordinator.pool.RememberIn(coordinator.worker_store));
+      coordinator.ReportTo(metrics);
       services_["lowrank.v1.TrainingService"] =
-          MakeTrainingService(*admission_, training.jobs, training.pool);
+          MakeTrainingService(*admission_, coordinator.jobs, coordinator.pool);
       services_["lowrank.v1.WorkerService"] =
-          MakeWorkerService(*admission_, training.jobs, training.pool);
+          MakeWorkerService(*admission_, coordinator.jobs, coordinator.pool);
     } else {
       ASSIGN_OR_RETURN(auto channel,
                        At("--follow", Dial(options.follow, options.follow_credentials)));
@@ -113,8 +112,7 @@ class RunningServer final : public Server {
     if (!listen.empty()) builder.AddListeningPort(listen, credentials_, &port);
     for (const auto& [name, service] : services_) builder.RegisterService(service.get());
     // Before any call, so that a watcher finds its job.
-    const bool resumes = training_ && !options.jobs.embedded;
-    if (resumes) RETURN_IF_ERROR(training_->jobs.Resume());
+    if (coordinator_ && !options.jobs.embedded) RETURN_IF_ERROR(coordinator_->jobs.Resume());
     grpc_ = builder.BuildAndStart();
     if (!grpc_) {
       return Unavailable(
@@ -131,9 +129,9 @@ class RunningServer final : public Server {
   void Drain(double seconds) override {
     if (!grpc_ || std::exchange(drained_, true)) return;
     grpc_->GetHealthCheckService()->Shutdown();
-    if (training_) {
-      training_->jobs.Stop();
-      training_->pool.Close();
+    if (coordinator_) {
+      coordinator_->jobs.Stop();
+      coordinator_->pool.Close();
     }
     const auto deadline =
         std::chrono::system_clock::now() + std::chrono::milliseconds(std::llround(seconds * 1000));
@@ -157,10 +155,10 @@ class RunningServer final : public Server {
   const std::unique_ptr<StateDirectory> state_;
   const std::unique_ptr<AdmissionController> admission_;
   ModelStore models_;
-  std::optional<Training> training_;
+  std::optional<Coordinator> coordinator_;
   std::unique_ptr<Follower> follower_;
   std::optional<Projector> projector_;
-  std::map<std::string, std::unique_ptr<grpc::Service>> services_;
+  std::map<std::string, ServicePtr> services_;
   std::shared_ptr<grpc::ServerCredentials> credentials_;
   std::unique_ptr<grpc::Server> grpc_;
   std::string address_;
@@ -192,7 +190,7 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   ASSIGN_OR_RETURN(auto state, StateDirectory::Open(directory));
   if (!options.jobs.embedded) RETURN_IF_ERROR(state->ClaimForServer());
   auto server = std::make_unique<RunningServer>(std::move(state), std::move(admission));
-  RETURN_IF_ERROR(server->Assemble(options, metrics));
+  RETURN_IF_ERROR(server->CreateServices(options, metrics));
   RETURN_IF_ERROR(server->Serve(options));
   return server;
 }

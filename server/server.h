@@ -3,7 +3,6 @@
 #include <memory>
 #include <string>
 
-#include "common/base/status.h"
 #include "common/service/rpc/credentials.h"
 #include "server/access/admission_controller.h"
 #include "server/coordinator/job_options.h"
@@ -26,7 +25,7 @@ struct ServerOptions {
   // Allows listening beyond loopback without TLS, or without knowing who calls.
   bool insecure = false;
   int64_t max_request_mib = 256;
-  // After which a client is asked to reconnect.
+  // A client is asked to reconnect after this long.
   std::optional<int64_t> connection_age_seconds = {};
 
   // HOST:PORT of a server. If set, this is a replica, which copies its models and runs no jobs.
@@ -34,7 +33,7 @@ struct ServerOptions {
   Credentials follow_credentials = {};
 };
 
-// Refuses to listen at an address that strangers could call, or listen to.
+// Fails if other hosts could call `address` without credentials, or read its traffic.
 absl::Status CheckExposure(const std::string& address, const ServerOptions& options);
 
 // The parameter server, or a replica of it, with gRPC's health and reflection. Destroying it drains
@@ -50,7 +49,7 @@ class Server {
   virtual std::string address() const = 0;
   virtual std::shared_ptr<grpc::Channel> InProcessChannel() const = 0;
   virtual bool is_ready() const = 0;
-  // For other protocols to share.
+  // The HTTP server shares these.
   virtual AdmissionController& admission() = 0;
   virtual Projector& projector() = 0;
 

@@ -8,13 +8,13 @@ namespace lowrank {
 absl::Status ServerLink::Call(const std::function<absl::Status(grpc::ClientContext&)>& call) {
   grpc::ClientContext context;
   {
-    const std::lock_guard lock(mutex_);
+    const absl::MutexLock lock(&mutex_);
     RETURN_IF_ERROR(closed_);
     calls_.insert(&context);
   }
   absl::Status status = WithinMemory([&] { return call(context); });
   {
-    const std::lock_guard lock(mutex_);
+    const absl::MutexLock lock(&mutex_);
     calls_.erase(&context);
     RETURN_IF_ERROR(closed_);
   }
@@ -23,7 +23,7 @@ absl::Status ServerLink::Call(const std::function<absl::Status(grpc::ClientConte
 }
 
 void ServerLink::Close(const absl::Status& reason) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   closed_.Update(reason);
   for (grpc::ClientContext* call : calls_) call->TryCancel();
 }

@@ -2,10 +2,9 @@
 
 #include <functional>
 #include <memory>
-#include <mutex>
-#include <optional>
 #include <set>
 
+#include <absl/synchronization/mutex.h>
 #include <grpcpp/channel.h>
 
 #include "common/base/status.h"
@@ -28,7 +27,7 @@ class ServerLink {
   // Cancels every call, now and later.
   void Close(const absl::Status& reason);
 
-  // Only after Join's first message.
+  // These may be called only after Join's first message.
   absl::Status ReportFiles(int64_t job_id, v1::FileListing listing);
   absl::StatusOr<v1::RoundPlan> GetPlan(const v1::RunTask& task);
   absl::StatusOr<v1::Lease> TakeSplit(const v1::RoundId& round);
@@ -43,9 +42,9 @@ class ServerLink {
   const std::unique_ptr<v1::WorkerService::Stub> stub_;
   int64_t session_ = 0;
 
-  std::mutex mutex_;
-  absl::Status closed_;                   // Guarded by mutex_.
-  std::set<grpc::ClientContext*> calls_;  // Guarded by mutex_.
+  absl::Mutex mutex_;
+  absl::Status closed_ ABSL_GUARDED_BY(mutex_);
+  std::set<grpc::ClientContext*> calls_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

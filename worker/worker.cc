@@ -1,15 +1,15 @@
 #include "worker/worker.h"
 
 #include <atomic>
-#include <condition_variable>
 #include <thread>
 
 #include <absl/cleanup/cleanup.h>
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/resources.h"
 #include "common/base/text.h"
 #include "common/base/thread_pool.h"
-#include "common/core/simd/gram.h"
+#include "common/service/log/flag_spelling.h"
 #include "common/service/log/log.h"
 #include "worker/listing.h"
 #include "worker/pass_runner.h"
@@ -35,9 +35,14 @@ class RunningWorker final : public Worker {
     thread_ = std::jthread([this](const std::stop_token& stop) { KeepJoining(stop); });
   }
 
+  ~RunningWorker() override {
+    thread_.request_stop();
+    const absl::MutexLock lock(&mutex_);
+    stopping_ = true;
+  }
+
   void WaitUntilJoined() override {
-    std::unique_lock lock(mutex_);
-    changed_.wait(lock, [&] { return sessions_ > 0; });
+    const absl::MutexLock lock(&mutex_, absl::Condition(&has_joined_));
   }
 
   bool is_joined() const override { return is_joined_; }
@@ -45,25 +50,30 @@ class RunningWorker final : public Worker {
   void ReportTo(Metrics& metrics) override {
     metrics.Watch("lowrank_worker_joined", "1 while the worker is in a session.",
                   [this] { return is_joined_ ? 1 : 0; });
-    metrics.Watch("lowrank_worker_sessions_total", "Times that it has joined.",
-                  [this] { return sessions_.load(); });
-    metrics.Watch("lowrank_worker_rounds_in_flight", "Rounds that it is working on.",
-                  [this] { return rounds_.load(); });
-    metrics.Watch("lowrank_worker_rows_read_total", "Rows that it has read.",
-                  [this] { return worker_.rows_read.load(); });
-    metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.",
-                  [this] { return pushes_.load(); });
+    metrics.Watch("lowrank_worker_sessions_total", "Times that it has joined.", sessions_);
+    metrics.Watch("lowrank_worker_rounds_in_flight", "Rounds that it is working on.", [this] {
+      const absl::MutexLock lock(&mutex_);
+      return rounds_;
+    });
+    metrics.Watch("lowrank_worker_rows_read_total", "Rows that it has read.", worker_.rows_read);
+    metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.", pushes_);
   }
 
   void Drain(double seconds) override {
     draining_ = true;
-    std::unique_lock lock(mutex_);
-    changed_.wait_for(lock, std::chrono::duration<double>(seconds), [&] { return rounds_ == 0; });
+    const absl::MutexLock lock(&mutex_);
+    mutex_.AwaitWithTimeout(absl::Condition(this, &RunningWorker::IsIdle), absl::Seconds(seconds));
   }
 
  private:
-  // A call that fails has either found the round over or closed the link, so its error needs no
-  // care.
+  bool IsIdle() const ABSL_SHARED_LOCKS_REQUIRED(mutex_) { return rounds_ == 0; }
+
+  void CountRounds(int change) {
+    const absl::MutexLock lock(&mutex_);
+    rounds_ += change;
+  }
+
+  // A call that fails has either found the round over or closed the link, so errors are ignored.
   void RunRound(const v1::RunTask& task, ServerLink& link) {
     const v1::RoundId& round = task.round();
     const absl::StatusOr<v1::RoundPlan> plan = link.GetPlan(task);
@@ -91,28 +101,25 @@ class RunningWorker final : public Worker {
           .IgnoreError();
     }
     if (draining_) return;  // Its split is freed when the session ends.
-    ++rounds_;
+    CountRounds(1);
     RunRound(task.run(), link);
-    const std::lock_guard lock(mutex_);
-    --rounds_;
-    changed_.notify_all();
+    CountRounds(-1);
   }
 
   void KeepJoining(const std::stop_token& stop) {
-    constexpr std::chrono::milliseconds kPause(200);
-    for (absl::StatusCode last_complaint = absl::StatusCode::kOk; !stop.stop_requested();) {
-      const absl::Status ended = RunSession(stop, last_complaint);
-      if (std::exchange(last_complaint, ended.code()) != ended.code() && !stop.stop_requested()) {
+    for (absl::StatusCode last_logged = absl::StatusCode::kOk; !stop.stop_requested();) {
+      const absl::Status ended = RunSession(stop, last_logged);
+      if (std::exchange(last_logged, ended.code()) != ended.code() && !stop.stop_requested()) {
         LogWarning(
-            fmt::format("no session with the server, and will keep trying: {}", MessageOf(ended)));
+            fmt::format("no session with the server, and will keep trying: {}", WithFlags(ended)));
       }
-      std::unique_lock lock(mutex_);
-      changed_.wait_for(lock, stop, kPause, [] { return false; });
+      const absl::MutexLock lock(&mutex_);
+      mutex_.AwaitWithTimeout(absl::Condition(&stopping_), absl::Milliseconds(200));
     }
   }
 
   // Returns why the session ended, after its tasks have.
-  absl::Status RunSession(const std::stop_token& stop, absl::StatusCode& last_complaint) {
+  absl::Status RunSession(const std::stop_token& stop, absl::StatusCode& last_logged) {
     ServerLink link(server_);
     const std::stop_callback on_stop(stop,
                                      [&] { link.Close(Cancelled("the worker is stopping")); });
@@ -124,11 +131,11 @@ class RunningWorker final : public Worker {
       }
       LogInfo(fmt::format("joined as {}, with {} and {} kernels", info_.name(),
                           Counted(info_.threads(), "thread"), info_.kernels()));
-      last_complaint = absl::StatusCode::kOk;
-      const std::lock_guard lock(mutex_);
+      last_logged = absl::StatusCode::kOk;
       is_joined_ = true;
       ++sessions_;
-      changed_.notify_all();
+      const absl::MutexLock lock(&mutex_);
+      has_joined_ = true;
     });
   }
 
@@ -136,12 +143,12 @@ class RunningWorker final : public Worker {
   WorkerContext worker_;
   v1::WorkerInfo info_;
 
-  std::mutex mutex_;
-  std::condition_variable_any changed_;
-  // Changes to these two are signalled under mutex_.
-  std::atomic<int64_t> sessions_ = 0;
-  std::atomic<int64_t> rounds_ = 0;
+  absl::Mutex mutex_;
+  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
+  bool has_joined_ ABSL_GUARDED_BY(mutex_) = false;
+  int64_t rounds_ ABSL_GUARDED_BY(mutex_) = 0;  // In progress.
 
+  std::atomic<int64_t> sessions_ = 0;
   std::atomic<bool> is_joined_ = false;
   std::atomic<bool> draining_ = false;
   std::atomic<int64_t> pushes_ = 0;

@@ -33,7 +33,7 @@ class Worker {
   virtual bool is_joined() const = 0;
   virtual void ReportTo(Metrics& metrics) = 0;
 
-  // Takes no more splits, and waits that long for those in hand to be read and pushed.
+  // Takes no more splits, and waits up to `seconds` for the current ones to be read and pushed.
   virtual void Drain(double seconds) = 0;
 };
 

@@ -6,7 +6,6 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
 #include <absl/strings/str_join.h>
-#include <fmt/format.h>
 #include <openssl/sha.h>
 
 #include "common/base/text.h"
@@ -16,7 +15,8 @@
 namespace lowrank {
 namespace {
 
-constexpr std::array<std::pair<std::string_view, Roles>, 3> kRoles = {
+using NamedRole = std::pair<std::string_view, Roles>;
+constexpr std::array<NamedRole, 3> kRoles = {
     {{"worker", kWorkerRole}, {"operator", kOperatorRole}, {"projection", kProjectionRole}}};
 
 std::string Digest(std::string_view token) {
@@ -62,9 +62,8 @@ absl::Status AccessList::AddLine(std::string_view line) {
   for (std::string_view word; !(word = TakeWord(line)).empty() && word[0] != '#';)
     words.emplace_back(word);
   if (words.empty()) return absl::OkStatus();
-  const auto* const role = std::find_if(kRoles.begin(), kRoles.end(), [&](const auto& each) {
-    return each.first == absl::AsciiStrToLower(words[0]);
-  });
+  const auto* const role =
+      std::ranges::find(kRoles, absl::AsciiStrToLower(words[0]), &NamedRole::first);
   if (role == kRoles.end()) return InvalidArgument("the role must be {}", RoleNames(~Roles{0}));
   if (words.size() == 3 && absl::EqualsIgnoreCase(words[1], "token")) {
     RETURN_IF_ERROR(ValidateToken(words[2]));

@@ -9,7 +9,7 @@
 
 namespace lowrank {
 
-// A set of the three roles.
+// A bit set of the three roles.
 using Roles = unsigned;
 inline constexpr Roles kWorkerRole = 1;
 inline constexpr Roles kOperatorRole = 2;
@@ -17,7 +17,7 @@ inline constexpr Roles kProjectionRole = 4;
 
 std::string RoleNames(Roles roles);  // "worker or operator"
 
-// What a call shows of its sender.
+// The credentials that a call presents.
 struct Caller {
   std::string authorization = {};       // The header, if any.
   std::vector<std::string> names = {};  // Of its verified certificate.
@@ -30,7 +30,7 @@ class AccessList {
   // An error quotes nothing, since any word might be a secret.
   static absl::StatusOr<AccessList> Parse(std::string_view text);
 
-  // Those of its token and its certificate together.
+  // The roles of the caller's token and certificate together.
   Roles RolesOf(const Caller& caller) const;
 
  private:

@@ -1,5 +1,7 @@
 #include "server/access/admission_controller.h"
 
+#include <algorithm>
+
 #include <absl/cleanup/cleanup.h>
 
 #include "common/base/resources.h"
@@ -10,31 +12,21 @@ namespace {
 
 // A method that is not named here is refused to everyone.
 Roles AllowedRoles(const std::string& method) {
-  constexpr Roles kProjecting = kProjectionRole | kOperatorRole;
-  constexpr Roles kFollowing = kWorkerRole | kOperatorRole;  // A replica copies the models.
-  static const std::map<std::string, Roles> rules = {
-      {"Project", kProjecting},        {"ProjectStream", kProjecting},
-      {"Reconstruct", kProjecting},    {"GetModel", kProjecting},
-      {"Score", kProjecting},          {"ModelInfer", kProjecting},
-      {"ModelMetadata", kProjecting},  {"ModelReady", kProjecting},
-      {"ServerMetadata", kProjecting}, {"Invocations", kProjecting},
-
-      {"ListModels", kFollowing},      {"ExportModel", kFollowing},
-
-      {"DeleteModel", kOperatorRole},  {"Backup", kOperatorRole},
-      {"SubmitJob", kOperatorRole},    {"GetJob", kOperatorRole},
-      {"WatchJob", kOperatorRole},     {"ListJobs", kOperatorRole},
-      {"CancelJob", kOperatorRole},    {"ListWorkers", kOperatorRole},
-      {"ForgetWorker", kOperatorRole}, {"PruneModel", kOperatorRole},
-      {"SetAlias", kOperatorRole},     {"DeleteAlias", kOperatorRole},
-      {"ImportModel", kOperatorRole},
-
-      {"Join", kWorkerRole},           {"ReportFiles", kWorkerRole},
-      {"GetPlan", kWorkerRole},        {"TakeSplit", kWorkerRole},
-      {"ReportProgress", kWorkerRole}, {"PushSummary", kWorkerRole},
+  const auto is_one_of = [&](std::initializer_list<std::string_view> names) {
+    return std::ranges::find(names, method) != names.end();
   };
-  const auto found = rules.find(method);
-  return found == rules.end() ? 0 : found->second;
+  if (is_one_of({"Project", "ProjectStream", "Reconstruct", "Score", "GetModel", "Invocations",
+                 "ModelInfer", "ModelMetadata", "ModelReady", "ServerMetadata"}))
+    return kProjectionRole | kOperatorRole;
+  if (is_one_of({"Join", "ReportFiles", "GetPlan", "TakeSplit", "ReportProgress", "PushSummary"}))
+    return kWorkerRole;
+  // A replica copies the models with these.
+  if (is_one_of({"ListModels", "ExportModel"})) return kWorkerRole | kOperatorRole;
+  if (is_one_of({"SubmitJob", "GetJob", "WatchJob", "ListJobs", "CancelJob", "ListWorkers",
+                 "ForgetWorker", "DeleteModel", "PruneModel", "SetAlias", "DeleteAlias",
+                 "ImportModel", "Backup"}))
+    return kOperatorRole;
+  return 0;
 }
 
 }  // namespace
@@ -43,7 +35,7 @@ int64_t AdmissionOptions::memory_bytes() const {
   return memory_mib ? *memory_mib << 20 : AvailableResources().memory_bytes / 4;
 }
 
-bool Quota::TryTake(int64_t amount) {
+bool Quota::TryAcquire(int64_t amount) {
   int64_t used = used_;
   do {
     if (amount > total_ - used) return false;
@@ -59,7 +51,7 @@ absl::Status CallContext::Check() {
 }
 
 absl::Status CallContext::Reserve(int64_t bytes) {
-  if (memory_.TryTake(bytes)) {
+  if (memory_.TryAcquire(bytes)) {
     reserved_ += bytes;
     return absl::OkStatus();
   }
@@ -115,7 +107,7 @@ double AdmissionController::SecondsIdle() const {
   return is_busy ? 0 : SecondsSince(last_call_end_);
 }
 
-Quota& AdmissionController::PlacesFor(const std::string& method) {
+Quota& AdmissionController::CallQuota(const std::string& method) {
   const Roles roles = AllowedRoles(method);
   if ((roles & kProjectionRole) != 0) return projection_calls_;
   return roles == kWorkerRole ? worker_calls_ : management_calls_;
@@ -126,25 +118,25 @@ absl::Status AdmissionController::Admit(const std::string& method, const Caller&
   const Clock::time_point start = Clock::now();
   absl::Status outcome = WithinMemory([&]() -> absl::Status {
     RETURN_IF_ERROR(Authorize(method, caller));
-    Quota& places = PlacesFor(method);
-    if (!places.TryTake(1)) {
+    const RevocationWatcher::Call watched{[&] { return Authorize(method, caller).ok(); },
+                                          connection.hang_up};
+    Quota& quota = CallQuota(method);
+    if (!quota.TryAcquire(1)) {
       return ResourceExhausted(
           "the server has {} under way; try again soon, or raise its --max-requests",
-          Counted(places.total(), "such call"));
+          Counted(quota.total(), "such call"));
     }
-    const absl::Cleanup leave = [&] {
+    const absl::Cleanup on_exit = [&] {
+      if (watcher_) watcher_->Remove(watched);
       last_call_end_ = Clock::now();
-      places.GiveBack(1);
+      quota.Release(1);
     };
-    CallContext call_context(memory_, [&] {
+    if (watcher_) watcher_->Add(watched);
+    CallContext call(memory_, [&] {
       RETURN_IF_ERROR(connection.is_wanted());
       return Authorize(method, caller);
     });
-    std::optional<RevocationWatcher::Watch> watch;
-    if (watcher_)
-      watch.emplace(
-          *watcher_, [&] { return Authorize(method, caller).ok(); }, connection.hang_up);
-    return handler(call_context);
+    return handler(call);
   });
   metrics_.CountCall(method, outcome.code(), SecondsSince(start));
   return outcome;

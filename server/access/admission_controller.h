@@ -14,19 +14,19 @@ namespace lowrank {
 
 struct AdmissionOptions {
   std::string access_file = {};            // Empty: every caller has every role.
-  int64_t max_requests = 512;              // At once, for projection and again for management.
-  std::optional<int64_t> memory_mib = {};  // For requests and replies. Unset: a quarter of it all.
+  int64_t max_requests = 512;              // Concurrent calls of each kind: projection, management.
+  std::optional<int64_t> memory_mib = {};  // For calls. Unset: a quarter of the memory.
 
   int64_t memory_bytes() const;
 };
 
-// A fixed amount that is lent and never waited for. Thread-safe.
+// A fixed amount of a resource. Acquiring it fails rather than waits. Thread-safe.
 class Quota {
  public:
   explicit Quota(int64_t total) : total_(total) {}
 
-  bool TryTake(int64_t amount);
-  void GiveBack(int64_t amount) { used_ -= amount; }
+  bool TryAcquire(int64_t amount);
+  void Release(int64_t amount) { used_ -= amount; }
   int64_t total() const { return total_; }
   int64_t used() const { return used_; }
 
@@ -35,7 +35,7 @@ class Quota {
   std::atomic<int64_t> used_ = 0;
 };
 
-// One call that was let in.
+// The state of one admitted call.
 class CallContext {
  public:
   // `recheck` fails once the call is cancelled, late or no longer allowed.
@@ -44,11 +44,11 @@ class CallContext {
   CallContext(const CallContext&) = delete;
   ~CallContext() { Release(); }
 
-  // For long work to call often, and stop at an error.
+  // Long work calls this often, and stops if it fails.
   absl::Status Check();
   // Counts memory against the server's cap, until Release or the end of the call.
   absl::Status Reserve(int64_t bytes);
-  void Release() { memory_.GiveBack(std::exchange(reserved_, 0)); }
+  void Release() { memory_.Release(std::exchange(reserved_, 0)); }
 
  private:
   Quota& memory_;
@@ -57,10 +57,10 @@ class CallContext {
   int64_t reserved_ = 0;
 };
 
-// What a protocol offers of one call.
+// A call's connection, whatever its protocol.
 struct Connection {
   std::function<absl::Status()> is_wanted;  // Fails once the caller has stopped waiting.
-  std::function<void()> hang_up;            // Called from another thread.
+  std::function<void()> hang_up;            // Cancels the call, from another thread.
 };
 
 // Every call of every protocol passes here, to be authorised, limited and counted. Thread-safe.
@@ -68,14 +68,14 @@ class AdmissionController {
  public:
   using Handler = std::function<absl::Status(CallContext&)>;
 
-  // `max_worker_calls` is apart, since each worker keeps a call open.
+  // Workers' calls have a limit of their own, since each worker keeps a call open.
   static absl::StatusOr<std::unique_ptr<AdmissionController>> Open(const AdmissionOptions& options,
                                                                    int64_t max_worker_calls,
                                                                    Metrics& metrics);
 
   bool checks_callers() const { return access_ != nullptr; }
 
-  // Since a call was last under way.
+  // The time since a call was last in progress.
   double SecondsIdle() const;
 
   absl::Status Admit(const std::string& method, const Caller& caller, const Connection& connection,
@@ -84,13 +84,13 @@ class AdmissionController {
  private:
   AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls, Metrics& metrics);
   absl::Status Authorize(const std::string& method, const Caller& caller) const;
-  Quota& PlacesFor(const std::string& method);
+  Quota& CallQuota(const std::string& method);
 
   Metrics& metrics_;
   std::shared_ptr<WatchedFile<AccessList>> access_;
   std::optional<RevocationWatcher> watcher_;  // If there is an access list.
   Quota memory_;
-  // Apart, so that a flood of one kind does not shut out the others.
+  // Separate, so that a flood of one kind does not shut out the others.
   Quota projection_calls_;
   Quota management_calls_;
   Quota worker_calls_;

@@ -1,63 +1,69 @@
-// gRPC's calls through the admission. Services use gRPC's "streamed" handlers, which leave a
-// request unread until its caller has been let in.
+// Defines gRPC handlers that pass through admission control. They are gRPC's "streamed" handlers,
+// which leave a request unread until its caller has been admitted.
 #pragma once
-
-#include <type_traits>
 
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/sync_stream.h>
 
 #include "server/access/admission_controller.h"
 
+// In a service that has a member `admission_`, each of the first three macros is followed by the
+// body of the handler of `package::Method`. The body returns an absl::Status, and has the
+// parameters of LOWRANK_RPC_BODY.
+//
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names.
+
+// The body fills in `response`.
+#define LOWRANK_UNARY_RPC(package, Method) \
+  LOWRANK_STREAMED_RPC(package::Method, Method, ServerUnaryStreamer)
+
+// The body writes its responses to `stream`.
+#define LOWRANK_STREAMING_RPC(package, Method) \
+  LOWRANK_STREAMED_RPC(package::Method, Method, ServerSplitStreamer)
+
+// `request` is the first. The body reads the others from `stream`, and fills in `response`.
+#define LOWRANK_UPLOAD_RPC(package, Method)                                                      \
+  using Method##Call = grpc::ServerReader<package::Method##Request>;                             \
+  grpc::Status Method(grpc::ServerContext* context, Method##Call* stream,                        \
+                      package::Method##Response* response) override {                            \
+    return HandleRpc<package::Method##Request>(*this, admission_, *context, *stream, *response); \
+  }                                                                                              \
+  LOWRANK_RPC_BODY(package::Method, Method##Call)
+
+#define LOWRANK_STREAMED_RPC(Name, Method, Streamer)                                           \
+  using Method##Call = grpc::Streamer<Name##Request, Name##Response>;                          \
+  grpc::Status Streamed##Method(grpc::ServerContext* context, Method##Call* stream) override { \
+    Name##Response response;                                                                   \
+    return HandleRpc<Name##Request>(*this, admission_, *context, *stream, response);           \
+  }                                                                                            \
+  LOWRANK_RPC_BODY(Name, Method##Call)
+
+#define LOWRANK_RPC_BODY(Name, Stream)                                                            \
+  absl::Status Handle([[maybe_unused]] const Name##Request& request,                              \
+                      [[maybe_unused]] Name##Response& response, [[maybe_unused]] Stream& stream, \
+                      [[maybe_unused]] CallContext& call,                                         \
+                      [[maybe_unused]] grpc::ServerContext& context)
+// NOLINTEND(bugprone-macro-parentheses)
+
 namespace lowrank {
 
-template <typename Request, typename Response>
-using UnaryCall = grpc::ServerUnaryStreamer<Request, Response>;
-template <typename Request, typename Response>
-using StreamingCall = grpc::ServerSplitStreamer<Request, Response>;
-
+// For a handler that reads every request itself. `request_type` is the method's name and "Request".
 grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& context,
                        const std::string& request_type,
                        const AdmissionController::Handler& handler);
 
-// For a handler(call_context) that reads the requests itself.
-template <typename Request>
-grpc::Status Admit(AdmissionController& admission, grpc::ServerContext* context,
-                   const AdmissionController::Handler& handler) {
-  return AdmitCall(admission, *context, Request::descriptor()->name(), handler);
-}
-
-template <typename Request, typename Reader>
-absl::StatusOr<Request> FirstRequest(Reader& reader) {
-  Request first;
-  if (reader.Read(&first)) return first;
-  return InvalidArgument("the {} is missing or malformed", Request::descriptor()->name());
-}
-
-// For a handler(request, response), which may take the call_context too.
-template <typename Request, typename Response, typename Handler>
-grpc::Status Answer(AdmissionController& admission, grpc::ServerContext* context,
-                    UnaryCall<Request, Response>* call, Handler handler) {
-  return Admit<Request>(admission, context, [&](CallContext& call_context) -> absl::Status {
-    ASSIGN_OR_RETURN(const Request request, FirstRequest<Request>(*call));
-    Response response;
-    if constexpr (std::is_invocable_v<Handler, const Request&, Response&, CallContext&>) {
-      RETURN_IF_ERROR(handler(request, response, call_context));
-    } else {
-      RETURN_IF_ERROR(handler(request, response));
-    }
-    call->WriteLast(response, {});
+// Admits the call, reads its first request, runs the body, and sends a unary call's response.
+template <typename Request, typename Service, typename Stream, typename Response>
+grpc::Status HandleRpc(Service& service, AdmissionController& admission,
+                       grpc::ServerContext& context, Stream& stream, Response& response) {
+  const std::string& type = Request::descriptor()->name();
+  return AdmitCall(admission, context, type, [&](CallContext& call) -> absl::Status {
+    Request request;
+    if (!stream.Read(&request)) return InvalidArgument("the {} is missing or malformed", type);
+    RETURN_IF_ERROR(service.Handle(request, response, stream, call, context));
+    if constexpr (std::is_same_v<Stream, grpc::ServerUnaryStreamer<Request, Response>>)
+      stream.WriteLast(response, {});
     return absl::OkStatus();
-  });
-}
-
-// For a handler(request, call_context) that writes the responses itself.
-template <typename Request, typename Response, typename Handler>
-grpc::Status Stream(AdmissionController& admission, grpc::ServerContext* context,
-                    StreamingCall<Request, Response>* call, Handler handler) {
-  return Admit<Request>(admission, context, [&](CallContext& call_context) -> absl::Status {
-    ASSIGN_OR_RETURN(const Request request, FirstRequest<Request>(*call));
-    return handler(request, call_context);
   });
 }
 

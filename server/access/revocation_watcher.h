@@ -1,44 +1,53 @@
 #pragma once
 
-#include <condition_variable>
 #include <functional>
-#include <list>
-#include <mutex>
+#include <map>
 #include <thread>
+
+#include <absl/synchronization/mutex.h>
 
 namespace lowrank {
 
-// Hangs up on callers who have lost their access while their handler waits for a message, and so
-// cannot notice. Thread-safe.
+// Cancels calls whose callers lose their access while the handler is blocked waiting for a message,
+// and so cannot notice. Thread-safe.
 class RevocationWatcher {
+ public:
   struct Call {
     std::function<bool()> is_allowed;
-    std::function<void()> hang_up;
-    int refusals = 0;
+    std::function<void()> cancel;
   };
 
- public:
-  // Covers one call for as long as it lives.
-  class Watch {
-   public:
-    Watch(RevocationWatcher& watcher, std::function<bool()> is_allowed,
-          std::function<void()> hang_up);
-    Watch(const Watch&) = delete;
-    ~Watch();
+  ~RevocationWatcher() {
+    const absl::MutexLock lock(&mutex_);
+    stopping_ = true;
+  }
 
-   private:
-    RevocationWatcher& watcher_;
-    std::list<Call>::iterator call_;
-  };
+  void Add(const Call& call) {
+    const absl::MutexLock lock(&mutex_);
+    refusals_[&call] = 0;
+  }
 
-  RevocationWatcher() : thread_([this](const std::stop_token& stop) { Patrol(stop); }) {}
+  void Remove(const Call& call) {
+    const absl::MutexLock lock(&mutex_);
+    refusals_.erase(&call);
+  }
 
  private:
-  void Patrol(const std::stop_token& stop);
+  void CheckEverySecond() {
+    const absl::MutexLock lock(&mutex_);
+    while (!mutex_.AwaitWithTimeout(absl::Condition(&stopping_), absl::Seconds(1))) {
+      for (auto& [call, refusals] : refusals_) {
+        refusals = call->is_allowed() ? 0 : refusals + 1;
+        // Waiting for a second refusal lets a busy call end itself, with a status that says why.
+        if (refusals == 2) call->cancel();
+      }
+    }
+  }
 
-  std::mutex mutex_;
-  std::list<Call> calls_;  // Guarded by mutex_.
-  std::jthread thread_;
+  absl::Mutex mutex_;
+  std::map<const Call*, int> refusals_ ABSL_GUARDED_BY(mutex_);  // Failed checks in a row.
+  bool stopping_ ABSL_GUARDED_BY(mutex_) = false;
+  std::jthread thread_{[this] { CheckEverySecond(); }};  // Last, so that it is joined first.
 };
 
 }  // namespace lowrank

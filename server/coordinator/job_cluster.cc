@@ -9,11 +9,6 @@
 #include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
-namespace {
-
-constexpr std::chrono::milliseconds kTick(100);
-
-}  // namespace
 
 JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool& pool,
                        Journal journal, JobTotals& totals, std::function<void()> on_progress)
@@ -29,36 +24,31 @@ JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool
       on_progress_(std::move(on_progress)),
       workers_(job, options, pool) {}
 
-absl::Status JobCluster::WaitUntil(std::unique_lock<std::mutex>& lock,
-                                   const std::function<absl::StatusOr<bool>()>& done) {
+absl::Status JobCluster::WaitUntil(const std::function<absl::StatusOr<bool>()>& done) {
   while (true) {
     RETURN_IF_ERROR(failure_);
-    FollowRoster();
+    for (const SessionId ended : workers_.FollowRoster()) {
+      if (round_) round_->EndAttempt(ended);
+    }
     ASSIGN_OR_RETURN(const bool is_done, done());
     if (is_done) return absl::OkStatus();
-    changed_.wait_for(lock, kTick);
-  }
-}
-
-void JobCluster::FollowRoster() {
-  for (const SessionId ended : workers_.FollowRoster()) {
-    if (round_) round_->Lose(ended);
+    changed_.WaitWithTimeout(&mutex_, absl::Milliseconds(100));  // Timeouts signal nothing.
   }
 }
 
 absl::Status JobCluster::Prepare(Reading reading) {
   std::optional<v1::JobStart> earlier = journal_.ReadStart();
-  std::unique_lock lock(mutex_);
+  absl::ReleasableMutexLock lock(&mutex_);
   adds_rows_ = reading.adds_rows;
   workers_.ReadWith(reading.input.value_or(spec_.input()), std::move(reading.counted));
   if (earlier && std::ranges::equal(earlier->versions(), reading.versions)) {
     workers_.Resume(earlier->catalog());
     start_ = *std::move(earlier);
     start_.clear_catalog();
-    return SettleShape(reading.columns_of);
+    return ResolveShape(reading.columns_of);
   }
   if (!spec_.data().empty()) {
-    RETURN_IF_ERROR(WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
+    RETURN_IF_ERROR(WaitUntil([&]() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) -> absl::StatusOr<bool> {
       ASSIGN_OR_RETURN(const std::optional<std::string> awaited, workers_.Awaited());
       activity_ = Printable(awaited.value_or("starting"));
       return !awaited;
@@ -68,23 +58,22 @@ absl::Status JobCluster::Prepare(Reading reading) {
                    workers_.Freeze(LibsvmOptionsOf(
                        workers_.input(), reading.columns_of ? &*reading.columns_of : nullptr)));
   start_.mutable_versions()->Assign(reading.versions.begin(), reading.versions.end());
-  RETURN_IF_ERROR(SettleShape(reading.columns_of));
+  RETURN_IF_ERROR(ResolveShape(reading.columns_of));
   if (!journal_.enabled()) return absl::OkStatus();
   v1::JobStart start = start_;
   *start.mutable_catalog() = workers_.catalog().ToProto();
-  lock.unlock();
+  lock.Release();
   journal_.WriteStart(std::move(start));
   return absl::OkStatus();
 }
 
-absl::Status JobCluster::FitColumns(const v1::ModelInfo& model) {
+absl::Status JobCluster::MatchColumns(const v1::ModelInfo& model) {
   const ColumnNames& names = model.feature_names();
   if (shape_.has_files) {
     const std::string place = workers_.catalog().entries().front().Place();
     const ColumnNames found(shape_.feature_names.begin(), shape_.feature_names.end());
     const auto places = MatchByName({VersionName(model), &names}, {place, &found});
-    if (!places.ok())
-      return InvalidArgument("{}; see --columns and --exclude", MessageOf(places.status()));
+    if (!places.ok()) return InvalidArgument("{}; see `columns` and `exclude`", places.status());
     if (!places->empty()) *input_.mutable_feature_names() = names;
     if (shape_.features != model.n_features()) {
       return InvalidArgument("{} has {}, but {} has {}", place, Counted(shape_.features, "column"),
@@ -96,7 +85,7 @@ absl::Status JobCluster::FitColumns(const v1::ModelInfo& model) {
   return absl::OkStatus();
 }
 
-absl::Status JobCluster::SettleShape(const std::optional<v1::ModelInfo>& columns_of) {
+absl::Status JobCluster::ResolveShape(const std::optional<v1::ModelInfo>& columns_of) {
   const FileCatalog& catalog = workers_.catalog();
   if (catalog.rows() == 0 && !catalog.entries().empty() && !adds_rows_)
     return catalog.NoRowsError();
@@ -112,14 +101,12 @@ absl::Status JobCluster::SettleShape(const std::optional<v1::ModelInfo>& columns
     input_.set_features(catalog.features());
     input_.set_index_base(*catalog.index_base());
   }
-  const Resources resources = AvailableResources();
   shape_ = {.features = has_files ? catalog.features() : 0,
             .feature_names = catalog.feature_names(),
             .rows = audit_.usable_rows(),
             .has_files = has_files,
             .workers = start_.workers(),
-
-            .server_memory_bytes = resources.memory_bytes,
+            .server_memory_bytes = AvailableResources().memory_bytes,
             .worker_memory_bytes = start_.worker_memory_bytes()};
   for (const FileCatalog::Entry& entry : catalog.entries()) {
     const v1::FileInfo& file = entry.file;
@@ -130,11 +117,11 @@ absl::Status JobCluster::SettleShape(const std::optional<v1::ModelInfo>& columns
     shape_.sparse |= file.has_nonzeros();
     shape_.is_pipe |= file.is_pipe();
   }
-  return columns_of ? FitColumns(*columns_of) : absl::OkStatus();
+  return columns_of ? MatchColumns(*columns_of) : absl::OkStatus();
 }
 
 std::vector<std::string> JobCluster::Paths() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   std::vector<std::string> paths;
   for (const FileCatalog::Entry& entry : workers_.catalog().entries())
     paths.push_back(entry.file.path());
@@ -142,12 +129,12 @@ std::vector<std::string> JobCluster::Paths() const {
 }
 
 void JobCluster::AddWarning(Diagnostic warning) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   warnings_.push_back(std::move(warning));
 }
 
 absl::Status JobCluster::ReportWork(std::string_view activity, int64_t done, int64_t total) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   activity_ = activity;
   steps_done_ = done;
   steps_total_ = total;
@@ -155,7 +142,7 @@ absl::Status JobCluster::ReportWork(std::string_view activity, int64_t done, int
 }
 
 void JobCluster::Describe(v1::ModelInfo& info) const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   info.set_passes(round_number_);
   info.set_bytes_sent(bytes_sent_);
   if (workers_.catalog().index_base()) info.set_index_base(*workers_.catalog().index_base());
@@ -172,7 +159,7 @@ void JobCluster::Describe(v1::ModelInfo& info) const {
 }
 
 v1::JobProgress JobCluster::Progress() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   v1::JobProgress progress = round_ ? round_->Progress(Clock::now()) : last_round_;
   progress.set_round(round_number_);
   progress.set_activity(activity_);
@@ -182,14 +169,14 @@ v1::JobProgress JobCluster::Progress() const {
 }
 
 void JobCluster::WorkersChanged() {
-  const std::lock_guard lock(mutex_);
-  changed_.notify_all();
+  const absl::MutexLock lock(&mutex_);
+  changed_.SignalAll();
 }
 
 void JobCluster::Abort(absl::Status reason) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   failure_.Update(std::move(reason));
-  changed_.notify_all();
+  changed_.SignalAll();
 }
 
 }  // namespace lowrank

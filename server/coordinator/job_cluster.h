@@ -1,35 +1,47 @@
 #pragma once
 
 #include <atomic>
-#include <condition_variable>
 #include <functional>
 #include <memory>
-#include <mutex>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include <absl/synchronization/mutex.h>
+
 #include "common/core/engine/cluster.h"
-#include "common/io/formats/row_reader.h"
+#include "common/core/engine/pass_executor.h"
 #include "server/coordinator/job_workers.h"
 #include "server/coordinator/journal.h"
-#include "server/coordinator/reading.h"
 #include "server/coordinator/round.h"
 #include "server/coordinator/row_audit.h"
 
 namespace lowrank {
 
-// What all of a server's jobs have done.
+// Counters over all of a server's jobs.
 struct JobTotals {
+  std::atomic<int64_t> succeeded = 0;
+  std::atomic<int64_t> failed = 0;
   std::atomic<int64_t> rounds = 0;
   std::atomic<int64_t> rows = 0;
   std::atomic<int64_t> pushed_bytes = 0;
-  std::atomic<int64_t> races = 0;
+  std::atomic<int64_t> speculations = 0;
+};
+
+// How a job reads its files, where that follows from stored versions and not from its spec alone.
+struct Reading {
+  std::optional<v1::InputOptions> input = {};    // In place of the spec's.
+  std::optional<v1::ModelInfo> columns_of = {};  // The version whose columns the files must have.
+  CountedFiles counted = {};
+  bool adds_rows = false;  // The job adds to earlier versions, so it may have few rows, or none.
+  // The versions that the job builds on. A resumed job starts over if they have changed.
+  std::vector<std::string> versions = {};
 };
 
 // The workers as one job uses them. The job's thread calls Prepare and then hands this to the
 // method; any thread may call the rest.
 //
-// After a restart the method runs again from the top. Rounds that had finished are answered from
+// After a restart the method runs again from its start. Rounds that had finished are answered from
 // the journal, and the open one resumes from its checkpoint.
 class JobCluster final : public Cluster {
  public:
@@ -49,7 +61,7 @@ class JobCluster final : public Cluster {
 
   // Adds the passes, traffic, names, shape of a row, notes and warnings.
   void Describe(v1::ModelInfo& info) const;
-  // Those that were counted before, and the job's own.
+  // The files that earlier versions counted, and the job's own.
   const auto& files() const { return start_.files(); }
   v1::JobProgress Progress() const;
   void WorkersChanged();
@@ -66,7 +78,7 @@ class JobCluster final : public Cluster {
                           int64_t bytes);
 
  private:
-  // What the job's thread keeps while it drives a round.
+  // What the job's thread keeps while it runs a round.
   struct RoundState {
     uint64_t plan_hash = 0;
     Clock::time_point last_covered = Clock::now();  // When every unread file last had a holder.
@@ -74,18 +86,20 @@ class JobCluster final : public Cluster {
     Clock::time_point next_save = Clock::now() + std::chrono::seconds(1);
   };
 
-  // These need mutex_ to be held. Those that take the lock release it for a while.
-  absl::Status WaitUntil(std::unique_lock<std::mutex>& lock,
-                         const std::function<absl::StatusOr<bool>()>& done);
-  void FollowRoster();
-  absl::Status SettleShape(const std::optional<v1::ModelInfo>& columns_of);
-  absl::Status FitColumns(const v1::ModelInfo& model);
-  absl::Status OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass pass, RoundState& state);
-  absl::Status AssignWork();
-  absl::Status CheckCoverage(RoundState& state);
-  void Save(std::unique_lock<std::mutex>& lock, RoundState& state);
   absl::Status ReportWork(std::string_view activity, int64_t done, int64_t total);
-  absl::Status CheckOpen(const v1::RoundId& round) const;
+  absl::Status OpenRound(v1::Pass pass, RoundState& state) ABSL_LOCKS_EXCLUDED(mutex_);
+
+  // Calls `done` after each change, until it returns true or the job fails.
+  absl::Status WaitUntil(const std::function<absl::StatusOr<bool>()>& done)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status ResolveShape(const std::optional<v1::ModelInfo>& columns_of)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status MatchColumns(const v1::ModelInfo& model) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status AssignWork() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CheckCoverage(RoundState& state) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Releases the mutex while it writes to the journal.
+  void Checkpoint(RoundState& state) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status CheckOpen(const v1::RoundId& round) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const int64_t id_;
   const v1::JobSpec spec_;
@@ -103,21 +117,22 @@ class JobCluster final : public Cluster {
   RowAudit audit_;
   bool adds_rows_ = false;
 
-  mutable std::mutex mutex_;
-  std::condition_variable changed_;
-  // All guarded by mutex_.
-  absl::Status failure_;
-  JobWorkers workers_;
-  int round_number_ = 0;
-  std::unique_ptr<Round> round_;             // Null between rounds.
-  std::shared_ptr<const std::string> plan_;  // Its RoundPlan's chunked message.
-  ReadStats tally_;                          // Of its counted splits.
-  v1::JobProgress last_round_;
-  std::string activity_;
-  int64_t steps_done_ = 0;
-  int64_t steps_total_ = 0;
-  int64_t bytes_sent_ = 0;
-  std::vector<Diagnostic> warnings_;
+  mutable absl::Mutex mutex_;
+  absl::CondVar changed_;
+  absl::Status failure_ ABSL_GUARDED_BY(mutex_);
+  JobWorkers workers_ ABSL_GUARDED_BY(mutex_);
+  int round_number_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::unique_ptr<Round> round_ ABSL_GUARDED_BY(mutex_);             // Null between rounds.
+  std::shared_ptr<const std::string> plan_ ABSL_GUARDED_BY(mutex_);  // A chunked RoundPlan.
+  // Checks the round's summaries. It runs no rows, since the pass is gone once it is in the plan.
+  std::shared_ptr<const PassExecutor> executor_ ABSL_GUARDED_BY(mutex_);
+  ReadStats read_stats_ ABSL_GUARDED_BY(mutex_);  // Of the round's counted splits.
+  v1::JobProgress last_round_ ABSL_GUARDED_BY(mutex_);
+  std::string activity_ ABSL_GUARDED_BY(mutex_);
+  int64_t steps_done_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t steps_total_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t bytes_sent_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::vector<Diagnostic> warnings_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

@@ -6,12 +6,17 @@
 namespace lowrank {
 namespace {
 
-absl::StatusOr<std::unique_ptr<Summary>> SummaryOf(const v1::RoundResult& result) {
+// Null if the worker read no rows.
+MadeSummary CheckedSummary(const v1::RoundResult& result, const PassExecutor& executor) {
   if (result.has_failure())
     return DecodeError(result.failure().code(), result.failure().message(),
                        result.failure().diagnostic());
   if (!result.has_summary()) return nullptr;
-  return At("its summary", WithinMemory([&] { return SummaryFromProto(result.summary()); }));
+  ASSIGN_OR_RETURN(
+      auto summary,
+      At("its summary", WithinMemory([&] { return SummaryFromProto(result.summary()); })));
+  RETURN_IF_ERROR(executor.Check(*summary));
+  return summary;
 }
 
 }  // namespace
@@ -22,57 +27,61 @@ absl::Status JobCluster::CheckOpen(const v1::RoundId& round) const {
 }
 
 absl::Status JobCluster::ReportFiles(SessionId session, const v1::FileListing& listing) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   if (!workers_.Expects(session))
     return Aborted("job {} expects no listing from this session", id_);
   failure_.Update(workers_.TakeListing(session, listing));
-  changed_.notify_all();
+  changed_.SignalAll();
   return absl::OkStatus();
 }
 
 absl::StatusOr<std::shared_ptr<const std::string>> JobCluster::GetPlan(const v1::RoundId& round) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   RETURN_IF_ERROR(CheckOpen(round));
   bytes_sent_ += std::ssize(*plan_);
   return plan_;
 }
 
 absl::StatusOr<v1::Lease> JobCluster::TakeSplit(SessionId session, const v1::RoundId& round) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   RETURN_IF_ERROR(CheckOpen(round));
   return round_->Take({session, round.stint()}, Clock::now());
 }
 
 absl::Status JobCluster::ReportProgress(SessionId session, const v1::RoundId& round, int64_t rows,
                                         int64_t bytes) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   RETURN_IF_ERROR(CheckOpen(round));
   return round_->AddProgress({session, round.stint()}, rows, bytes, Clock::now());
 }
 
 absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
                                     v1::RoundResult result, int64_t bytes) {
-  absl::StatusOr<std::unique_ptr<Summary>> summary = SummaryOf(result);
-  result.clear_summary();
-  const AttemptId stint{session, round.stint()};
-  const std::lock_guard lock(mutex_);
+  absl::ReleasableMutexLock brief_lock(&mutex_);
   RETURN_IF_ERROR(CheckOpen(round));
-  RETURN_IF_ERROR(round_->CheckOpen(stint));
+  const std::shared_ptr<const PassExecutor> executor = executor_;
+  brief_lock.Release();  // A large summary is slow to decode, and the round may end meanwhile.
+  MadeSummary summary = CheckedSummary(result, *executor);
+  result.clear_summary();
+  const AttemptId attempt{session, round.stint()};
+  const absl::MutexLock lock(&mutex_);
+  RETURN_IF_ERROR(CheckOpen(round));
+  RETURN_IF_ERROR(round_->CheckOpen(attempt));
   bytes_sent_ += bytes;
   totals_.pushed_bytes += bytes;
-  changed_.notify_all();
+  changed_.SignalAll();
   if (!summary.ok()) {
     failure_.Update(workers_.Blame(session, summary.status()));
     return absl::OkStatus();
   }
   const int64_t rows = *summary ? (*summary)->count() : 0;
   const std::span<const int64_t> splits(result.splits().data(), result.splits().size());
-  absl::Status accepted = round_->Accept(stint, splits, *std::move(summary), Clock::now());
+  absl::Status accepted = round_->Accept(attempt, splits, *std::move(summary), Clock::now());
   if (accepted.ok()) {
     totals_.rows += rows;
-    AddReadStats(result.tally(), tally_);
+    AddReadStats(result.tally(), read_stats_);
   }
-  // A summary of the wrong shape would only recur.
+  // A summary that cannot be merged would be the same in another attempt.
   if (absl::IsInvalidArgument(accepted)) failure_.Update(workers_.Blame(session, accepted));
   return accepted;
 }

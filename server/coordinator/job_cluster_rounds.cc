@@ -1,4 +1,4 @@
-// How JobCluster drives a round, and saves it.
+// How JobCluster runs a round, and saves checkpoints of it.
 #include <xxhash.h>
 
 #include <algorithm>
@@ -20,44 +20,45 @@ absl::StatusOr<std::shared_ptr<const std::string>> PackPlan(const v1::JobSpec& s
   *plan.mutable_input() = input;
   plan.set_features(features);
   plan.set_batch_size(spec.batch_size());
-  auto parcel = std::make_shared<std::string>();
+  auto bytes = std::make_shared<std::string>();
   RETURN_IF_ERROR(WriteChunkedMessage(std::move(plan), [&](std::string_view chunk) {
-                    if (parcel->size() + chunk.size() > parcel->capacity())
-                      ReserveBytes(*parcel, 8 * parcel->size());
-                    parcel->append(chunk);
+                    if (bytes->size() + chunk.size() > bytes->capacity())
+                      ReserveBytes(*bytes, 8 * bytes->size());
+                    bytes->append(chunk);
                     return absl::OkStatus();
                   }).status());
-  return parcel;
+  return bytes;
 }
 
 }  // namespace
 
-absl::Status JobCluster::OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass pass,
-                                   RoundState& state) {
+absl::Status JobCluster::OpenRound(v1::Pass pass, RoundState& state) {
   const auto& streams = pass.fetch().places().streams();
   const RoundOptions options{{pass.has_write(), {streams.begin(), streams.end()}},
                              static_cast<double>(options_.checkpoint_seconds)};
-  const int number = round_number_ + 1;
-  lock.unlock();
+  ASSIGN_OR_RETURN(PassExecutor executor, PassExecutor::Create(pass, shape_.features, context_));
   ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, input_, shape_.features, std::move(pass)));
   if (journal_.enabled()) state.plan_hash = XXH3_64bits(plan->data(), plan->size());
+  const int number = Progress().round() + 1;
   const v1::RoundRecord saved =
       journal_.ReadRound(number, state.plan_hash).value_or(v1::RoundRecord());
   std::unique_ptr<Summary> sum;
   if (saved.has_sum()) {
     ASSIGN_OR_RETURN(sum, At("the journal", SummaryFromProto(saved.sum())));
+    RETURN_IF_ERROR(At("the journal", executor.Check(*sum)));
   }
-  lock.lock();
+  const absl::MutexLock lock(&mutex_);
   round_number_ = number;
   steps_done_ = steps_total_ = 0;
   plan_ = std::move(plan);
+  executor_ = std::make_shared<PassExecutor>(std::move(executor));
   round_ = std::make_unique<Round>(
       workers_.catalog(), options, Clock::now(),
       std::set(saved.counted_splits().begin(), saved.counted_splits().end()), std::move(sum));
-  tally_ = saved.tally();
+  read_stats_ = saved.tally();
   bytes_sent_ = std::max(bytes_sent_, saved.bytes_sent());
   state.saved_splits = saved.counted_splits_size();
-  if (state.saved_splits > 0 && !round_->ledger().complete()) {
+  if (state.saved_splits > 0 && !round_->tracker().complete()) {
     LogInfo(fmt::format("job {} resumes round {} with {} counted", id_, number,
                         Counted(saved.counted_splits_size(), "split")));
   }
@@ -67,42 +68,42 @@ absl::Status JobCluster::OpenRound(std::unique_lock<std::mutex>& lock, v1::Pass 
 absl::Status JobCluster::AssignWork() {
   const Clock::time_point now = Clock::now();
   for (const SessionId session : workers_.ready()) {
-    const std::optional<AttemptId> stint = round_->Enlist(session, now);
-    if (!stint) continue;
+    const std::optional<AttemptId> attempt = round_->StartAttempt(session, now);
+    if (!attempt) continue;
     v1::JoinResponse task;
     v1::RunTask& run = *task.mutable_run();
     run.mutable_round()->set_job_id(id_);
     run.mutable_round()->set_round(round_number_);
-    run.mutable_round()->set_stint(stint->number);
+    run.mutable_round()->set_stint(attempt->number);
     if (plan_->size() <= kChunkBytes) {
       run.set_plan(*plan_);
       bytes_sent_ += std::ssize(*plan_);
     }
-    ASSIGN_OR_RETURN(*run.mutable_first(), round_->Take(*stint, now));
+    ASSIGN_OR_RETURN(*run.mutable_first(), round_->Take(*attempt, now));
     pool_.Send(session, std::move(task));
   }
   return absl::OkStatus();
 }
 
 absl::Status JobCluster::CheckCoverage(RoundState& state) {
-  const FileCatalog::Entry* stranded = round_->ledger().Stranded();
-  if (stranded == nullptr) {
+  const FileCatalog::Entry* unreachable = round_->tracker().UnreachableFile();
+  if (unreachable == nullptr) {
     activity_.clear();
     state.last_covered = Clock::now();
     return absl::OkStatus();
   }
-  const int64_t patience = options_.worker_timeout_seconds;
+  const int64_t timeout = options_.worker_timeout_seconds;
   activity_ = Printable(fmt::format("waiting for worker {}, the only one with {}, for up to {} s",
-                                    stranded->worker, stranded->file.path(), patience));
-  if (SecondsSince(state.last_covered) < static_cast<double>(patience) || workers_.is_listing())
+                                    unreachable->worker, unreachable->file.path(), timeout));
+  if (SecondsSince(state.last_covered) < static_cast<double>(timeout) || workers_.is_listing())
     return absl::OkStatus();
   return Unavailable(
       "worker {}, the only one with {}, has been gone for {} s; start it and submit the job again",
-      stranded->worker, stranded->file.path(), patience);
+      unreachable->worker, unreachable->file.path(), timeout);
 }
 
-void JobCluster::Save(std::unique_lock<std::mutex>& lock, RoundState& state) {
-  const std::set<int64_t>& counted = round_->ledger().counted();
+void JobCluster::Checkpoint(RoundState& state) {
+  const std::set<int64_t>& counted = round_->tracker().counted();
   if (!journal_.enabled() || std::exchange(state.saved_splits, counted.size()) == counted.size())
     return;
   const Clock::time_point start = Clock::now();
@@ -111,41 +112,43 @@ void JobCluster::Save(std::unique_lock<std::mutex>& lock, RoundState& state) {
   record.mutable_counted_splits()->Assign(counted.begin(), counted.end());
   if (round_->sum() != nullptr) *record.mutable_sum() = round_->sum()->ToProto();
   record.set_bytes_sent(bytes_sent_);
-  *record.mutable_tally() = tally_;
+  *record.mutable_tally() = read_stats_;
   const int number = round_number_;
-  lock.unlock();
+  mutex_.Unlock();
   journal_.WriteRound(number, std::move(record));
   if (on_progress_) std::exchange(on_progress_, nullptr)();
-  lock.lock();
+  mutex_.Lock();
   // Checkpoints take a tenth of the time at most.
   state.next_save = Clock::now() +
                     std::max<Clock::duration>(std::chrono::seconds(1), 10 * (Clock::now() - start));
 }
 
-absl::StatusOr<std::unique_ptr<Summary>> JobCluster::RunRound(v1::Pass pass) {
+MadeSummary JobCluster::RunRound(v1::Pass pass) {
   const bool reads_every_row = pass.fetch().places().streams().empty();
   RoundState state;
-  std::unique_lock lock(mutex_);
-  RETURN_IF_ERROR(OpenRound(lock, std::move(pass), state));
-  const absl::Status ended = WaitUntil(lock, [&]() -> absl::StatusOr<bool> {
-    if (round_->ledger().complete()) return true;
-    RETURN_IF_ERROR(AssignWork());
-    RETURN_IF_ERROR(CheckCoverage(state));
-    if (Clock::now() >= state.next_save) Save(lock, state);
-    return round_->ledger().complete();
-  });
-  // A server that is stopping says UNAVAILABLE, and will resume from here.
-  if (ended.ok() || absl::IsUnavailable(failure_)) Save(lock, state);
+  RETURN_IF_ERROR(OpenRound(std::move(pass), state));
+  const absl::MutexLock lock(&mutex_);
+  const absl::Status ended =
+      WaitUntil([&]() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) -> absl::StatusOr<bool> {
+        if (round_->tracker().complete()) return true;
+        RETURN_IF_ERROR(AssignWork());
+        RETURN_IF_ERROR(CheckCoverage(state));
+        if (Clock::now() >= state.next_save) Checkpoint(state);
+        return round_->tracker().complete();
+      });
+  // A server that is stopping aborts with UNAVAILABLE, and resumes from this checkpoint.
+  if (ended.ok() || absl::IsUnavailable(failure_)) Checkpoint(state);
   const std::unique_ptr<Round> round = std::move(round_);
   plan_.reset();
+  executor_.reset();
   last_round_ = round->Progress(Clock::now());
   activity_ = "solving";
-  totals_.races += round->races();
+  totals_.speculations += round->speculations();
   RETURN_IF_ERROR(ended);
   ++totals_.rounds;
 
   std::unique_ptr<Summary> sum = round->TakeSum();
-  if (reads_every_row) RETURN_IF_ERROR(audit_.Check(sum ? sum->count() : 0, tally_));
+  if (reads_every_row) RETURN_IF_ERROR(audit_.Check(sum ? sum->count() : 0, read_stats_));
   shape_.rows = audit_.usable_rows();
   if (!sum && adds_rows_) shape_.has_files = false;
   if (!sum) return workers_.catalog().NoRowsError();

@@ -14,13 +14,17 @@
 
 namespace lowrank {
 
+// A job goes back to clients, which by default accept 4 MiB. Options and diagnostics are left out
+// beyond this size. A diagnostic's text remains.
+constexpr size_t kMaxDetailBytes = size_t{64} << 10;
+
 absl::StatusOr<v1::Job> JobManager::Submit(const v1::JobSpec& spec,
                                            const std::string& idempotency_key) {
-  constexpr size_t kLongestKey = 256;
-  if (idempotency_key.size() > kLongestKey)
-    return InvalidArgument("an idempotency key has at most {} bytes", kLongestKey);
+  constexpr size_t kMaxKeyBytes = 256;
+  if (idempotency_key.size() > kMaxKeyBytes)
+    return InvalidArgument("an idempotency key has at most {} bytes", kMaxKeyBytes);
   RETURN_IF_ERROR(ValidateJobSpec(spec, options_));
-  std::unique_lock lock(mutex_);
+  absl::ReleasableMutexLock lock(&mutex_);
   if (stopped_) return Unavailable("the server is stopping");
   RecordEnds();
   if (std::ssize(active_) >= options_.max_running + options_.max_queued &&
@@ -37,7 +41,7 @@ absl::StatusOr<v1::Job> JobManager::Submit(const v1::JobSpec& spec,
     Enqueue(created.job, 0);
     StartQueued();
   }
-  lock.unlock();
+  lock.Release();
   return Get(id);
 }
 
@@ -48,7 +52,7 @@ absl::Status JobManager::Resume() {
   std::set<int64_t> ids;
   for (const auto& [job, starts] : adopted) ids.insert(job.id());
   Journal::KeepOnly(journals_, ids);
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   for (const auto& [job, starts] : adopted) {
     LogInfo(fmt::format("job {} resumed", job.id()));
     Enqueue(job, starts);
@@ -63,29 +67,20 @@ absl::Status JobManager::Resume() {
 }
 
 void JobManager::ReportTo(Metrics& metrics) {
-  const auto watch = [&](const char* name, const char* help, const std::function<int64_t()>& read) {
-    metrics.Watch(name, help, [this, read] {
-      const std::lock_guard lock(mutex_);
-      return read();
-    });
-  };
   const auto count = [this](v1::JobState state) {
-    return [this, state] {
-      return std::count_if(active_.begin(), active_.end(),
-                           [&](const auto& each) { return each.second.job.state() == state; });
-    };
+    const absl::MutexLock lock(&mutex_);
+    return std::ranges::count(active_, state, [](auto& each) { return each.second.job.state(); });
   };
-  watch("lowrank_jobs_running", "Jobs that are running.", count(v1::JOB_STATE_RUNNING));
-  watch("lowrank_jobs_queued", "Jobs that wait behind others.", count(v1::JOB_STATE_QUEUED));
-  watch("lowrank_jobs_succeeded_total", "Jobs that succeeded.", [this] { return succeeded_; });
-  watch("lowrank_jobs_failed_total", "Jobs that failed.", [this] { return failed_; });
-  watch("lowrank_rounds_total", "Rounds that finished.", [this] { return totals_.rounds.load(); });
-  watch("lowrank_rows_counted_total", "Rows in accepted summaries.",
-        [this] { return totals_.rows.load(); });
-  watch("lowrank_pushed_bytes_total", "Bytes of summaries.",
-        [this] { return totals_.pushed_bytes.load(); });
-  watch("lowrank_takeovers_total", "Times that an idle worker repeated a straggler's splits.",
-        [this] { return totals_.races.load(); });
+  metrics.Watch("lowrank_jobs_running", "Jobs that are running.",
+                [count] { return count(v1::JOB_STATE_RUNNING); });
+  metrics.Watch("lowrank_jobs_queued", "Jobs that wait behind others.",
+                [count] { return count(v1::JOB_STATE_QUEUED); });
+  metrics.Watch("lowrank_jobs_succeeded_total", "Jobs that succeeded.", totals_.succeeded);
+  metrics.Watch("lowrank_jobs_failed_total", "Jobs that failed.", totals_.failed);
+  metrics.Watch("lowrank_rounds_total", "Rounds that finished.", totals_.rounds);
+  metrics.Watch("lowrank_rows_counted_total", "Rows in accepted summaries.", totals_.rows);
+  metrics.Watch("lowrank_pushed_bytes_total", "Bytes of summaries.", totals_.pushed_bytes);
+  metrics.Watch("lowrank_takeovers_total", "Speculative task attempts.", totals_.speculations);
 }
 
 void JobManager::Enqueue(v1::Job job, int64_t starts) {
@@ -100,7 +95,7 @@ void JobManager::Enqueue(v1::Job job, int64_t starts) {
 }
 
 void JobManager::StartQueued() {
-  std::set<std::string> trained;  // By earlier jobs, whose versions an update must wait for.
+  std::set<std::string> trained;  // Models of earlier jobs, which an update must wait for.
   for (auto& [id, active] : active_) {
     if (stopped_ || running_ >= options_.max_running) return;
     const v1::JobSpec& spec = active.job.spec();
@@ -126,10 +121,10 @@ void JobManager::Run(const v1::Job& job, JobCluster& cluster) {
       return job.spec().has_project() ? ProjectFiles(job, cluster) : TrainAndPublish(job, cluster);
     });
   }).join();
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   --running_;
   if (!outcome.ok() && stopped_ && active_.contains(job.id()) && !active_[job.id()].publishing)
-    return;  // Set aside.
+    return;  // The next server resumes it.
   End(job.id(), outcome.ok() ? v1::JOB_STATE_SUCCEEDED : v1::JOB_STATE_FAILED, outcome);
   Journal(journals_, job).Erase();
   StartQueued();
@@ -161,7 +156,7 @@ absl::Status JobManager::ProjectFiles(const v1::Job& job, JobCluster& cluster) {
 }
 
 absl::Status JobManager::BeginPublishing(int64_t id) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   if (!active_.contains(id)) return Cancelled("the job has ended");
   active_[id].publishing = true;
   return absl::OkStatus();
@@ -170,20 +165,20 @@ absl::Status JobManager::BeginPublishing(int64_t id) {
 absl::Status JobManager::RecordSuccess(v1::Job job, const v1::ModelInfo& result) {
   job.set_state(v1::JOB_STATE_SUCCEEDED);
   job.set_end_time_unix_ms(UnixMillisNow());
-  *job.mutable_result() = result;
-  // A job goes back to clients, which by default take 4 MiB.
+  v1::ModelInfo& kept = *job.mutable_result() = result;
   constexpr size_t kMaxNameBytes = size_t{1} << 20;
   size_t name_bytes = 0;
   for (const std::string& name : result.feature_names()) name_bytes += name.size() + 4;
-  if (name_bytes > kMaxNameBytes) job.mutable_result()->clear_feature_names();
-  if (result.options().ByteSizeLong() > kMaxNameBytes / 16) job.mutable_result()->clear_options();
+  if (name_bytes > kMaxNameBytes) kept.clear_feature_names();
+  if (result.options().ByteSizeLong() > kMaxDetailBytes) kept.clear_options();
+  if (result.diagnostics().SpaceUsedExcludingSelfLong() > kMaxDetailBytes) kept.clear_diagnostics();
   return jobs_.Update(job);
 }
 
 void JobManager::End(int64_t id, v1::JobState state, const absl::Status& error) {
   auto node = active_.extract(id);
   if (node.empty()) return;
-  job_ended_.notify_all();
+  job_ended_.SignalAll();
   node.mapped().cluster->Abort(Aborted("job {} is over", id));
   LogInfo(fmt::format("job {} {}", id, error.ok() ? "succeeded" : "ended: " + WithFlags(error)));
 
@@ -194,9 +189,10 @@ void JobManager::End(int64_t id, v1::JobState state, const absl::Status& error) 
     job.set_error_code(static_cast<int>(error.code()));
     job.set_error(WithFlags(error));
     *job.mutable_diagnostic() = DiagnosticOf(error);
+    if (job.diagnostic().ByteSizeLong() > kMaxDetailBytes) job.clear_diagnostic();
+    ++totals_.failed;
   }
-  succeeded_ += state == v1::JOB_STATE_SUCCEEDED ? 1 : 0;
-  failed_ += state == v1::JOB_STATE_FAILED ? 1 : 0;
+  if (state == v1::JOB_STATE_SUCCEEDED) ++totals_.succeeded;
   if (error.ok()) return jobs_.Release(id);
   unrecorded_[id] = std::move(job);
   RecordEnds();
@@ -207,7 +203,7 @@ void JobManager::RecordEnds() {
     const auto& [id, job] = *unrecorded_.begin();
     if (const absl::Status recorded = jobs_.Update(job); !recorded.ok()) {
       return LogWarning(
-          fmt::format("cannot record the end of job {}: {}", id, MessageOf(recorded)));
+          fmt::format("cannot record the end of job {}: {}", id, WithFlags(recorded)));
     }
     jobs_.Release(id);
     unrecorded_.erase(unrecorded_.begin());
@@ -215,11 +211,11 @@ void JobManager::RecordEnds() {
 }
 
 absl::StatusOr<v1::Job> JobManager::Get(int64_t id) const {
-  std::unique_lock lock(mutex_);
+  absl::ReleasableMutexLock lock(&mutex_);
   if (unrecorded_.contains(id)) return unrecorded_.at(id);
   if (!active_.contains(id)) return jobs_.Get(id);
-  Active active = active_.at(id);
-  lock.unlock();
+  ActiveJob active = active_.at(id);
+  lock.Release();
   if (active.job.state() == v1::JOB_STATE_QUEUED) {
     active.job.mutable_progress()->set_activity("queued behind other jobs");
   } else {
@@ -228,16 +224,18 @@ absl::StatusOr<v1::Job> JobManager::Get(int64_t id) const {
   return std::move(active.job);
 }
 
-absl::StatusOr<v1::Job> JobManager::Await(int64_t id, std::chrono::milliseconds patience) const {
-  std::unique_lock lock(mutex_);
+absl::StatusOr<v1::Job> JobManager::Await(int64_t id, absl::Duration timeout) const {
+  absl::ReleasableMutexLock lock(&mutex_);
   if (!active_.contains(id)) {
-    ASSIGN_OR_RETURN(v1::Job stored, jobs_.Get(id));
-    if (!HasEnded(stored)) job_ended_.wait_for(lock, patience);  // Another process has it.
+    ASSIGN_OR_RETURN(const v1::Job stored, jobs_.Get(id));  // Another process may be running it.
+    if (!HasEnded(stored)) job_ended_.WaitWithTimeout(&mutex_, timeout);
   } else {
-    job_ended_.wait_for(lock, patience, [&] { return stopped_ || !active_.contains(id); });
+    const absl::Time deadline = absl::Now() + timeout;
+    for (bool late = false; !late && !stopped_ && active_.contains(id);)
+      late = job_ended_.WaitWithDeadline(&mutex_, deadline);
     if (stopped_ && active_.contains(id)) return Unavailable("the server is stopping");
   }
-  lock.unlock();
+  lock.Release();
   return Get(id);
 }
 
@@ -254,8 +252,8 @@ absl::StatusOr<std::vector<v1::Job>> JobManager::List(int64_t before, int64_t li
 
 absl::StatusOr<v1::Job> JobManager::Cancel(int64_t id) {
   {
-    std::unique_lock lock(mutex_);
-    job_ended_.wait(lock, [&] { return !active_.contains(id) || !active_[id].publishing; });
+    const absl::MutexLock lock(&mutex_);
+    while (active_.contains(id) && active_[id].publishing) job_ended_.Wait(&mutex_);
     End(id, v1::JOB_STATE_CANCELLED, Cancelled("it was cancelled"));
     StartQueued();
     RecordEnds();
@@ -268,40 +266,37 @@ absl::StatusOr<v1::Job> JobManager::Cancel(int64_t id) {
   }
   ASSIGN_OR_RETURN(v1::Job job, Get(id));
   if (job.state() == v1::JOB_STATE_CANCELLED) return job;
-  if (!HasEnded(job)) {
+  if (!HasEnded(job))
     return FailedPrecondition("job {} runs in another process; cancel it through that one", id);
-  }
   return FailedPrecondition("job {} has already {}", id, job.has_result() ? "succeeded" : "failed");
 }
 
 absl::StatusOr<std::shared_ptr<JobCluster>> JobManager::ClusterOf(int64_t id) const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   if (!active_.contains(id)) return Aborted("job {} is over", id);
   return active_.at(id).cluster;
 }
 
 void JobManager::WorkersChanged() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   for (const auto& [id, active] : active_) active.cluster->WorkersChanged();
 }
 
 void JobManager::Stop() {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   if (std::exchange(stopped_, true)) return;
-  job_ended_.notify_all();
+  job_ended_.SignalAll();
   RecordEnds();
-  std::vector<int64_t> unfinished;
-  for (const auto& [id, active] : active_) {
-    if (!active.publishing) unfinished.push_back(id);
-  }
-  for (const int64_t id : unfinished) {
+  for (auto next = active_.begin(); next != active_.end();) {
+    const auto& [id, active] = *next++;  // End erases this entry.
+    if (active.publishing) continue;
     if (options_.embedded) {
       End(id, v1::JOB_STATE_FAILED,
           Aborted("the process stopped before the job ended; submit it again"));
       continue;
     }
-    active_[id].cluster->Abort(Unavailable("the server is stopping"));
-    if (active_[id].starts > 0) jobs_.SetStarts(id, 1).IgnoreError();
+    active.cluster->Abort(Unavailable("the server is stopping"));
+    if (active.starts > 0) jobs_.SetStarts(id, 1).IgnoreError();
   }
 }
 

@@ -1,12 +1,11 @@
 #pragma once
 
-#include <chrono>
-#include <condition_variable>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/thread_pool.h"
 #include "common/service/metrics/metrics.h"
@@ -30,14 +29,14 @@ class JobManager {
         pool_(pool) {}
   ~JobManager() { Stop(); }
 
-  // Takes up the jobs that an earlier server left unfinished.
+  // Resumes the jobs that an earlier server left unfinished.
   absl::Status Resume();
   void ReportTo(Metrics& metrics);
 
   absl::StatusOr<v1::Job> Submit(const v1::JobSpec& spec, const std::string& idempotency_key);
   absl::StatusOr<v1::Job> Get(int64_t id) const;
-  // Get, after waiting up to `patience` for the job to end.
-  absl::StatusOr<v1::Job> Await(int64_t id, std::chrono::milliseconds patience) const;
+  // Get, after waiting up to `timeout` for the job to end.
+  absl::StatusOr<v1::Job> Await(int64_t id, absl::Duration timeout) const;
   // Up to `limit` jobs with ids below `before`, newest first.
   absl::StatusOr<std::vector<v1::Job>> List(int64_t before, int64_t limit) const;
   absl::StatusOr<v1::Job> Cancel(int64_t id);
@@ -46,15 +45,15 @@ class JobManager {
   absl::StatusOr<std::shared_ptr<JobCluster>> ClusterOf(int64_t id) const;
   void WorkersChanged() const;
 
-  // Refuses new jobs, and sets aside for the next server those that have not begun to publish. An
+  // Refuses new jobs, and leaves those that have not begun to publish for the next server. An
   // embedded cluster fails them instead.
   void Stop();
 
  private:
-  struct Active {
+  struct ActiveJob {
     v1::Job job;
     std::shared_ptr<JobCluster> cluster;
-    int64_t starts = 0;       // By earlier servers, since it last made progress.
+    int64_t starts = 0;       // Times that earlier servers started it since it last made progress.
     bool publishing = false;  // From here on it is too late to cancel.
   };
 
@@ -64,12 +63,12 @@ class JobManager {
   absl::Status BeginPublishing(int64_t id);
   absl::Status RecordSuccess(v1::Job job, const v1::ModelInfo& result);
 
-  // These need mutex_ to be held.
-  void Enqueue(v1::Job job, int64_t starts);
-  void StartQueued();
-  void RecordEnds();
+  void Enqueue(v1::Job job, int64_t starts) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void StartQueued() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RecordEnds() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Records the outcome, unless it is success, which is recorded with its result.
-  void End(int64_t id, v1::JobState state, const absl::Status& error);
+  void End(int64_t id, v1::JobState state, const absl::Status& error)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const JobOptions options_;
   const std::string journals_;
@@ -78,15 +77,12 @@ class JobManager {
   WorkerPool& pool_;
   JobTotals totals_;
 
-  mutable std::mutex mutex_;
-  mutable std::condition_variable job_ended_;
-  // All guarded by mutex_.
-  std::map<int64_t, Active> active_;
-  std::map<int64_t, v1::Job> unrecorded_;  // Ended jobs that the store has yet to take.
-  int64_t running_ = 0;
-  int64_t succeeded_ = 0;
-  int64_t failed_ = 0;
-  bool stopped_ = false;
+  mutable absl::Mutex mutex_;
+  mutable absl::CondVar job_ended_;
+  std::map<int64_t, ActiveJob> active_ ABSL_GUARDED_BY(mutex_);
+  std::map<int64_t, v1::Job> unrecorded_ ABSL_GUARDED_BY(mutex_);  // Ended, but not yet stored.
+  int64_t running_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
 
   ThreadPool threads_;
 };

@@ -7,10 +7,10 @@ namespace lowrank {
 
 // How a server runs its jobs.
 struct JobOptions {
-  // Later jobs wait in a queue.
+  // Jobs beyond `max_running` wait in a queue.
   int64_t max_running = 4;
   int64_t max_queued = 1000;
-  // A worker pushes what it has at least this often, which bounds what a fault can cost.
+  // A worker pushes its summary at least this often, which bounds the work that a failure loses.
   int64_t checkpoint_seconds = 60;
   // How long a job waits for a known worker, or the only holder of a file, to come back.
   int64_t worker_timeout_seconds = 60;

@@ -22,7 +22,7 @@ std::string Mention(const v1::WorkerInfo& worker) {
 WorkerPool::WorkerPool() : last_session_(UnixMillisNow() * 1000) {}
 
 absl::Status WorkerPool::RememberIn(WorkerStore& store) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   ASSIGN_OR_RETURN(known_, store.ReadAll());
   store_ = &store;
   roster_.reset();
@@ -43,7 +43,7 @@ absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string
     return name == entry.second.name() || (!name.empty() && name == entry.second.group());
   };
   const std::shared_ptr<const Roster> now = roster();
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   std::vector<v1::WorkerInfo> forgotten;
   for (const auto& entry : now->absent) {
     if (!is_named(entry)) continue;
@@ -53,7 +53,7 @@ absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string
     forgotten.push_back(entry.second);
   }
   if (!forgotten.empty()) return forgotten;
-  if (std::any_of(now->connected.begin(), now->connected.end(), is_named)) {
+  if (std::ranges::any_of(now->connected, is_named)) {
     return FailedPrecondition("{} is connected; stop it first", Quoted(name));
   }
   return NotFound("no worker or group is named {}; `lowrank workers --all` shows those there are",
@@ -62,12 +62,12 @@ absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string
 
 absl::StatusOr<SessionId> WorkerPool::Join(v1::WorkerInfo worker) {
   worker.set_join_time_unix_ms(UnixMillisNow());
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   if (std::ssize(sessions_) >= kMaxWorkers) {
     return ResourceExhausted("the server has {}, which is the most",
                              Counted(kMaxWorkers, "worker"));
   }
-  // If it were let in unrecorded, a job after a restart would leave out its files.
+  // If it joined without being recorded, a job after a restart would leave out its files.
   RETURN_IF_ERROR(At("cannot record the worker", Remember(worker)));
   sessions_[++last_session_].worker = std::move(worker);
   roster_.reset();
@@ -75,13 +75,13 @@ absl::StatusOr<SessionId> WorkerPool::Join(v1::WorkerInfo worker) {
 }
 
 void WorkerPool::Leave(SessionId session) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   sessions_.erase(session);
   roster_.reset();
 }
 
 std::shared_ptr<const Roster> WorkerPool::roster() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   if (roster_) return roster_;
   Roster roster{.connected = {}, .absent = known_};
   for (const auto& [id, session] : sessions_) {
@@ -98,19 +98,19 @@ bool WorkerPool::has_settled() const {
 }
 
 void WorkerPool::Send(SessionId session, v1::JoinResponse task) {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   const auto found = sessions_.find(session);
   if (found == sessions_.end()) return;
   task.set_session(session);
   found->second.outbox.push_back(std::move(task));
-  found->second.has_mail.notify_one();
+  found->second.has_task.Signal();
 }
 
-absl::StatusOr<std::optional<v1::JoinResponse>> WorkerPool::NextTask(
-    SessionId session, std::chrono::milliseconds patience) {
-  std::unique_lock lock(mutex_);
+absl::StatusOr<std::optional<v1::JoinResponse>> WorkerPool::NextTask(SessionId session,
+                                                                     absl::Duration timeout) {
+  const absl::MutexLock lock(&mutex_);
   Session& own = sessions_.at(session);
-  own.has_mail.wait_for(lock, patience, [&] { return closed_ || !own.outbox.empty(); });
+  if (!closed_ && own.outbox.empty()) own.has_task.WaitWithTimeout(&mutex_, timeout);
   if (closed_) return Unavailable("the server is stopping");
   if (own.outbox.empty()) return std::nullopt;
   v1::JoinResponse task = std::move(own.outbox.front());
@@ -119,9 +119,9 @@ absl::StatusOr<std::optional<v1::JoinResponse>> WorkerPool::NextTask(
 }
 
 void WorkerPool::Close() {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   closed_ = true;
-  for (auto& [id, session] : sessions_) session.has_mail.notify_one();
+  for (auto& [id, session] : sessions_) session.has_task.Signal();
 }
 
 }  // namespace lowrank

@@ -1,13 +1,12 @@
 #pragma once
 
-#include <chrono>
-#include <condition_variable>
 #include <deque>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <vector>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/clock.h"
 #include "lowrank/v1/worker_service.pb.h"
@@ -15,14 +14,14 @@
 
 namespace lowrank {
 
-// Names one connection of one worker. Never reused, and larger for later connections.
+// Identifies one connection of one worker. Never reused, and larger for later connections.
 using SessionId = int64_t;
 
 inline constexpr int64_t kMaxWorkers = 4096;
 
-// Tells a worker from others across its restarts: its name and its data directory.
+// Identifies a worker across its restarts: its name and its data directory.
 std::string HomeOf(const v1::WorkerInfo& worker);
-// The same for all the workers that stand for each other: the group, or else the home.
+// Shared by workers that can replace each other: the group, or else HomeOf.
 std::string KeyOf(const v1::WorkerInfo& worker);
 std::string Mention(const v1::WorkerInfo& worker);  // "worker w1" or "group shared"
 
@@ -38,41 +37,40 @@ class WorkerPool {
 
   // From now on a worker that has joined is known until it is forgotten, across restarts too.
   absl::Status RememberIn(WorkerStore& store);
-  // By the name of a worker or a group.
+  // Forgets the absent workers with this name or group.
   absl::StatusOr<std::vector<v1::WorkerInfo>> Forget(const std::string& name);
 
   absl::StatusOr<SessionId> Join(v1::WorkerInfo worker);
   void Leave(SessionId session);
-  // The same object until something changes.
+  // A snapshot, which is the same object until something changes.
   std::shared_ptr<const Roster> roster() const;
   // Whether an earlier server's workers have had time to come back.
   bool has_settled() const;
 
   // Does nothing if the session has ended.
   void Send(SessionId session, v1::JoinResponse task);
-  // Waits up to `patience` for the session's next task. Fails once the pool is closed.
+  // Waits up to `timeout` for the session's next task. Fails once the pool is closed.
   absl::StatusOr<std::optional<v1::JoinResponse>> NextTask(SessionId session,
-                                                           std::chrono::milliseconds patience);
+                                                           absl::Duration timeout);
   void Close();
 
  private:
   struct Session {
     v1::WorkerInfo worker;
     std::deque<v1::JoinResponse> outbox;
-    std::condition_variable has_mail;
+    absl::CondVar has_task;
   };
 
-  absl::Status Remember(const v1::WorkerInfo& worker);  // Needs mutex_.
+  absl::Status Remember(const v1::WorkerInfo& worker) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Clock::time_point start_ = Clock::now();
-  mutable std::mutex mutex_;
-  // All guarded by mutex_.
-  WorkerStore* store_ = nullptr;
-  std::map<std::string, v1::WorkerInfo> known_;
-  SessionId last_session_;
-  std::map<SessionId, Session> sessions_;
-  mutable std::shared_ptr<const Roster> roster_;  // Null when it is out of date.
-  bool closed_ = false;
+  mutable absl::Mutex mutex_;
+  WorkerStore* store_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  std::map<std::string, v1::WorkerInfo> known_ ABSL_GUARDED_BY(mutex_);
+  SessionId last_session_ ABSL_GUARDED_BY(mutex_);
+  std::map<SessionId, Session> sessions_ ABSL_GUARDED_BY(mutex_);
+  mutable std::shared_ptr<const Roster> roster_ ABSL_GUARDED_BY(mutex_);  // Null if stale.
+  bool closed_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace lowrank

@@ -1,21 +1,19 @@
 #include "common/base/text.h"
 #include "inference/inference.grpc.pb.h"
 #include "server/access/calls.h"
+#include "server/services.h"
 #include "server/serving/inference_tensor.h"
 #include "server/serving/projector.h"
-#include "server/serving/services.h"
 
 namespace lowrank {
 namespace {
-
-namespace oip = inference;
 
 // As in an exported ONNX graph.
 constexpr const char* kInputName = "rows";
 constexpr const char* kOutputName = "scores";
 
 // Other parameters are hints to other servers, such as Triton's `priority`.
-absl::StatusOr<Mapping> MappingOf(const oip::ModelInferRequest& request) {
+absl::StatusOr<Mapping> MappingOf(const inference::ModelInferRequest& request) {
   Mapping mapping;
   for (const auto& [name, value] : request.parameters()) {
     if (name == "components") {
@@ -31,7 +29,7 @@ absl::StatusOr<Mapping> MappingOf(const oip::ModelInferRequest& request) {
   return mapping;
 }
 
-absl::Status CheckTensorRequests(const oip::ModelInferRequest& request) {
+absl::Status CheckTensorRequests(const inference::ModelInferRequest& request) {
   const auto check_extensions = [](const auto& tensor) {
     for (const char* extension : {"classification", "shared_memory_region"}) {
       if (tensor.parameters().count(extension) > 0)
@@ -50,82 +48,81 @@ absl::Status CheckTensorRequests(const oip::ModelInferRequest& request) {
 }
 
 void DescribeTensor(const char* name, int64_t width,
-                    oip::ModelMetadataResponse::TensorMetadata& tensor) {
+                    inference::ModelMetadataResponse::TensorMetadata& tensor) {
   tensor.set_name(name);
   tensor.set_datatype("FP32");
   tensor.add_shape(-1);
   tensor.add_shape(width);
 }
 
-class InferenceService final : public oip::GRPCInferenceService::StreamedService {
+class InferenceService final : public inference::GRPCInferenceService::StreamedService {
  public:
   InferenceService(AdmissionController& admission, Projector& projector)
       : admission_(admission), projector_(projector) {}
 
-  // These two are probes, and like gRPC's health they are open to all.
+  // These two are probes. Like gRPC's health checks, they are open to all.
   grpc::Status StreamedServerLive(
-      grpc::ServerContext* /*context*/,
-      UnaryCall<oip::ServerLiveRequest, oip::ServerLiveResponse>* call) override {
-    oip::ServerLiveResponse response;
+      grpc::ServerContext*,
+      grpc::ServerUnaryStreamer<inference::ServerLiveRequest, inference::ServerLiveResponse>* call)
+      override {
+    inference::ServerLiveResponse response;
     response.set_live(true);
     return AnswerProbe(response, *call);
   }
 
   grpc::Status StreamedServerReady(
-      grpc::ServerContext* /*context*/,
-      UnaryCall<oip::ServerReadyRequest, oip::ServerReadyResponse>* call) override {
-    oip::ServerReadyResponse response;
+      grpc::ServerContext*,
+      grpc::ServerUnaryStreamer<inference::ServerReadyRequest, inference::ServerReadyResponse>*
+          call) override {
+    inference::ServerReadyResponse response;
     response.set_ready(projector_.is_ready());
     return AnswerProbe(response, *call);
   }
 
-  grpc::Status StreamedModelReady(
-      grpc::ServerContext* context,
-      UnaryCall<oip::ModelReadyRequest, oip::ModelReadyResponse>* call) override {
-    return Answer(admission_, context, call, [&](const auto& request, auto& response) {
-      const absl::Status found = Find(request.name(), request.version()).status();
-      response.set_ready(found.ok());
-      return absl::IsInvalidArgument(found) ? found : absl::OkStatus();
-    });
+  LOWRANK_UNARY_RPC(inference, ModelReady) {
+    const absl::Status found = Find(request.name(), request.version()).status();
+    response.set_ready(found.ok());
+    return absl::IsInvalidArgument(found) ? found : absl::OkStatus();
   }
 
-  grpc::Status StreamedServerMetadata(
-      grpc::ServerContext* context,
-      UnaryCall<oip::ServerMetadataRequest, oip::ServerMetadataResponse>* call) override {
-    return Answer(admission_, context, call, [](const auto& /*request*/, auto& response) {
-      response.set_name("lowrank");
-      response.set_version(LOWRANK_VERSION);
-      return absl::OkStatus();
-    });
+  LOWRANK_UNARY_RPC(inference, ServerMetadata) {
+    response.set_name("lowrank");
+    response.set_version(LOWRANK_VERSION);
+    return absl::OkStatus();
   }
 
-  grpc::Status StreamedModelMetadata(
-      grpc::ServerContext* context,
-      UnaryCall<oip::ModelMetadataRequest, oip::ModelMetadataResponse>* call) override {
-    return Answer(
-        admission_, context, call, [&](const auto& request, auto& response) -> absl::Status {
-          ASSIGN_OR_RETURN(const auto model, Find(request.name(), request.version()));
-          response.set_name(model->info.name());
-          response.add_versions(std::to_string(model->info.version()));
-          response.set_platform("lowrank_" + model->info.method());
-          DescribeTensor(kInputName, model->chain.input_width(), *response.add_inputs());
-          DescribeTensor(kOutputName, model->chain.output_width(), *response.add_outputs());
-          return absl::OkStatus();
-        });
+  LOWRANK_UNARY_RPC(inference, ModelMetadata) {
+    ASSIGN_OR_RETURN(const auto model, Find(request.name(), request.version()));
+    response.set_name(model->info.name());
+    response.add_versions(std::to_string(model->info.version()));
+    response.set_platform("lowrank_" + model->info.method());
+    DescribeTensor(kInputName, model->chain.input_width(), *response.add_inputs());
+    DescribeTensor(kOutputName, model->chain.output_width(), *response.add_outputs());
+    return absl::OkStatus();
   }
 
-  grpc::Status StreamedModelInfer(
-      grpc::ServerContext* context,
-      UnaryCall<oip::ModelInferRequest, oip::ModelInferResponse>* call) override {
-    return Answer(admission_, context, call,
-                  [&](const auto& request, auto& response, CallContext& call_context) {
-                    return Infer(request, response, call_context);
-                  });
+  LOWRANK_UNARY_RPC(inference, ModelInfer) {
+    ASSIGN_OR_RETURN(const auto model, Find(request.model_name(), request.model_version()));
+    ASSIGN_OR_RETURN(const Mapping mapping, MappingOf(request));
+    RETURN_IF_ERROR(CheckTensorRequests(request));
+    const bool is_raw = !request.raw_input_contents().empty();
+    RETURN_IF_ERROR(call.Reserve(
+        static_cast<int64_t>(is_raw ? request.ByteSizeLong() : request.SpaceUsedLong())));
+    Batch narrowed;
+    ASSIGN_OR_RETURN(const BatchView rows,
+                     DecodeInput(request, model->chain.input_width(), narrowed));
+    ASSIGN_OR_RETURN(v1::Tensor scores, projector_.Map(*model, mapping, rows, call));
+    response.set_model_name(model->info.name());
+    response.set_model_version(std::to_string(model->info.version()));
+    response.set_id(request.id());
+    AddOutput(kOutputName, std::move(scores), is_raw, response);
+    return absl::OkStatus();
   }
 
  private:
   template <typename Request, typename Response>
-  static grpc::Status AnswerProbe(const Response& response, UnaryCall<Request, Response>& call) {
+  static grpc::Status AnswerProbe(const Response& response,
+                                  grpc::ServerUnaryStreamer<Request, Response>& call) {
     if (Request request; call.Read(&request)) call.WriteLast(response, {});
     return grpc::Status::OK;
   }
@@ -136,33 +133,13 @@ class InferenceService final : public oip::GRPCInferenceService::StreamedService
     return projector_.Find(name + (ParseInteger(version) ? ":" : "@") + version);
   }
 
-  absl::Status Infer(const oip::ModelInferRequest& request, oip::ModelInferResponse& response,
-                     CallContext& call_context) {
-    ASSIGN_OR_RETURN(const auto model, Find(request.model_name(), request.model_version()));
-    ASSIGN_OR_RETURN(const Mapping mapping, MappingOf(request));
-    RETURN_IF_ERROR(CheckTensorRequests(request));
-    const bool is_raw = !request.raw_input_contents().empty();
-    RETURN_IF_ERROR(call_context.Reserve(
-        static_cast<int64_t>(is_raw ? request.ByteSizeLong() : request.SpaceUsedLong())));
-    Batch narrowed;
-    ASSIGN_OR_RETURN(const BatchView rows,
-                     DecodeInput(request, model->chain.input_width(), narrowed));
-    ASSIGN_OR_RETURN(v1::Tensor scores, projector_.Map(*model, mapping, rows, call_context));
-    response.set_model_name(model->info.name());
-    response.set_model_version(std::to_string(model->info.version()));
-    response.set_id(request.id());
-    AddOutput(kOutputName, std::move(scores), is_raw, response);
-    return absl::OkStatus();
-  }
-
   AdmissionController& admission_;
   Projector& projector_;
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeInferenceService(AdmissionController& admission,
-                                                    Projector& projector) {
+ServicePtr MakeInferenceService(AdmissionController& admission, Projector& projector) {
   return std::make_unique<InferenceService>(admission, projector);
 }
 

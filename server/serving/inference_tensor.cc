@@ -5,17 +5,12 @@
 #include <span>
 #include <utility>
 
-#include <fmt/format.h>
-
 #include "common/base/text.h"
 
 namespace lowrank {
 namespace {
 
-struct Datatype {
-  std::string_view name;
-  DType dtype;
-};
+using Datatype = std::pair<std::string_view, DType>;
 
 constexpr auto kDatatypes = std::to_array<Datatype>({
     {"FP32", DType::kFloat32},
@@ -33,8 +28,8 @@ constexpr auto kDatatypes = std::to_array<Datatype>({
 });
 
 absl::StatusOr<DType> ParseDatatype(const std::string& name) {
-  const auto* found = std::ranges::find(kDatatypes, name, &Datatype::name);
-  if (found != kDatatypes.end()) return found->dtype;
+  const auto* found = std::ranges::find(kDatatypes, name, &Datatype::first);
+  if (found != kDatatypes.end()) return found->second;
   return InvalidArgument(
       "the datatype is {}; it must be FP16, FP32, FP64, BOOL, or INT or UINT of 8 to 64 bits",
       Quoted(name));
@@ -66,10 +61,11 @@ absl::StatusOr<BatchView> CopyContents(const google::protobuf::RepeatedField<Sto
     rows.data = values.data();
     return rows;
   }
-  const auto misfit = std::ranges::find_if(values, [](Stored v) { return static_cast<T>(v) != v; });
-  if (misfit != values.end())
+  const auto out_of_range =
+      std::ranges::find_if(values, [](Stored v) { return static_cast<T>(v) != v; });
+  if (out_of_range != values.end())
     return InvalidArgument("value {} is {}, which the datatype cannot hold",
-                           misfit - values.begin() + 1, *misfit);
+                           out_of_range - values.begin() + 1, *out_of_range);
   storage.Reset(rows.dtype, rows.rows, rows.cols);
   std::ranges::copy(values, storage.values<T>());
   return storage.view();

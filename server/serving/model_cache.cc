@@ -9,14 +9,13 @@ namespace lowrank {
 absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRef& ref) {
   ASSIGN_OR_RETURN(std::string file, FileOf(ref));
   if (auto cached = Find(file)) return cached;
-  const std::lock_guard lock(loading_);
+  const absl::MutexLock lock(&loading_);
   if (auto cached = Find(file)) return cached;
 
   // Asking for `ref` again copes with that version having been deleted meanwhile.
   ASSIGN_OR_RETURN(v1::Model model, store_.Load(ref, &file));
   model.clear_summary();
   model.mutable_files()->DeleteSubrange(0, model.files_size());
-  const v1::ModelInfo& info = model.info();
   if (auto cached = Find(file)) return cached;
   ASSIGN_OR_RETURN(Chain chain, At(ref.ToString(), Chain::FromModel(model, ExecutionContext())));
   std::optional<MeanImputer> imputer;
@@ -25,8 +24,8 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRe
   }
   const int64_t bytes = static_cast<int64_t>(model.SpaceUsedLong()) + chain.lazy_bytes();
   absl::StatusOr<OutlierScorer> scorer = OutlierScorer::Of(model, chain);
-  auto served = std::make_shared<const ServedModel>(
-      ServedModel{info, file, bytes, std::move(chain), std::move(imputer), std::move(scorer)});
+  auto served = std::make_shared<const ServedModel>(ServedModel{
+      model.info(), file, bytes, std::move(chain), std::move(imputer), std::move(scorer)});
   Insert(served);
   return served;
 }
@@ -35,7 +34,7 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRe
 absl::StatusOr<std::string> ModelCache::FileOf(const ModelRef& ref) {
   constexpr double kFreshSeconds = 1e-3;
   const std::string name = ref.ToString();
-  const std::lock_guard lock(mutex_);
+  absl::ReleasableMutexLock lookup_lock(&mutex_);
   if (const int64_t revision = store_.local_revision();
       revision != files_revision_ || SecondsSince(files_time_) > kFreshSeconds) {
     files_.clear();
@@ -43,14 +42,17 @@ absl::StatusOr<std::string> ModelCache::FileOf(const ModelRef& ref) {
     files_time_ = Clock::now();
   }
   if (const auto known = files_.find(name); known != files_.end()) return known->second;
+  const Clock::time_point cleared = files_time_;
+  lookup_lock.Release();  // So that other requests do not wait for SQLite.
   ASSIGN_OR_RETURN(const StoredVersion stored, store_.Resolve(ref));
-  return files_[name] = stored.file;
+  const absl::MutexLock lock(&mutex_);
+  if (files_time_ == cleared) files_[name] = stored.file;
+  return stored.file;
 }
 
 std::shared_ptr<const ServedModel> ModelCache::Find(const std::string& file) {
-  const std::lock_guard lock(mutex_);
-  const auto found = std::find_if(models_.begin(), models_.end(),
-                                  [&](const auto& model) { return model->file == file; });
+  const absl::MutexLock lock(&mutex_);
+  const auto found = std::ranges::find(models_, file, &ServedModel::file);
   if (found == models_.end()) return nullptr;
   models_.splice(models_.begin(), models_, found);
   return models_.front();
@@ -59,7 +61,7 @@ std::shared_ptr<const ServedModel> ModelCache::Find(const std::string& file) {
 void ModelCache::Insert(std::shared_ptr<const ServedModel> model) {
   // A model that is retrained all day must not push the others out, nor grow the server.
   constexpr int kMaxVersions = 4;
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   int versions = 1;
   int64_t kept_bytes = model->bytes;
   models_.remove_if([&](const auto& other) {
@@ -71,7 +73,7 @@ void ModelCache::Insert(std::shared_ptr<const ServedModel> model) {
 }
 
 int64_t ModelCache::bytes() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   int64_t total = 0;
   for (const auto& model : models_) total += model->bytes;
   return total;

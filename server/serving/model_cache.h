@@ -4,8 +4,9 @@
 #include <list>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <optional>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/clock.h"
 #include "common/core/engine/chain.h"
@@ -25,7 +26,7 @@ struct ServedModel {
   absl::StatusOr<OutlierScorer> scorer;  // Or why the model has none.
 };
 
-// The versions that were used last. Thread-safe. What this process publishes or deletes shows
+// The most recently used versions. Thread-safe. What this process publishes or deletes shows
 // by the time that call returns, and what another does within a millisecond.
 class ModelCache {
  public:
@@ -43,13 +44,14 @@ class ModelCache {
 
   const ModelStore& store_;
   const int64_t capacity_bytes_;
-  std::mutex loading_;  // Held while a file is read, so that a crowd reads it once.
-  mutable std::mutex mutex_;
-  // All guarded by mutex_.
-  std::list<std::shared_ptr<const ServedModel>> models_;  // Latest use first.
-  std::map<std::string, std::string> files_;              // By reference, as found since these two.
-  Clock::time_point files_time_;
-  int64_t files_revision_ = -1;
+  absl::Mutex loading_;  // Held while a file is read, so that concurrent requests read it once.
+  mutable absl::Mutex mutex_;
+  std::list<std::shared_ptr<const ServedModel>> models_
+      ABSL_GUARDED_BY(mutex_);  // Most recent first.
+  // The file that each reference resolved to, since that time and at that revision of the store.
+  std::map<std::string, std::string> files_ ABSL_GUARDED_BY(mutex_);
+  Clock::time_point files_time_ ABSL_GUARDED_BY(mutex_);
+  int64_t files_revision_ ABSL_GUARDED_BY(mutex_) = -1;
 };
 
 }  // namespace lowrank

@@ -1,3 +1,5 @@
+#include <absl/synchronization/mutex.h>
+
 #include "common/core/model/axes.h"
 #include "common/core/model/model_check.h"
 #include "common/core/model/model_info.h"
@@ -8,22 +10,20 @@
 #include "server/access/calls.h"
 #include "server/registry/backup.h"
 #include "server/registry/model_store.h"
+#include "server/services.h"
 #include "server/serving/follower.h"
-#include "server/serving/services.h"
 
 namespace lowrank {
 namespace {
 
-using grpc::ServerContext;
-
 absl::Status AddLoadings(const v1::Model& model, int64_t count, v1::GetModelResponse& response) {
   constexpr int64_t kMaxEntries = 1'000'000;
   ASSIGN_OR_RETURN(const Axes axes, Axes::Of(model));
-  const int64_t most = std::max<int64_t>(1, kMaxEntries / axes.directions.rows());
-  if (std::min(count, axes.directions.cols()) > most)
+  const int64_t max_count = std::max<int64_t>(1, kMaxEntries / axes.directions.rows());
+  if (std::min(count, axes.directions.cols()) > max_count)
     return ResourceExhausted(
         "a reply holds {} of each component; ask for fewer, or export the model",
-        Counted(most, "loading"));
+        Counted(max_count, "loading"));
   for (const auto& direction : axes.directions.rowwise()) {
     v1::Loadings& loadings = *response.add_loadings();
     for (const int64_t place : LargestEntries(direction, count)) {
@@ -34,24 +34,23 @@ absl::Status AddLoadings(const v1::Model& model, int64_t count, v1::GetModelResp
   return absl::OkStatus();
 }
 
-absl::StatusOr<v1::Model> Receive(const ChunkSource& source, CallContext& call_context) {
-  absl::Status room;
+absl::StatusOr<v1::Model> Receive(const ChunkSource& source, CallContext& call) {
+  absl::Status reserved;
   v1::Model model;
   const auto within_memory = [&]() -> absl::StatusOr<std::string_view> {
     ASSIGN_OR_RETURN(const std::string_view chunk, source());
-    room = call_context.Reserve(2 * std::ssize(chunk));  // Checking it makes a copy.
-    RETURN_IF_ERROR(room);
+    reserved = call.Reserve(2 * std::ssize(chunk));  // Checking it makes a copy.
+    RETURN_IF_ERROR(reserved);
     return chunk;
   };
   absl::Status usable = ReadChunkedMessage(within_memory, model).status();
-  if (!room.ok())
+  if (!reserved.ok())
     return ResourceExhausted(
         "the model is too large for the memory that calls share; raise the server's "
         "--request-memory-mib");
   if (usable.ok()) usable = CheckModel(model);
   if (!usable.ok())
-    return InvalidArgument("it is not a usable .lowrank file: {}; export it again",
-                           MessageOf(usable));
+    return InvalidArgument("it is not a usable .lowrank file: {}; export it again", usable);
   return model;
 }
 
@@ -61,179 +60,128 @@ class ModelService final : public v1::ModelService::StreamedService {
                Follower* follower)
       : admission_(admission), state_(state), store_(store), follower_(follower) {}
 
-  grpc::Status StreamedGetModel(
-      ServerContext* context, UnaryCall<v1::GetModelRequest, v1::GetModelResponse>* call) override {
-    return Answer(
-        admission_, context, call, [&](const auto& request, auto& response) -> absl::Status {
-          ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
-          if (request.loadings() < 0)
-            return InvalidArgument("loadings is {}; it must be 0 or more", request.loadings());
-          if (!request.with_files() && request.loadings() == 0) {
-            ASSIGN_OR_RETURN(*response.mutable_info(),
-                             ReadFresh(follower_, ref, [&] { return store_.GetInfo(ref); }));
-            return absl::OkStatus();
-          }
-          const std::lock_guard one_at_a_time(reading_);
-          ASSIGN_OR_RETURN(v1::Model model,
-                           ReadFresh(follower_, ref, [&] { return store_.Load(ref); }));
-          if (request.loadings() > 0 && HasLoadings(model.info()))
-            RETURN_IF_ERROR(AddLoadings(model, request.loadings(), response));
-          if (request.with_files()) response.mutable_files()->Swap(model.mutable_files());
-          response.mutable_info()->Swap(model.mutable_info());
-          return absl::OkStatus();
-        });
-  }
-
-  grpc::Status StreamedListModels(
-      ServerContext* context,
-      UnaryCall<v1::ListModelsRequest, v1::ListModelsResponse>* call) override {
-    return Answer(
-        admission_, context, call, [&](const auto& request, auto& response) -> absl::Status {
-          ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
-          if (!request.name().empty()) RETURN_IF_ERROR(ValidateModelName(request.name()));
-          const std::string& token = request.page_token();
-          const absl::StatusOr<ModelRef> after =
-              token.empty() ? ModelRef() : ModelRef::Parse(token);
-          if (!after.ok()) return BadPageToken(token);
-          if (follower_ != nullptr && !follower_->has_synced())
-            RETURN_IF_ERROR(follower_->CatchUp());
-          ASSIGN_OR_RETURN(const int64_t revision, store_.Revision());
-          response.set_revision(revision);
-          ASSIGN_OR_RETURN(const int64_t registry, store_.RegistryId());
-          response.set_registry(registry);
-          ASSIGN_OR_RETURN(auto models, store_.List(request.name(), *after, size + 1));
-          if (FillPage(models, size, *response.mutable_models())) {
-            const v1::ModelInfo& last = *response.models().rbegin();
-            response.set_next_page_token(ModelRef{last.name(), last.version()}.ToString());
-          }
-          return absl::OkStatus();
-        });
-  }
-
-  grpc::Status StreamedDeleteModel(
-      ServerContext* context,
-      UnaryCall<v1::DeleteModelRequest, v1::DeleteModelResponse>* call) override {
-    return Answer(admission_, context, call, [&](const auto& request, auto&) -> absl::Status {
-      RETURN_IF_ERROR(RefuseOnReplica());
-      ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
-      if (!ref.version) return InvalidArgument("name the version to delete, as in {}:1", ref.name);
-      RETURN_IF_ERROR(store_.Delete(ref.name, *ref.version));
-      LogInfo("deleted " + ref.ToString());
+  LOWRANK_UNARY_RPC(v1, GetModel) {
+    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
+    if (request.loadings() < 0)
+      return InvalidArgument("loadings is {}; it must be 0 or more", request.loadings());
+    if (!request.with_files() && request.loadings() == 0) {
+      ASSIGN_OR_RETURN(*response.mutable_info(),
+                       ReadFresh(follower_, ref, [&] { return store_.GetInfo(ref); }));
       return absl::OkStatus();
+    }
+    const absl::MutexLock one_at_a_time(&reading_);
+    ASSIGN_OR_RETURN(v1::Model model, ReadFresh(follower_, ref, [&] { return store_.Load(ref); }));
+    if (request.loadings() > 0 && HasLoadings(model.info()))
+      RETURN_IF_ERROR(AddLoadings(model, request.loadings(), response));
+    if (request.with_files()) response.mutable_files()->Swap(model.mutable_files());
+    response.mutable_info()->Swap(model.mutable_info());
+    return absl::OkStatus();
+  }
+
+  LOWRANK_UNARY_RPC(v1, ListModels) {
+    ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
+    if (!request.name().empty()) RETURN_IF_ERROR(ValidateModelName(request.name()));
+    const std::string& token = request.page_token();
+    const absl::StatusOr<ModelRef> after = token.empty() ? ModelRef() : ModelRef::Parse(token);
+    if (!after.ok()) return BadPageToken(token);
+    if (follower_ != nullptr && !follower_->has_synced()) RETURN_IF_ERROR(follower_->CatchUp());
+    ASSIGN_OR_RETURN(const int64_t revision, store_.Revision());
+    response.set_revision(revision);
+    ASSIGN_OR_RETURN(const int64_t registry, store_.RegistryId());
+    response.set_registry(registry);
+    ASSIGN_OR_RETURN(auto models, store_.List(request.name(), *after, size + 1));
+    if (FillPage(models, size, *response.mutable_models())) {
+      const v1::ModelInfo& last = *response.models().rbegin();
+      response.set_next_page_token(ModelRef{last.name(), last.version()}.ToString());
+    }
+    return absl::OkStatus();
+  }
+
+  LOWRANK_UNARY_RPC(v1, DeleteModel) {
+    RETURN_IF_ERROR(RefuseOnReplica());
+    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
+    if (!ref.version) return InvalidArgument("name the version to delete, as in {}:1", ref.name);
+    RETURN_IF_ERROR(store_.Delete(ref.name, *ref.version));
+    LogInfo("deleted " + ref.ToString());
+    return absl::OkStatus();
+  }
+
+  LOWRANK_UNARY_RPC(v1, PruneModel) {
+    RETURN_IF_ERROR(RefuseOnReplica());
+    ASSIGN_OR_RETURN(response, store_.Prune(request));
+    if (!request.dry_run())
+      LogInfo(fmt::format("pruned {} of {}", Counted(response.deleted_size(), "version"),
+                          request.name()));
+    return absl::OkStatus();
+  }
+
+  LOWRANK_UNARY_RPC(v1, SetAlias) {
+    RETURN_IF_ERROR(RefuseOnReplica());
+    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
+    std::optional<int64_t> expected;
+    if (request.has_expected_version()) expected = request.expected_version();
+    ASSIGN_OR_RETURN(response, store_.SetAlias(ref, request.alias(), expected));
+    LogInfo(fmt::format("{}@{} is now version {}", ref.name, request.alias(), response.version()));
+    return absl::OkStatus();
+  }
+
+  LOWRANK_UNARY_RPC(v1, DeleteAlias) {
+    RETURN_IF_ERROR(RefuseOnReplica());
+    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
+    ASSIGN_OR_RETURN(const int64_t previous, store_.DeleteAlias(ref));
+    response.set_previous_version(previous);
+    LogInfo("deleted the alias " + ref.ToString());
+    return absl::OkStatus();
+  }
+
+  LOWRANK_UPLOAD_RPC(v1, ImportModel) {
+    RETURN_IF_ERROR(RefuseOnReplica());
+    ASSIGN_OR_RETURN(v1::Model model, Receive(StreamSource(stream, request), call));
+    v1::ModelInfo& info = *model.mutable_info();
+    info.mutable_lineage()->set_imported_from(VersionName(info));
+    info.clear_job_id();
+    if (!request.name().empty()) info.set_name(request.name());
+    ASSIGN_OR_RETURN(
+        *response.mutable_info(),
+        store_.Publish(std::move(model), [](const v1::ModelInfo&) { return absl::OkStatus(); }));
+    LogInfo("imported " + VersionName(response.info()));
+    return absl::OkStatus();
+  }
+
+  LOWRANK_STREAMING_RPC(v1, ExportModel) {
+    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
+    ASSIGN_OR_RETURN(v1::Model model, ReadFresh(follower_, ref, [&] { return store_.Load(ref); }));
+    if (request.without_summary() && model.has_summary()) {
+      model.mutable_summary()->clear_spread();
+      model.mutable_summary()->clear_float32_mass();
+    }
+    return WriteChunkedMessage(std::move(model), StreamSink(stream, response)).status();
+  }
+
+  LOWRANK_STREAMING_RPC(v1, Backup) {
+    RETURN_IF_ERROR(RefuseOnReplica());
+    return CopyState(state_, [&](const v1::BackupResponse& part) {
+      return stream.Write(part) ? call.Check() : Cancelled("the stream was closed");
     });
-  }
-
-  grpc::Status StreamedPruneModel(
-      ServerContext* context,
-      UnaryCall<v1::PruneModelRequest, v1::PruneModelResponse>* call) override {
-    return Answer(
-        admission_, context, call, [&](const auto& request, auto& response) -> absl::Status {
-          RETURN_IF_ERROR(RefuseOnReplica());
-          ASSIGN_OR_RETURN(response, store_.Prune(request));
-          if (!request.dry_run())
-            LogInfo(fmt::format("pruned {} of {}", Counted(response.deleted_size(), "version"),
-                                request.name()));
-          return absl::OkStatus();
-        });
-  }
-
-  grpc::Status StreamedSetAlias(
-      ServerContext* context, UnaryCall<v1::SetAliasRequest, v1::SetAliasResponse>* call) override {
-    return Answer(admission_, context, call,
-                  [&](const auto& request, auto& response) -> absl::Status {
-                    RETURN_IF_ERROR(RefuseOnReplica());
-                    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
-                    const auto expected = request.has_expected_version()
-                                              ? std::optional(request.expected_version())
-                                              : std::nullopt;
-                    ASSIGN_OR_RETURN(response, store_.SetAlias(ref, request.alias(), expected));
-                    LogInfo(fmt::format("{}@{} is now version {}", ref.name, request.alias(),
-                                        response.version()));
-                    return absl::OkStatus();
-                  });
-  }
-
-  grpc::Status StreamedDeleteAlias(
-      ServerContext* context,
-      UnaryCall<v1::DeleteAliasRequest, v1::DeleteAliasResponse>* call) override {
-    return Answer(admission_, context, call,
-                  [&](const auto& request, auto& response) -> absl::Status {
-                    RETURN_IF_ERROR(RefuseOnReplica());
-                    ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
-                    ASSIGN_OR_RETURN(const int64_t previous, store_.DeleteAlias(ref));
-                    response.set_previous_version(previous);
-                    LogInfo("deleted the alias " + ref.ToString());
-                    return absl::OkStatus();
-                  });
-  }
-
-  grpc::Status ImportModel(ServerContext* context,
-                           grpc::ServerReader<v1::ImportModelRequest>* reader,
-                           v1::ImportModelResponse* response) override {
-    return Admit<v1::ImportModelRequest>(
-        admission_, context, [&](CallContext& call_context) -> absl::Status {
-          RETURN_IF_ERROR(RefuseOnReplica());
-          ASSIGN_OR_RETURN(const auto first, FirstRequest<v1::ImportModelRequest>(*reader));
-          ASSIGN_OR_RETURN(v1::Model model, Receive(StreamSource(*reader, first), call_context));
-          v1::ModelInfo& info = *model.mutable_info();
-          info.mutable_lineage()->set_imported_from(VersionName(info));
-          info.clear_job_id();
-          if (!first.name().empty()) info.set_name(first.name());
-          ASSIGN_OR_RETURN(*response->mutable_info(),
-                           store_.Publish(std::move(model),
-                                          [](const v1::ModelInfo&) { return absl::OkStatus(); }));
-          LogInfo("imported " + VersionName(response->info()));
-          return absl::OkStatus();
-        });
-  }
-
-  grpc::Status StreamedExportModel(
-      ServerContext* context,
-      StreamingCall<v1::ExportModelRequest, v1::ExportModelResponse>* call) override {
-    return Stream(
-        admission_, context, call, [&](const auto& request, CallContext&) -> absl::Status {
-          ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
-          ASSIGN_OR_RETURN(v1::Model model,
-                           ReadFresh(follower_, ref, [&] { return store_.Load(ref); }));
-          if (request.without_summary() && model.has_summary()) {
-            model.mutable_summary()->clear_spread();
-            model.mutable_summary()->clear_float32_mass();
-          }
-          return WriteChunkedMessage(std::move(model), StreamSink(*call, v1::ExportModelResponse()))
-              .status();
-        });
-  }
-
-  grpc::Status StreamedBackup(ServerContext* context,
-                              StreamingCall<v1::BackupRequest, v1::BackupResponse>* call) override {
-    return Stream(
-        admission_, context, call, [&](const auto&, CallContext& call_context) -> absl::Status {
-          RETURN_IF_ERROR(RefuseOnReplica());
-          return CopyState(state_, [&](const v1::BackupResponse& part) {
-            return call->Write(part) ? call_context.Check() : Cancelled("the stream was closed");
-          });
-        });
   }
 
  private:
   absl::Status RefuseOnReplica() const {
-    return follower_ == nullptr
-               ? absl::OkStatus()
-               : FailedPrecondition("this is a replica; ask the server that it follows");
+    if (follower_ == nullptr) return absl::OkStatus();
+    return FailedPrecondition("this is a replica; ask the server that it follows");
   }
 
   AdmissionController& admission_;
   StateDirectory& state_;
   ModelStore& store_;
   Follower* const follower_;
-  std::mutex reading_;  // So that a crowd of calls for details does not each hold a whole model.
+  absl::Mutex reading_;  // Keeps concurrent calls for details from each loading a whole model.
 };
 
 }  // namespace
 
-std::unique_ptr<grpc::Service> MakeModelService(AdmissionController& admission,
-                                                StateDirectory& state, ModelStore& store,
-                                                Follower* follower) {
+ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
+                            ModelStore& store, Follower* follower) {
   return std::make_unique<ModelService>(admission, state, store, follower);
 }
 

@@ -1,6 +1,7 @@
 #include "server/serving/projector.h"
 
 #include <algorithm>
+#include <mutex>
 
 #include "common/base/huge_pages.h"
 #include "common/base/text.h"
@@ -14,7 +15,7 @@ namespace lowrank {
 namespace {
 
 // Few enough that a slice's scratch space and time stay small, whatever the request.
-int64_t RowsToASlice(const BatchView& rows, int64_t result_width) {
+int64_t RowsPerSlice(const BatchView& rows, int64_t result_width) {
   constexpr int64_t kMaxValues = int64_t{1} << 21;
   constexpr int64_t kMaxRows = 4096;
   const int64_t width = std::max(rows.size() / std::max<int64_t>(1, rows.rows), result_width);
@@ -35,8 +36,8 @@ BatchView WithWidth(const BatchView& rows, int64_t width, Batch& storage) {
 }
 
 // A request's one option for missing values is fill_missing, and reconstruction has none.
-absl::StatusOr<BatchView> InTermsOfRequests(absl::StatusOr<BatchView> result,
-                                            const Mapping& mapping) {
+absl::StatusOr<BatchView> WithRequestSpelling(absl::StatusOr<BatchView> result,
+                                              const Mapping& mapping) {
   if (result.ok()) return result;
   const OptionSpeller speller = [&](const std::string& name, const std::string& value) {
     if (name != "missing") return SpellAsFlag(name, value);
@@ -46,7 +47,7 @@ absl::StatusOr<BatchView> InTermsOfRequests(absl::StatusOr<BatchView> result,
   return absl::Status(result.status().code(), Render(DiagnosticOf(result.status()), speller));
 }
 
-// One mapping by one model, for slice after slice of a request's rows.
+// Applies one mapping of one model to successive slices of a request's rows.
 class SliceMapper {
  public:
   static absl::StatusOr<SliceMapper> For(const ServedModel& model, const Mapping& mapping,
@@ -73,7 +74,7 @@ class SliceMapper {
   }
 
   int64_t width() const { return width_; }
-  // The most values that one row becomes on the way.
+  // The largest width that a row has at any step.
   int64_t WorkingWidth(const BatchView& in) const {
     return kind_ == Mapping::Kind::kScore ? model_->scorer->working_width(in)
                                           : std::max(width_, model_->chain.output_width());
@@ -83,11 +84,11 @@ class SliceMapper {
   absl::StatusOr<BatchView> Apply(BatchView rows) {
     const Chain& chain = model_->chain;
     if (kind_ == Mapping::Kind::kReconstruct)
-      return chain.Invert(WithWidth(rows, chain.output_width(), other_), mapped_);
-    if (fills_ && model_->imputer) rows = model_->imputer->Apply(rows, other_);
+      return chain.Invert(WithWidth(rows, chain.output_width(), scratch_), mapped_);
+    if (fills_) rows = model_->imputer->Apply(rows, scratch_);
     if (kind_ == Mapping::Kind::kScore) return model_->scorer->Apply(rows, mapped_);
     ASSIGN_OR_RETURN(const BatchView scores, chain.Apply(rows, mapped_));
-    return WithWidth(scores, width_, other_);
+    return WithWidth(scores, width_, scratch_);
   }
 
  private:
@@ -98,7 +99,7 @@ class SliceMapper {
   bool fills_ = false;
   int64_t width_ = 0;
   Batch mapped_;
-  Batch other_;
+  Batch scratch_;
 };
 
 }  // namespace
@@ -112,7 +113,7 @@ Projector::Projector(const ModelStore& store, Follower* follower, const Resource
 
 void Projector::ReportTo(Metrics& metrics) {
   metrics.Watch("lowrank_rows_projected_total", "Rows put through a model for callers.",
-                [this] { return rows_mapped_.load(); });
+                rows_mapped_);
   metrics.Watch("lowrank_model_cache_bytes", "Memory of the loaded versions.",
                 [this] { return cache_.bytes(); });
 }
@@ -123,7 +124,7 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> Projector::Find(const std::st
 }
 
 absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mapping& mapping,
-                                          const BatchView& rows, CallContext& call_context) {
+                                          const BatchView& rows, CallContext& call) {
   BatchView in = rows;
   in.first_row = std::clamp<int64_t>(mapping.rows_before, 0, INT64_MAX / 2);
   ASSIGN_OR_RETURN(SliceMapper mapper, SliceMapper::For(model, mapping, in));
@@ -136,19 +137,19 @@ absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mappin
     return ResourceExhausted("the result would be {}, and one reply holds {}; send fewer rows",
                              HumanBytes(bytes), HumanBytes(kMaxResultBytes));
   }
-  RETURN_IF_ERROR(call_context.Reserve(2 * static_cast<int64_t>(bytes)));  // gRPC makes a copy.
+  RETURN_IF_ERROR(call.Reserve(2 * static_cast<int64_t>(bytes)));  // gRPC makes a copy.
 
   v1::Tensor result = EncodeTensor(dtype, {0, width}, nullptr);
   result.set_shape(0, in.rows);
   std::string& values = *result.mutable_data();
   ReserveBytes(values, static_cast<size_t>(bytes));
   Batch narrowed;
-  const int64_t step = RowsToASlice(in, mapper.WorkingWidth(in));
+  const int64_t step = RowsPerSlice(in, mapper.WorkingWidth(in));
   for (int64_t done = 0; done < in.rows; done += step) {
-    const std::lock_guard turn(cores_);
-    RETURN_IF_ERROR(call_context.Check());
+    const std::lock_guard permit(cores_);
+    RETURN_IF_ERROR(call.Check());
     ASSIGN_OR_RETURN(const BatchView out,
-                     InTermsOfRequests(mapper.Apply(in.Slice(done, step)), mapping));
+                     WithRequestSpelling(mapper.Apply(in.Slice(done, step)), mapping));
     ASSIGN_OR_RETURN(const BatchView scores, ToScores(out, dtype, narrowed));
     values += scores.bytes();
     rows_mapped_ += scores.rows;

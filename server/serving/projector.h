@@ -11,7 +11,7 @@
 
 namespace lowrank {
 
-// What a request asks to have done to its rows. The rest are as in ProjectRequest.
+// What a request asks to have done to its rows. Other fields are as in ProjectRequest.
 struct Mapping {
   enum class Kind { kProject, kReconstruct, kScore };
 
@@ -21,7 +21,7 @@ struct Mapping {
   int64_t rows_before = 0;
 };
 
-// The one path by which requests' rows go through a model. Thread-safe.
+// Applies models to the rows of requests, for every protocol. Thread-safe.
 class Projector {
  public:
   // `follower` is null unless this is a replica.
@@ -36,9 +36,9 @@ class Projector {
   absl::StatusOr<std::shared_ptr<const ServedModel>> Find(const std::string& model);
 
   // The result has only finite values, of the rows' ScoreType or, for outlier scores, float64.
-  // Its memory stays reserved in `call_context`.
+  // Its memory stays reserved in `call`.
   absl::StatusOr<v1::Tensor> Map(const ServedModel& model, const Mapping& mapping,
-                                 const BatchView& rows, CallContext& call_context);
+                                 const BatchView& rows, CallContext& call);
 
  private:
   Follower* const follower_;

@@ -2,7 +2,9 @@
 
 #include <future>
 #include <optional>
-#include <shared_mutex>
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_replace.h>
 
 #include "common/base/allocator.h"
 #include "common/base/resources.h"
@@ -22,35 +24,29 @@ void SetUpDaemon(LogFormat format) {
   AllowManyConnections();
 }
 
+std::string DaemonFlags::VariableOf(const std::string& flag) {
+  return "LOWRANK" + absl::StrReplaceAll(absl::AsciiStrToUpper(flag.substr(1)), {{"-", "_"}});
+}
+
 Daemon::Daemon() = default;
 Daemon::~Daemon() = default;
 
 void Daemon::AddFlags(Command command) {
-  const std::string heading = "Operation";
-  command
+  DaemonFlags flags{command, "Operation"};
+  flags
       .Add("--monitor-listen", monitor_address_,
-           "Plain HTTP for /metrics, /healthz and /readyz [off]")
-      .Placeholder("HOST:PORT")
-      .Env("LOWRANK_MONITOR_LISTEN")
-      .Group(heading);
-  command.Add("--log-format", log_format_, "Of standard error")
+           "Serve /metrics, /healthz and /readyz over plain HTTP at this address [default: off]")
+      .Placeholder("HOST:PORT");
+  flags.Add("--log-format", log_format_, "The format of the log on standard error")
       .OneOf({"text", "json"})
-      .Env("LOWRANK_LOG_FORMAT")
-      .ShowDefault()
-      .Group(heading);
-  command.Add("--drain-seconds", drain_seconds_, "How long work under way may take after SIGTERM")
-      .Range(0, 86'400)
-      .Env("LOWRANK_DRAIN_SECONDS")
-      .ShowDefault()
-      .Group(heading);
+      .ShowDefault();
+  flags.Add("--drain-seconds", drain_seconds_, "How long running work may go on after SIGTERM")
+      .Range(0, 86'400);
 }
 
 absl::Status Daemon::Begin() {
   SetUpDaemon(log_format_ == "json" ? LogFormat::kJson : LogFormat::kText);
-  return monitor_address_.empty() ? absl::OkStatus() : BindMonitor();
-}
-
-absl::Status Daemon::BindMonitor() {
+  if (monitor_address_.empty()) return absl::OkStatus();
   RETURN_IF_ERROR(AsUsageError(At("--monitor-listen", ValidateAddress(monitor_address_))));
   monitor_ = std::make_unique<httplib::Server>();
   monitor_->set_payload_max_length(0)
@@ -71,33 +67,32 @@ absl::Status Daemon::BindMonitor() {
 }
 
 void Daemon::Run(const std::function<bool()>& is_ready, const Drain& drain) {
-  std::shared_mutex in_use;
-  bool draining = false;  // Guarded by in_use.
   std::optional<HttpThread> serving;
   if (monitor_) {
     const auto route = [&](const char* path,
-                           const std::function<std::optional<std::string>()>& body) {
-      monitor_->Get(path, [&in_use, body](const httplib::Request&, httplib::Response& reply) {
-        const std::shared_lock lock(in_use);
-        const std::optional<std::string> text = body();
+                           const std::function<std::optional<std::string>(bool draining)>& body) {
+      monitor_->Get(path, [this, body](const httplib::Request&, httplib::Response& reply) {
+        const absl::ReaderMutexLock lock(&mutex_);
+        const std::optional<std::string> text = body(draining_);
         reply.status = text ? 200 : 503;
         reply.set_content(text.value_or("not ready\n"), "text/plain; version=0.0.4");
       });
     };
-    route("/healthz", [] { return "alive\n"; });
-    route("/readyz",
-          [&] { return !draining && is_ready() ? std::optional("ready\n") : std::nullopt; });
-    route("/metrics", [&] { return draining ? std::nullopt : std::optional(metrics_.Text()); });
+    route("/healthz", [](bool) { return "alive\n"; });
+    route("/readyz", [&](bool draining) {
+      return !draining && is_ready() ? std::optional("ready\n") : std::nullopt;
+    });
+    route("/metrics",
+          [&](bool draining) { return draining ? std::nullopt : std::optional(metrics_.Text()); });
     serving.emplace(*monitor_);
   }
   WaitForStopSignal();
   LogInfo("draining");
   {
-    const std::lock_guard lock(in_use);
-    draining = true;
+    const absl::MutexLock lock(&mutex_);
+    draining_ = true;
   }
-  // A factorisation or a stuck disk cannot be interrupted, and nothing stored depends on a tidy
-  // end.
+  // A factorisation or a stuck disk cannot be interrupted, and stored data needs no clean exit.
   constexpr int64_t kMarginSeconds = 5;
   const auto drained = std::async(std::launch::async, drain, static_cast<double>(drain_seconds_));
   if (drained.wait_for(std::chrono::seconds(drain_seconds_ + kMarginSeconds)) ==

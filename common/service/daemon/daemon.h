@@ -4,6 +4,8 @@
 #include <memory>
 #include <string>
 
+#include <absl/synchronization/mutex.h>
+
 #include "common/service/flags/flags.h"
 #include "common/service/log/log.h"
 #include "common/service/metrics/metrics.h"
@@ -14,21 +16,36 @@ class Server;
 
 namespace lowrank {
 
-// Once, before any thread starts: the log, signals, gRPC, the BLAS and the allocator.
+// Call once, before any thread starts. It sets up the log, signals, gRPC, the BLAS and the
+// allocator.
 void SetUpDaemon(LogFormat format);
+
+// Adds a daemon's flags under one heading. An environment variable can set each of them too: that
+// of --max-jobs is LOWRANK_MAX_JOBS. The help shows the default of a number.
+struct DaemonFlags {
+  template <typename T>
+  Option Add(const std::string& flag, T& target, const std::string& help) {
+    Option option = command.Add(flag, target, help).Env(VariableOf(flag)).Group(heading);
+    return std::is_integral_v<T> ? option.ShowDefault() : option;
+  }
+  static std::string VariableOf(const std::string& flag);
+
+  Command command;
+  std::string heading;
+};
 
 // What the server and the worker share as processes: the log, the port for probes and metrics, and
 // the way to stop.
 class Daemon {
  public:
-  // Ends the work under way within that many seconds, and then takes the service apart.
+  // Ends the work under way within that many seconds, and then destroys the service.
   using Drain = std::function<void(double seconds)>;
 
   Daemon();
   ~Daemon();
 
   void AddFlags(Command command);
-  // Before anything else, once the flags are parsed.
+  // Call this first, once the flags are parsed. It calls SetUpDaemon and binds the monitoring port.
   absl::Status Begin();
   Metrics& metrics() { return metrics_; }
   // Answers probes until SIGTERM or SIGINT, and then drains. Neither `is_ready` nor a metric is
@@ -36,13 +53,13 @@ class Daemon {
   void Run(const std::function<bool()>& is_ready, const Drain& drain);
 
  private:
-  absl::Status BindMonitor();
-
   std::string monitor_address_;
   std::string log_format_ = "text";
   int64_t drain_seconds_ = 20;
   Metrics metrics_;
   std::unique_ptr<httplib::Server> monitor_;
+  absl::Mutex mutex_;  // Shared by probes, so that the drain waits for those in progress.
+  bool draining_ ABSL_GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace lowrank

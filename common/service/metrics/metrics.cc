@@ -5,12 +5,13 @@
 #include <ctime>
 #include <fstream>
 #include <map>
-#include <mutex>
+#include <tuple>
 #include <vector>
 
+#include <absl/synchronization/mutex.h>
 #include <prometheus/counter.h>
+#include <prometheus/family.h>
 #include <prometheus/histogram.h>
-#include <prometheus/registry.h>
 #include <prometheus/text_serializer.h>
 
 namespace lowrank {
@@ -26,33 +27,23 @@ double ResidentBytes() {
 }  // namespace
 
 struct Metrics::State {
-  struct Watched {
-    std::string name;
-    std::string help;
-    Reading read;
-  };
-
-  prometheus::Registry registry;
-  prometheus::Family<prometheus::Counter>& calls = prometheus::BuildCounter()
-                                                       .Name("lowrank_requests_total")
-                                                       .Help("Calls that have ended.")
-                                                       .Register(registry);
-  prometheus::Family<prometheus::Histogram>& durations =
-      prometheus::BuildHistogram()
-          .Name("lowrank_request_duration_seconds")
-          .Help("How long calls took.")
-          .Register(registry);
+  prometheus::Family<prometheus::Counter> calls{
+      "lowrank_requests_total", "Calls that have ended.", {}};
+  prometheus::Family<prometheus::Histogram> durations{
+      "lowrank_request_duration_seconds", "How long calls took.", {}};
   const prometheus::Histogram::BucketBoundaries buckets = {1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03,
                                                            0.1,  0.3,  1,    3,    10};
 
-  // Finding these by their labels is slow.
-  std::mutex series_mutex;
+  // A cache, since a family is slow to find a series by its labels.
+  absl::Mutex series_mutex;
   std::map<std::pair<std::string, absl::StatusCode>,
            std::pair<prometheus::Counter*, prometheus::Histogram*>>
-      series;
+      series ABSL_GUARDED_BY(series_mutex);
 
-  std::mutex mutex;
-  std::vector<Watched> watched;  // Guarded by mutex.
+  absl::Mutex mutex;
+  // The name, help and source of each metric that is read at a scrape.
+  std::vector<std::tuple<std::string, std::string, std::function<double()>>> watched
+      ABSL_GUARDED_BY(mutex);
 };
 
 Metrics::Metrics() : state_(std::make_unique<State>()) {
@@ -63,13 +54,14 @@ Metrics::Metrics() : state_(std::make_unique<State>()) {
 
 Metrics::~Metrics() = default;
 
-void Metrics::Watch(const std::string& name, const std::string& help, Reading read) {
-  const std::lock_guard lock(state_->mutex);
-  state_->watched.push_back({name, help, std::move(read)});
+void Metrics::Watch(const std::string& name, const std::string& help,
+                    std::function<double()> read) {
+  const absl::MutexLock lock(&state_->mutex);
+  state_->watched.emplace_back(name, help, std::move(read));
 }
 
 void Metrics::CountCall(const std::string& method, absl::StatusCode code, double seconds) {
-  const std::lock_guard lock(state_->series_mutex);
+  const absl::MutexLock lock(&state_->series_mutex);
   auto& [calls, durations] = state_->series[{method, code}];
   if (calls == nullptr) {
     calls = &state_->calls.Add({{"method", method}, {"code", absl::StatusCodeToString(code)}});
@@ -80,8 +72,9 @@ void Metrics::CountCall(const std::string& method, absl::StatusCode code, double
 }
 
 std::string Metrics::Text() const {
-  std::vector<prometheus::MetricFamily> families = state_->registry.Collect();
-  const std::lock_guard lock(state_->mutex);
+  std::vector<prometheus::MetricFamily> families = state_->calls.Collect();
+  for (const auto& family : state_->durations.Collect()) families.push_back(family);
+  const absl::MutexLock lock(&state_->mutex);
   for (const auto& [name, help, read] : state_->watched) {
     prometheus::ClientMetric sample;
     sample.counter.value = sample.gauge.value = read();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <string>
@@ -8,17 +9,18 @@
 
 namespace lowrank {
 
-// What a daemon tells Prometheus. Thread-safe.
+// A daemon's Prometheus metrics. Thread-safe.
 class Metrics {
  public:
-  using Reading = std::function<double()>;
-
   // Starts with the process's memory and processor time.
   Metrics();
   ~Metrics();
 
   // `read` is called at each scrape. A name that ends in "_total" is a counter, and others gauges.
-  void Watch(const std::string& name, const std::string& help, Reading read);
+  void Watch(const std::string& name, const std::string& help, std::function<double()> read);
+  void Watch(const std::string& name, const std::string& help, const std::atomic<int64_t>& value) {
+    Watch(name, help, [&value] { return value.load(); });
+  }
   void CountCall(const std::string& method, absl::StatusCode code, double seconds);
 
   // In Prometheus's text format.

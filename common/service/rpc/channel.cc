@@ -10,7 +10,6 @@
 #include "common/base/text.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/bearer.h"
-#include "common/service/rpc/tls.h"
 
 namespace lowrank {
 namespace {
@@ -40,7 +39,7 @@ bool IsLoopback(const std::string& address) {
 }
 
 void SetUpGrpc() {
-  // Debian builds Abseil with this debugging aid on, and gRPC pays for it at every lock.
+  // Debian builds Abseil with this debugging aid on, which slows every lock, gRPC's and ours.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   gpr_set_log_function([](gpr_log_func_args* entry) { LogWarning(entry->message); });
 }

@@ -4,13 +4,14 @@
 #include <memory>
 #include <string>
 
-#include "common/base/status.h"
 #include "common/service/rpc/credentials.h"
 
 namespace grpc {
 class Channel;
 class ChannelArguments;
+class ChannelCredentials;
 class ServerBuilder;
+class ServerCredentials;
 }  // namespace grpc
 
 namespace lowrank {
@@ -26,7 +27,8 @@ absl::Status ValidateAddress(const std::string& address);
 // Whether a valid address is surely on this host.
 bool IsLoopback(const std::string& address);
 
-// For our own programs, once. gRPC's complaints then go to our log.
+// Each program calls this once. It sends gRPC's messages to our log, and turns off Abseil's
+// deadlock detection.
 void SetUpGrpc();
 
 grpc::ChannelArguments ClientArguments();
@@ -36,5 +38,12 @@ absl::StatusOr<std::shared_ptr<grpc::Channel>> Dial(const std::string& address,
                                                     const Credentials& credentials);
 
 void ConfigureTransport(grpc::ServerBuilder& builder);
+
+// Both check their files now, since gRPC would only fail each handshake later.
+absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> MakeChannelCredentials(
+    const Credentials& credentials);
+// The result must outlive the server.
+absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeServerCredentials(
+    const ServerTls& tls);
 
 }  // namespace lowrank

@@ -1,4 +1,4 @@
-// Parcels over gRPC streams whose messages have a `chunk` field.
+// Chunked messages over gRPC streams whose messages have a `chunk` field.
 #pragma once
 
 #include <grpcpp/client_context.h>

@@ -12,21 +12,19 @@ namespace lowrank {
 // The flags are --PREFIXtls-ca and so on.
 inline void AddCredentialFlags(Command command, Credentials& credentials,
                                const std::string& heading, const std::string& prefix = "") {
-  const auto add = [&](const std::string& name, std::string& target, const std::string& help) {
+  const auto add_switch = [&](const std::string& name, bool& target, const std::string& help) {
+    command.AddFlag("--" + prefix + name, target, help).Group(heading);
+  };
+  const auto add_file = [&](const std::string& name, std::string& target, const std::string& help) {
     command.Add("--" + prefix + name, target, help).Placeholder("FILE").Group(heading);
   };
-  command
-      .AddFlag("--" + prefix + "tls", credentials.tls,
-               "Use TLS, and trust the system's authorities")
-      .Group(heading);
-  add("tls-ca", credentials.ca_file, "Use TLS, and trust these authorities");
-  add("tls-cert", credentials.cert_file, "A certificate for mutual TLS");
-  add("tls-key", credentials.key_file, "Its private key");
-  add("token-file", credentials.token_file, "Holds a bearer token");
-  command
-      .AddFlag("--" + prefix + "insecure", credentials.insecure,
-               "Send the token to another host without TLS")
-      .Group(heading);
+  add_switch("tls", credentials.tls, "Use TLS, and trust the system's certificate authorities");
+  add_file("tls-ca", credentials.ca_file, "Use TLS, and trust these certificate authorities");
+  add_file("tls-cert", credentials.cert_file, "The client certificate, for mutual TLS");
+  add_file("tls-key", credentials.key_file, "The private key of the client certificate");
+  add_file("token-file", credentials.token_file, "The file that holds the bearer token");
+  add_switch("insecure", credentials.insecure,
+             "Allow sending the token to other hosts without TLS");
 }
 
 // Fills in what the flags left unset from PREFIXTLS_CA and so on.

@@ -38,15 +38,15 @@ struct ServerTls {
 
 // The error does not quote the token.
 inline absl::Status ValidateToken(std::string_view token) {
-  constexpr size_t kShortest = 16;
-  constexpr size_t kLongest = 4096;
-  if (token.size() >= kShortest && token.size() <= kLongest &&
+  constexpr size_t kMinLength = 16;
+  constexpr size_t kMaxLength = 4096;
+  if (token.size() >= kMinLength && token.size() <= kMaxLength &&
       std::all_of(token.begin(), token.end(), absl::ascii_isgraph)) {
     return absl::OkStatus();
   }
   return InvalidArgument(
       "a token is one word of {} to {} ASCII characters; `openssl rand -hex 32` makes one",
-      kShortest, kLongest);
+      kMinLength, kMaxLength);
 }
 
 }  // namespace lowrank

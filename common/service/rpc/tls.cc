@@ -1,8 +1,10 @@
-#include "common/service/rpc/tls.h"
-
+// The TLS credentials that channel.h declares.
+#include <grpcpp/security/credentials.h>
+#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/security/tls_certificate_provider.h>
 #include <grpcpp/security/tls_credentials_options.h>
 
+#include "common/service/rpc/channel.h"
 #include "common/service/rpc/checked_copy.h"
 #include "common/service/rpc/pem.h"
 

@@ -35,20 +35,20 @@ class RoundSimulation {
   void Step(Dice& dice) {
     const SessionId session = dice.Between(0, 2);
     const Clock::time_point now = Second(seconds_ += dice.Between(0, 1));
-    if (const auto stint = round->Enlist(session, now)) work_[session] = {*stint, {}};
+    if (const auto attempt = round->StartAttempt(session, now)) work_[session] = {*attempt, {}};
     Work& work = work_[session];
     const int64_t action = dice.Between(0, 39);
     if (action < 28) {
-      const v1::Lease lease = round->Take(work.stint, now).value_or(v1::Lease());
+      const v1::Lease lease = round->Take(work.attempt, now).value_or(v1::Lease());
       if (lease.has_split()) work.splits.push_back(lease.split());
     } else if (action < 31) {
-      round->Lose(session);
+      round->EndAttempt(session);
       stale_ = work;
     } else if (action < 39) {
       Push(action < 35 ? work : stale_, now);
     } else {
-      races += round->races();
-      const std::set<int64_t> checkpoint = round->ledger().counted();
+      speculations += round->speculations();
+      const std::set<int64_t> checkpoint = round->tracker().counted();
       round.emplace(catalog_, kOptions, now, checkpoint, round->TakeSum());
       work_.clear();
       stale_ = {};
@@ -58,11 +58,11 @@ class RoundSimulation {
   std::optional<Round> round;
   // The counted ranges of each file, by where they begin.
   std::map<std::string, std::multimap<int64_t, int64_t>> counted;
-  int64_t races = 0;
+  int64_t speculations = 0;
 
  private:
   struct Work {
-    AttemptId stint;
+    AttemptId attempt;
     std::vector<v1::Split> splits;
   };
   inline static const RoundOptions kOptions{.attempt_seconds = 8};
@@ -74,7 +74,7 @@ class RoundSimulation {
       ids.push_back(split.id());
       rows += split.end() - split.begin();
     }
-    if (!round->Accept(work.stint, ids, SummaryOfRows(rows), now).ok()) return;
+    if (!round->Accept(work.attempt, ids, SummaryOfRows(rows), now).ok()) return;
     for (const v1::Split& split : work.splits)
       counted[split.path()].emplace(split.begin(), split.end());
     stale_ = std::move(work);
@@ -87,7 +87,7 @@ class RoundSimulation {
 };
 
 TEST(RoundTest, EachRowCountsOnceWhateverTheWorkersDo) {
-  int64_t races = 0;
+  int64_t speculations = 0;
   ForSeeds(300, [&](Dice& dice) {
     std::vector<v1::FileInfo> files;
     for (int64_t i = dice.Between(1, 4); i > 0; --i) {
@@ -95,10 +95,10 @@ TEST(RoundTest, EachRowCountsOnceWhateverTheWorkersDo) {
     }
     const FileCatalog catalog = SharedCatalog(files, 3);
     RoundSimulation simulation(catalog);
-    for (int step = 0; step < 100'000 && !simulation.round->ledger().complete(); ++step)
+    for (int step = 0; step < 100'000 && !simulation.round->tracker().complete(); ++step)
       simulation.Step(dice);
 
-    ASSERT_TRUE(simulation.round->ledger().complete());
+    ASSERT_TRUE(simulation.round->tracker().complete());
     EXPECT_EQ(simulation.round->TakeSum()->count(), catalog.rows());
     for (const v1::FileInfo& file : files) {
       int64_t covered = 0;
@@ -107,94 +107,94 @@ TEST(RoundTest, EachRowCountsOnceWhateverTheWorkersDo) {
       }
       EXPECT_EQ(covered, file.rows());
     }
-    races += simulation.races;
+    speculations += simulation.speculations;
   });
-  EXPECT_GT(races, 50);
+  EXPECT_GT(speculations, 50);
 }
 
 // Sessions 0 and 1 hold one split each, of two.
-class TwoStintsTest : public testing::Test {
+class TwoAttemptsTest : public testing::Test {
  protected:
-  absl::Status Push(AttemptId stint, std::vector<int64_t> splits, int64_t second,
+  absl::Status Push(AttemptId attempt, std::vector<int64_t> splits, int64_t second,
                     int64_t width = 1) {
-    return round_.Accept(stint, splits, SummaryOfRows(1024 * std::ssize(splits), width),
+    return round_.Accept(attempt, splits, SummaryOfRows(1024 * std::ssize(splits), width),
                          Second(second));
   }
 
   const FileCatalog catalog_ = SharedCatalog({ArrayFile("a", 2048, 1)}, 2);
   Round round_{catalog_, {}, Second(0)};
-  const AttemptId slow_ = round_.Enlist(0, Second(0)).value();
+  const AttemptId slow_ = round_.StartAttempt(0, Second(0)).value();
   const int64_t slow_split_ = Must(round_.Take(slow_, Second(0))).split().id();
-  const AttemptId fast_ = round_.Enlist(1, Second(0)).value();
+  const AttemptId fast_ = round_.StartAttempt(1, Second(0)).value();
   const int64_t fast_split_ = Must(round_.Take(fast_, Second(0))).split().id();
 };
 
-TEST_F(TwoStintsTest, ARefusedPushChangesNothing) {
+TEST_F(TwoAttemptsTest, ARefusedPushChangesNothing) {
   ASSERT_OK(Push(fast_, {fast_split_}, 1));
   EXPECT_THAT(Push(fast_, {fast_split_}, 1), FailsWith("is over"));
   EXPECT_THAT(Push(slow_, {slow_split_, fast_split_}, 1), FailsWith("not hold"));
   EXPECT_THAT(Push(slow_, {slow_split_, slow_split_}, 1), FailsWith("not hold"));
   EXPECT_THAT(Push(slow_, {slow_split_}, 1, 2), FailsWith("width"));
-  EXPECT_FALSE(round_.ledger().complete());
+  EXPECT_FALSE(round_.tracker().complete());
   ASSERT_OK(Push(slow_, {slow_split_}, 1));
   EXPECT_EQ(round_.TakeSum()->count(), 2048);
 }
 
-TEST_F(TwoStintsTest, AnIdleSessionRepeatsASilentOneAndTheFirstPushWins) {
+TEST_F(TwoAttemptsTest, AnIdleSessionRepeatsASilentOneAndTheFirstPushWins) {
   ASSERT_OK(Push(fast_, {fast_split_}, 1));
-  EXPECT_FALSE(round_.Enlist(1, Second(1)));
-  const AttemptId rival = round_.Enlist(1, Second(2)).value();
-  EXPECT_EQ(Must(round_.Take(rival, Second(2))).split().id(), slow_split_);
-  ASSERT_OK(Push(rival, {slow_split_}, 3));
+  EXPECT_FALSE(round_.StartAttempt(1, Second(1)));
+  const AttemptId speculative = round_.StartAttempt(1, Second(2)).value();
+  EXPECT_EQ(Must(round_.Take(speculative, Second(2))).split().id(), slow_split_);
+  ASSERT_OK(Push(speculative, {slow_split_}, 3));
   EXPECT_THAT(Push(slow_, {slow_split_}, 3), FailsWith("passed to another"));
   EXPECT_EQ(round_.TakeSum()->count(), 2048);
 }
 
-TEST_F(TwoStintsTest, ASessionThatAdvancesIsRepeatedOnlyIfThatWouldSaveTime) {
+TEST_F(TwoAttemptsTest, ASessionThatAdvancesIsRepeatedOnlyIfThatWouldSaveTime) {
   ASSERT_OK(Push(fast_, {fast_split_}, 2));
   ASSERT_OK(round_.AddProgress(slow_, 512, 512 << 10, Second(3)));
-  EXPECT_FALSE(round_.Enlist(1, Second(3)));
+  EXPECT_FALSE(round_.StartAttempt(1, Second(3)));
   ASSERT_OK(round_.AddProgress(slow_, 1, 1 << 10, Second(9)));
-  EXPECT_TRUE(round_.Enlist(1, Second(9)));
+  EXPECT_TRUE(round_.StartAttempt(1, Second(9)));
   ASSERT_OK(Push(slow_, {slow_split_}, 10));
-  EXPECT_TRUE(round_.ledger().complete());
+  EXPECT_TRUE(round_.tracker().complete());
 }
 
-TEST(SplitLedgerTest, AFetchReadsOnlyTheSplitsThatItNames) {
+TEST(SplitTrackerTest, AFetchReadsOnlyTheSplitsThatItNames) {
   const FileCatalog catalog =
       SharedCatalog({ArrayFile("a", 10'000, 1), ArrayFile("b", 10'000, 2)}, 1);
   std::vector<v1::Split> all;
-  for (SplitLedger ledger(catalog); ledger.HasFreeSplitFor(0);)
-    all.push_back(ledger.Describe(*ledger.Take(0), 0));
+  for (SplitTracker tracker(catalog); tracker.HasFreeSplitFor(0);)
+    all.push_back(tracker.Describe(*tracker.Take(0), 0));
   ASSERT_EQ(all.size(), 20);
 
   Round round(catalog, {{.only_streams = {all[3].stream(), all[17].stream()}}}, Second(0));
-  const AttemptId stint = round.Enlist(0, Second(0)).value();
+  const AttemptId attempt = round.StartAttempt(0, Second(0)).value();
   for (const int wanted : {3, 17}) {
-    const v1::Lease lease = Must(round.Take(stint, Second(0)));
+    const v1::Lease lease = Must(round.Take(attempt, Second(0)));
     EXPECT_EQ(lease.split().path(), all[wanted].path());
     EXPECT_EQ(lease.split().begin(), all[wanted].begin());
     EXPECT_EQ(lease.more(), wanted == 3);
   }
 }
 
-TEST(SplitLedgerTest, AWorkerReadsWhatOnlyItHasFirstAndNothingThatItLacks) {
+TEST(SplitTrackerTest, AWorkerReadsWhatOnlyItHasFirstAndNothingThatItLacks) {
   FileCatalog catalog({"*"});
   ASSERT_OK(catalog.Add(1, Named("one"),
                         ListingOf({ArrayFile("a-shared", 1, 1), ArrayFile("b-own", 1, 2)})));
   ASSERT_OK(catalog.Add(2, Named("two"), ListingOf({ArrayFile("a-shared", 1, 1)})));
   ASSERT_OK(catalog.Freeze());
-  SplitLedger ledger(catalog);
-  const int64_t own = ledger.Take(1).value();
-  EXPECT_EQ(ledger.Describe(own, 1).path(), "b-own");
-  EXPECT_EQ(ledger.Describe(ledger.Take(2).value(), 2).path(), "a-shared");
-  EXPECT_EQ(ledger.Stranded(), nullptr);
+  SplitTracker tracker(catalog);
+  const int64_t own = tracker.Take(1).value();
+  EXPECT_EQ(tracker.Describe(own, 1).path(), "b-own");
+  EXPECT_EQ(tracker.Describe(tracker.Take(2).value(), 2).path(), "a-shared");
+  EXPECT_EQ(tracker.UnreachableFile(), nullptr);
 
   catalog.Remove(1);
-  ledger.Free(own);
-  EXPECT_FALSE(ledger.HasFreeSplitFor(2));
-  ASSERT_NE(ledger.Stranded(), nullptr);
-  EXPECT_EQ(ledger.Stranded()->Place(), "b-own on worker one");
+  tracker.Free(own);
+  EXPECT_FALSE(tracker.HasFreeSplitFor(2));
+  ASSERT_NE(tracker.UnreachableFile(), nullptr);
+  EXPECT_EQ(tracker.UnreachableFile()->Place(), "b-own on worker one");
 }
 
 }  // namespace

@@ -13,33 +13,33 @@ namespace lowrank {
 // Which splits a round has. By default, every file is cut up and all of it is read.
 struct SplitChoice {
   bool whole_files = false;
-  std::set<uint64_t> only_streams = {};  // If there are any.
+  std::set<uint64_t> only_streams = {};  // If not empty, only the splits with these streams.
 };
 
 // The splits of one round, each of which is free, leased, or counted. Not thread-safe.
-class SplitLedger {
+class SplitTracker {
  public:
-  // `catalog` is frozen and outlives the ledger. Its holders may change. Ids depend only on the
+  // `catalog` is frozen and outlives the tracker. Its holders may change. Ids depend only on the
   // catalog and the choice, so `counted` may come from an earlier process.
-  explicit SplitLedger(const FileCatalog& catalog, const SplitChoice& choice = {},
-                       std::set<int64_t> counted = {});
+  explicit SplitTracker(const FileCatalog& catalog, const SplitChoice& choice = {},
+                        std::set<int64_t> counted = {});
 
   bool HasFreeSplitFor(SessionId session) { return NextFile(session).has_value(); }
   // Leases a split that the session can read. Files that few others can read go first.
   std::optional<int64_t> Take(SessionId session);
-  // For a leased split.
+  // These two take a leased split.
   void Free(int64_t id);
   void Count(int64_t id) { counted_.insert(id); }
 
   bool CanRead(SessionId session, int64_t id) const { return FileOf(id).holders.contains(session); }
-  // For a session that can read it.
+  // The session must be able to read the split.
   v1::Split Describe(int64_t id, SessionId session) const;
   int64_t Bytes(int64_t id) const;
 
   const std::set<int64_t>& counted() const { return counted_; }
   bool complete() const { return counted_.size() == splits_.size(); }
   // A file with free splits that no session can read, or null.
-  const FileCatalog::Entry* Stranded() const;
+  const FileCatalog::Entry* UnreachableFile() const;
 
  private:
   struct Range {
@@ -58,8 +58,8 @@ class SplitLedger {
   std::vector<Range> splits_;              // By id.
   std::vector<std::deque<int64_t>> free_;  // By file.
   std::set<int64_t> counted_;
-  // The files that each session has yet to exhaust, the preferred one last. Made on first use.
-  std::map<SessionId, std::vector<size_t>> agendas_;
+  // The files in which each session may find free splits, the preferred one last. Built lazily.
+  std::map<SessionId, std::vector<size_t>> file_queues_;
 };
 
 }  // namespace lowrank

@@ -1,4 +1,4 @@
-#include "server/coordinator/split_ledger.h"
+#include "server/coordinator/split_tracker.h"
 
 #include <xxhash.h>
 
@@ -11,10 +11,10 @@ namespace {
 // How much of the file's extent goes in a split: enough splits that threads end together, and few
 // enough that asking for them costs nothing. It depends on the file alone.
 int64_t SplitLength(const v1::FileInfo& file) {
-  constexpr int64_t kDefaultCount = 256;
+  constexpr int64_t kTargetSplits = 256;
   constexpr int64_t kMinBytes = int64_t{1} << 20;
   constexpr int64_t kMaxBytes = int64_t{64} << 20;
-  const int64_t bytes = std::clamp(file.size() / kDefaultCount, kMinBytes, kMaxBytes);
+  const int64_t bytes = std::clamp(file.size() / kTargetSplits, kMinBytes, kMaxBytes);
   const int64_t length = bytes / std::max<int64_t>(1, file.size() / file.extent());
   if (file.has_groups()) return std::max<int64_t>(1, length);
   // Whole kernel blocks, since a short block costs almost as much as a full one.
@@ -24,8 +24,8 @@ int64_t SplitLength(const v1::FileInfo& file) {
 
 }  // namespace
 
-SplitLedger::SplitLedger(const FileCatalog& catalog, const SplitChoice& choice,
-                         std::set<int64_t> counted)
+SplitTracker::SplitTracker(const FileCatalog& catalog, const SplitChoice& choice,
+                           std::set<int64_t> counted)
     : catalog_(catalog), free_(catalog.entries().size()), counted_(std::move(counted)) {
   for (size_t at = 0; at < free_.size(); ++at) {
     const v1::FileInfo& file = catalog.entries()[at].file;
@@ -45,27 +45,27 @@ SplitLedger::SplitLedger(const FileCatalog& catalog, const SplitChoice& choice,
   }
 }
 
-std::optional<size_t> SplitLedger::NextFile(SessionId session) {
+std::optional<size_t> SplitTracker::NextFile(SessionId session) {
   const auto& entries = catalog_.entries();
-  const auto [found, is_new] = agendas_.try_emplace(session);
-  std::vector<size_t>& agenda = found->second;
+  const auto [found, is_new] = file_queues_.try_emplace(session);
+  std::vector<size_t>& queue = found->second;
   if (is_new) {
     for (size_t at = entries.size(); at-- > 0;) {
-      if (entries[at].holders.contains(session)) agenda.push_back(at);
+      if (entries[at].holders.contains(session)) queue.push_back(at);
     }
-    // Among equals, large files that cannot be split start early, so that none is left for the end.
-    const auto urgency = [&](size_t at) {
+    // Files with few holders go first. Among equals, large files that cannot be split start early,
+    // so that none is left for the end.
+    const auto priority = [&](size_t at) {
       const v1::FileInfo& file = entries[at].file;
       return std::pair(-std::ssize(entries[at].holders), file.extent() > 0 ? 0 : file.size());
     };
-    std::stable_sort(agenda.begin(), agenda.end(),
-                     [&](size_t a, size_t b) { return urgency(a) < urgency(b); });
+    std::ranges::stable_sort(queue, {}, priority);
   }
-  while (!agenda.empty() && free_[agenda.back()].empty()) agenda.pop_back();
-  return agenda.empty() ? std::nullopt : std::optional(agenda.back());
+  while (!queue.empty() && free_[queue.back()].empty()) queue.pop_back();
+  return queue.empty() ? std::nullopt : std::optional(queue.back());
 }
 
-std::optional<int64_t> SplitLedger::Take(SessionId session) {
+std::optional<int64_t> SplitTracker::Take(SessionId session) {
   const std::optional<size_t> at = NextFile(session);
   if (!at) return std::nullopt;
   const int64_t id = free_[*at].front();
@@ -73,12 +73,12 @@ std::optional<int64_t> SplitLedger::Take(SessionId session) {
   return id;
 }
 
-void SplitLedger::Free(int64_t id) {
+void SplitTracker::Free(int64_t id) {
   free_[splits_[id].file].push_back(id);
-  agendas_.clear();
+  file_queues_.clear();
 }
 
-v1::Split SplitLedger::Describe(int64_t id, SessionId session) const {
+v1::Split SplitTracker::Describe(int64_t id, SessionId session) const {
   v1::Split split;
   split.set_id(id);
   split.set_path(FileOf(id).file.path());
@@ -91,15 +91,15 @@ v1::Split SplitLedger::Describe(int64_t id, SessionId session) const {
   return split;
 }
 
-int64_t SplitLedger::Bytes(int64_t id) const {
+int64_t SplitTracker::Bytes(int64_t id) const {
   const v1::FileInfo& file = FileOf(id).file;
   if (splits_[id].end == 0) return file.size();
-  const double share =
+  const double fraction =
       static_cast<double>(splits_[id].end - splits_[id].begin) / static_cast<double>(file.extent());
-  return static_cast<int64_t>(share * static_cast<double>(file.size()));
+  return static_cast<int64_t>(fraction * static_cast<double>(file.size()));
 }
 
-const FileCatalog::Entry* SplitLedger::Stranded() const {
+const FileCatalog::Entry* SplitTracker::UnreachableFile() const {
   for (size_t at = 0; at < free_.size(); ++at) {
     const FileCatalog::Entry& entry = catalog_.entries()[at];
     if (!free_[at].empty() && entry.holders.empty()) return &entry;
