@@ -3,10 +3,9 @@
 import grpc
 import pytest
 from google.protobuf import any_pb2, descriptor_pb2, descriptor_pool, message_factory
+from lowrank.v1.diagnostic_pb2 import Diagnostic
 from reference import B
 from reflection_client import ReflectionClient
-
-from lowrank.v1.diagnostic_pb2 import Diagnostic
 
 
 def rpc_status_class():
