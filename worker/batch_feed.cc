@@ -1,8 +1,6 @@
 #include "worker/batch_feed.h"
 
 #include "common/base/text.h"
-#include "common/io/formats/read_stats.h"
-#include "common/io/storage/file.h"
 
 namespace lowrank {
 
@@ -13,7 +11,7 @@ absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch) {
   while (true) {
     if (!cursor || cursor->ended) cursor = NextSplit();
     if (!cursor) return false;
-    const std::lock_guard lock(cursor->mutex);
+    const absl::MutexLock lock(&cursor->mutex);
     if (cursor->ended) continue;
     const std::string& path = cursor->split.path();
     if (path != spare_path) spare.reset();
@@ -25,15 +23,15 @@ absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch) {
     RETURN_IF_ERROR(At(path, read));
     spare = std::move(cursor->reader);
     spare_path = path;
-    const std::lock_guard tally_lock(tally_mutex_);
-    AddReadStats(spare->TakeReadStats(), tally_);
+    const absl::MutexLock stats_lock(&stats_mutex_);
+    AddReadStats(spare->TakeReadStats(), stats_);
     if (spare->shape().unit == FileShape::Unit::kRows) spare.reset();
   }
 }
 
 BatchFeed::Cursor BatchFeed::NextSplit() {
   // Holding the lock while asking keeps a thread from giving up just before a split is opened.
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   open_.remove_if([](const Cursor& open) { return open->ended.load(); });
   if (std::optional<v1::Split> split = source_ ? source_() : std::nullopt) {
     taken_.push_back(split->id());
@@ -51,7 +49,7 @@ absl::StatusOr<InputFile> OpenUnchanged(const v1::Split& split, const DataDirect
   absl::StatusOr<InputFile> input = directory.Open(split.path());
   if (absl::IsNotFound(input.status())) return DataLoss("the file was removed during the job");
   if (!input.ok() || input->pipe) return input;
-  if (input->file.Size() == split.file_size() && input->file.ModifiedNanos() == split.modified_ns())
+  if (input->file->size() == split.file_size() && input->file->version() == split.modified_ns())
     return input;
   return DataLoss("the file changed during the job; submit it again when the file is complete");
 }
@@ -62,7 +60,7 @@ OpenedReader OpenRowsOf(const v1::Split& split, const v1::RoundPlan& plan,
   ReadRequest request{.options = plan.input(), .for_splits = true, .layout = split.layout()};
   const std::string& path = plan.input().labels();
   if (!plan.input().reads_labels() || path.empty()) return OpenRows(input, request);
-  ASSIGN_OR_RETURN(const InputFile labels, At("--labels: " + path, directory.Open(path)));
+  ASSIGN_OR_RETURN(const InputFile labels, AtOption("labels", At(path, directory.Open(path))));
   request.labels = &labels;
   return OpenRows(input, request);
 }
@@ -95,13 +93,13 @@ absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch) {
 }
 
 std::vector<int64_t> BatchFeed::splits_taken() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   return taken_;
 }
 
-ReadStats BatchFeed::tally() const {
-  const std::lock_guard lock(tally_mutex_);
-  return tally_;
+ReadStats BatchFeed::stats() const {
+  const absl::MutexLock lock(&stats_mutex_);
+  return stats_;
 }
 
 }  // namespace lowrank

@@ -5,9 +5,10 @@
 #include <functional>
 #include <list>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <vector>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/io/formats/row_reader.h"
 #include "common/io/storage/data_directory.h"
@@ -25,7 +26,7 @@ absl::StatusOr<InputFile> OpenUnchanged(const v1::Split& split, const DataDirect
 OpenedReader OpenRowsOf(const v1::Split& split, const v1::RoundPlan& plan,
                         const DataDirectory& directory);
 
-// Deals the rows of a round's splits out to threads. Thread-safe.
+// Distributes the rows of a round's splits among threads. Thread-safe.
 //
 // Each thread reads a split of its own while there are any. After that it shares the reader of
 // another, so all the threads stay busy to the end, even on one gzipped file.
@@ -34,9 +35,9 @@ class BatchFeed {
   struct OpenSplit {
     v1::Split split;
     std::string place;  // For errors that name a row. Set before any batch is given out.
-    std::mutex mutex;
-    std::unique_ptr<RowReader> reader;  // Guarded by mutex. Opened on first use.
-    int64_t bytes_counted = 0;          // Guarded by mutex.
+    absl::Mutex mutex;
+    std::unique_ptr<RowReader> reader ABSL_GUARDED_BY(mutex);  // Opened on first use.
+    int64_t bytes_counted ABSL_GUARDED_BY(mutex) = 0;
     std::atomic<bool> ended = false;
   };
   // One thread's place. Starts null.
@@ -54,15 +55,16 @@ class BatchFeed {
   absl::StatusOr<bool> Next(Cursor& cursor, Batch& batch);
 
   std::vector<int64_t> splits_taken() const;
-  ReadStats tally() const;  // Of the splits that have ended.
+  ReadStats stats() const;  // Of the splits that have ended.
   int64_t rows_read() const { return rows_read_; }
   int64_t bytes_read() const { return bytes_read_; }
 
  private:
   Cursor NextSplit();
   // `spare` is the reader of an ended split of the same file, or null.
-  absl::Status Open(OpenSplit& open, std::unique_ptr<RowReader> spare) const;
-  absl::Status Read(OpenSplit& open, Batch& batch);
+  absl::Status Open(OpenSplit& open, std::unique_ptr<RowReader> spare) const
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
+  absl::Status Read(OpenSplit& open, Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
 
   const v1::RoundPlan& plan_;
   const DataDirectory& directory_;
@@ -70,14 +72,13 @@ class BatchFeed {
   std::atomic<int64_t> rows_read_ = 0;
   std::atomic<int64_t> bytes_read_ = 0;
 
-  mutable std::mutex tally_mutex_;
-  ReadStats tally_;  // Guarded by tally_mutex_.
+  mutable absl::Mutex stats_mutex_;
+  ReadStats stats_ ABSL_GUARDED_BY(stats_mutex_);
 
-  mutable std::mutex mutex_;
-  // All guarded by mutex_.
-  SplitSource source_;  // Null once it has run out.
-  std::list<Cursor> open_;
-  std::vector<int64_t> taken_;
+  mutable absl::Mutex mutex_;
+  SplitSource source_ ABSL_GUARDED_BY(mutex_);  // Null once it has run out.
+  std::list<Cursor> open_ ABSL_GUARDED_BY(mutex_);
+  std::vector<int64_t> taken_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

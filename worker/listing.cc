@@ -8,9 +8,7 @@
 
 #include <absl/strings/str_join.h>
 
-#include "common/io/formats/labels.h"
 #include "common/io/formats/row_reader.h"
-#include "common/io/storage/file.h"
 #include "common/io/storage/fingerprint.h"
 #include "common/service/rpc/outcome.h"
 
@@ -23,6 +21,11 @@ uint64_t HashNames(const std::vector<std::string>& names) {
   return hash;
 }
 
+void AddWarning(const Diagnostic& warning, v1::FileInfo& info) {
+  info.add_warnings(WithFlags(warning));
+  *info.add_diagnostics() = warning;
+}
+
 void CopyShape(const FileShape& shape, v1::FileInfo& info) {
   info.set_features(shape.features);
   if (shape.rows) info.set_rows(*shape.rows);
@@ -33,10 +36,11 @@ void CopyShape(const FileShape& shape, v1::FileInfo& info) {
   if (shape.nonzeros) info.set_nonzeros(*shape.nonzeros);
   if (shape.index_base) info.set_index_base(*shape.index_base);
   info.set_states_index_base(shape.states_index_base);
+  info.set_guessed_index_base(shape.guessed_index_base);
   info.mutable_row_shape()->Assign(shape.row_shape.begin(), shape.row_shape.end());
   info.set_names_hash(HashNames(shape.names));
-  info.set_note(Printable(absl::StrJoin(shape.findings, "; ")));
-  for (const std::string& warning : shape.warnings) info.add_warnings(Printable(warning));
+  info.set_note(Printable(absl::StrJoin(shape.notes, "; ")));
+  for (const Diagnostic& warning : shape.warnings) AddWarning(warning, info);
 }
 
 class Lister {
@@ -48,17 +52,18 @@ class Lister {
 
   absl::StatusOr<v1::FileListing> List() && {
     const std::string& labels = task_.input().labels();
-    if (!labels.empty()) RETURN_IF_ERROR(Tolerated(At(labels, AddLabels(labels))));
+    if (!labels.empty()) RETURN_IF_ERROR(IgnoreIfLenient(At(labels, AddLabels(labels))));
     for (int i = 0; i < task_.patterns_size(); ++i) {
       ASSIGN_OR_RETURN(const std::vector<std::string> paths, directory_.Match(task_.patterns(i)));
       if (!paths.empty()) listing_.add_matched_patterns(i);
-      for (const std::string& path : paths) RETURN_IF_ERROR(Tolerated(At(path, Add(path, i))));
+      for (const std::string& path : paths)
+        RETURN_IF_ERROR(IgnoreIfLenient(At(path, Add(path, i))));
     }
     return std::move(listing_);
   }
 
  private:
-  absl::Status Tolerated(absl::Status status) const {
+  absl::Status IgnoreIfLenient(absl::Status status) const {
     return task_.lenient() ? absl::OkStatus() : std::move(status);
   }
 
@@ -78,12 +83,12 @@ class Lister {
     if (const auto first = seen_.find(location); first != seen_.end()) {
       v1::FileInfo& file = *listing_.mutable_files(first->second);
       if (file.path() != path)
-        file.add_warnings(Printable(path) + " is the same file, which was counted once");
+        AddWarning(Diagnose("{} is the same file, which was counted once", path), file);
       return absl::OkStatus();
     }
     ASSIGN_OR_RETURN(const InputFile input, directory_.Open(path));
     // Spark and Hadoop write one for each partition without rows.
-    if (input.file.Size() == 0 &&
+    if (input.file && input.file->size() == 0 &&
         std::filesystem::path(path).filename().string().starts_with("part-")) {
       listing_.add_passed_over(Printable(path));
       return absl::OkStatus();
@@ -106,11 +111,11 @@ class Lister {
     info.set_is_pipe(input.pipe != nullptr);
     if (!input.pipe) {
       // Taken first, so that a change while the file is described is noticed later.
-      info.set_size(input.file.Size());
-      info.set_modified_ns(input.file.ModifiedNanos());
+      info.set_size(input.file->size());
+      info.set_modified_ns(input.file->version());
       if (info.size() == 0)
         return InvalidArgument("the file is empty; remove it, or copy it again");
-      ASSIGN_OR_RETURN(const uint64_t fingerprint, Fingerprint(input.file));
+      ASSIGN_OR_RETURN(const uint64_t fingerprint, Fingerprint(*input.file));
       info.set_fingerprint(fingerprint);
     }
     return info;

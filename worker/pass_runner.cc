@@ -7,7 +7,7 @@
 #include <absl/synchronization/notification.h>
 
 #include "common/core/engine/pass_executor.h"
-#include "common/io/formats/read_stats.h"
+#include "common/io/formats/row_reader.h"
 #include "common/service/rpc/outcome.h"
 #include "worker/score_file.h"
 
@@ -28,7 +28,7 @@ class PassRun {
     v1::RoundResult result;
     for (const int64_t id : feed.splits_taken()) result.add_splits(id);
     if (sum) *result.mutable_summary() = sum->ToProto();
-    *result.mutable_tally() = feed.tally();
+    *result.mutable_tally() = feed.stats();
     return result;
   }
 
@@ -48,10 +48,10 @@ class PassRun {
       if (!Report(feed)) return Aborted("the round was abandoned");
       // A daemon's node may be lost just after the job has counted this file.
       RETURN_IF_ERROR(out.Commit(feed.rows_read(), worker_.directory.root().empty()
-                                                       ? AtomicFile::Durability::kCached
-                                                       : AtomicFile::Durability::kSynced));
+                                                       ? Durability::kCached
+                                                       : Durability::kSynced));
       rows += feed.rows_read();
-      AddReadStats(feed.tally(), *result.mutable_tally());
+      AddReadStats(feed.stats(), *result.mutable_tally());
       result.add_splits(input->id());
     }
     result.mutable_summary()->set_row_count(rows);

@@ -28,7 +28,7 @@ struct WorkerContext {
 // Is told the rows and bytes since its last call, several times a second. False abandons the round.
 using Heartbeat = std::function<bool(int64_t rows, int64_t bytes)>;
 
-// Runs the plan's pass over every split that `splits` gives. A fault is reported in the result.
+// Runs the plan's pass over every split that `splits` gives. An error is reported in the result.
 v1::RoundResult RunPass(const v1::RoundPlan& plan, WorkerContext& worker, SplitSource splits,
                         const Heartbeat& heartbeat);
 

@@ -18,7 +18,7 @@ class ScoreFile::Writer final : public Summarizer {
     ASSIGN_OR_RETURN(const BatchView scores, ToScores(batch, dtype_, narrowed_));
     rows_ += batch.rows;
     const int64_t offset = header_bytes_ + batch.first_row * batch.cols * SizeOf(dtype_);
-    return At(file_.path_, file_.out_->file().WriteAt(offset, scores.bytes()));
+    return At(file_.path_, file_.out_->WriteAt(offset, scores.bytes()));
   }
 
   std::unique_ptr<Summary> Finish() override { return std::make_unique<RowCount>(rows_); }
@@ -42,7 +42,7 @@ absl::StatusOr<ScoreFile> ScoreFile::Create(const v1::RoundPlan& plan, const v1:
                           plan.pass().write().prefix_length());
   if (const auto location = directory.Resolve(file.path_);
       location.ok() && location == directory.Resolve(input.path())) {
-    return InvalidArgument("the output {} would replace its input; give -o another directory",
+    return InvalidArgument("the output {} would replace its input; give `output` another directory",
                            file.path_);
   }
   ASSIGN_OR_RETURN(file.out_, At(file.path_, directory.Create(file.path_)));
@@ -66,9 +66,9 @@ std::unique_ptr<Summarizer> ScoreFile::MakeWriter() const {
   return std::make_unique<Writer>(*this);
 }
 
-absl::Status ScoreFile::Commit(int64_t rows, AtomicFile::Durability durability) {
+absl::Status ScoreFile::Commit(int64_t rows, Durability durability) {
   const std::string header = MakeNpyHeader(ScoreType(input_shape_.dtype), {rows, width_});
-  RETURN_IF_ERROR(At(path_, out_->file().WriteAt(0, header)));
+  RETURN_IF_ERROR(At(path_, out_->WriteAt(0, header)));
   return At(path_, out_->Commit(durability));
 }
 

@@ -4,7 +4,6 @@
 
 #include "common/core/engine/summary.h"
 #include "common/io/formats/row_reader.h"
-#include "common/io/storage/atomic_file.h"
 #include "common/io/storage/data_directory.h"
 #include "worker/batch_feed.h"
 
@@ -23,7 +22,7 @@ class ScoreFile {
   // For one thread. Its summary counts the rows that it wrote.
   std::unique_ptr<Summarizer> MakeWriter() const;
 
-  absl::Status Commit(int64_t rows, AtomicFile::Durability durability);
+  absl::Status Commit(int64_t rows, Durability durability);
 
  private:
   class Writer;
@@ -32,7 +31,7 @@ class ScoreFile {
   FileShape input_shape_;
   std::string path_;
   int64_t width_ = 0;
-  std::unique_ptr<AtomicFile> out_;
+  std::unique_ptr<WritableFile> out_;
 };
 
 }  // namespace lowrank

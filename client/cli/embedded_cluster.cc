@@ -7,8 +7,6 @@
 
 namespace lowrank {
 
-EmbeddedCluster::EmbeddedCluster() = default;
-
 EmbeddedCluster::~EmbeddedCluster() = default;
 
 absl::StatusOr<std::unique_ptr<EmbeddedCluster>> EmbeddedCluster::Start(
@@ -16,7 +14,7 @@ absl::StatusOr<std::unique_ptr<EmbeddedCluster>> EmbeddedCluster::Start(
     std::shared_ptr<const InputFile> piped) {
   UseOneBlasThread();
   KeepFreedMemory();
-  std::unique_ptr<EmbeddedCluster> cluster(new EmbeddedCluster());
+  auto cluster = std::make_unique<EmbeddedCluster>();
   ASSIGN_OR_RETURN(cluster->server_,
                    Server::Start({.state_dir = state_dir,
                                   .listen = "",

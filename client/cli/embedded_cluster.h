@@ -27,8 +27,6 @@ class EmbeddedCluster {
   Client Connect() const;
 
  private:
-  EmbeddedCluster();
-
   Metrics metrics_;
   std::unique_ptr<Server> server_;
   std::unique_ptr<Worker> worker_;

@@ -1,7 +1,6 @@
 #include "client/cli/commands.h"
 #include "client/cli/json_output.h"
-#include "client/cli/npz_export.h"
-#include "client/cli/onnx_export.h"
+#include "client/cli/model_export.h"
 #include "common/base/text.h"
 #include "common/core/data/chunked_message.h"
 #include "common/io/storage/message_file.h"
@@ -35,8 +34,7 @@ absl::Status WriteModel(v1::Model model, const ExportFlags& flags) {
   if (flags.is(".onnx"))
     return WriteModelOnnx(model, flags.dtype == "float64" ? DType::kFloat64 : DType::kFloat32,
                           flags.output);
-  return At(flags.output,
-            WriteMessageFile(flags.output, std::move(model), AtomicFile::Durability::kSynced));
+  return At(flags.output, WriteMessageFile(flags.output, std::move(model), Durability::kSynced));
 }
 
 absl::Status Export(const ExportFlags& flags, Context& context) {

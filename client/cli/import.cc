@@ -16,12 +16,12 @@ struct ImportFlags {
 
 absl::Status Import(const ImportFlags& flags, Context& context) {
   if (!flags.model.empty())
-    RETURN_IF_ERROR(AsUsageError(At("--model", ValidateModelName(flags.model))));
+    RETURN_IF_ERROR(AsUsageError(AtOption("model", ValidateModelName(flags.model))));
   v1::Model model;
   if (const absl::Status read = ReadMessageFile(flags.path, model); !read.ok())
-    return {read.code(),
-            fmt::format("{}: {}; import takes what `lowrank export -o NAME.lowrank` writes",
-                        flags.path, MessageOf(read))};
+    return ToStatus(read.code(),
+                    Diagnose("{}: {}; import takes what `lowrank export -o NAME.lowrank` writes",
+                             flags.path, read));
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const v1::ModelInfo info,
                    At(flags.path, client.ImportModel(std::move(model), flags.model)));

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <deque>
-#include <mutex>
 
+#include <absl/synchronization/mutex.h>
 #include <fmt/format.h>
 
 #include "client/cli/json_output.h"
@@ -13,10 +13,9 @@
 #include "common/core/model/model_info.h"
 #include "common/core/model/outlier_scorer.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/formats/read_stats.h"
-#include "common/io/formats/row_reader.h"
 #include "common/io/formats/row_writer.h"
 #include "common/io/storage/model_ref.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
 namespace {
@@ -26,12 +25,11 @@ using Kind = FileMapping::Kind;
 absl::Status CheckUsage(const MapFlags& flags, const Context& context) {
   RETURN_IF_ERROR(ModelRef::Parse(flags.model).status());
   if (flags.data.size() > 1)
-    return InvalidArgument("DATA is one file; only project --on-workers takes several");
-  if (context.json() && flags.output == "-") {
-    return InvalidArgument("--json needs -o, since the rows would go to standard output");
-  }
+    return InvalidArgument("DATA is one file; only project `on_workers` takes several");
+  if (context.json() && flags.output == "-")
+    return InvalidArgument("--json needs `output`, since the rows would go to standard output");
   if (!flags.keep.empty() && flags.output.ends_with(".npy"))
-    return InvalidArgument("--keep needs CSV output; give -o a name that ends in .csv");
+    return InvalidArgument("`keep` needs CSV output; give `output` a name that ends in .csv");
   return ValidateOutputPath(flags.output);
 }
 
@@ -41,7 +39,7 @@ absl::StatusOr<ReadRequest> RequestFor(const MapFlags& flags, v1::InputOptions i
     return ReadRequest{
         .options = ForProjection(std::move(input), info), .model = &info, .keep = flags.keep};
   if (MissingPolicyOf(input) == MissingPolicy::kAllowed || HasWeights(input))
-    return AsUsageError(InvalidArgument("--missing and --weight are for features, not for scores"));
+    return AsUsageError(InvalidArgument("`missing` and `weight` are for features, not for scores"));
   return ReadRequest{.options = std::move(input), .keep = flags.keep};
 }
 
@@ -49,12 +47,12 @@ absl::StatusOr<ReadRequest> RequestFor(const MapFlags& flags, v1::InputOptions i
 class KeptCells {
  public:
   void Push(std::span<const std::string> cells) {
-    const std::lock_guard lock(mutex_);
+    const absl::MutexLock lock(&mutex_);
     cells_.insert(cells_.end(), cells.begin(), cells.end());
   }
 
   std::vector<std::string> Pop(int64_t count) {
-    const std::lock_guard lock(mutex_);
+    const absl::MutexLock lock(&mutex_);
     const auto end = cells_.begin() + std::min(count, std::ssize(cells_));
     std::vector<std::string> first(std::make_move_iterator(cells_.begin()),
                                    std::make_move_iterator(end));
@@ -63,15 +61,16 @@ class KeptCells {
   }
 
  private:
-  std::mutex mutex_;
-  std::deque<std::string> cells_;
+  absl::Mutex mutex_;
+  std::deque<std::string> cells_ ABSL_GUARDED_BY(mutex_);
 };
 
 std::vector<std::string> NotesOn(const std::string& place, const FileShape& shape,
-                                 const ReadStats& tally) {
-  std::vector<std::string> notes = NotesOf(tally);
-  if (!shape.findings.empty())
-    notes.insert(notes.begin(), fmt::format("{}: {}", place, fmt::join(shape.findings, "; ")));
+                                 const ReadStats& stats) {
+  std::vector<std::string> notes;
+  if (!shape.notes.empty())
+    notes.push_back(fmt::format("{}: {}", place, fmt::join(shape.notes, "; ")));
+  for (const Diagnostic& note : NotesOf(stats)) notes.push_back(WithFlags(note));
   return notes;
 }
 
@@ -81,17 +80,19 @@ absl::Status CheckWidth(const FileShape& shape, const v1::ModelInfo& info, bool 
   if (shape.features == 0) return InvalidArgument("the file is empty");
   if (shape.features == width) return absl::OkStatus();
   if (inverse && components < OutputWidth(info))
-    return InvalidArgument("the file has {}, but -k is {}", Counted(shape.features, "column"),
-                           components);
+    return InvalidArgument("the file has {}, but `components` is {}",
+                           Counted(shape.features, "column"), components);
   if (inverse && info.has_clustering()) {
     return InvalidArgument("the file has {}, but {} takes one, of cluster numbers",
                            Counted(shape.features, "column"), VersionName(info));
   }
-  return InvalidArgument("the file has {}, but {} has {}{}", Counted(shape.features, "column"),
-                         VersionName(info), Counted(width, inverse ? "component" : "feature"),
-                         shape.features > width ? "; see --exclude and --columns"
-                         : inverse ? "; if they are the first, give their number with -k"
-                                   : "");
+  const Diagnostic mismatch =
+      Diagnose("the file has {}, but {} has {}", Counted(shape.features, "column"),
+               VersionName(info), Counted(width, inverse ? "component" : "feature"));
+  if (shape.features > width) return InvalidArgument("{}; see `exclude` and `columns`", mismatch);
+  if (!inverse) return InvalidArgument("{}", mismatch);
+  return InvalidArgument("{}; if they are the first, give their number with `components`",
+                         mismatch);
 }
 
 OutputShape OutputOf(const v1::ModelInfo& info, Kind kind, int64_t components, DType dtype) {
@@ -109,6 +110,11 @@ OutputShape OutputOf(const v1::ModelInfo& info, Kind kind, int64_t components, D
 
 absl::Status CheckFeatures(const FileShape& shape, const v1::ModelInfo& info) {
   return CheckWidth(shape, info, false, 0);
+}
+
+void PrintWarnings(const std::string& place, const FileShape& shape) {
+  for (const Diagnostic& warning : shape.warnings) PrintWarning(WithFlags(At(place, warning)));
+  if (shape.guessed_index_base) PrintWarning(WithFlags(At(place, GuessedIndexBaseWarning())));
 }
 
 absl::Status MapBatches(const RowSource& source, const RowSink& sink,
@@ -129,18 +135,17 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
 
   const bool inverse = mapping.kind == Kind::kReconstruct;
   ASSIGN_OR_RETURN(const int64_t components,
-                   At("-k", FirstOf(flags.components, OutputWidth(info))));
+                   AtOption("components", FirstOf(flags.components, OutputWidth(info))));
   if (inverse) RETURN_IF_ERROR(CheckReconstructible(info.n_features()));
   const std::string& path = flags.data[0];
   const std::string place = PlaceOfInput(path);
   ASSIGN_OR_RETURN(const InputFile file, At(place, InputFile::Open(path)));
   ASSIGN_OR_RETURN(const ReadRequest request, RequestFor(flags, input, info, inverse));
-  const MissingPolicy gaps = MissingPolicyOf(request.options);
+  const MissingPolicy missing_policy = MissingPolicyOf(request.options);
   ASSIGN_OR_RETURN(const auto reader, At(place, OpenRows(file, request)));
   const FileShape& shape = reader->shape();
   RETURN_IF_ERROR(At(place, CheckWidth(shape, info, inverse, components)));
-  for (const std::string& warning : shape.warnings)
-    PrintWarning(fmt::format("{}: {}", place, warning));
+  PrintWarnings(place, shape);
 
   OutputShape out = OutputOf(info, mapping.kind, components, ScoreType(shape.dtype));
   out.kept_names = shape.kept_names;
@@ -154,7 +159,7 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   int64_t rows_read = 0;
   const RowSource source = [&]() -> absl::StatusOr<BatchView> {
     RETURN_IF_ERROR(At(place, reader->Next(batch_rows, batch)));
-    RETURN_IF_ERROR(At(place, CheckValues(batch.view(), gaps)));
+    RETURN_IF_ERROR(At(place, CheckValues(batch.view(), missing_policy)));
     kept.Push(reader->kept());
     rows_read += batch.rows();
     return batch.view();
@@ -168,14 +173,14 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   };
   RETURN_IF_ERROR(mapping.run(
       client, VersionName(info), source, sink,
-      {.fill_missing = gaps == MissingPolicy::kAllowed, .components = flags.components}));
+      {.fill_missing = missing_policy == MissingPolicy::kAllowed, .components = flags.components}));
   if (rows_written != rows_read)
     return Internal("{} rows came back for {}", rows_written, rows_read);
   RETURN_IF_ERROR(writer->Finish());
-  const ReadStats tally = reader->TakeReadStats();
-  std::ranges::for_each(WarningsOf(tally), PrintWarning);
+  const ReadStats stats = reader->TakeReadStats();
+  for (const Diagnostic& warning : WarningsOf(stats)) PrintWarning(WithFlags(warning));
   const WrittenFile written{info.name(),  info.version(), flags.output,
-                            rows_written, out.cols,       NotesOn(place, shape, tally)};
+                            rows_written, out.cols,       NotesOn(place, shape, stats)};
   if (context.json()) {
     PrintJson(written);
   } else if (!context.quiet()) {

@@ -40,6 +40,9 @@ inline std::string PlaceOfInput(const std::string& path) {
 // Whether a file is as wide as a model's features.
 absl::Status CheckFeatures(const FileShape& shape, const v1::ModelInfo& info);
 
+// Prints the warnings from opening the file at `place`.
+void PrintWarnings(const std::string& place, const FileShape& shape);
+
 // Sends each batch of `source` through `map`.
 absl::Status MapBatches(const RowSource& source, const RowSink& sink,
                         const std::function<absl::StatusOr<Projection>(const BatchView&)>& map);

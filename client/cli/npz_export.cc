@@ -1,8 +1,7 @@
-#include "client/cli/npz_export.h"
-
 #include <deque>
 #include <vector>
 
+#include "client/cli/model_export.h"
 #include "client/cli/text_output.h"
 #include "common/base/text.h"
 #include "common/core/data/stack.h"
@@ -12,19 +11,19 @@
 #include "common/core/methods/linear_form.h"
 #include "common/core/model/model_check.h"
 #include "common/core/model/model_info.h"
-#include "common/io/formats/array/npz_writer.h"
+#include "common/io/compression/zip_archive.h"
+#include "common/io/formats/array/array_header.h"
+#include "common/io/storage/local_file_system.h"
 
 namespace lowrank {
 namespace {
 
-// Arrays to write. They point into the model, or into what is kept here.
+// The arrays of a .npz file. They point into the model, or into what is kept here.
 class Arrays {
  public:
   void Add(const char* name, const v1::Tensor& tensor) {
-    list_.push_back({name,
-                     static_cast<DType>(tensor.dtype()),
-                     {tensor.shape().begin(), tensor.shape().end()},
-                     tensor.data().data()});
+    AddEntry(name, static_cast<DType>(tensor.dtype()),
+             {tensor.shape().begin(), tensor.shape().end()}, tensor.data().data());
   }
   void Keep(const char* name, v1::Tensor tensor) {
     Add(name, kept_.emplace_back(std::move(tensor)));
@@ -34,16 +33,29 @@ class Arrays {
   }
   template <typename Doubles>
   void AddList(const char* name, const Doubles& values) {
-    list_.push_back({name, DType::kFloat64, {values.size()}, values.data()});
+    AddEntry(name, DType::kFloat64, {values.size()}, values.data());
   }
   void AddMatrix(const char* name, const Matrix& matrix) {
-    list_.push_back({name, DType::kFloat64, {matrix.rows(), matrix.cols()}, matrix.data()});
+    AddEntry(name, DType::kFloat64, {matrix.rows(), matrix.cols()}, matrix.data());
   }
 
-  const std::vector<NamedArray>& list() const { return list_; }
+  absl::Status Write(const std::string& path) const {
+    ASSIGN_OR_RETURN(const auto out, LocalFiles()->Create(path));
+    RETURN_IF_ERROR(WriteZip(entries_, *out));
+    return out->Commit(Durability::kCached);
+  }
 
  private:
-  std::vector<NamedArray> list_;
+  // The values are in C order. An empty shape is a single number.
+  void AddEntry(const std::string& name, DType dtype, const std::vector<int64_t>& shape,
+                const void* values) {
+    size_t bytes = SizeOf(dtype);
+    for (const int64_t size : shape) bytes *= size;
+    entries_.push_back(
+        {name + ".npy", MakeNpyHeader(dtype, shape), {static_cast<const char*>(values), bytes}});
+  }
+
+  std::vector<ZipEntry> entries_;
   std::deque<v1::Tensor> kept_;
 };
 
@@ -144,7 +156,7 @@ absl::Status WriteModelNpz(const v1::Model& model, const std::string& path) {
     arrays.AddList("singular_values", info.spectrum().singular_values());
     arrays.KeepNumber("noise_variance", info.spectrum().noise_variance());
   }
-  return WriteNpz(path, arrays.list());
+  return At(path, arrays.Write(path));
 }
 
 }  // namespace lowrank

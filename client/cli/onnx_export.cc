@@ -1,7 +1,6 @@
-#include "client/cli/onnx_export.h"
-
 #include <nlohmann/json.hpp>
 
+#include "client/cli/model_export.h"
 #include "common/core/engine/chain.h"
 #include "common/core/engine/mean_imputer.h"
 #include "common/core/engine/scores.h"
@@ -10,7 +9,7 @@
 #include "common/core/methods/linear_form.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
-#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/local_file_system.h"
 #include "lowrank/v1/onnx.pb.h"
 
 namespace lowrank {

@@ -1,28 +1,14 @@
 #include "client/cli/piped_input.h"
 
 #include <filesystem>
-#include <vector>
 
 #include "client/cli/text_output.h"
 #include "common/core/methods/train.h"
+#include "common/io/compression/byte_source.h"
 #include "common/io/formats/row_reader.h"
 #include "common/service/flags/flags.h"
 
 namespace lowrank {
-namespace {
-
-absl::StatusOr<InputFile> Spool(const InputFile& piped) {
-  ASSIGN_OR_RETURN(File copy, File::Temporary());
-  std::vector<char> buffer(size_t{1} << 20);
-  for (int64_t position = 0; true;) {
-    ASSIGN_OR_RETURN(const size_t count, piped.pipe->ReadSome(position, buffer));
-    if (count == 0) return InputFile{std::move(copy), piped.name};
-    RETURN_IF_ERROR(At("its copy in $TMPDIR", copy.Write({buffer.data(), count})));
-    position += static_cast<int64_t>(count);
-  }
-}
-
-}  // namespace
 
 absl::StatusOr<std::shared_ptr<const InputFile>> TakePipedInput(v1::JobSpec& spec, bool quiet) {
   if (spec.data_size() != 1 || spec.has_project()) return nullptr;
@@ -38,7 +24,8 @@ absl::StatusOr<std::shared_ptr<const InputFile>> TakePipedInput(v1::JobSpec& spe
     if (!width || !TakesOneRound(spec, *width)) {
       if (!quiet)
         PrintNote("this job cannot read its rows as they come, so they are saved in $TMPDIR first");
-      ASSIGN_OR_RETURN(input, At(place, Spool(input)));
+      ASSIGN_OR_RETURN(input.file, At(place, ByteSource::OpenStored(input)->CopyToTemporaryFile()));
+      input.pipe = nullptr;
     }
   }
   return std::make_shared<const InputFile>(std::move(input));

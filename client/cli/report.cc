@@ -6,7 +6,7 @@
 #include "client/cli/map_file.h"
 #include "client/cli/model_text.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/local_file_system.h"
 #include "common/io/storage/model_ref.h"
 
 namespace lowrank {
@@ -42,8 +42,7 @@ absl::Status ReadData(const std::string& path, const v1::InputOptions& input,
   ASSIGN_OR_RETURN(const InputFile file, At(place, InputFile::Open(path)));
   ASSIGN_OR_RETURN(const auto reader, At(place, OpenRows(file, request)));
   RETURN_IF_ERROR(At(place, CheckFeatures(reader->shape(), info)));
-  for (const std::string& warning : reader->shape().warnings)
-    PrintWarning(fmt::format("{}: {}", place, warning));
+  PrintWarnings(place, reader->shape());
   ASSIGN_OR_RETURN(SampledRows rows,
                    At(place, SampledRows::Draw(*reader, MissingPolicyOf(request.options))));
   options.row_shape = reader->shape().row_shape;

@@ -6,7 +6,7 @@
 
 #include "client/library/stubs.h"
 #include "common/base/text.h"
-#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/local_file_system.h"
 #include "common/io/storage/model_ref.h"
 
 namespace lowrank {
@@ -19,7 +19,7 @@ class BackupWriter {
 
   absl::Status Take(const v1::BackupResponse& part) {
     if (part.file() != name_) RETURN_IF_ERROR(Begin(part.file()));
-    if (part.has_chunk() && file_) return file_->file().Write(part.chunk());
+    if (part.has_chunk() && file_) return file_->Append(part.chunk());
     if (part.has_damage()) damage_.push_back(part.damage());
     file_.reset();
     return absl::OkStatus();
@@ -27,7 +27,7 @@ class BackupWriter {
 
   absl::StatusOr<std::vector<std::string>> Finish() {
     if (name_ != kRegistry || !file_) return DataLoss("the server sent no registry");
-    RETURN_IF_ERROR(file_->Commit(AtomicFile::Durability::kSynced));
+    RETURN_IF_ERROR(file_->Commit(Durability::kSynced));
     return damage_;
   }
 
@@ -40,15 +40,15 @@ class BackupWriter {
         !(name.starts_with(kModels) && IsModelFileName(name.substr(kModels.size())))) {
       return DataLoss("the server sent a file named {}, which no backup has", Quoted(name));
     }
-    if (file_) RETURN_IF_ERROR(file_->Commit(AtomicFile::Durability::kSynced));
+    if (file_) RETURN_IF_ERROR(file_->Commit(Durability::kSynced));
     name_ = name;
-    ASSIGN_OR_RETURN(file_, AtomicFile::Create(directory_ + "/" + name));
+    ASSIGN_OR_RETURN(file_, LocalFiles()->Create(directory_ + "/" + name));
     return absl::OkStatus();
   }
 
   const std::string directory_;
   std::string name_;
-  std::unique_ptr<AtomicFile> file_;
+  std::unique_ptr<WritableFile> file_;
   std::vector<std::string> damage_;
 };
 

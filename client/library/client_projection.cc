@@ -10,15 +10,15 @@ namespace lowrank {
 namespace {
 
 // Until a reply gives `result_cols`, this allows for results of some thousands.
-int64_t RowsToARequest(const BatchView& rows, int64_t result_cols = 0) {
+int64_t RowsPerRequest(const BatchView& rows, int64_t result_cols = 0) {
   constexpr int64_t kRequestBytes = int64_t{2} << 20;
   constexpr int64_t kMaxRowsUnanswered = 4096;
   const int64_t values =
       rows.sparse() ? 2 * rows.size() / std::max<int64_t>(1, rows.rows) : rows.cols;
   const int64_t row_bytes =
       std::max(values * SizeOf(rows.dtype), result_cols * SizeOf(ScoreType(rows.dtype)));
-  const int64_t most = rows.sparse() && result_cols == 0 ? kMaxRowsUnanswered : INT64_MAX;
-  return std::clamp<int64_t>(kRequestBytes / std::max<int64_t>(1, row_bytes), 1, most);
+  const int64_t limit = rows.sparse() && result_cols == 0 ? kMaxRowsUnanswered : INT64_MAX;
+  return std::clamp<int64_t>(kRequestBytes / std::max<int64_t>(1, row_bytes), 1, limit);
 }
 
 absl::StatusOr<BatchView> ViewReply(const v1::Rows& reply, int64_t rows_sent, DType dtype) {
@@ -47,7 +47,7 @@ absl::StatusOr<Projection> MapInParts(const std::string& model, const BatchView&
     if (done == 0) {
       ref.version = result.version = response.version();
       result.rows.Reset(reply.dtype, rows.rows, reply.cols, rows.first_row);
-      part_rows = RowsToARequest(rows, reply.cols);
+      part_rows = RowsPerRequest(rows, reply.cols);
       if constexpr (requires { response.singular(); }) result.singular = response.singular();
     }
     if (reply.cols != result.rows.cols()) return Internal("the server's replies differ in width");
@@ -72,7 +72,7 @@ absl::Status SendAll(const std::string& model, const RowSource& source,
     ASSIGN_OR_RETURN(const BatchView rows, source());
     if (rows.rows == 0) break;
     RETURN_IF_ERROR(CheckValues(rows, MissingPolicy::kAllowed));
-    const int64_t part_rows = RowsToARequest(rows);
+    const int64_t part_rows = RowsPerRequest(rows);
     for (int64_t done = 0; done < rows.rows; done += part_rows) {
       *request.mutable_rows() = EncodeRows(rows.Slice(done, part_rows));
       if (!stream.Write(request)) return absl::OkStatus();
@@ -96,7 +96,7 @@ absl::Status ReceiveAll(Stream& stream, const RowSink& sink) {
 absl::StatusOr<Projection> Client::Project(const std::string& model, const BatchView& rows,
                                            const ProjectOptions& options) const {
   return MapInParts<v1::ProjectRequest>(
-      model, rows, RowsToARequest(rows), ScoreType(rows.dtype), [&](auto& request) {
+      model, rows, RowsPerRequest(rows), ScoreType(rows.dtype), [&](auto& request) {
         request.set_components(options.components);
         request.set_fill_missing(options.fill_missing);
         return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Project, request);
@@ -118,7 +118,7 @@ absl::StatusOr<Projection> Client::Score(const std::string& model, const BatchVi
   if (options.components != 0)
     return InvalidArgument("outlier scores use all of a model's components");
   return MapInParts<v1::ScoreRequest>(
-      model, rows, RowsToARequest(rows), DType::kFloat64, [&](auto& request) {
+      model, rows, RowsPerRequest(rows), DType::kFloat64, [&](auto& request) {
         request.set_fill_missing(options.fill_missing);
         return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Score, request);
       });

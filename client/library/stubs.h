@@ -13,20 +13,6 @@
 
 namespace lowrank {
 
-// Gathers the `items` of every page that fetch(request) returns.
-template <typename Item, typename Response, typename Request, typename Fetch>
-absl::StatusOr<std::vector<Item>> AllPages(
-    Request request, Fetch fetch,
-    const google::protobuf::RepeatedPtrField<Item>& (Response::*items)() const) {
-  std::vector<Item> all;
-  do {
-    ASSIGN_OR_RETURN(const Response page, fetch(request));
-    all.insert(all.end(), (page.*items)().begin(), (page.*items)().end());
-    request.set_page_token(page.next_page_token());
-  } while (!request.page_token().empty());
-  return all;
-}
-
 struct Client::Stubs {
   // gRPC cancels a call that arrives as the server stops, and has no code for one whose stream is
   // cut.
@@ -45,13 +31,13 @@ struct Client::Stubs {
         "cannot reach the server at {}; is lowrank-server running there, {}? ({})", address,
         options.credentials.uses_tls() ? "with TLS, and does each trust the other's certificate"
                                        : "without TLS",
-        MessageOf(status));
+        status);
   }
 
-  // Repeats attempt(context) during an outage, for up to `patience` seconds. A server that
+  // Repeats attempt(context) during an outage, for up to `timeout` seconds. A server that
   // was never reached is not waited for.
   template <typename Attempt>
-  absl::Status Persist(double patience, Attempt attempt) const {
+  absl::Status Retry(double timeout, Attempt attempt) const {
     std::optional<Clock::time_point> lost;
     while (true) {
       grpc::ClientContext context;
@@ -59,31 +45,46 @@ struct Client::Stubs {
       if (context.peer().starts_with("ipv")) has_reached = true;
       if (!IsOutage(status) || !has_reached) return Explain(status);
       if (!lost) lost = Clock::now();
-      if (SecondsSince(*lost) >= patience) return Explain(status);
+      if (SecondsSince(*lost) >= timeout) return Explain(status);
       std::this_thread::sleep_for(std::chrono::milliseconds(50));
     }
   }
 
-  // A call that is not safe to repeat must have no `patience`.
+  // A call that is not safe to repeat must have no `timeout`.
   template <typename Stub, typename Request, typename Response>
   absl::StatusOr<Response> Call(const std::unique_ptr<Stub>& stub,
                                 grpc::Status (Stub::*method)(grpc::ClientContext*, const Request&,
                                                              Response*),
-                                const Request& request, double patience = kBriefPatience) const {
+                                const Request& request,
+                                double timeout = kDefaultRetrySeconds) const {
     using std::chrono::system_clock;
-    const std::chrono::duration<double> timeout(options.timeout_seconds.value_or(0));
+    const std::chrono::duration<double> per_call(options.timeout_seconds.value_or(0));
     const auto deadline =
-        system_clock::now() + std::chrono::duration_cast<system_clock::duration>(timeout);
+        system_clock::now() + std::chrono::duration_cast<system_clock::duration>(per_call);
     Response response;
-    RETURN_IF_ERROR(Persist(patience, [&](grpc::ClientContext& context) {
+    RETURN_IF_ERROR(Retry(timeout, [&](grpc::ClientContext& context) {
       if (options.timeout_seconds) context.set_deadline(deadline);
       return FromGrpc((*stub.*method)(&context, request, &response));
     }));
     return response;
   }
 
+  // Repeats a call for each page, and gathers the `items` of them all.
+  template <typename Stub, typename Method, typename Request, typename Response, typename Item>
+  absl::StatusOr<std::vector<Item>> AllPages(
+      const Stub& stub, Method method, Request request,
+      const google::protobuf::RepeatedPtrField<Item>& (Response::*items)() const) const {
+    std::vector<Item> all;
+    do {
+      ASSIGN_OR_RETURN(const Response page, Call(stub, method, request));
+      all.insert(all.end(), (page.*items)().begin(), (page.*items)().end());
+      request.set_page_token(page.next_page_token());
+    } while (!request.page_token().empty());
+    return all;
+  }
+
   // Long enough to move to another replica.
-  static constexpr double kBriefPatience = 2;
+  static constexpr double kDefaultRetrySeconds = 2;
 
   std::string address;
   ClientOptions options;

@@ -1,5 +1,4 @@
-#include "client/sagemaker/hyperparameters.h"
-
+#include "client/sagemaker/training_config.h"
 #include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/service/log/log.h"
@@ -14,9 +13,9 @@ class Hyperparameters {
       : values_(std::move(values)) {}
 
   absl::StatusOr<int64_t> TakeNumber(const std::string& name, int64_t lowest,
-                                     std::optional<int64_t> usual = {}) {
+                                     std::optional<int64_t> fallback = {}) {
     const std::optional<std::string> text = Take(name);
-    if (!text && usual) return *usual;
+    if (!text && fallback) return *fallback;
     if (!text)
       return InvalidArgument("{} is required; give a whole number of at least {}", name, lowest);
     if (const std::optional<int64_t> number = ParseInteger(*text); number >= lowest) return *number;
@@ -24,11 +23,12 @@ class Hyperparameters {
                            Quoted(*text), lowest);
   }
 
-  // Whether it is `other`, and not `usual`.
-  absl::StatusOr<bool> TakeChoice(const std::string& name, const char* usual, const char* other) {
-    const std::string text = Take(name).value_or(usual);
-    if (Lowered(text) == usual || Lowered(text) == other) return Lowered(text) == other;
-    return InvalidArgument("{} is {}; it must be {} or {}", name, Quoted(text), usual, other);
+  // Whether it is `other`, and not `fallback`.
+  absl::StatusOr<bool> TakeChoice(const std::string& name, const char* fallback,
+                                  const char* other) {
+    const std::string text = Take(name).value_or(fallback);
+    if (Lowered(text) == fallback || Lowered(text) == other) return Lowered(text) == other;
+    return InvalidArgument("{} is {}; it must be {} or {}", name, Quoted(text), fallback, other);
   }
 
   absl::Status CheckNoneLeft() const {
@@ -81,6 +81,18 @@ absl::StatusOr<v1::JobSpec> SpecOfHyperparameters(std::map<std::string, std::str
   if (extra != kDefaultExtra && !is_randomized)
     LogWarning("extra_components has no effect in regular mode");
   return spec;
+}
+
+std::optional<std::string> SpellAsHyperparameter(const std::string& name,
+                                                 const std::string& value) {
+  const std::map<std::string, std::string> names = {
+      {"features", "feature_dim"},       {"components", "num_components"},
+      {"mode", "algorithm_mode"},        {"extra_components", "extra_components"},
+      {"batch_size", "mini_batch_size"}, {"center", "subtract_mean"},
+      {"exclude", "label_size"},         {"data_dir", "input/data"}};
+  // label_size counts the leading columns, and cannot name one.
+  if (!names.contains(name) || (name == "exclude" && !value.empty())) return std::nullopt;
+  return names.at(name) + (value.empty() ? "" : "=") + value;
 }
 
 }  // namespace lowrank

@@ -6,7 +6,7 @@
 #include "common/base/text.h"
 #include "common/core/data/chunked_message.h"
 #include "common/io/storage/message_file.h"
-#include "common/io/storage/scratch_directory.h"
+#include "common/io/storage/posix.h"
 #include "common/service/daemon/daemon.h"
 #include "common/service/log/log.h"
 #include "server/http/routes.h"
@@ -25,11 +25,11 @@ struct ServeFlags {
 // What `train` wrote, or else any one exported model.
 absl::StatusOr<std::string> FindModelFile(const std::string& root) {
   namespace fs = std::filesystem;
-  const fs::path usual = fs::path(root) / kModelFile;
+  const fs::path standard = fs::path(root) / kModelFile;
   std::error_code error;
-  if (fs::exists(usual, error)) return usual.string();
+  if (fs::exists(standard, error)) return standard.string();
   std::vector<std::string> found;
-  for (fs::directory_iterator entry(usual.parent_path(), error), end; entry != end;
+  for (fs::directory_iterator entry(standard.parent_path(), error), end; entry != end;
        entry.increment(error)) {
     if (entry->path().extension() == ".lowrank" &&
         !entry->path().filename().string().starts_with('.'))
@@ -39,7 +39,7 @@ absl::StatusOr<std::string> FindModelFile(const std::string& root) {
   return NotFound(
       "{} has {}; it needs one, from `train` or `lowrank export`, and a model of SageMaker's own "
       "must be trained again",
-      usual.parent_path().string(), Counted(std::ssize(found), ".lowrank file"));
+      standard.parent_path().string(), Counted(std::ssize(found), ".lowrank file"));
 }
 
 absl::Status LoadModel(const std::string& root, const Server& server) {

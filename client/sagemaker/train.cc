@@ -1,21 +1,23 @@
 // Every host runs a worker, and the first the server too. The others leave when they have learnt
 // the job's end and scored their test files, and the first waits for that.
-
 #include <cmath>
 #include <numeric>
 #include <thread>
 
-#include <absl/strings/str_replace.h>
-
+#include "client/library/client.h"
 #include "client/sagemaker/commands.h"
-#include "client/sagemaker/test_channel.h"
 #include "client/sagemaker/training_config.h"
 #include "common/base/clock.h"
 #include "common/base/signals.h"
 #include "common/core/data/chunked_message.h"
+#include "common/core/model/model_info.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/formats/row_reader.h"
+#include "common/io/storage/local_file_system.h"
 #include "common/io/storage/message_file.h"
-#include "common/io/storage/scratch_directory.h"
+#include "common/io/storage/posix.h"
 #include "common/service/daemon/daemon.h"
+#include "common/service/log/flag_spelling.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/channel.h"
 #include "common/service/rpc/outcome.h"
@@ -24,6 +26,46 @@
 
 namespace lowrank {
 namespace {
+
+// Means over the rows.
+struct TestScores {
+  int64_t rows = 0;
+  double reconstruction_error = 0;  // Squared.
+  double log_likelihood = 0;
+};
+
+absl::Status AddScores(const Client& client, const v1::ModelInfo& model, const InputFile& file,
+                       const v1::InputOptions& input, TestScores& means) {
+  ASSIGN_OR_RETURN(const auto reader,
+                   OpenRows(file, {.options = ForProjection(input, model), .model = &model}));
+  for (Batch batch; !StopSignalled();) {
+    RETURN_IF_ERROR(reader->Next(DefaultBatchRows(reader->shape()), batch));
+    if (batch.rows() == 0) return absl::OkStatus();
+    RETURN_IF_ERROR(CheckValues(batch.view()));
+    ASSIGN_OR_RETURN(const Projection scored, client.Score(VersionName(model), batch.view()));
+    const auto* row = scored.rows.view().values<double>();
+    for (int64_t i = 0; i < batch.rows(); ++i, row += scored.rows.cols()) {
+      const auto count = static_cast<double>(++means.rows);
+      means.reconstruction_error += (row[0] - means.reconstruction_error) / count;
+      means.log_likelihood += (row[2] - means.log_likelihood) / count;
+    }
+  }
+  return Cancelled("stopped by a signal");
+}
+
+// Has the server score this host's files of the test channel.
+absl::StatusOr<TestScores> ScoreTestChannel(const Client& client, const v1::ModelInfo& model,
+                                            const DataDirectory& data,
+                                            const v1::InputOptions& input) {
+  TestScores means;
+  ASSIGN_OR_RETURN(const std::vector<std::string> paths, data.Match("test"));
+  for (const std::string& path : paths) {
+    ASSIGN_OR_RETURN(const InputFile file, At(path, data.Open(path)));
+    if (file.file->size() != 0)
+      RETURN_IF_ERROR(At(path, AddScores(client, model, file, input, means)));
+  }
+  return means;
+}
 
 struct HostFlags {
   std::string root;
@@ -39,6 +81,13 @@ bool PollUntil(double seconds, const std::function<bool()>& is_done) {
     std::this_thread::sleep_for(std::chrono::milliseconds(50));
   }
   return true;
+}
+
+std::string InSageMakersTerms(const Diagnostic& diagnostic) {
+  const auto is_width = [](const Diagnostic::Span& span) { return span.option() == "features"; };
+  const bool is_about_width = std::ranges::any_of(diagnostic.cause().spans(), is_width);
+  return Render(diagnostic, SpellAsHyperparameter) +
+         (is_about_width ? "; for CSV, see also the ContentType's label_size" : "");
 }
 
 class Host {
@@ -130,12 +179,12 @@ class Host {
   }
 
   absl::Status Save(const Client& client, const v1::ModelInfo& info) const {
-    for (const std::string& warning : info.warnings()) LogWarning(warning);
+    for (const Diagnostic& warning : WarningsOf(info)) LogWarning(InSageMakersTerms(warning));
     ASSIGN_OR_RETURN(v1::Model model, client.ExportModel(info.name()));
     const std::filesystem::path path = std::filesystem::path(flags_.root) / kModelFile;
     RETURN_IF_ERROR(At(path.string(), MakeDirectories(path.parent_path())));
-    RETURN_IF_ERROR(At(path.string(),
-                       WriteMessageFile(path, std::move(model), AtomicFile::Durability::kSynced)));
+    RETURN_IF_ERROR(
+        At(path.string(), WriteMessageFile(path, std::move(model), Durability::kSynced)));
     const auto& ratios = info.spectrum().explained_variance_ratio();
     Report("train rows", info.n_samples());
     Report("train explained_variance_ratio", std::accumulate(ratios.begin(), ratios.end(), 0.0));
@@ -161,23 +210,11 @@ absl::Status RunHost(const HostFlags& flags) {
   return Host(flags, std::move(data), std::move(config)).Run();
 }
 
-// For people who know only its names.
-std::string InSageMakersTerms(const absl::Status& error) {
-  std::string text = absl::StrReplaceAll(
-      error.message(), {{"--features", "feature_dim"},
-                        {"--mode randomized", "algorithm_mode=randomized"},
-                        {" -k ", " num_components="},
-                        {"the --data-dir of any worker", "input/data on any host"}});
-  if (text.find("but feature_dim is") != std::string::npos)
-    text += "; for CSV, see also the ContentType's label_size";
-  return WithoutFlagAdvice(text);
-}
-
 // SageMaker shows output/failure as the job's reason.
 absl::Status TrainOrExplain(const HostFlags& flags) {
   const absl::Status outcome = WithinMemory([&] { return RunHost(flags); });
   if (outcome.ok()) return absl::OkStatus();
-  const std::string reason = InSageMakersTerms(outcome);
+  const std::string reason = InSageMakersTerms(DiagnosticOf(outcome));
   const std::string folder = flags.root + "/output";
   absl::Status written = MakeDirectories(folder);
   if (written.ok()) written = WriteWholeFile(folder + "/failure", Printable(reason) + "\n");

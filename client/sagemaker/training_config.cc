@@ -5,7 +5,6 @@
 #include <nlohmann/json.hpp>
 
 #include "client/sagemaker/commands.h"
-#include "client/sagemaker/hyperparameters.h"
 #include "common/base/text.h"
 #include "common/io/formats/media_type.h"
 #include "common/io/formats/row_reader.h"

@@ -5,8 +5,8 @@
 
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
-#include "common/io/storage/atomic_file.h"
 #include "common/io/storage/fingerprint.h"
+#include "common/io/storage/posix.h"
 
 namespace lowrank {
 namespace {
@@ -64,8 +64,8 @@ absl::Status CountedFiles::Add(const v1::TrainingFile& file, const std::string& 
           earlier.by, by, file.path() == kPipe ? "the same piped rows" : Printable(file.path()));
     }
     warnings_.push_back(
-        fmt::format("{} of {} and {} of {} look identical, and the rows of both were counted",
-                    earlier.file.path(), earlier.by, file.path(), by));
+        Diagnose("{} of {} and {} of {} look identical, and the rows of both were counted",
+                 earlier.file.path(), earlier.by, file.path(), by));
   }
   counted_.emplace(KeyOfContent(file), Record{file, by});
   return absl::OkStatus();
@@ -87,7 +87,7 @@ std::string CountedFiles::PathOf(const v1::FileInfo& file) const {
   return error ? file.path() : real.string();
 }
 
-absl::Status CountedFiles::PassOver(const v1::FileInfo& file) {
+absl::Status CountedFiles::SkipCounted(const v1::FileInfo& file) {
   const std::string path = PathOf(file);
   Record* found = nullptr;
   for (auto [same, end] = counted_.equal_range(KeyOfContent(file)); same != end; ++same) {
@@ -97,12 +97,12 @@ absl::Status CountedFiles::PassOver(const v1::FileInfo& file) {
   }
   if (found == nullptr)
     return Internal("{}: it was passed over, though it was never counted", file.path());
-  const bool is_first_sight = passed_over_.insert(path).second;
+  const bool is_new = skipped_.insert(path).second;
   if (found->file.path() != path || path == kPipe) {
-    if (is_first_sight) {
+    if (is_new) {
       warnings_.push_back(
-          fmt::format("{} was passed over, since it looks identical to {}, which {} has counted",
-                      file.path(), found->file.path(), found->by));
+          Diagnose("{} was passed over, since it looks identical to {}, which {} has counted",
+                   file.path(), found->file.path(), found->by));
     }
     return absl::OkStatus();
   }
@@ -111,9 +111,8 @@ absl::Status CountedFiles::PassOver(const v1::FileInfo& file) {
   if (FingerprintIsSample(file.size()) && !options_.assume_unchanged) {
     return FailedPrecondition(
         "{}: it may have changed since {} counted it: its time has, though its size and a sample "
-        "of it have not; "
-        "if it was only copied or touched, give --assume-unchanged, and otherwise train without "
-        "--update",
+        "of it have not; if it was only copied or touched, give `assume_unchanged`, and otherwise "
+        "train without `update`",
         file.path(), found->by);
   }
   found->file.add_modified_ns(file.modified_ns());
@@ -122,7 +121,7 @@ absl::Status CountedFiles::PassOver(const v1::FileInfo& file) {
 
 absl::Status CountedFiles::TakeListing(const v1::WorkerInfo& worker,
                                        const v1::FileListing& listing) {
-  for (const v1::FileInfo& file : listing.counted()) RETURN_IF_ERROR(PassOver(file));
+  for (const v1::FileInfo& file : listing.counted()) RETURN_IF_ERROR(SkipCounted(file));
   const std::string& holder = worker.group().empty() ? worker.name() : worker.group();
   for (const v1::FileInfo& file : listing.files()) {
     const std::string path = PathOf(file);
@@ -155,8 +154,7 @@ absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() const {
       if (record.is_listed && std::ranges::none_of(added->second.holders(), held_it)) continue;
       return FailedPrecondition(
           "{}: the file has changed since {} counted it, and its old rows cannot be taken out; "
-          "train without "
-          "--update, or put only the new rows in a file of another name",
+          "train without `update`, or put only the new rows in a file of another name",
           path, record.by);
     }
     for (const auto& [identity, added] : added_) {
@@ -174,9 +172,8 @@ absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() const {
 }
 
 std::vector<std::string> CountedFiles::Notes() const {
-  if (passed_over_.empty()) return {};
-  return {
-      fmt::format("passed over {}, already counted", Counted(std::ssize(passed_over_), "file"))};
+  if (skipped_.empty()) return {};
+  return {fmt::format("passed over {}, already counted", Counted(std::ssize(skipped_), "file"))};
 }
 
 }  // namespace lowrank

@@ -33,7 +33,7 @@ class CountedFiles {
   absl::StatusOr<std::vector<v1::TrainingFile>> Settle() const;
 
   std::vector<std::string> Notes() const;
-  const std::vector<std::string>& warnings() const { return warnings_; }
+  const std::vector<Diagnostic>& warnings() const { return warnings_; }
 
  private:
   struct Record {
@@ -43,14 +43,14 @@ class CountedFiles {
   };
 
   absl::Status Add(const v1::TrainingFile& file, const std::string& by);
-  absl::Status PassOver(const v1::FileInfo& file);
+  absl::Status SkipCounted(const v1::FileInfo& file);
   std::string PathOf(const v1::FileInfo& file) const;
 
   Options options_;
   std::multimap<uint64_t, Record> counted_;                             // By ContentKey.
   std::map<std::pair<std::string, uint64_t>, v1::TrainingFile> added_;  // By path and ContentKey.
-  std::set<std::string> passed_over_;
-  std::vector<std::string> warnings_;
+  std::set<std::string> skipped_;
+  std::vector<Diagnostic> warnings_;
 };
 
 }  // namespace lowrank

@@ -5,8 +5,21 @@
 #include <algorithm>
 
 #include "common/base/text.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
+namespace {
+
+// Of a FileInfo or a Catalog. An older worker or journal gives only their text.
+template <typename Proto>
+std::vector<Diagnostic> WarningsIn(const Proto& proto) {
+  std::vector<Diagnostic> warnings(proto.diagnostics().begin(), proto.diagnostics().end());
+  if (!warnings.empty()) return warnings;
+  for (const std::string& text : proto.warnings()) warnings.push_back(Diagnose("{}", text));
+  return warnings;
+}
+
+}  // namespace
 
 std::string FileCatalog::Entry::Place() const {
   return worker.empty() ? file.path() : fmt::format("{} on worker {}", file.path(), worker);
@@ -21,17 +34,17 @@ FileCatalog FileCatalog::FromProto(const v1::Catalog& proto) {
   FileCatalog catalog({});
   for (const v1::CatalogEntry& entry : proto.entries())
     catalog.AddEntry({entry.file(), {}, entry.worker(), entry.stream()});
-  for (const auto& [home, witness] : proto.witnesses()) {
-    catalog.witnesses_[home] = witness;
-    std::set<std::string>& paths = catalog.paths_by_key_[witness.key()];
-    for (const auto& [at, modified_ns] : witness.files())
+  for (const auto& [home, listed] : proto.witnesses()) {
+    catalog.listings_[home] = listed;
+    std::set<std::string>& paths = catalog.paths_by_key_[listed.key()];
+    for (const auto& [at, modified_ns] : listed.files())
       paths.insert(catalog.entries_.at(at).file.path());
   }
-  catalog.warnings_.assign(proto.warnings().begin(), proto.warnings().end());
+  catalog.warnings_ = WarningsIn(proto);
   if (proto.has_index_base()) catalog.index_base_ = proto.index_base();
   catalog.feature_names_.assign(proto.feature_names().begin(), proto.feature_names().end());
   if (proto.has_labels()) catalog.labels_ = proto.labels();
-  catalog.passed_over_.insert(proto.passed_over().begin(), proto.passed_over().end());
+  catalog.skipped_.insert(proto.passed_over().begin(), proto.passed_over().end());
   catalog.frozen_ = true;
   return catalog;
 }
@@ -44,12 +57,13 @@ v1::Catalog FileCatalog::ToProto() const {
     added.set_worker(entry.worker);
     added.set_stream(entry.stream);
   }
-  for (const auto& [home, witness] : witnesses_) (*proto.mutable_witnesses())[home] = witness;
-  proto.mutable_warnings()->Assign(warnings_.begin(), warnings_.end());
+  for (const auto& [home, listed] : listings_) (*proto.mutable_witnesses())[home] = listed;
+  for (const Diagnostic& warning : warnings_) proto.add_warnings(WithFlags(warning));
+  proto.mutable_diagnostics()->Assign(warnings_.begin(), warnings_.end());
   if (index_base_) proto.set_index_base(*index_base_);
   proto.mutable_feature_names()->Assign(feature_names_.begin(), feature_names_.end());
   if (labels_) *proto.mutable_labels() = *labels_;
-  proto.mutable_passed_over()->Assign(passed_over_.begin(), passed_over_.end());
+  proto.mutable_passed_over()->Assign(skipped_.begin(), skipped_.end());
   return proto;
 }
 
@@ -58,15 +72,15 @@ absl::Status FileCatalog::Add(SessionId session, const v1::WorkerInfo& worker,
   matched_patterns_.insert(listing.matched_patterns().begin(), listing.matched_patterns().end());
   if (!frozen_) {
     names_.insert(listing.names().begin(), listing.names().end());
-    passed_over_.insert(listing.passed_over().begin(), listing.passed_over().end());
+    skipped_.insert(listing.passed_over().begin(), listing.passed_over().end());
     has_counted_files_ |= !listing.counted().empty();
     if (listing.has_labels()) labels_ = listing.labels();
   }
-  const bool is_newcomer = !HasHeardFrom(KeyOf(worker));
+  const bool is_new_worker = !HasHeardFrom(KeyOf(worker));
   std::set<std::string>& paths = paths_by_key_[KeyOf(worker)];
-  v1::Witness& witness = witnesses_[HomeOf(worker)];
-  const v1::Witness earlier = std::exchange(witness, {});
-  witness.set_key(KeyOf(worker));
+  v1::Witness& listed = listings_[HomeOf(worker)];
+  const v1::Witness earlier = std::exchange(listed, {});
+  listed.set_key(KeyOf(worker));
   const auto changed = [](const v1::FileInfo& file) {
     return DataLoss(
         "{}: the file changed during the job, or two workers of one name or group hold "
@@ -83,33 +97,32 @@ absl::Status FileCatalog::Add(SessionId session, const v1::WorkerInfo& worker,
         continue;
       }
       AddEntry({file, {}, worker.name()});
-      for (const std::string& warning : file.warnings()) {
-        warnings_.push_back(fmt::format("{}: {}", entries_.back().Place(), warning));
-      }
+      for (const Diagnostic& warning : WarningsIn(file))
+        warnings_.push_back(At(entries_.back().Place(), warning));
     }
     const auto at = static_cast<int64_t>(index_[identity]);
     // The fingerprint is only a sample.
     if (earlier.files().contains(at) && earlier.files().at(at) != file.modified_ns())
       return changed(file);
-    (*witness.mutable_files())[at] = entries_[at].holders[session] = file.modified_ns();
+    (*listed.mutable_files())[at] = entries_[at].holders[session] = file.modified_ns();
     entries_[at].worker = worker.name();
     paths.insert(file.path());
   }
-  if (late_files > 0 && is_newcomer) {
-    warnings_.push_back(fmt::format(
-        "worker {} joined after the job began, so the job left out {} that only it has; give "
-        "--min-workers to wait for it",
-        worker.name(), Counted(late_files, "file")));
+  if (late_files > 0 && is_new_worker) {
+    warnings_.push_back(
+        Diagnose("worker {} joined after the job began, so the job left out {} that only it has; "
+                 "give `min_workers` to wait for it",
+                 worker.name(), Counted(late_files, "file")));
   }
   return CheckStillHeld(earlier);
 }
 
 absl::Status FileCatalog::CheckStillHeld(const v1::Witness& earlier) const {
   for (const auto& file : earlier.files()) {
-    const auto holds = [&](const auto& witness) {
-      return witness.second.files().contains(file.first);
+    const auto holds = [&](const auto& listed) {
+      return listed.second.files().contains(file.first);
     };
-    if (std::none_of(witnesses_.begin(), witnesses_.end(), holds)) {
+    if (std::ranges::none_of(listings_, holds)) {
       return DataLoss("{}: the file was removed or damaged during the job",
                       entries_[file.first].file.path());
     }
@@ -123,22 +136,21 @@ void FileCatalog::Remove(SessionId session) {
 
 absl::Status FileCatalog::Freeze(const LibsvmOptions& expected) {
   for (int i = 0; i < std::ssize(patterns_); ++i) {
-    if (!matched_patterns_.contains(i) || (entries_.empty() && !has_counted_files_)) {
+    if (!matched_patterns_.contains(i) || (entries_.empty() && !has_counted_files_))
       return NotFound("{}: no such file, or no file in it or matching it", patterns_[i]);
-    }
   }
-  RETURN_IF_ERROR(SettleLibsvm(expected));
-  RETURN_IF_ERROR(SettleNames());
+  RETURN_IF_ERROR(ResolveLibsvm(expected));
+  RETURN_IF_ERROR(ResolveNames());
   RETURN_IF_ERROR(CheckWidths());
   WarnOfCopies();
-  WarnOfUnlikeGroups();
-  NameStreams();
+  WarnOfUnequalGroups();
+  AssignStreams();
   frozen_ = true;
   return absl::OkStatus();
 }
 
 // By content, so that neither a file's name nor its worker matters. Copies are told apart.
-void FileCatalog::NameStreams() {
+void FileCatalog::AssignStreams() {
   std::map<uint64_t, uint64_t> copies;
   for (const auto& [identity, at] : index_) {
     const uint64_t fingerprint = entries_[at].file.fingerprint();
@@ -155,49 +167,48 @@ void FileCatalog::WarnOfCopies() {
     if (previous != nullptr && previous->file.size() == entry.file.size() &&
         previous->file.fingerprint() == entry.file.fingerprint() &&
         (!entry.file.has_rows() || entry.file.rows() > 0)) {
-      warnings_.push_back(fmt::format("{} and {} look identical, and the rows of both were counted",
-                                      previous->Place(), entry.Place()));
+      warnings_.push_back(Diagnose("{} and {} look identical, and the rows of both were counted",
+                                   previous->Place(), entry.Place()));
     }
     previous = &entry;
   }
 }
 
-void FileCatalog::WarnOfUnlikeGroups() {
+void FileCatalog::WarnOfUnequalGroups() {
   std::set<std::string> groups;
-  for (const auto& [home, witness] : witnesses_) {
-    if (witness.files().size() < paths_by_key_[witness.key()].size()) groups.insert(witness.key());
+  for (const auto& [home, listed] : listings_) {
+    if (listed.files().size() < paths_by_key_[listed.key()].size()) groups.insert(listed.key());
   }
   for (const std::string& group : groups) {
-    warnings_.push_back(fmt::format(
+    warnings_.push_back(Diagnose(
         "the workers of group {} hold different files, and a job waits for only one of them; "
         "give one --group only to workers that share their files",
         group));
   }
 }
 
-std::vector<std::string> FileCatalog::Notes() const {
+std::vector<Diagnostic> FileCatalog::Notes() const {
   std::map<std::string, std::set<std::string>> paths_by_note;
   for (const Entry& entry : entries_) {
     if (!entry.file.note().empty()) paths_by_note[entry.file.note()].insert(entry.file.path());
   }
-  if (!passed_over_.empty()) paths_by_note["empty, and passed over"] = passed_over_;
-  std::vector<std::string> notes;
+  if (!skipped_.empty()) paths_by_note["empty, and passed over"] = skipped_;
+  std::vector<Diagnostic> notes;
   for (const auto& [note, paths] : paths_by_note) {
     const std::string others =
         paths.size() > 1 ? " and " + Counted(std::ssize(paths) - 1, "other file") : "";
-    notes.push_back(fmt::format("{}{}: {}", *paths.begin(), others, note));
+    notes.push_back(Diagnose("{}{}: {}", *paths.begin(), others, note));
   }
-  std::ranges::sort(notes);
-  if (HasSeveralOrders()) notes.emplace_back("the files' columns were matched by name");
+  std::ranges::sort(notes, {}, [](const Diagnostic& note) { return Render(note); });
+  if (HasSeveralOrders()) notes.push_back(Diagnose("the files' columns were matched by name"));
   return notes;
 }
 
 std::optional<int64_t> FileCatalog::rows() const {
   int64_t rows = 0;
   for (const Entry& entry : entries_) {
-    if (!entry.file.has_rows() || __builtin_add_overflow(rows, entry.file.rows(), &rows)) {
+    if (!entry.file.has_rows() || __builtin_add_overflow(rows, entry.file.rows(), &rows))
       return std::nullopt;
-    }
   }
   return rows;
 }

@@ -8,7 +8,7 @@
 #include <tuple>
 #include <vector>
 
-#include "common/io/formats/sparse/libsvm_reader.h"
+#include "common/io/formats/input_options.h"
 #include "lowrank/v1/journal.pb.h"
 #include "server/coordinator/worker_pool.h"
 
@@ -47,14 +47,14 @@ class FileCatalog {
   // Fixes the list, and checks that every pattern matched and that the files make one table.
   // `expected` settles what LIBSVM files leave open.
   absl::Status Freeze(const LibsvmOptions& expected = {});
-  void Warn(std::string warning) { warnings_.insert(warnings_.begin(), std::move(warning)); }
+  void Warn(Diagnostic warning) { warnings_.insert(warnings_.begin(), std::move(warning)); }
 
   bool frozen() const { return frozen_; }
 
   const std::vector<Entry>& entries() const { return entries_; }
-  const std::vector<std::string>& warnings() const { return warnings_; }
+  const std::vector<Diagnostic>& warnings() const { return warnings_; }
   // What the files were found to be, with those that are alike together.
-  std::vector<std::string> Notes() const;
+  std::vector<Diagnostic> Notes() const;
 
   // Only when frozen, and with entries.
   int64_t features() const { return entries_.front().file.features(); }
@@ -73,25 +73,25 @@ class FileCatalog {
 
   void AddEntry(Entry entry);
   absl::Status CheckStillHeld(const v1::Witness& earlier) const;
-  absl::Status SettleLibsvm(const LibsvmOptions& expected);
-  absl::Status SettleNames();
+  absl::Status ResolveLibsvm(const LibsvmOptions& expected);
+  absl::Status ResolveNames();
   absl::Status CheckWidths() const;
-  void NameStreams();
+  void AssignStreams();
   void WarnOfCopies();
-  void WarnOfUnlikeGroups();
+  void WarnOfUnequalGroups();
 
   std::vector<std::string> patterns_;
   std::set<int> matched_patterns_;
   std::vector<Entry> entries_;
   std::map<Identity, size_t> index_;
-  std::map<std::string, v1::Witness> witnesses_;  // By home.
+  std::map<std::string, v1::Witness> listings_;  // By home.
   std::map<std::string, std::set<std::string>> paths_by_key_;
-  std::vector<std::string> warnings_;
+  std::vector<Diagnostic> warnings_;
   std::map<uint64_t, v1::Names> names_;  // By hash.
   std::vector<std::string> feature_names_;
   std::optional<v1::LabelCount> labels_;
-  std::set<std::string> passed_over_;
-  bool has_counted_files_ = false;  // Which an update passes over.
+  std::set<std::string> skipped_;
+  bool has_counted_files_ = false;  // Which an update skips.
   bool frozen_ = false;
   std::optional<int> index_base_;
 };

@@ -8,10 +8,10 @@
 namespace lowrank {
 
 // A LIBSVM file shows only its own least and largest index, so all of a job's are read alike.
-absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
+absl::Status FileCatalog::ResolveLibsvm(const LibsvmOptions& expected) {
   const auto is_libsvm = [](const Entry& entry) { return entry.file.has_index_base(); };
-  if (std::none_of(entries_.begin(), entries_.end(), is_libsvm)) return absl::OkStatus();
-  const bool has_zero = std::any_of(entries_.begin(), entries_.end(), [&](const Entry& entry) {
+  if (std::ranges::none_of(entries_, is_libsvm)) return absl::OkStatus();
+  const bool has_zero = std::ranges::any_of(entries_, [&](const Entry& entry) {
     return is_libsvm(entry) && entry.file.index_base() == 0;
   });
   index_base_ = expected.index_base.value_or(has_zero ? 0 : 1);
@@ -25,7 +25,7 @@ absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
       if (width == 0) width = file.features();
       continue;
     }
-    // With --features a file reports just that, and its reader finds any index beyond it.
+    // Given `features`, a file reports just that, and its reader finds any index beyond it.
     const bool is_settled = file.states_index_base() || file.features() == expected.features;
     const int64_t own =
         std::max<int64_t>(1, file.features() + (is_settled ? 0 : file.index_base() - *index_base_));
@@ -35,23 +35,21 @@ absl::Status FileCatalog::SettleLibsvm(const LibsvmOptions& expected) {
   if (width == 0) width = needed;
   if (needed > width) {
     return InvalidArgument(
-        "{} needs {}, counting from {}, but there are {}; see --features and --index-base",
+        "{} needs {}, counting from {}, but there are {}; see `features` and `index_base`",
         widest->Place(), Counted(needed, "column"), *index_base_, Grouped(width));
   }
-  if (has_zero)
-    std::erase_if(warnings_,
-                  [](const std::string& text) { return text.ends_with(kIndexBaseDoubt); });
-  if (!expected.index_base && !has_zero && needed < width && !widest->file.states_index_base()) {
-    warnings_.push_back(fmt::format("{}: {}", widest->Place(), kIndexBaseDoubt));
-  }
+  const bool is_guess = !expected.index_base && needed < width && !widest->file.states_index_base();
   for (Entry& entry : entries_) {
     if (entry.file.has_index_base()) entry.file.set_features(width);
+    // An index 0 in any file settles the base for all of them.
+    if (!has_zero && (entry.file.guessed_index_base() || (is_guess && &entry == widest)))
+      warnings_.push_back(At(entry.Place(), GuessedIndexBaseWarning()));
   }
   return absl::OkStatus();
 }
 
 // The order must not depend on which worker answered first.
-absl::Status FileCatalog::SettleNames() {
+absl::Status FileCatalog::ResolveNames() {
   std::vector<const Entry*> named;
   for (const Entry& entry : entries_) {
     if (entry.file.names_hash() != 0) named.push_back(&entry);
@@ -67,8 +65,7 @@ absl::Status FileCatalog::SettleNames() {
     const auto matched =
         MatchByName(first, {entry->Place(), &names_[entry->file.names_hash()].names()});
     if (!matched.ok())
-      return InvalidArgument("{}; choose those that all have with --columns",
-                             MessageOf(matched.status()));
+      return InvalidArgument("{}; choose those that all have with `columns`", matched.status());
   }
   feature_names_.assign(first.names->begin(), first.names->end());
   const auto unnamed =
@@ -97,9 +94,8 @@ std::vector<int64_t> FileCatalog::RowShape() const {
 
 absl::Status FileCatalog::CheckWidths() const {
   for (const Entry& entry : entries_) {
-    if (entry.file.features() < 1) {
+    if (entry.file.features() < 1)
       return InvalidArgument("{}: the file is empty; remove it, or copy it again", entry.Place());
-    }
     if (entry.file.features() != features()) {
       return InvalidArgument("{} has {}, but {} has {}; every file must have the same columns",
                              entry.Place(), Counted(entry.file.features(), "column"),

@@ -1,5 +1,5 @@
 // JobCluster's answers to the workers' calls.
-#include "common/io/formats/read_stats.h"
+#include "common/io/formats/row_reader.h"
 #include "common/service/rpc/outcome.h"
 #include "server/coordinator/job_cluster.h"
 

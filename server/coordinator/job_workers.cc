@@ -3,16 +3,17 @@
 #include <algorithm>
 
 #include "common/base/text.h"
+#include "common/service/log/flag_spelling.h"
 #include "common/service/rpc/outcome.h"
 
 namespace lowrank {
 namespace {
 
-std::vector<std::string> FirstFewAboutFiles(std::vector<std::string> lines) {
+std::vector<Diagnostic> FirstFewAboutFiles(std::vector<Diagnostic> lines) {
   constexpr size_t kMax = 20;
   if (const size_t count = lines.size(); count > kMax) {
     lines.resize(kMax);
-    lines.push_back(fmt::format("and {} more about files", count - kMax));
+    lines.push_back(Diagnose("and {} more about files", count - kMax));
   }
   return lines;
 }
@@ -63,11 +64,11 @@ absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& l
   v1::WorkerInfo worker = roster_->connected.at(session);
   if (options_.embedded) worker.clear_name();
   if (listing.has_failure()) {
-    if (!catalog_.frozen())
-      return Blame(session, DecodeError(listing.failure().code(), listing.failure().message(),
-                                        listing.failure().diagnostic()));
-    catalog_.Warn(fmt::format("worker {} joined after the job began, and could not help: {}",
-                              worker.name(), listing.failure().message()));
+    const v1::Failure& failure = listing.failure();
+    const absl::Status error = DecodeError(failure.code(), failure.message(), failure.diagnostic());
+    if (!catalog_.frozen()) return Blame(session, error);
+    catalog_.Warn(Diagnose("worker {} joined after the job began, and could not help: {}",
+                           worker.name(), error));
     return absl::OkStatus();
   }
   ready_.push_back(session);
@@ -80,47 +81,47 @@ absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& l
 }
 
 // One that listed its files before it left is awaited later, and only if it alone has some.
-std::vector<std::string> JobWorkers::Absentees() const {
-  std::vector<std::string> absentees;
+std::vector<std::string> JobWorkers::AbsentWorkers() const {
+  std::vector<std::string> absent;
   for (const auto& [key, worker] : roster_->absent) {
-    if (!catalog_.HasHeardFrom(key)) absentees.push_back(Mention(worker));
+    if (!catalog_.HasHeardFrom(key)) absent.push_back(Mention(worker));
   }
-  return absentees;
+  return absent;
 }
 
-absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedAbsentees() {
-  const std::vector<std::string> absentees = Absentees();
-  if (absentees.empty() || (spec_.allow_absent() && pool_.has_settled())) {
+absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedAbsentWorkers() {
+  const std::vector<std::string> absent = AbsentWorkers();
+  if (absent.empty() || (spec_.allow_absent() && pool_.has_settled())) {
     absent_since_.reset();
     return std::nullopt;
   }
   if (!absent_since_) absent_since_ = Clock::now();
-  const double patience = spec_.has_wait_seconds()
-                              ? spec_.wait_seconds()
-                              : static_cast<double>(options_.worker_timeout_seconds);
-  if (SecondsSince(*absent_since_) < patience || spec_.allow_absent()) {
-    return fmt::format("waiting up to {:g} s for absent {} (see --allow-absent)", patience,
-                       Listed(absentees));
+  const double timeout = spec_.has_wait_seconds()
+                             ? spec_.wait_seconds()
+                             : static_cast<double>(options_.worker_timeout_seconds);
+  if (SecondsSince(*absent_since_) < timeout || spec_.allow_absent()) {
+    return WithFlags(Diagnose("waiting up to {:g} s for absent {} (see `allow_absent`)", timeout,
+                              Listed(absent)));
   }
-  const char* them = absentees.size() == 1 ? "it" : "them";
+  const char* them = absent.size() == 1 ? "it" : "them";
   return Unavailable(
-      "after {:g} s {} {} still absent; start {}, give --allow-absent to do without {}, or run "
+      "after {:g} s {} {} still absent; start {}, give `allow_absent` to do without {}, or run "
       "`lowrank workers forget NAME`",
-      patience, Listed(absentees), absentees.size() == 1 ? "is" : "are", them, them);
+      timeout, Listed(absent), absent.size() == 1 ? "is" : "are", them, them);
 }
 
 absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedQuorum() const {
   const int64_t wanted = std::max(spec_.min_workers(), 1);
   const int64_t connected = std::ssize(roster_->connected);
   if (connected >= wanted || (wanted == 1 && !catalog_.entries().empty())) return std::nullopt;
-  const double usual_patience = spec_.min_workers() > 0 ? 600 : 5;
-  const double patience = spec_.has_wait_seconds() ? spec_.wait_seconds() : usual_patience;
-  if (SecondsSince(*start_) < patience)
+  const double default_timeout = spec_.min_workers() > 0 ? 600 : 5;
+  const double timeout = spec_.has_wait_seconds() ? spec_.wait_seconds() : default_timeout;
+  if (SecondsSince(*start_) < timeout)
     return fmt::format("waiting for workers ({} of {} connected)", connected, wanted);
   return Unavailable(
       "after {:g} s {} connected, and the job needs {}; start `lowrank-worker --server HOST:PORT "
-      "--data-dir DIR`, or give a longer --wait",
-      patience, connected == 0 ? "no worker is" : Counted(connected, "worker") + " had", wanted);
+      "--data-dir DIR`, or give a longer `wait`",
+      timeout, connected == 0 ? "no worker is" : Counted(connected, "worker") + " had", wanted);
 }
 
 std::optional<std::string> JobWorkers::AwaitedListing() const {
@@ -135,7 +136,7 @@ std::optional<std::string> JobWorkers::AwaitedListing() const {
 }
 
 absl::StatusOr<std::optional<std::string>> JobWorkers::Awaited() {
-  ASSIGN_OR_RETURN(auto awaited, AwaitedAbsentees());
+  ASSIGN_OR_RETURN(auto awaited, AwaitedAbsentWorkers());
   if (!awaited) {
     ASSIGN_OR_RETURN(awaited, AwaitedQuorum());
   }
@@ -146,14 +147,14 @@ absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
   ASSIGN_OR_RETURN(std::vector<v1::TrainingFile> files, counted_.Settle());
   const absl::Status frozen = catalog_.Freeze(expected);
   if (absl::IsNotFound(frozen) && !options_.embedded) {
-    return NotFound("{}, below the --data-dir of any worker ({} connected)", MessageOf(frozen),
+    return NotFound("{}, below the `data_dir` of any worker ({} connected)", frozen,
                     roster_->connected.size());
   }
   RETURN_IF_ERROR(frozen);
-  for (const std::string& warning : counted_.warnings()) catalog_.Warn(warning);
-  if (const std::vector<std::string> absentees = Absentees();
-      !absentees.empty() && !spec_.data().empty()) {
-    catalog_.Warn(fmt::format("the job began without absent {}", Listed(absentees)));
+  for (const Diagnostic& warning : counted_.warnings()) catalog_.Warn(warning);
+  if (const std::vector<std::string> absent = AbsentWorkers();
+      !absent.empty() && !spec_.data().empty()) {
+    catalog_.Warn(Diagnose("the job began without absent {}", Listed(absent)));
   }
   v1::JobStart start;
   start.set_workers(std::ssize(homes_with_files_));
@@ -167,17 +168,22 @@ absl::Status JobWorkers::Blame(SessionId session, const absl::Status& error) con
   return options_.embedded ? error : At("worker " + roster_->connected.at(session).name(), error);
 }
 
-std::vector<std::string> JobWorkers::Warnings() const {
-  std::vector<std::string> warnings = FirstFewAboutFiles(catalog_.warnings());
+std::vector<Diagnostic> JobWorkers::Warnings() const {
+  std::vector<Diagnostic> warnings = FirstFewAboutFiles(catalog_.warnings());
   for (const auto& [session, asked] : unlisted_) {
     const v1::WorkerInfo& worker = roster_->connected.at(session);
     if (catalog_.HasHeardFrom(KeyOf(worker))) continue;
-    warnings.push_back(fmt::format("worker {} joined as the job ended; none of its files were read",
-                                   worker.name()));
+    warnings.push_back(
+        Diagnose("worker {} joined as the job ended; none of its files were read", worker.name()));
   }
   return warnings;
 }
 
-std::vector<std::string> JobWorkers::Notes() const { return FirstFewAboutFiles(catalog_.Notes()); }
+std::vector<std::string> JobWorkers::Notes() const {
+  std::vector<std::string> notes;
+  for (const Diagnostic& note : FirstFewAboutFiles(catalog_.Notes()))
+    notes.push_back(WithFlags(note));
+  return notes;
+}
 
 }  // namespace lowrank

@@ -43,14 +43,14 @@ class JobWorkers {
   // Puts the name of a connected worker before an error.
   absl::Status Blame(SessionId session, const absl::Status& error) const;
   // About the files, and the workers that were left out.
-  std::vector<std::string> Warnings() const;
+  std::vector<Diagnostic> Warnings() const;
   std::vector<std::string> Notes() const;
 
  private:
-  absl::StatusOr<std::optional<std::string>> AwaitedAbsentees();
+  absl::StatusOr<std::optional<std::string>> AwaitedAbsentWorkers();
   absl::StatusOr<std::optional<std::string>> AwaitedQuorum() const;
   std::optional<std::string> AwaitedListing() const;
-  std::vector<std::string> Absentees() const;
+  std::vector<std::string> AbsentWorkers() const;
 
   const int64_t job_id_;
   const v1::JobSpec spec_;

@@ -56,8 +56,7 @@ void Journal::WriteStart(v1::JobStart start) {
   start.set_submit_time_unix_ms(submit_time_unix_ms_);
   absl::Status written = MakeDirectories(directory_);
   if (written.ok())
-    written =
-        WriteMessageFile(directory_ + "/start", std::move(start), AtomicFile::Durability::kSynced);
+    written = WriteMessageFile(directory_ + "/start", std::move(start), Durability::kSynced);
   WarnIfFailed(written);
   // Rounds mean nothing without their list of files.
   if (!written.ok()) directory_.clear();
@@ -73,7 +72,7 @@ std::optional<v1::RoundRecord> Journal::ReadRound(int number, uint64_t plan_hash
 void Journal::WriteRound(int number, v1::RoundRecord record) {
   if (!enabled()) return;
   WarnIfFailed(WriteMessageFile(fmt::format("{}/round-{}", directory_, number), std::move(record),
-                                AtomicFile::Durability::kCached));
+                                Durability::kCached));
 }
 
 void Journal::Erase() const {

@@ -11,7 +11,7 @@
 namespace lowrank {
 
 // What one job writes in order to resume: its list of files, and the sum of each round. Not
-// thread-safe. A record that is lost or damaged only costs the time to compute it again, so faults
+// thread-safe. A record that is lost or damaged only costs the time to compute it again, so errors
 // are logged and not returned.
 class Journal {
  public:

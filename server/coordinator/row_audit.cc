@@ -3,8 +3,7 @@
 #include "common/base/text.h"
 #include "common/core/spec/enum_name.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/formats/labels.h"
-#include "common/io/formats/read_stats.h"
+#include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
 
@@ -18,11 +17,11 @@ absl::StatusOr<RowAudit> RowAudit::Begin(const FileCatalog& catalog, const v1::I
   if (input.missing() != v1::MISSING_DROP && !HasWeights(input))
     audit.usable_rows_ = catalog.rows();
   if (input.labels().empty()) return audit;
-  if (!catalog.labels()) return NotFound("--labels: {}: no such file", input.labels());
+  if (!catalog.labels()) return NotFound("`labels`: {}: no such file", input.labels());
   if (catalog.entries().size() > 1) {
     return InvalidArgument(
-        "--labels goes with one file of data, and there are {}; put the labels in a column, and "
-        "give --label",
+        "`labels` goes with one file of data, and there are {}; put the labels in a column, and "
+        "give `label`",
         catalog.entries().size());
   }
   if (catalog.rows())
@@ -30,43 +29,43 @@ absl::StatusOr<RowAudit> RowAudit::Begin(const FileCatalog& catalog, const v1::I
   return audit;
 }
 
-absl::Status RowAudit::Check(int64_t used, const ReadStats& tally) {
-  const int64_t read = used + tally.dropped_rows() + tally.weightless_rows();
+absl::Status RowAudit::Check(int64_t used, const ReadStats& stats) {
+  const int64_t read = used + stats.dropped_rows() + stats.weightless_rows();
   if (all_rows_.value_or(read) != read) {
     return DataLoss("the files had {}, but {} were read; did one change during the job?",
                     Counted(*all_rows_, "row"), Grouped(read));
   }
   if (used == 0 && read > 0 && !adds_rows_) {
-    return tally.dropped_rows() == 0
-               ? InvalidArgument("every row has weight 0; see --weight")
+    return stats.dropped_rows() == 0
+               ? InvalidArgument("every row has weight 0; see `weight`")
                : InvalidArgument(
-                     "--missing drop leaves none of the {}; leave out a column that is mostly "
-                     "missing with --exclude, or give --missing mean",
+                     "`missing=drop` leaves none of the {}; leave out a column that is mostly "
+                     "missing with `exclude`, or give `missing=mean`",
                      Counted(read, "row"));
   }
   // Variances divide by Σw − 1, which for weights that sum to 1 is only rounding.
-  if (HasWeights(input_) && used > 0 && tally.weight() < 2 && !adds_rows_) {
+  if (HasWeights(input_) && used > 0 && stats.weight() < 2 && !adds_rows_) {
     return InvalidArgument(
         "the weights sum to {:.6g}, and they count rows, so at least 2 is needed; multiply them to "
         "sum to the number of observations",
-        tally.weight());
+        stats.weight());
   }
   if (labels_) RETURN_IF_ERROR(CheckLabelCount(input_.labels(), *labels_, read));
   all_rows_ = read;
   usable_rows_ = used;
-  tally_ = tally;
+  stats_ = stats;
   return absl::OkStatus();
 }
 
 void RowAudit::Describe(v1::ModelInfo& info) const {
-  for (const std::string& note : NotesOf(tally_)) info.add_notes(note);
-  for (const std::string& warning : WarningsOf(tally_)) info.add_warnings(warning);
-  if (HasWeights(input_)) info.set_total_weight(tally_.weight());
+  for (const Diagnostic& note : NotesOf(stats_)) info.add_notes(WithFlags(note));
+  for (const Diagnostic& warning : WarningsOf(stats_)) AddWarning(warning, info);
+  if (HasWeights(input_)) info.set_total_weight(stats_.weight());
   if (MissingPolicyOf(input_) == MissingPolicy::kRefused) return;
   v1::MissingInfo& missing = *info.mutable_missing();
   missing.set_policy(OptionName(input_.missing()));
-  missing.set_values_filled(tally_.missing_values());
-  missing.set_rows_dropped(tally_.dropped_rows());
+  missing.set_values_filled(stats_.missing_values());
+  missing.set_rows_dropped(stats_.dropped_rows());
 }
 
 }  // namespace lowrank

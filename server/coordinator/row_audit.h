@@ -20,7 +20,7 @@ class RowAudit {
   std::optional<int64_t> usable_rows() const { return usable_rows_; }
 
   // After a round over all the rows, which used `used` of them.
-  absl::Status Check(int64_t used, const ReadStats& tally);
+  absl::Status Check(int64_t used, const ReadStats& stats);
 
   // Adds the counts, and the notes and warnings about them.
   void Describe(v1::ModelInfo& info) const;
@@ -31,7 +31,7 @@ class RowAudit {
   std::optional<v1::LabelCount> labels_;
   std::optional<int64_t> all_rows_;
   std::optional<int64_t> usable_rows_;
-  ReadStats tally_;  // Of the last round.
+  ReadStats stats_;  // Of the last round.
 };
 
 }  // namespace lowrank

@@ -1,11 +1,9 @@
-#include "server/http/http.h"
-
 #include <absl/strings/cord.h>
 #include <nlohmann/json.hpp>
 
-#include "common/base/text.h"
 #include "common/io/formats/media_type.h"
 #include "common/service/log/flag_spelling.h"
+#include "server/http/http_server.h"
 
 namespace lowrank {
 namespace {

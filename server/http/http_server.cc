@@ -5,7 +5,7 @@
 #include "common/base/text.h"
 #include "common/base/thread_pool.h"
 #include "common/base/words.h"
-#include "common/io/compression/gzip_stream.h"
+#include "common/io/compression/decoders.h"
 #include "common/service/daemon/http.h"
 #include "server/http/socket_stream.h"
 
@@ -27,14 +27,14 @@ class HttpSession final : httplib::Server {
                      const httplib::ContentReader& reader) { Respond(request, response, reader); });
   }
 
-  // `may_stay` says whether the connection may be kept for another request.
-  void Run(const std::stop_token& stop, const std::function<bool()>& may_stay) {
-    int patience = kSilentSeconds;
-    for (bool is_last = false; !is_last && stream_.AwaitBytes(patience, stop);
-         patience = kIdleSeconds) {
+  // `may_keep_alive` says whether the connection may be kept for another request.
+  void Run(const std::stop_token& stop, const std::function<bool()>& may_keep_alive) {
+    int timeout = kSilentSeconds;
+    for (bool is_last = false; !is_last && stream_.AwaitBytes(timeout, stop);
+         timeout = kIdleSeconds) {
       stream_.Allow(kMaxHeadBytes);
       is_whole_ = false;
-      is_last = stop.stop_requested() || !may_stay();
+      is_last = stop.stop_requested() || !may_keep_alive();
       const bool is_answered = process_request(
           stream_, is_last, is_last, [this](httplib::Request& request) { Take(request); });
       is_last = is_last || !is_answered || !is_whole_;
@@ -129,11 +129,11 @@ class HttpSession final : httplib::Server {
       return WithHttpStatus(
           415,
           InvalidArgument("Content-Encoding is {}; it must be gzip, or absent", Quoted(encoding_)));
-    ASSIGN_OR_RETURN(File file, File::Holding(packed));
-    ByteSource source(std::make_unique<GzipStream>(std::make_unique<ByteSource>(std::move(file))));
+    ByteSource source(
+        MakeGzipStream(std::make_unique<ByteSource>(std::make_shared<MemoryFile>(packed))));
     for (std::string body; true;) {
       const absl::StatusOr<std::string_view> more = source.Peek(1);
-      if (!more.ok()) return InvalidArgument("the body: {}", MessageOf(more.status()));
+      if (!more.ok()) return InvalidArgument("the body: {}", more.status());
       if (more->empty()) return body;
       RETURN_IF_ERROR(Append(*more, body, call_context));
       source.Skip(more->size());
@@ -158,19 +158,19 @@ class HttpSession final : httplib::Server {
 // Gives each connection a thread, and makes the listener wait when there are too many.
 class ConnectionThreads final : public httplib::TaskQueue {
  public:
-  explicit ConnectionThreads(int64_t most) : places_(most) {}
+  explicit ConnectionThreads(int64_t limit) : slots_(limit) {}
 
   void enqueue(std::function<void()> serve) override {
-    places_.acquire();
+    slots_.acquire();
     threads_.Schedule([this, serve = std::move(serve)] {
       serve();
-      places_.release();
+      slots_.release();
     });
   }
   void shutdown() override { threads_.Wait(); }
 
  private:
-  std::counting_semaphore<> places_;
+  std::counting_semaphore<> slots_;
   ThreadPool threads_;
 };
 
@@ -197,12 +197,12 @@ class ListeningServer final : public HttpServer, httplib::Server {
 
  private:
   bool process_and_close_socket(socket_t accepted) override {
-    File socket(accepted);
+    Descriptor socket(accepted);
     TlsSession tls = tls_ ? tls_->Accept(accepted) : nullptr;
     if (tls_ && !tls) return false;
     SocketStream stream(std::move(socket), std::move(tls));
     ++connections_;
-    // Idle connections must not take all the places.
+    // Idle connections must not take all the slots.
     HttpSession(stream, handler_, options_.max_body_bytes).Run(stop_.get_token(), [this] {
       return 2 * connections_ <= options_.max_connections;
     });

@@ -3,7 +3,7 @@
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/io/formats/media_type.h"
-#include "server/http/exchange.h"
+#include "server/http/json_rows.h"
 
 namespace lowrank {
 namespace {
@@ -50,8 +50,8 @@ absl::Status AddRow(JsonValue row, JsonRows& rows) {
 
 }  // namespace
 
-absl::StatusOr<HttpReply> DescribeAsJson(const Exchange& exchange) {
-  const v1::ModelInfo& info = exchange.model.info;
+absl::StatusOr<HttpReply> DescribeAsJson(const RouteContext& route) {
+  const v1::ModelInfo& info = route.model.info;
   nlohmann::ordered_json body = {{"model", info.name()},
                                  {"version", info.version()},
                                  {"method", info.method()},
@@ -63,20 +63,20 @@ absl::StatusOr<HttpReply> DescribeAsJson(const Exchange& exchange) {
 }
 
 // The Content-Type is not looked at, since curl sends a form's unless it is told otherwise.
-absl::StatusOr<HttpReply> MapJson(Mapping::Kind kind, const Exchange& exchange) {
-  ASSIGN_OR_RETURN(const std::string text, exchange.request.read_body(exchange.call_context));
-  RETURN_IF_ERROR(ReserveForJson(text.size(), exchange.call_context));
+absl::StatusOr<HttpReply> MapJson(Mapping::Kind kind, const RouteContext& route) {
+  ASSIGN_OR_RETURN(const std::string text, route.request.read_body(route.call_context));
+  RETURN_IF_ERROR(ReserveForJson(text.size(), route.call_context));
   simdjson::dom::parser parser;
   ASSIGN_OR_RETURN(const JsonValue root, At("the body", ParseJson(text, parser)));
   ASSIGN_OR_RETURN(const JsonBody body, ReadMembers(root, kind));
-  const ServedModel& model = exchange.model;
+  const ServedModel& model = route.model;
   ASSIGN_OR_RETURN(const int64_t scores,
                    FirstOf(body.mapping.components, model.chain.output_width()));
 
   std::string out = fmt::format(R"({{"model":{},"version":{},"rows":[)",
                                 nlohmann::json(model.info.name()).dump(), model.info.version());
   JsonRows rows(kind == Mapping::Kind::kReconstruct ? scores : model.chain.input_width(),
-                exchange.Mapper(body.mapping, [&](const BatchView& result) {
+                route.Mapper(body.mapping, [&](const BatchView& result) {
                   for (int64_t i = 0; i < result.rows; ++i) {
                     AppendNumbers(result, i, out += result.first_row + i > 0 ? ",[" : "[");
                     out += ']';

@@ -11,8 +11,8 @@
 namespace lowrank {
 namespace {
 
-// simdjson does not say where a fault is, so a slower parser looks for it.
-absl::Status JsonFault(std::string_view text, simdjson::error_code code) {
+// simdjson does not say where an error is, so a slower parser looks for it.
+absl::Status DiagnoseJson(std::string_view text, simdjson::error_code code) {
   if (code == simdjson::MEMALLOC) return ResourceExhausted("out of memory");
   if (code == simdjson::DEPTH_ERROR) return InvalidArgument("the JSON is nested too deeply");
   try {
@@ -59,7 +59,7 @@ absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser
   if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
   JsonValue value;
   const simdjson::error_code code = parser.parse(text.data(), text.size()).get(value);
-  if (code != simdjson::SUCCESS) return JsonFault(text, code);
+  if (code != simdjson::SUCCESS) return DiagnoseJson(text, code);
   return value;
 }
 
@@ -73,8 +73,8 @@ std::optional<int64_t> WholeNumber(JsonValue value) {
 }
 
 absl::Status ReserveForJson(size_t bytes, CallContext& call_context) {
-  constexpr int64_t kBytesToAByte = 6;  // A copy, an index, and 16 bytes for each short number.
-  return call_context.Reserve(kBytesToAByte * static_cast<int64_t>(bytes));
+  constexpr int64_t kMemoryPerByte = 6;  // A copy, an index, and 16 bytes for each short number.
+  return call_context.Reserve(kMemoryPerByte * static_cast<int64_t>(bytes));
 }
 
 absl::Status JsonRows::AtRow(const absl::Status& error) const {

@@ -3,19 +3,16 @@
 
 #include <simdjson.h>
 
-#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "common/core/data/batch.h"
 #include "common/core/data/sparse.h"
-#include "server/access/admission_controller.h"
+#include "server/http/route_context.h"
 
 namespace lowrank {
 
 using JsonValue = simdjson::dom::element;
-using BatchSink = std::function<absl::Status(const BatchView&)>;
 
 // The value lasts until `parser` is used again. An error gives the place.
 absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser& parser);

@@ -6,7 +6,7 @@
 #include "common/core/data/tensor.h"
 #include "common/core/model/model_info.h"
 #include "common/service/rpc/channel.h"
-#include "server/http/exchange.h"
+#include "server/http/route_context.h"
 
 namespace lowrank {
 namespace {
@@ -15,11 +15,11 @@ struct Route {
   std::string_view name;  // After the model's name, if the path has one.
   const char* method;
   const char* call;  // As the admission knows it.
-  absl::StatusOr<HttpReply> (*run)(const Exchange&);
+  absl::StatusOr<HttpReply> (*run)(const RouteContext&);
 };
 
 template <Mapping::Kind kKind>
-absl::StatusOr<HttpReply> MapJsonAs(const Exchange& exchange) {
+absl::StatusOr<HttpReply> MapJsonAs(const RouteContext& exchange) {
   return MapJson(kKind, exchange);
 }
 
@@ -97,13 +97,13 @@ struct Router {
 
 }  // namespace
 
-BatchSink Exchange::Mapper(Mapping mapping, BatchSink write) const {
+BatchSink RouteContext::Mapper(Mapping mapping, BatchSink write) const {
   return [this, mapping, write = std::move(write)](const BatchView& rows) mutable -> absl::Status {
-    constexpr int64_t kTextBytesToANumber = 24;
+    constexpr int64_t kTextBytesPerNumber = 24;
     ASSIGN_OR_RETURN(const v1::Tensor mapped, projector.Map(model, mapping, rows, call_context));
     ASSIGN_OR_RETURN(BatchView result, ViewTensor(mapped));
     result.first_row = std::exchange(mapping.rows_before, mapping.rows_before + rows.rows);
-    RETURN_IF_ERROR(call_context.Reserve(kTextBytesToANumber * (result.size() + result.rows)));
+    RETURN_IF_ERROR(call_context.Reserve(kTextBytesPerNumber * (result.size() + result.rows)));
     return write(result);
   };
 }

@@ -1,4 +1,4 @@
-// The HTTP faces of the models. Each route only translates.
+// The HTTP API. Each route only translates a request into calls on the Projector.
 #pragma once
 
 #include <memory>

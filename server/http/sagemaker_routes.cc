@@ -1,14 +1,93 @@
+// /invocations, with the request and reply formats of SageMaker's PCA.
+#include <algorithm>
+#include <string>
+#include <string_view>
+
+#include <fmt/format.h>
+
 #include "common/base/text.h"
 #include "common/base/words.h"
+#include "common/core/data/batch.h"
+#include "common/core/data/stack.h"
+#include "common/core/engine/scores.h"
 #include "common/io/formats/input_options.h"
 #include "common/io/formats/media_type.h"
+#include "common/io/formats/readers.h"
 #include "common/io/formats/row_reader.h"
-#include "common/service/log/flag_spelling.h"
-#include "server/http/exchange.h"
-#include "server/http/sagemaker_replies.h"
+#include "lowrank/v1/recordio.pb.h"
+#include "server/http/http_server.h"
+#include "server/http/json_rows.h"
 
 namespace lowrank {
 namespace {
+
+Batch Mirrored(const BatchView& rows) {
+  Batch copy = CopyOf(rows);
+  copy.Renumber(rows.first_row);
+  const auto reverse = [&](auto* values) {
+    for (int64_t i = 0; i < rows.rows; ++i)
+      std::reverse(values + i * rows.cols, values + (i + 1) * rows.cols);
+  };
+  rows.dtype == DType::kFloat32 ? reverse(copy.values<float>()) : reverse(copy.values<double>());
+  return copy;
+}
+
+// Writes scores as SageMaker PCA does, with the strongest component last.
+class SageMakerReply {
+ public:
+  // In the type that an Accept header asks for.
+  static absl::StatusOr<SageMakerReply> For(std::string_view accept) {
+    const std::vector offers = {kJsonType, kJsonLinesType, kRecordIoType, kCsvType};
+    if (const auto type = Negotiate(accept, offers)) return SageMakerReply(*type);
+    return WithHttpStatus(406, InvalidArgument("Accept is {}; it must allow one of {}",
+                                               Quoted(accept), fmt::join(offers, ", ")));
+  }
+
+  // Float32 or float64 rows, strongest first.
+  absl::Status Add(const BatchView& scores) {
+    const Batch mirrored = Mirrored(scores);
+    const BatchView& rows = mirrored.view();
+    if (type_ == kRecordIoType) return AddRecords(rows);
+    for (int64_t i = 0; i < rows.rows; ++i) {
+      if (type_ == kJsonType && rows.first_row + i > 0) body_ += ',';
+      if (type_ != kCsvType) body_ += R"({"projection":[)";
+      AppendNumbers(rows, i, body_);
+      if (type_ != kCsvType) body_ += "]}";
+      if (type_ != kJsonType) body_ += '\n';
+    }
+    return absl::OkStatus();
+  }
+
+  HttpReply Finish() && {
+    if (type_ == kJsonType) body_ += "]}\n";
+    return {std::string(type_), std::move(body_)};
+  }
+
+ private:
+  explicit SageMakerReply(std::string_view type)
+      : type_(type), body_(type == kJsonType ? R"({"projections":[)" : "") {}
+
+  // Each record is whole, since the Python SDK cannot put parts together.
+  absl::Status AddRecords(const BatchView& rows) {
+    Batch wide, narrow;
+    ASSIGN_OR_RETURN(const BatchView singles,
+                     ToScores(AsFloat64(rows, wide), DType::kFloat32, narrow));
+    v1::SageMakerRecord record;
+    auto& values = *(*record.mutable_label())["projection"].mutable_floats()->mutable_values();
+    for (int64_t i = 0; i < rows.rows; ++i) {
+      const float* row = singles.values<float>() + i * rows.cols;
+      values.Assign(row, row + rows.cols);
+      const auto length = static_cast<uint32_t>(record.ByteSizeLong());
+      (body_ += kRecordIoMagic).append(reinterpret_cast<const char*>(&length), sizeof length);
+      record.AppendToString(&body_);
+      body_.append(-length % 4, '\0');
+    }
+    return absl::OkStatus();
+  }
+
+  std::string_view type_;
+  std::string body_;
+};
 
 bool Has(simdjson::simdjson_result<JsonValue> member, JsonValue& value) {
   return member.get(value) == simdjson::SUCCESS;
@@ -61,11 +140,18 @@ absl::Status ReadInstanceLines(std::string_view body, int64_t width, const Batch
   return rows.Flush();
 }
 
+// A request can set no option but label_size, so this leaves out the cures that need another.
+std::string InRequestTerms(const absl::Status& error) {
+  return Render(DiagnosticOf(error), [](const std::string& name, const std::string& value) {
+    return name == "exclude" && value.empty() ? std::optional("label_size") : std::nullopt;
+  });
+}
+
 // What would be a damaged file is here the caller's fault.
-absl::Status InBody(const absl::Status& fault, const v1::InputOptions& options) {
-  if (fault.ok()) return fault;
+absl::Status InBody(const absl::Status& error, const v1::InputOptions& options) {
+  if (error.ok()) return error;
   return InvalidArgument(
-      "the body: {}{}", WithoutFlagAdvice(WithFlags(fault)),
+      "the body: {}{}", InRequestTerms(error),
       options.format() == v1::FORMAT_CSV
           ? " (CSV here is label_size columns and then numbers, with commas and no header)"
           : "");
@@ -73,14 +159,13 @@ absl::Status InBody(const absl::Status& fault, const v1::InputOptions& options) 
 
 // By the readers of files, so that a body means what it would to `lowrank project`.
 absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
-                        const Exchange& exchange, const BatchSink& sink) {
+                        const RouteContext& route, const BatchSink& sink) {
   constexpr int64_t kMaxUnpacked = 16;  // Times the body.
-  const v1::ModelInfo& info = exchange.model.info;
+  const v1::ModelInfo& info = route.model.info;
   const bool is_zip = options.format() == v1::FORMAT_NPZ;
   const int64_t max_bytes = is_zip ? kMaxUnpacked * std::ssize(body) + (1 << 20) : std::ssize(body);
-  RETURN_IF_ERROR(exchange.call_context.Reserve(2 * max_bytes));
-  ASSIGN_OR_RETURN(File file, File::Holding(body));
-  const InputFile input{std::move(file), "", max_bytes};
+  RETURN_IF_ERROR(route.call_context.Reserve(2 * max_bytes));
+  const InputFile input{std::make_shared<MemoryFile>(body), "", max_bytes};
   const OpenedReader reader =
       OpenRows(input, {.options = ForProjection(options, info), .model = &info});
   RETURN_IF_ERROR(InBody(reader.status(), options));
@@ -109,8 +194,8 @@ absl::Status ReadAsFile(std::string_view body, const v1::InputOptions& options,
 
 }  // namespace
 
-absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
-  const HttpRequest& request = exchange.request;
+absl::StatusOr<HttpReply> Invoke(const RouteContext& route) {
+  const HttpRequest& request = route.request;
   ASSIGN_OR_RETURN(const MediaType type,
                    At("Content-Type", MediaType::Parse(request.content_type)));
   const std::optional<v1::InputOptions> as_file = type.ToInputOptions();
@@ -119,24 +204,23 @@ absl::StatusOr<HttpReply> Invoke(const Exchange& exchange) {
         415, InvalidArgument("Content-Type is {}; it must be one of {}, {}, {}", Quoted(type.name),
                              kJsonType, kJsonLinesType, ReadableMediaTypes()));
   ASSIGN_OR_RETURN(SageMakerReply reply, SageMakerReply::For(request.accept));
-  ASSIGN_OR_RETURN(const std::string body, request.read_body(exchange.call_context));
+  ASSIGN_OR_RETURN(const std::string body, request.read_body(route.call_context));
   if (body.empty()) return InvalidArgument("the body is empty; send rows as {}", type.name);
 
   const BatchSink project =
-      exchange.Mapper({}, [&](const BatchView& scores) { return reply.Add(scores); });
+      route.Mapper({}, [&](const BatchView& scores) { return reply.Add(scores); });
   // This route has no fill_missing to advise.
   const BatchSink sink = [&](const BatchView& rows) {
-    const absl::Status fault =
-        CheckValues(rows, exchange.model.info.has_missing() ? MissingPolicy::kAllowed
-                                                            : MissingPolicy::kRefused);
-    return fault.ok() ? project(rows) : InvalidArgument("{}", WithoutFlagAdvice(WithFlags(fault)));
+    const absl::Status error = CheckValues(
+        rows, route.model.info.has_missing() ? MissingPolicy::kAllowed : MissingPolicy::kRefused);
+    return error.ok() ? project(rows) : InvalidArgument("{}", InRequestTerms(error));
   };
   if (as_file) {
-    RETURN_IF_ERROR(ReadAsFile(body, *as_file, exchange, sink));
+    RETURN_IF_ERROR(ReadAsFile(body, *as_file, route, sink));
   } else {
-    RETURN_IF_ERROR(ReserveForJson(body.size(), exchange.call_context));
+    RETURN_IF_ERROR(ReserveForJson(body.size(), route.call_context));
     const auto read = type.name == kJsonType ? ReadInstances : ReadInstanceLines;
-    RETURN_IF_ERROR(read(body, exchange.model.chain.input_width(), sink));
+    RETURN_IF_ERROR(read(body, route.model.chain.input_width(), sink));
   }
   return std::move(reply).Finish();
 }

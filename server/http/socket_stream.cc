@@ -17,7 +17,7 @@ int Poll(int socket, int16_t events, int milliseconds) {
 
 }  // namespace
 
-SocketStream::SocketStream(File socket, TlsSession tls)
+SocketStream::SocketStream(Descriptor socket, TlsSession tls)
     : socket_(std::move(socket)), tls_(std::move(tls)), buffer_(kBufferBytes) {}
 
 // Closing with bytes unread would reset the connection, and lose the reply that says why.
@@ -25,11 +25,11 @@ SocketStream::~SocketStream() {
   constexpr double kMaxSeconds = 10;
   constexpr int kQuietMilliseconds = 250;
   if (tls_) SSL_shutdown(tls_.get());
-  shutdown(socket_.descriptor(), SHUT_WR);
+  shutdown(socket_.get(), SHUT_WR);
   const Clock::time_point start = Clock::now();
   while (SecondsSince(start) < kMaxSeconds &&
-         Poll(socket_.descriptor(), POLLIN, kQuietMilliseconds) != 0 &&
-         recv(socket_.descriptor(), buffer_.data(), buffer_.size(), 0) > 0) {
+         Poll(socket_.get(), POLLIN, kQuietMilliseconds) != 0 &&
+         recv(socket_.get(), buffer_.data(), buffer_.size(), 0) > 0) {
   }
 }
 

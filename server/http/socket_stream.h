@@ -1,19 +1,46 @@
+// One connection's bytes, with or without TLS.
 #pragma once
 
+#include <memory>
 #include <stop_token>
+#include <string>
 #include <vector>
 
+#include <openssl/ssl.h>
+
 #include "common/service/daemon/http.h"
-#include "server/http/tls_context.h"
+#include "common/service/rpc/tls_files.h"
 
 namespace lowrank {
 
-// One connection's bytes, with or without TLS. cpp-httplib's own streams would read a header of any
+struct FreeOpenSsl {
+  void operator()(SSL* session) const { SSL_free(session); }
+  void operator()(SSL_CTX* context) const { SSL_CTX_free(context); }
+};
+using TlsSession = std::unique_ptr<SSL, FreeOpenSsl>;
+
+// The server's side of TLS, with the files' content as of each connection. Thread-safe.
+class TlsContext {
+ public:
+  // Null if TLS is off.
+  static absl::StatusOr<std::unique_ptr<TlsContext>> Open(const ServerTls& tls);
+
+  // The handshake comes with the first read. Null if the session cannot be made.
+  TlsSession Accept(int socket) const;
+
+ private:
+  ServerFiles files_;
+};
+
+// The common name and the alternative names of the caller's verified certificate.
+std::vector<std::string> PeerNames(const SSL& session);
+
+// cpp-httplib's own streams would read a header of any
 // length, and cannot be closed by a route.
 class SocketStream final : public httplib::Stream {
  public:
   // `tls` is null for plain text.
-  SocketStream(File socket, TlsSession tls);
+  SocketStream(Descriptor socket, TlsSession tls);
   // Lets the caller read the last reply, though it may still be sending.
   ~SocketStream() override;
 
@@ -32,13 +59,13 @@ class SocketStream final : public httplib::Stream {
   // The calls above time out by themselves.
   bool is_readable() const override { return true; }
   bool is_writable() const override { return true; }
-  socket_t socket() const override { return socket_.descriptor(); }
+  socket_t socket() const override { return socket_.get(); }
   // No route asks for these.
   void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
   void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
 
  private:
-  const File socket_;
+  const Descriptor socket_;
   const TlsSession tls_;
   std::vector<char> buffer_;
   std::string_view unread_;  // In buffer_.

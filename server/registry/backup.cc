@@ -18,11 +18,11 @@ absl::Status SendChunk(const BackupSink& sink, const std::string& file, std::str
 
 absl::Status CopyModel(StateDirectory& state, Database& snapshot, const ModelRef& version,
                        const std::string& file, const BackupSink& sink) {
-  v1::BackupResponse verdict;
-  verdict.set_file("models/" + (IsModelFileName(file) ? file : "misnamed.lowrank"));
+  v1::BackupResponse outcome;
+  outcome.set_file("models/" + (IsModelFileName(file) ? file : "misnamed.lowrank"));
   absl::Status sent;
   const auto send = [&](std::string_view chunk) {
-    return sent = SendChunk(sink, verdict.file(), chunk);
+    return sent = SendChunk(sink, outcome.file(), chunk);
   };
   v1::Model model;
   const absl::StatusOr<std::string> path = state.ModelPath(file);
@@ -32,7 +32,7 @@ absl::Status CopyModel(StateDirectory& state, Database& snapshot, const ModelRef
   ASSIGN_OR_RETURN(const int64_t is_listed,
                    state.reader().Integer("SELECT 1 FROM versions WHERE file = ?", {file}));
   if (is_listed != 0) {
-    verdict.set_damage(fmt::format("{}: {}", version.ToString(), MessageOf(read)));
+    outcome.set_damage(fmt::format("{}: {}", version.ToString(), MessageOf(read)));
   } else {
     ASSIGN_OR_RETURN(
         const int64_t had_alias,
@@ -41,10 +41,10 @@ absl::Status CopyModel(StateDirectory& state, Database& snapshot, const ModelRef
     if (had_alias != 0)
       return Aborted("{} lost its alias and was deleted during the backup; run the backup again",
                      version.ToString());
-    verdict.set_deleted(true);
+    outcome.set_deleted(true);
     RETURN_IF_ERROR(snapshot.Run("DELETE FROM versions WHERE file = ?", {file}));
   }
-  return sink(verdict);
+  return sink(outcome);
 }
 
 }  // namespace

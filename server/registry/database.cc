@@ -3,7 +3,7 @@
 #include <absl/cleanup/cleanup.h>
 #include <sqlite3.h>
 
-#include "common/io/storage/file.h"
+#include "common/io/storage/posix.h"
 
 namespace lowrank {
 namespace {
@@ -11,9 +11,8 @@ namespace {
 constexpr int kBusyTimeoutMs = 60'000;
 
 int Bind(sqlite3_stmt* statement, int index, const SqlValue& value) {
-  if (const auto* number = std::get_if<int64_t>(&value)) {
+  if (const auto* number = std::get_if<int64_t>(&value))
     return sqlite3_bind_int64(statement, index, *number);
-  }
   if (const auto* text = std::get_if<std::string_view>(&value)) {
     return sqlite3_bind_text64(statement, index, text->empty() ? "" : text->data(), text->size(),
                                SQLITE_STATIC, SQLITE_UTF8);
@@ -36,13 +35,13 @@ std::string SqlRow::Bytes(int column) const {
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Open(const std::string& path) {
   std::unique_ptr<Database> database(new Database(path));
+  const absl::MutexLock lock(&database->mutex_);
   constexpr int kFlags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
-  if (sqlite3_open_v2(path.c_str(), &database->connection_, kFlags, nullptr) != SQLITE_OK) {
+  if (sqlite3_open_v2(path.c_str(), &database->connection_, kFlags, nullptr) != SQLITE_OK)
     return database->LastError();
-  }
   sqlite3_busy_timeout(database->connection_, kBusyTimeoutMs);
-  RETURN_IF_ERROR(database->Run("PRAGMA journal_mode = WAL"));
-  RETURN_IF_ERROR(database->Run("PRAGMA synchronous = FULL"));
+  RETURN_IF_ERROR(database->RunLocked("PRAGMA journal_mode = WAL"));
+  RETURN_IF_ERROR(database->RunLocked("PRAGMA synchronous = FULL"));
   return database;
 }
 
@@ -65,7 +64,16 @@ absl::Status Database::LastError() const {
 
 absl::Status Database::Run(const char* sql, std::initializer_list<SqlValue> values,
                            const RowHandler& on_row) {
-  const std::lock_guard lock(mutex_);
+  if (transaction_thread_ == std::this_thread::get_id()) {
+    mutex_.AssertHeld();
+    return RunLocked(sql, values, on_row);
+  }
+  const absl::MutexLock lock(&mutex_);
+  return RunLocked(sql, values, on_row);
+}
+
+absl::Status Database::RunLocked(const char* sql, std::initializer_list<SqlValue> values,
+                                 const RowHandler& on_row) {
   sqlite3_stmt*& statement = statements_[sql];
   if (statement == nullptr &&
       sqlite3_prepare_v2(connection_, sql, -1, &statement, nullptr) != SQLITE_OK) {
@@ -97,18 +105,21 @@ absl::StatusOr<int64_t> Database::Integer(const char* sql, std::initializer_list
 }
 
 absl::Status Database::Transaction(const std::function<absl::Status()>& body) {
-  const std::lock_guard lock(mutex_);
-  RETURN_IF_ERROR(Run("BEGIN IMMEDIATE"));
-  const absl::Cleanup roll_back = [&] {
-    if (sqlite3_get_autocommit(connection_) == 0) Run("ROLLBACK").IgnoreError();
+  const absl::MutexLock lock(&mutex_);
+  RETURN_IF_ERROR(RunLocked("BEGIN IMMEDIATE"));
+  transaction_thread_ = std::this_thread::get_id();
+  const absl::Cleanup roll_back = [&]() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    transaction_thread_ = std::thread::id();
+    if (sqlite3_get_autocommit(connection_) == 0) RunLocked("ROLLBACK").IgnoreError();
   };
   RETURN_IF_ERROR(body());
-  return Run("COMMIT");
+  return RunLocked("COMMIT");
 }
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Snapshot() {
   ASSIGN_OR_RETURN(auto copy, Open(":memory:"));
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
+  const absl::MutexLock copy_lock(&copy->mutex_);
   sqlite3_backup* backup = sqlite3_backup_init(copy->connection_, "main", connection_, "main");
   if (backup == nullptr) return copy->LastError();
   const bool is_whole = sqlite3_backup_step(backup, -1) == SQLITE_DONE;
@@ -117,7 +128,7 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Snapshot() {
 }
 
 absl::StatusOr<std::string> Database::Serialize() {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   sqlite3_int64 size = 0;
   const std::unique_ptr<unsigned char, void (*)(void*)> bytes(
       sqlite3_serialize(connection_, "main", &size, 0), sqlite3_free);

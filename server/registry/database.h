@@ -7,10 +7,12 @@
 #include <initializer_list>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <string_view>
+#include <thread>
 #include <variant>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/status.h"
 
@@ -69,13 +71,17 @@ class Database {
 
  private:
   explicit Database(std::string path) : path_(std::move(path)) {}
-  absl::Status LastError() const;
+  absl::Status RunLocked(const char* sql, std::initializer_list<SqlValue> values = {},
+                         const RowHandler& on_row = nullptr) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status LastError() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const std::string path_;
   std::atomic<int64_t> statements_run_ = 0;
-  std::recursive_mutex mutex_;
-  sqlite3* connection_ = nullptr;                    // Guarded by mutex_.
-  std::map<const char*, sqlite3_stmt*> statements_;  // Guarded by mutex_.
+  // The thread whose transaction holds mutex_, and whose statements must not lock it again.
+  std::atomic<std::thread::id> transaction_thread_;
+  absl::Mutex mutex_;
+  sqlite3* connection_ ABSL_GUARDED_BY(mutex_) = nullptr;
+  std::map<const char*, sqlite3_stmt*> statements_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

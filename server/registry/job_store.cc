@@ -78,9 +78,8 @@ absl::StatusOr<v1::Job> JobStore::Get(int64_t id) const {
   // An owner records the end before it unlocks, so the lock must be asked about first.
   const bool owned = id > 0 && state_.JobIsLocked(id);
   ASSIGN_OR_RETURN(std::vector<v1::Job> found, Read(id, id, 1));
-  if (found.empty()) {
+  if (found.empty())
     return NotFound("there is no job {}; `lowrank jobs list` shows those there are", id);
-  }
   v1::Job& job = found.front();
   if (HasEnded(job) || owned || state_.JobIsLocked(id)) return std::move(job);
   ASSIGN_OR_RETURN(const int64_t starts,

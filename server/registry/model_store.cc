@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <optional>
 
 #include <absl/cleanup/cleanup.h>
 #include <absl/strings/str_split.h>
@@ -11,7 +10,6 @@
 #include "common/base/clock.h"
 #include "common/core/data/chunked_message.h"
 #include "common/core/model/model_info.h"
-#include "common/io/storage/atomic_file.h"
 #include "common/io/storage/message_file.h"
 
 namespace lowrank {
@@ -35,8 +33,7 @@ absl::Status ModelStore::Store(v1::Model model,
   const std::string file = fmt::format("{}-{}.lowrank", model.info().name(), RandomName());
   ASSIGN_OR_RETURN(const std::string path, state_.ModelPath(file));
   absl::Cleanup remove_file = [&] { RemoveFile(file); };
-  RETURN_IF_ERROR(
-      At(path, WriteMessageFile(path, std::move(model), AtomicFile::Durability::kSynced)));
+  RETURN_IF_ERROR(At(path, WriteMessageFile(path, std::move(model), Durability::kSynced)));
   RETURN_IF_ERROR(state_.writer().Transaction([&] { return record(file); }));
   std::move(remove_file).Cancel();
   return absl::OkStatus();
@@ -97,9 +94,8 @@ absl::Status ModelStore::Missing(const ModelRef& ref) const {
                     ref.name);
   }
   if (!ref.version) {
-    return NotFound(
-        "model \"{0}\" has no alias \"{1}\"; set it with `lowrank models alias {0}:{2} {1}`",
-        ref.name, ref.alias, newest);
+    return NotFound("model \"{}\" has no alias \"{}\"; set it with `lowrank models alias {}:{} {}`",
+                    ref.name, ref.alias, ref.name, newest, ref.alias);
   }
   return NotFound("model \"{}\" has no version {}; its newest is {}", ref.name, *ref.version,
                   newest);
@@ -161,7 +157,7 @@ absl::StatusOr<v1::Model> ModelStore::Load(const ModelRef& ref, std::string* fil
     const ModelRef found{ref.name, record.info.version()};
     if (Resolve(found).value_or(StoredVersion()).file != record.file) continue;
     return DataLoss("{}: its file models/{} cannot be used: {}; restore it or train again",
-                    found.ToString(), record.file, MessageOf(read));
+                    found.ToString(), record.file, read);
   }
 }
 

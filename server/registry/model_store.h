@@ -53,8 +53,8 @@ class ModelStore {
                                                 std::optional<int64_t> expected);
   // Returns the version that it pointed to.
   absl::StatusOr<int64_t> DeleteAlias(const ModelRef& ref);
-  // Sets the aliases that another server's versions have, at one stroke. With `are_all`, deletes
-  // any others.
+  // Sets the aliases that another server's versions have, in one transaction. With `are_all`,
+  // deletes any others.
   absl::Status MirrorAliases(const std::vector<v1::ModelInfo>& versions, bool are_all);
 
   // Changes whenever a version or an alias does.

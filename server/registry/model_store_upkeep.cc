@@ -5,12 +5,6 @@
 namespace lowrank {
 namespace {
 
-absl::StatusOr<int64_t> AliasedVersion(Database& database, const std::string& name,
-                                       const std::string& alias) {
-  return database.Integer("SELECT version FROM aliases WHERE name = ? AND alias = ?",
-                          {name, alias});
-}
-
 absl::Status PutAlias(Database& database, const std::string& name, const std::string& alias,
                       int64_t version) {
   return database.Run("REPLACE INTO aliases VALUES (?, ?, ?)", {name, alias, version});
@@ -50,7 +44,7 @@ absl::Status ModelStore::Delete(const std::string& name, int64_t version) {
 absl::StatusOr<v1::PruneModelResponse> ModelStore::Prune(const v1::PruneModelRequest& request) {
   RETURN_IF_ERROR(ValidateModelName(request.name()));
   if (request.keep() < 1)
-    return InvalidArgument("--keep is {}; it must be at least 1", request.keep());
+    return InvalidArgument("`keep` is {}; it must be at least 1", request.keep());
   v1::PruneModelResponse pruned;
   std::vector<std::string> files;
   RETURN_IF_ERROR(state_.writer().Transaction([&]() -> absl::Status {
@@ -78,7 +72,9 @@ absl::StatusOr<v1::SetAliasResponse> ModelStore::SetAlias(const ModelRef& target
   Database& database = state_.writer();
   RETURN_IF_ERROR(database.Transaction([&]() -> absl::Status {
     ASSIGN_OR_RETURN(const StoredVersion stored, Resolve(target));
-    ASSIGN_OR_RETURN(const int64_t previous, AliasedVersion(database, target.name, alias));
+    ASSIGN_OR_RETURN(const int64_t previous,
+                     database.Integer("SELECT version FROM aliases WHERE name = ? AND alias = ?",
+                                      {target.name, alias}));
     if (expected.value_or(previous) != previous) {
       const auto state = [](int64_t version) {
         return version == 0 ? "unset" : fmt::format("version {}", version);

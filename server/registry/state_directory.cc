@@ -67,19 +67,19 @@ constexpr std::array kSchema = {
 };
 
 // Returns the lock as the kernel left it, or one of type -1 if the command failed.
-struct flock ByteLock(const File& file, int command, int type, int64_t byte) {
+struct flock ByteLock(const Descriptor& file, int command, int type, int64_t byte) {
   struct flock lock = {};
   lock.l_type = static_cast<int16_t>(type);
   lock.l_start = byte;
   lock.l_len = 1;
-  if (TEMP_FAILURE_RETRY(fcntl(file.descriptor(), command, &lock)) != 0) lock.l_type = -1;
+  if (TEMP_FAILURE_RETRY(fcntl(file.get(), command, &lock)) != 0) lock.l_type = -1;
   return lock;
 }
 
-absl::StatusOr<File> OpenLocks(const std::string& directory) {
+absl::StatusOr<Descriptor> OpenLocks(const std::string& directory) {
   const int descriptor = open((directory + "/locks").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
   if (descriptor < 0) return At(directory, ErrnoError("write to the state directory"));
-  return File(descriptor);
+  return Descriptor(descriptor);
 }
 
 absl::Status CreateSchema(const std::string& path, Database& database) {
@@ -107,18 +107,16 @@ bool StateDirectory::Exists(const std::string& path) {
 }
 
 absl::StatusOr<std::unique_ptr<StateDirectory>> StateDirectory::Open(const std::string& path) {
-  if (const absl::Status made = MakeDirectories(path + "/models"); !made.ok()) {
-    return FailedPrecondition("{}: {}; give another --state-dir", path, MessageOf(made));
-  }
-  ASSIGN_OR_RETURN(File locks, OpenLocks(path));
-  ASSIGN_OR_RETURN(File probe, OpenLocks(path));
+  if (const absl::Status made = MakeDirectories(path + "/models"); !made.ok())
+    return FailedPrecondition("{}: {}; give another --state-dir", path, made);
+  ASSIGN_OR_RETURN(Descriptor locks, OpenLocks(path));
+  ASSIGN_OR_RETURN(Descriptor probe, OpenLocks(path));
   std::unique_ptr<StateDirectory> state(
       new StateDirectory(path, std::move(locks), std::move(probe)));
 
-  // SQLite does not wait for a rival while it switches a new file to write-ahead mode.
-  if (ByteLock(state->locks_, F_OFD_SETLKW, F_WRLCK, kSetUpByte).l_type < 0) {
+  // SQLite does not wait for another process while it switches a new file to write-ahead mode.
+  if (ByteLock(state->locks_, F_OFD_SETLKW, F_WRLCK, kSetUpByte).l_type < 0)
     return At(path, ErrnoError("lock the state directory"));
-  }
   const std::string database = path + "/registry.db";
   ASSIGN_OR_RETURN(state->writer_, Database::Open(database));
   RETURN_IF_ERROR(CreateSchema(database, *state->writer_));

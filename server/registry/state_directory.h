@@ -10,7 +10,7 @@
 #include <memory>
 #include <string>
 
-#include "common/io/storage/file.h"
+#include "common/io/storage/posix.h"
 #include "server/registry/database.h"
 
 namespace lowrank {
@@ -41,12 +41,12 @@ class StateDirectory {
   bool JobIsLocked(int64_t id) const;
 
  private:
-  StateDirectory(std::string path, File locks, File lock_probe)
+  StateDirectory(std::string path, Descriptor locks, Descriptor lock_probe)
       : path_(std::move(path)), locks_(std::move(locks)), lock_probe_(std::move(lock_probe)) {}
 
   const std::string path_;
-  const File locks_;
-  const File lock_probe_;  // A descriptor does not see its own locks, so this one asks.
+  const Descriptor locks_;
+  const Descriptor lock_probe_;  // A descriptor does not see its own locks, so this one asks.
   std::unique_ptr<Database> writer_;
   std::unique_ptr<Database> reader_;
 };

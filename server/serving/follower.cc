@@ -5,7 +5,8 @@
 
 #include <grpcpp/channel.h>
 
-#include "common/io/storage/atomic_file.h"
+#include "common/io/storage/local_file_system.h"
+#include "common/service/log/flag_spelling.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/chunks.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
@@ -45,7 +46,7 @@ class Follower::Sync {
       is_stale |= absl::IsNotFound(copied);
       if (absl::IsDataLoss(copied)) {
         // Leaving it out would make the model's name mean an older version.
-        LogWarning("cannot copy a version: " + MessageOf(copied));
+        LogWarning("cannot copy a version: " + WithFlags(copied));
         RETURN_IF_ERROR(store_.MirrorDamaged(info));
       } else if (!absl::IsNotFound(copied)) {
         RETURN_IF_ERROR(copied);
@@ -143,19 +144,28 @@ Follower::Follower(std::shared_ptr<grpc::Channel> server, ModelStore& store,
     : server_(std::move(server)),
       store_(store),
       synced_mark_(std::move(synced_mark)),
-      has_synced_(File::OpenForReading(synced_mark_).ok()),
+      has_synced_(LocalFiles()->Exists(synced_mark_)),
       thread_([this](const std::stop_token& stop) { KeepFollowing(stop); }) {}
 
 void Follower::KeepFollowing(const std::stop_token& stop) {
   Sync sync(server_, store_, synced_mark_, stop);
   absl::StatusCode last_outcome = absl::StatusCode::kUnknown;
-  for (std::unique_lock lock(mutex_); !stop.stop_requested();) {
+  // A change under the lock makes the wait below check its condition again.
+  const std::stop_callback wake(stop, [this] {
+    const absl::MutexLock lock(&mutex_);
+    ++asked_;
+  });
+  const auto is_due = [&]() ABSL_SHARED_LOCKS_REQUIRED(mutex_) {
+    return asked_ > answered_ || stop.stop_requested();
+  };
+  while (!stop.stop_requested()) {
+    mutex_.Lock();
     const int64_t answering = asked_;
     const std::vector<ModelRef> damaged = std::exchange(damaged_, {});
-    lock.unlock();
+    mutex_.Unlock();
     const absl::Status synced = WithinMemory([&] { return sync.Run(damaged); });
-    lock.lock();
     if (absl::IsAborted(synced)) continue;
+    const absl::MutexLock lock(&mutex_);
     if (synced.ok()) {
       has_synced_ = true;
       last_sync_ = Clock::now();
@@ -163,31 +173,30 @@ void Follower::KeepFollowing(const std::stop_token& stop) {
     if (std::exchange(last_outcome, synced.code()) != synced.code() && !stop.stop_requested()) {
       synced.ok()
           ? LogInfo("in step with the server")
-          : LogWarning("cannot follow the server, and will keep trying: " + MessageOf(synced));
+          : LogWarning("cannot follow the server, and will keep trying: " + WithFlags(synced));
     }
     answered_ = answering;
-    changed_.notify_all();
-    changed_.wait_for(lock, stop, std::chrono::seconds(1), [&] { return asked_ > answered_; });
+    mutex_.AwaitWithTimeout(absl::Condition(&is_due), absl::Seconds(1));
   }
 }
 
 bool Follower::has_synced() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   return has_synced_;
 }
 
 double Follower::seconds_behind() const {
-  const std::lock_guard lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   return SecondsSince(last_sync_);
 }
 
 absl::Status Follower::CatchUp(const std::optional<ModelRef>& damaged) {
-  std::unique_lock lock(mutex_);
+  const absl::MutexLock lock(&mutex_);
   const auto is_same = [&](const ModelRef& ref) { return ref.ToString() == damaged->ToString(); };
   if (damaged && std::ranges::none_of(damaged_, is_same)) damaged_.push_back(*damaged);
   const int64_t number = ++asked_;
-  changed_.notify_all();
-  changed_.wait_for(lock, std::chrono::seconds(2), [&] { return answered_ >= number; });
+  const auto is_answered = [&]() ABSL_SHARED_LOCKS_REQUIRED(mutex_) { return answered_ >= number; };
+  mutex_.AwaitWithTimeout(absl::Condition(&is_answered), absl::Seconds(2));
   return has_synced_ ? absl::OkStatus()
                      : Unavailable("this replica has yet to copy its server's models");
 }

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <condition_variable>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <thread>
 #include <vector>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/clock.h"
 #include "server/registry/model_store.h"
@@ -40,14 +40,13 @@ class Follower {
   ModelStore& store_;
   const std::string synced_mark_;
 
-  mutable std::mutex mutex_;
-  std::condition_variable_any changed_;
-  // All guarded by mutex_.
-  bool has_synced_;
-  Clock::time_point last_sync_ = Clock::now();
-  int64_t asked_ = 0;  // CatchUp takes a number, and a sync answers those taken before it began.
-  int64_t answered_ = 0;
-  std::vector<ModelRef> damaged_;
+  mutable absl::Mutex mutex_;
+  bool has_synced_ ABSL_GUARDED_BY(mutex_);
+  Clock::time_point last_sync_ ABSL_GUARDED_BY(mutex_) = Clock::now();
+  // CatchUp takes a number, and a sync answers those taken before it began.
+  int64_t asked_ ABSL_GUARDED_BY(mutex_) = 0;
+  int64_t answered_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::vector<ModelRef> damaged_ ABSL_GUARDED_BY(mutex_);
 
   std::jthread thread_;  // Last, so that it is stopped and joined first.
 };

@@ -5,13 +5,13 @@
 #include "common/base/aligned_bytes.h"
 #include "common/base/clock.h"
 #include "common/base/thread_pool.h"
-#include "common/io/storage/file.h"
+#include "common/io/storage/local_file_system.h"
 
 int main(int argc, char** argv) {
   constexpr int64_t kChunkBytes = 256 << 10;  // It stays in L2.
-  const auto file = lowrank::File::OpenForReading(argc == 3 ? argv[1] : "");
+  const auto file = lowrank::LocalFiles()->Open(argc == 3 ? argv[1] : "");
   if (!file.ok()) return 2;
-  const int64_t threads = std::strtol(argv[2], nullptr, 10), size = file->Size();
+  const int64_t threads = std::strtol(argv[2], nullptr, 10), size = (*file)->size();
   std::atomic<bool> has_failed = false;
   const auto start = lowrank::Clock::now();
   lowrank::ThreadPool readers;
@@ -20,7 +20,7 @@ int main(int argc, char** argv) {
       const lowrank::AlignedBytes chunk(kChunkBytes);
       for (int64_t at = size * i / threads / kChunkBytes * kChunkBytes;
            at < size * (i + 1) / threads; at += kChunkBytes) {
-        if (!file->ReadAt(at, {reinterpret_cast<char*>(chunk.data()), kChunkBytes}).ok())
+        if (!(*file)->ReadAt(at, {reinterpret_cast<char*>(chunk.data()), kChunkBytes}).ok())
           has_failed = true;
       }
     });

@@ -1,5 +1,4 @@
 // Every reader of rows: no fault, and two halves of a file hold as many rows as the whole.
-#include <sys/mman.h>
 
 #include "common/io/formats/row_reader.h"
 #include "lowrank/v1/input.pb.h"
@@ -42,8 +41,7 @@ std::optional<int64_t> CountRows(const InputFile& file, const v1::InputOptions& 
 }  // namespace
 
 void Fuzz(std::string_view input) {
-  const InputFile file{File(memfd_create("rows", 0)), "rows", int64_t{1} << 20};
-  Require(file.file.WriteAt(0, input).ok());
+  const InputFile file{std::make_shared<MemoryFile>(input), "rows", int64_t{1} << 20};
   v1::InputOptions raw;
   raw.set_dtype(">f2");
   raw.set_features(3);

@@ -1,7 +1,7 @@
 // The small parsers: the access file, model names, NumPy types, media types and UTF-8.
 
 #include "common/base/text.h"
-#include "common/io/formats/array/stored_type.h"
+#include "common/io/formats/array/array_header.h"
 #include "common/io/formats/media_type.h"
 #include "common/io/storage/model_ref.h"
 #include "server/access/access_list.h"

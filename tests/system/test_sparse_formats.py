@@ -194,3 +194,13 @@ def test_sparse_rows_over_grpc(cluster):
         setattr(bad, name, np.array(values))
         code, _ = rpc.failure("ProjectionService/Project", model="m", rows=encode(bad))
         assert code == "INVALID_ARGUMENT"
+
+
+def test_threads_that_share_a_piped_archive_read_their_own_rows(cli):
+    rows = sparse.random(400_000, 50, density=0.1, format="csr", random_state=0)
+    sparse.save_npz(cli.cwd / "rows.npz", rows, compressed=False)
+    expected = np.linalg.eigvalsh(np.cov(rows.toarray(), rowvar=False))[::-1][:3]
+    piped = (cli.cwd / "rows.npz").read_bytes()
+    for _ in range(6):  # A race need not show in every run.
+        cli.run("train", "-", "--model", "m", "-k", 3, "--threads", 4, stdin=piped)
+        assert_allclose(cli.described()["explained_variance"], expected, rtol=1e-9)

@@ -1,7 +1,6 @@
 #include "worker/pass_runner.h"
 
 #include "common/core/summaries/moments.h"
-#include "common/io/storage/file.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"
 #include "tests/support/status_matchers.h"
@@ -27,7 +26,7 @@ class PassRunnerTest : public testing::Test {
       split.set_id(std::ssize(splits_));
       split.set_path(name);
       split.set_file_size(size);
-      split.set_modified_ns(Must(File::OpenForReading(dir_.Path(name))).ModifiedNanos());
+      split.set_modified_ns(Must(InputFile::Open(dir_.Path(name))).file->version());
       split.set_begin(begin);
       split.set_end(std::min(rows.rows(), begin + split_rows));
     }

@@ -1,3 +1,4 @@
+// Turning Arrow arrays into rows of numbers.
 #pragma once
 
 #include <cstdint>
@@ -19,8 +20,5 @@ std::optional<int64_t> FirstListWidth(const arrow::Array& array);
 absl::StatusOr<SlabValues> ValuesOf(const arrow::Array& array, int64_t width, int64_t first_row,
                                     std::vector<double>& storage);
 std::string TextOf(const arrow::Array& array, int64_t row);
-
-// `row` counts from 0.
-absl::Status OtherWidthError(int64_t row, int64_t found, int64_t width);
 
 }  // namespace lowrank

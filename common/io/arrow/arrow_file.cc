@@ -1,5 +1,6 @@
 // The module's ColumnarFile, and its entry point.
-#include <arrow/io/file.h>
+#include <arrow/buffer.h>
+#include <arrow/io/interfaces.h>
 #include <arrow/memory_pool.h>
 #include <arrow/util/key_value_metadata.h>
 #include <nlohmann/json.hpp>
@@ -10,7 +11,7 @@
 namespace lowrank {
 namespace {
 
-// Runs a call into Arrow, which reports some faults by throwing.
+// Runs a call into Arrow, which reports some errors by throwing.
 template <typename Call>
 absl::Status Guarded(Call call) {
   arrow::Status status;
@@ -32,6 +33,43 @@ absl::Status Guarded(Call call) {
   return PlainError(absl::StatusCode::kDataLoss,
                     "the file is truncated or damaged ({}); copy it again", status.message());
 }
+
+// Shows Arrow one of our files. Arrow reads at an offset by Seek and Read, under its own lock.
+class FileAdapter final : public arrow::io::RandomAccessFile {
+ public:
+  explicit FileAdapter(SharedFile file) : file_(std::move(file)), size_(file_->size()) {}
+
+  arrow::Status Close() override { return arrow::Status::OK(); }
+  bool closed() const override { return false; }
+  arrow::Result<int64_t> GetSize() override { return size_; }
+  arrow::Result<int64_t> Tell() const override { return offset_; }
+
+  arrow::Status Seek(int64_t offset) override {
+    offset_ = std::clamp<int64_t>(offset, 0, size_);
+    return offset < 0 ? arrow::Status::Invalid("an offset is negative") : arrow::Status::OK();
+  }
+
+  arrow::Result<int64_t> Read(int64_t bytes, void* out) override {
+    const auto count = file_->ReadAt(offset_, std::span(static_cast<char*>(out), Available(bytes)));
+    if (!count.ok()) return arrow::Status::IOError(MessageOf(count.status()));
+    offset_ += static_cast<int64_t>(*count);
+    return static_cast<int64_t>(*count);
+  }
+
+  arrow::Result<std::shared_ptr<arrow::Buffer>> Read(int64_t bytes) override {
+    ARROW_ASSIGN_OR_RAISE(auto buffer, arrow::AllocateResizableBuffer(Available(bytes)));
+    ARROW_ASSIGN_OR_RAISE(const int64_t count, Read(bytes, buffer->mutable_data()));
+    ARROW_RETURN_NOT_OK(buffer->Resize(count));
+    return buffer;
+  }
+
+ private:
+  int64_t Available(int64_t bytes) const { return std::clamp<int64_t>(bytes, 0, size_ - offset_); }
+
+  const SharedFile file_;
+  const int64_t size_;
+  int64_t offset_ = 0;
+};
 
 void MarkPandasIndexes(const arrow::Schema& schema, std::vector<ColumnInfo>& columns) {
   const std::string text = schema.metadata() ? schema.metadata()->Get("pandas").ValueOr("") : "";
@@ -93,11 +131,11 @@ class ArrowFile final : public ColumnarFile {
 }  // namespace
 
 extern "C" [[gnu::visibility("default")]] void LowrankOpenColumnar(
-    int descriptor, bool is_parquet, absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened) {
+    const SharedFile& file, bool is_parquet,
+    absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened) {
   const absl::Status status = Guarded([&] {
-    ARROW_ASSIGN_OR_RAISE(const auto file,
-                          arrow::io::ReadableFile::Open(descriptor, arrow::default_memory_pool()));
-    ARROW_ASSIGN_OR_RAISE(auto source, is_parquet ? OpenParquet(file) : OpenIpc(file));
+    ARROW_ASSIGN_OR_RAISE(auto source,
+                          OpenBatches(std::make_shared<FileAdapter>(file), is_parquet));
     opened = std::make_unique<ArrowFile>(std::move(source));
     return arrow::Status::OK();
   });

@@ -42,7 +42,6 @@ class ParquetSource final : public BatchSource {
     return file_->GetSchema(&schema_);
   }
 
-  std::shared_ptr<arrow::Schema> schema() const override { return schema_; }
   int64_t group_count() const override { return std::ssize(rows_before_) - 1; }
   std::optional<int64_t> RowsBefore(int64_t group) const override { return rows_before_.at(group); }
 
@@ -61,16 +60,14 @@ class ParquetSource final : public BatchSource {
 
  private:
   std::unique_ptr<parquet::arrow::FileReader> file_;
-  std::shared_ptr<arrow::Schema> schema_;
   std::vector<int64_t> rows_before_ = {0};
   std::unique_ptr<arrow::RecordBatchReader> batches_;
 };
 
 class IpcSource final : public BatchSource {
  public:
-  explicit IpcSource(ArrowInput input) : input_(std::move(input)) {}
-
-  arrow::Status Open() {
+  arrow::Status Open(const ArrowInput& file) {
+    input_ = file;
     constexpr std::string_view kFileMagic = "ARROW1";
     ARROW_ASSIGN_OR_RAISE(const auto start, input_->ReadAt(0, kFileMagic.size()));
     is_stream_ = start->ToString() != kFileMagic;
@@ -79,7 +76,6 @@ class IpcSource final : public BatchSource {
     return arrow::Status::OK();
   }
 
-  std::shared_ptr<arrow::Schema> schema() const override { return schema_; }
   int64_t group_count() const override { return is_stream_ ? 0 : file_->num_record_batches(); }
   std::optional<int64_t> RowsBefore(int64_t) const override { return std::nullopt; }
 
@@ -109,27 +105,25 @@ class IpcSource final : public BatchSource {
   }
 
  private:
-  const ArrowInput input_;
+  ArrowInput input_;
   bool is_stream_ = false;
-  std::shared_ptr<arrow::Schema> schema_;
   std::shared_ptr<arrow::ipc::RecordBatchFileReader> file_;
   std::shared_ptr<arrow::ipc::RecordBatchStreamReader> stream_;
   int64_t next_ = 0;
   int64_t end_ = 0;
 };
 
-}  // namespace
-
-arrow::Result<std::unique_ptr<BatchSource>> OpenParquet(const ArrowInput& file) {
-  auto source = std::make_unique<ParquetSource>();
+template <typename Source>
+arrow::Result<std::unique_ptr<BatchSource>> OpenAs(const ArrowInput& file) {
+  auto source = std::make_unique<Source>();
   ARROW_RETURN_NOT_OK(source->Open(file));
   return source;
 }
 
-arrow::Result<std::unique_ptr<BatchSource>> OpenIpc(const ArrowInput& file) {
-  auto source = std::make_unique<IpcSource>(file);
-  ARROW_RETURN_NOT_OK(source->Open());
-  return source;
+}  // namespace
+
+arrow::Result<std::unique_ptr<BatchSource>> OpenBatches(const ArrowInput& file, bool is_parquet) {
+  return is_parquet ? OpenAs<ParquetSource>(file) : OpenAs<IpcSource>(file);
 }
 
 }  // namespace lowrank

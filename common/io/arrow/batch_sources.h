@@ -15,19 +15,21 @@ class BatchSource {
  public:
   virtual ~BatchSource() = default;
 
-  virtual std::shared_ptr<arrow::Schema> schema() const = 0;
+  const std::shared_ptr<arrow::Schema>& schema() const { return schema_; }
   virtual int64_t group_count() const = 0;
   virtual std::optional<int64_t> RowsBefore(int64_t group) const = 0;
   virtual arrow::Status Start(const std::vector<int>& columns, int64_t begin, int64_t end,
                               int64_t slab_rows) = 0;
   // Null at the end.
   virtual arrow::Result<std::shared_ptr<arrow::RecordBatch>> Next() = 0;
+
+ protected:
+  std::shared_ptr<arrow::Schema> schema_;
 };
 
 using ArrowInput = std::shared_ptr<arrow::io::RandomAccessFile>;
 
-arrow::Result<std::unique_ptr<BatchSource>> OpenParquet(const ArrowInput& file);
-// In the file or the stream form.
-arrow::Result<std::unique_ptr<BatchSource>> OpenIpc(const ArrowInput& file);
+// Parquet, or else Arrow IPC in the file or the stream form.
+arrow::Result<std::unique_ptr<BatchSource>> OpenBatches(const ArrowInput& file, bool is_parquet);
 
 }  // namespace lowrank

@@ -9,6 +9,7 @@
 
 #include "common/base/status.h"
 #include "common/core/data/dtype.h"
+#include "common/io/storage/file_system.h"
 
 namespace lowrank {
 
@@ -56,8 +57,8 @@ class ColumnarFile {
   virtual std::string Text(int at, int64_t row) const = 0;
 };
 
-// The module's one entry point. It takes over the descriptor, which is of a regular file.
-using OpenColumnarFunction = void(int descriptor, bool is_parquet,
+// The module's one entry point.
+using OpenColumnarFunction = void(const SharedFile& file, bool is_parquet,
                                   absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened);
 inline constexpr const char* kOpenColumnarSymbol = "LowrankOpenColumnar";
 

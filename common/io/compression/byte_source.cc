@@ -2,16 +2,16 @@
 
 #include <algorithm>
 
-#include "common/io/compression/gzip_stream.h"
+#include "common/io/compression/decoders.h"
 #include "common/io/compression/zip_archive.h"
-#include "common/io/compression/zstd_stream.h"
+#include "common/io/storage/local_file_system.h"
 
 namespace lowrank {
 namespace {
 
 constexpr size_t kReadAheadBytes = size_t{64} * 1024;
 
-class PipeStream final : public PackedStream {
+class PipeStream final : public ByteStream {
  public:
   explicit PipeStream(std::shared_ptr<Pipe> pipe) : pipe_(std::move(pipe)) {}
 
@@ -30,25 +30,18 @@ class PipeStream final : public PackedStream {
 
 }  // namespace
 
-ByteSource::ByteSource(File file) : file_(std::move(file)), size_(file_.Size()) {}
-
-ByteSource::ByteSource(std::unique_ptr<PackedStream> packed, int64_t max_bytes)
-    : file_(-1), size_(-1), packed_(std::move(packed)), max_bytes_(max_bytes) {}
-
-absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::OpenStored(const InputFile& input) {
-  if (input.pipe) return std::make_unique<ByteSource>(std::make_unique<PipeStream>(input.pipe));
-  ASSIGN_OR_RETURN(File file, input.file.Duplicate());
-  return std::make_unique<ByteSource>(std::move(file));
+std::unique_ptr<ByteSource> ByteSource::OpenStored(const InputFile& input) {
+  if (input.file) return std::make_unique<ByteSource>(input.file);
+  return std::make_unique<ByteSource>(std::make_unique<PipeStream>(input.pipe));
 }
 
 absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const InputFile& input) {
-  ASSIGN_OR_RETURN(auto source, OpenStored(input));
+  auto source = OpenStored(input);
   ASSIGN_OR_RETURN(const std::string_view start, source->Peek(4));
-  const auto unpacked = [&](std::unique_ptr<PackedStream> stream) {
+  const auto unpacked = [&](std::unique_ptr<ByteStream> stream) {
     return std::make_unique<ByteSource>(std::move(stream), input.max_unpacked_bytes);
   };
-  if (start.starts_with(kGzipMagic))
-    return unpacked(std::make_unique<GzipStream>(std::move(source)));
+  if (start.starts_with(kGzipMagic)) return unpacked(MakeGzipStream(std::move(source)));
   if (LooksLikeZstd(start)) return unpacked(MakeZstdStream(std::move(source)));
   if (!start.starts_with(kZipMagic) || !source->seekable()) return source;
 
@@ -59,11 +52,11 @@ absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const InputFile& in
   return unpacked(std::move(member));
 }
 
-absl::StatusOr<File> ByteSource::CopyToTemporaryFile() {
-  ASSIGN_OR_RETURN(File copy, File::Temporary());
+absl::StatusOr<SharedFile> ByteSource::CopyToTemporaryFile() {
+  ASSIGN_OR_RETURN(Descriptor copy, MakeTemporaryFile());
   for (int64_t copied = 0; true;) {
     ASSIGN_OR_RETURN(const std::string_view bytes, Peek(1));
-    if (bytes.empty()) return copy;
+    if (bytes.empty()) return TakeIfRegularFile(copy);
     RETURN_IF_ERROR(At("its temporary copy in $TMPDIR", copy.WriteAt(copied, bytes)));
     copied += std::ssize(bytes);
     Skip(bytes.size());
@@ -71,9 +64,8 @@ absl::StatusOr<File> ByteSource::CopyToTemporaryFile() {
 }
 
 absl::StatusOr<size_t> ByteSource::Fetch(std::span<char> out) {
-  ASSIGN_OR_RETURN(const size_t count, packed_      ? packed_->ReadSome(out)
-                                       : seekable() ? file_.ReadAt(fetched_, out)
-                                                    : file_.ReadSome(out));
+  ASSIGN_OR_RETURN(const size_t count,
+                   file_ ? file_->ReadAt(fetched_, out) : stream_->ReadSome(out));
   fetched_ += static_cast<int64_t>(count);
   RETURN_IF_ERROR(CheckUnpackedSize(fetched_, max_bytes_));
   return count;
@@ -84,7 +76,7 @@ absl::StatusOr<std::string_view> ByteSource::Peek(size_t count) {
     if (begin_ > 0) std::copy(buffer_.data() + begin_, buffer_.data() + end_, buffer_.data());
     end_ -= std::exchange(begin_, 0);
     while (end_ < count) {
-      // Grows with the bytes that arrive, so that a wild count allocates nothing.
+      // Grows with the bytes that arrive, so that a corrupt count allocates nothing.
       if (buffer_.size() < end_ + kReadAheadBytes) buffer_.resize(2 * end_ + kReadAheadBytes);
       ASSIGN_OR_RETURN(const size_t fetched, Fetch(std::span(buffer_).subspan(end_)));
       if (fetched == 0) break;
@@ -108,12 +100,10 @@ absl::StatusOr<size_t> ByteSource::Read(std::span<char> out) {
 }
 
 int64_t ByteSource::stored_position() const {
-  return packed_ ? packed_->stored_position() : position();
+  return stream_ ? stream_->stored_position() : position();
 }
 
-int64_t ByteSource::estimated_size() const {
-  return packed_ ? packed_->estimated_size() : std::max<int64_t>(size_, 0);
-}
+int64_t ByteSource::estimated_size() const { return stream_ ? stream_->estimated_size() : size_; }
 
 void ByteSource::Seek(int64_t position) {
   begin_ = end_ = 0;

@@ -4,19 +4,17 @@
 #include <cstdint>
 #include <memory>
 #include <span>
-#include <string>
 #include <string_view>
 #include <vector>
 
-#include "common/io/storage/file.h"
 #include "common/io/storage/input_file.h"
 
 namespace lowrank {
 
-// Bytes that must be unpacked from a file.
-class PackedStream {
+// Bytes that can only be read in order: a pipe's, or those that a decoder produces.
+class ByteStream {
  public:
-  virtual ~PackedStream() = default;
+  virtual ~ByteStream() = default;
   // At least a byte, or none at the end.
   virtual absl::StatusOr<size_t> ReadSome(std::span<char> out) = 0;
   virtual int64_t stored_position() const = 0;
@@ -26,16 +24,18 @@ class PackedStream {
 // Buffered sequential reading with look-ahead. Not thread-safe.
 class ByteSource {
  public:
-  // Each starts at the top. Open unpacks gzip, zstd, and a zip archive of one file that is no .npy.
+  // Each starts at the top. Open unpacks gzip, zstd, and a zip archive of one file other than a
+  // .npy.
   static absl::StatusOr<std::unique_ptr<ByteSource>> Open(const InputFile& input);
-  static absl::StatusOr<std::unique_ptr<ByteSource>> OpenStored(const InputFile& input);
-  explicit ByteSource(File file);
-  explicit ByteSource(std::unique_ptr<PackedStream> packed, int64_t max_bytes = kNoUnpackingLimit);
+  static std::unique_ptr<ByteSource> OpenStored(const InputFile& input);
+  explicit ByteSource(SharedFile file) : file_(std::move(file)), size_(file_->size()) {}
+  explicit ByteSource(std::unique_ptr<ByteStream> stream, int64_t max_bytes = kNoUnpackingLimit)
+      : stream_(std::move(stream)), max_bytes_(max_bytes) {}
 
   // The bytes ahead: at least `count`, unless the source ends first. Valid until the next Peek,
   // Read or Seek.
   absl::StatusOr<std::string_view> Peek(size_t count);
-  // Passes over bytes that Peek returned.
+  // Skips bytes that Peek returned.
   void Skip(size_t count) { begin_ += count; }
   // Fills `out`, unless the source ends first. Large reads bypass the buffer.
   absl::StatusOr<size_t> Read(std::span<char> out);
@@ -45,23 +45,25 @@ class ByteSource {
 
   // Of all the bytes. A guess if they are compressed, and 0 for a pipe.
   int64_t estimated_size() const;
-  // Reads all that is left into a nameless file in $TMPDIR.
-  absl::StatusOr<File> CopyToTemporaryFile();
+  // Copies all that is left into a nameless file in $TMPDIR.
+  absl::StatusOr<SharedFile> CopyToTemporaryFile();
+  // The file itself if it is seekable, and otherwise such a copy.
+  absl::StatusOr<SharedFile> AsFile() { return file_ ? file_ : CopyToTemporaryFile(); }
 
   // Only a plain file is seekable, and only then may the three below be used. Seek also serves a
-  // caller that has moved the PackedStream itself.
-  bool seekable() const { return size_ >= 0; }
+  // caller that has moved the ByteStream itself.
+  bool seekable() const { return file_ != nullptr; }
   int64_t size() const { return size_; }
-  const File& file() const { return file_; }
+  const SharedFile& file() const { return file_; }
   void Seek(int64_t position);
 
  private:
   // Reads at least a byte past the buffer, or none at the end.
   absl::StatusOr<size_t> Fetch(std::span<char> out);
 
-  File file_;
-  int64_t size_;
-  std::unique_ptr<PackedStream> packed_;
+  SharedFile file_;  // Exactly one of this and stream_ is set.
+  int64_t size_ = 0;
+  std::unique_ptr<ByteStream> stream_;
   int64_t max_bytes_ = kNoUnpackingLimit;
   std::vector<char> buffer_;
   size_t begin_ = 0;  // buffer_[begin_, end_) is unread.

@@ -1,8 +1,8 @@
-#include "common/io/compression/encodings.h"
-
 #include <iconv.h>
 
 #include <algorithm>
+
+#include "common/io/compression/decoders.h"
 
 namespace lowrank {
 namespace {
@@ -15,15 +15,15 @@ Converter ConverterFrom(std::string_view encoding) {
   return {reinterpret_cast<intptr_t>(opened) == -1 ? nullptr : opened, iconv_close};
 }
 
-class Utf8Stream final : public PackedStream {
+class Utf8Stream final : public ByteStream {
  public:
   Utf8Stream(std::unique_ptr<ByteSource> wide, Converter converter)
       : wide_(std::move(wide)), converter_(std::move(converter)) {}
 
   // Readers of lines ask for far more than one character's room.
   absl::StatusOr<size_t> ReadSome(std::span<char> out) override {
-    constexpr size_t kLongestCharacter = 4;
-    ASSIGN_OR_RETURN(const std::string_view bytes, wide_->Peek(kLongestCharacter));
+    constexpr size_t kMaxCharacterBytes = 4;
+    ASSIGN_OR_RETURN(const std::string_view bytes, wide_->Peek(kMaxCharacterBytes));
     char* from = const_cast<char*>(bytes.data());
     char* to = out.data();
     size_t unread = bytes.size(), room = out.size();
@@ -69,12 +69,19 @@ std::string_view WideEncodingOf(std::string_view start) {
   return {};
 }
 
-absl::StatusOr<std::unique_ptr<PackedStream>> MakeUtf8Stream(std::unique_ptr<ByteSource> wide,
-                                                             std::string_view encoding) {
+absl::StatusOr<std::unique_ptr<ByteStream>> MakeUtf8Stream(std::unique_ptr<ByteSource> wide,
+                                                           std::string_view encoding) {
   Converter converter = ConverterFrom(encoding);
   if (!converter)
     return FailedPrecondition("this system cannot read {}; save it as UTF-8", encoding);
   return std::make_unique<Utf8Stream>(std::move(wide), std::move(converter));
+}
+
+void AppendUtf8(uint32_t code, std::string& text) {
+  const int further = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
+  text += static_cast<char>((further == 0 ? 0 : 0xff80 >> further) | code >> 6 * further);
+  for (int left = further - 1; left >= 0; --left)
+    text += static_cast<char>(0x80 | (code >> 6 * left & 0x3f));
 }
 
 std::string AsUtf8(std::string_view text) {
@@ -83,13 +90,8 @@ std::string AsUtf8(std::string_view text) {
   constexpr std::u16string_view kSpecials =
       u"€\ufffd‚ƒ„…†‡ˆ‰Š‹Œ\ufffdŽ\ufffd\ufffd‘’“”•–—˜™š›œ\ufffdžŸ";
   std::string out;
-  for (const unsigned char byte : text) {
-    const unsigned code = byte >= 0x80 && byte < 0xA0 ? kSpecials[byte - 0x80] : byte;
-    if (code >= 0x800) out += static_cast<char>(0xE0 | code >> 12);
-    if (code >= 0x80)
-      out += static_cast<char>(code >= 0x800 ? 0x80 | (code >> 6 & 0x3F) : 0xC0 | code >> 6);
-    out += static_cast<char>(code >= 0x80 ? 0x80 | (code & 0x3F) : code);
-  }
+  for (const unsigned char byte : text)
+    AppendUtf8(byte >= 0x80 && byte < 0xA0 ? kSpecials[byte - 0x80] : byte, out);
   return out;
 }
 

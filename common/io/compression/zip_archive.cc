@@ -1,18 +1,106 @@
 #include "common/io/compression/zip_archive.h"
 
-#include <unistd.h>
 #include <zip.h>
 
-namespace lowrank {
+#include <array>
 
-absl::StatusOr<ZipArchive> OpenZip(const File& file, int64_t max_unpacked_bytes) {
-  const int descriptor = dup(file.descriptor());
-  zip_t* archive = zip_fdopen(descriptor, 0, nullptr);
-  if (archive == nullptr) {
-    close(descriptor);
-    return DataLoss("the zip archive is truncated or damaged; copy it again");
+namespace lowrank {
+namespace {
+
+// Lets libzip read `in` or write `out`, at an offset that belongs to this archive alone.
+struct ZipSource {
+  SharedFile in;
+  WritableFile* out = nullptr;
+  int64_t size = in ? in->size() : 0;
+  int64_t offset = 0;
+  absl::Status status = {};
+  zip_error_t error = {};
+
+  zip_t* Open(int flags) {
+    const auto callback = [](void* self, void* data, zip_uint64_t length,
+                             zip_source_cmd_t command) {
+      return static_cast<ZipSource*>(self)->Run(command, data, length);
+    };
+    zip_source_t* source = zip_source_function_create(callback, this, nullptr);
+    zip_t* archive = zip_open_from_source(source, flags, nullptr);
+    if (archive == nullptr) zip_source_free(source);
+    return archive;
   }
-  ZipArchive owner(archive, zip_discard);
+
+  zip_int64_t Run(zip_source_cmd_t command, void* data, zip_uint64_t length) {
+    switch (command) {
+      case ZIP_SOURCE_SUPPORTS:
+        return out != nullptr ? ZIP_SOURCE_SUPPORTS_WRITABLE : ZIP_SOURCE_SUPPORTS_SEEKABLE;
+      case ZIP_SOURCE_STAT:
+        static_cast<zip_stat_t*>(data)->size = size;
+        static_cast<zip_stat_t*>(data)->valid |= ZIP_STAT_SIZE;
+        return sizeof(zip_stat_t);
+      case ZIP_SOURCE_READ:
+        return Advance(in->ReadAt(offset, {static_cast<char*>(data), length}), ZIP_ER_READ);
+      case ZIP_SOURCE_WRITE:
+        status = out->WriteAt(offset, {static_cast<char*>(data), length});
+        size = std::max(size, offset + static_cast<int64_t>(length));
+        return Advance(status.ok() ? absl::StatusOr<size_t>(length) : status, ZIP_ER_WRITE);
+      case ZIP_SOURCE_SEEK:
+      case ZIP_SOURCE_SEEK_WRITE: {
+        const zip_int64_t target =
+            zip_source_seek_compute_offset(offset, size, data, length, &error);
+        if (target >= 0) offset = target;
+        return target >= 0 ? 0 : -1;
+      }
+      case ZIP_SOURCE_TELL:
+      case ZIP_SOURCE_TELL_WRITE:
+        return offset;
+      case ZIP_SOURCE_ERROR:
+        return zip_error_to_data(&error, data, length);
+      default:  // Opening, closing and committing are the caller's.
+        return 0;
+    }
+  }
+
+  zip_int64_t Advance(const absl::StatusOr<size_t>& count, int error_code) {
+    if (!count.ok()) {
+      zip_error_set(&error, error_code, EIO);
+      return -1;
+    }
+    offset += static_cast<int64_t>(*count);
+    return static_cast<zip_int64_t>(*count);
+  }
+};
+
+zip_buffer_fragment_t Fragment(std::string_view bytes) {
+  return {reinterpret_cast<zip_uint8_t*>(const_cast<char*>(bytes.data())), bytes.size()};
+}
+
+// The archive reads the entry's bytes when it is closed.
+bool AddEntry(zip_t* archive, const ZipEntry& entry) {
+  const std::array parts = {Fragment(entry.header), Fragment(entry.body)};
+  zip_source_t* source = zip_source_buffer_fragment(archive, parts.data(), parts.size(), 0);
+  if (source == nullptr) return false;
+  const zip_int64_t index = zip_file_add(archive, entry.name.c_str(), source, 0);
+  if (index < 0) zip_source_free(source);
+  return index >= 0 && zip_set_file_compression(archive, index, ZIP_CM_STORE, 0) == 0;
+}
+
+}  // namespace
+
+absl::Status WriteZip(const std::vector<ZipEntry>& entries, WritableFile& out) {
+  ZipSource source{.in = nullptr, .out = &out};
+  zip_t* archive = source.Open(ZIP_TRUNCATE);
+  if (archive == nullptr) return ResourceExhausted("out of memory");
+  const auto add = [&](const ZipEntry& entry) { return AddEntry(archive, entry); };
+  // Closing frees the archive only if it succeeds.
+  if (std::ranges::all_of(entries, add) && zip_close(archive) == 0) return absl::OkStatus();
+  source.status.Update(FailedPrecondition("cannot write: {}", zip_strerror(archive)));
+  zip_discard(archive);
+  return source.status;
+}
+
+absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes) {
+  const auto source = std::make_shared<ZipSource>(ZipSource{std::move(file)});
+  zip_t* archive = source->Open(ZIP_RDONLY);
+  if (archive == nullptr) return DataLoss("the zip archive is truncated or damaged; copy it again");
+  ZipArchive owner(archive, [source](zip_t* opened) { zip_discard(opened); });
   // No member is read beyond its stated size.
   zip_stat_t member = {};
   for (zip_uint64_t i = 0; zip_stat_index(archive, i, 0, &member) == 0; ++i) {

@@ -16,12 +16,22 @@ inline constexpr std::string_view kZipMagic = "PK\x03\x04";
 // An archive and its members belong to one thread at a time.
 using ZipArchive = std::shared_ptr<zip>;
 
-absl::StatusOr<ZipArchive> OpenZip(const File& file, int64_t max_unpacked_bytes);
+absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes);
 
 // Without directories, and without the resource forks that macOS adds.
 std::vector<std::string> MemberNames(const ZipArchive& archive);
 
-class ZipMember final : public PackedStream {
+// A member to write, whose content is `header` and then `body`.
+struct ZipEntry {
+  std::string name;
+  std::string header;
+  std::string_view body;
+};
+
+// Stores the entries without compression. The caller commits `out`.
+absl::Status WriteZip(const std::vector<ZipEntry>& entries, WritableFile& out);
+
+class ZipMember final : public ByteStream {
  public:
   static absl::StatusOr<std::unique_ptr<ZipMember>> Open(const ZipArchive& archive,
                                                          const std::string& name);

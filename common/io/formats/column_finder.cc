@@ -1,7 +1,6 @@
-#include "common/io/formats/column_finder.h"
-
 #include "common/base/text.h"
 #include "common/base/words.h"
+#include "common/io/formats/columns.h"
 
 namespace lowrank {
 

@@ -62,7 +62,7 @@ class ColumnChooser {
     }
     shape_.features = selection_.width();
     if (shape_.features == 0)
-      return InvalidArgument("no column is left as a feature; see --columns and --exclude");
+      return InvalidArgument("no column is left as a feature; see `columns` and `exclude`");
     if (!schema_.names.empty()) NameFeatures(is_matched);
     DescribeLeftOut();
     return std::move(selection_);
@@ -77,7 +77,7 @@ class ColumnChooser {
 
   absl::Status TakeAskedFor() {
     for (const std::string& words : options_.columns()) {
-      ASSIGN_OR_RETURN(const Runs runs, At("--columns", finder_.Many(words)));
+      ASSIGN_OR_RETURN(const Runs runs, AtOption("columns", finder_.Many(words)));
       for (const ColumnRun run : runs) {
         Remove(selection_.features, run);
         Append(selection_.features, run);
@@ -98,14 +98,14 @@ class ColumnChooser {
 
   absl::Status LeaveOutOthers() {
     for (const std::string& words : options_.exclude()) {
-      const absl::StatusOr<Runs> runs = At("--exclude", finder_.Many(words));
+      const absl::StatusOr<Runs> runs = AtOption("exclude", finder_.Many(words));
       if (!MayLack(runs.status())) RETURN_IF_ERROR(runs.status());
       for (const ColumnRun run : runs.value_or(Runs())) Remove(selection_.features, run);
     }
-    for (const auto& [flag, word] :
-         {std::pair("--label", &options_.label()), std::pair("--weight", &options_.weight())}) {
+    for (const auto& [option, word] :
+         {std::pair("label", &options_.label()), std::pair("weight", &options_.weight())}) {
       if (word->empty()) continue;
-      const absl::StatusOr<int64_t> column = At(flag, finder_.One(*word));
+      const absl::StatusOr<int64_t> column = AtOption(option, finder_.One(*word));
       if (MayLack(column.status())) continue;
       RETURN_IF_ERROR(column.status());
       Remove(selection_.features, {*column, *column + 1});
@@ -117,10 +117,11 @@ class ColumnChooser {
   absl::Status FindKept() {
     constexpr int64_t kMaxKept = 1 << 16;
     for (const std::string& words : keep_) {
-      ASSIGN_OR_RETURN(const Runs runs, At("--keep", finder_.Many(words)));
+      const bool is_label = options_.reads_labels() && words == options_.label();
+      ASSIGN_OR_RETURN(const Runs runs, AtOption(is_label ? "label" : "keep", finder_.Many(words)));
       for (const ColumnRun run : runs) {
         if (run.end - run.begin > kMaxKept)
-          return InvalidArgument("--keep takes at most {}", Counted(kMaxKept, "column"));
+          return InvalidArgument("`keep` takes at most {}", Counted(kMaxKept, "column"));
         for (int64_t j = run.begin; j < run.end; ++j) {
           selection_.kept.push_back(j);
           const bool is_named = !schema_.names.empty() && !schema_.names[j].empty();
@@ -150,7 +151,7 @@ class ColumnChooser {
     if (lacking.empty()) selection_.features = std::move(matched);
     if (lacking.empty() || taken.empty() || !options_.columns().empty()) return lacking.empty();
     return InvalidArgument(
-        "it lacks the model's {} {}; add {}, or give --columns to take columns by position",
+        "it lacks the model's {} {}; add {}, or give `columns` to take columns by position",
         lacking.size() == 1 ? "column" : "columns", Listed(lacking),
         lacking.size() == 1 ? "it" : "them");
   }
@@ -161,7 +162,7 @@ class ColumnChooser {
       if (IsFeature(column)) lists.push_back(schema_.Mention(column));
     }
     if (lists.size() > 1)
-      return InvalidArgument("{} hold arrays; choose among them with --columns", Listed(lists));
+      return InvalidArgument("{} hold arrays; choose among them with `columns`", Listed(lists));
     for (const int64_t column : schema_.lists) {
       if (IsFeature(column)) selection_.features = {{column, column + 1}};
     }
@@ -177,8 +178,8 @@ class ColumnChooser {
       for (const int64_t column : selection_.FeatureColumns())
         shape_.names.push_back(schema_.names[column]);
     } else if (options_.columns().empty() && shape_.features == options_.feature_names_size()) {
-      shape_.warnings.emplace_back(
-          "no column has a name that the model knows, so they were taken by position");
+      shape_.warnings.push_back(
+          Diagnose("no column has a name that the model knows, so they were taken by position"));
     }
   }
 
@@ -196,9 +197,9 @@ class ColumnChooser {
                           ? schema_.Mention(run.begin)
                           : fmt::format("columns {} to {}", run.begin + 1, run.end));
     }
-    if (!parts.empty()) shape_.findings.push_back("left out " + Listed(parts));
+    if (!parts.empty()) shape_.notes.push_back("left out " + Listed(parts));
     if (selection_.weight)
-      shape_.findings.push_back("weights in " + schema_.Mention(*selection_.weight));
+      shape_.notes.push_back("weights in " + schema_.Mention(*selection_.weight));
   }
 
   const Schema& schema_;
@@ -217,8 +218,8 @@ std::string Schema::Mention(int64_t column) const {
   return fmt::format("column {}{}", column + 1, is_named ? " (" + Quoted(names[column]) + ")" : "");
 }
 
-absl::Status Schema::RefuseNonNumeric(const std::vector<int64_t>& columns,
-                                      std::string_view what) const {
+absl::Status Schema::NonNumericError(const std::vector<int64_t>& columns,
+                                     std::string_view what) const {
   constexpr std::string_view kShellSafe =
       "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.";
   const ColumnFinder finder(width, names);
@@ -236,10 +237,10 @@ absl::Status Schema::RefuseNonNumeric(const std::vector<int64_t>& columns,
   }
   constexpr size_t kMaxWords = 50;
   if (words.size() > kMaxWords)
-    return InvalidArgument("{} hold {}; choose the features with --columns or --exclude",
+    return InvalidArgument("{} hold {}; choose the features with `columns` or `exclude`",
                            Listed(mentions), what);
   const bool is_one = columns.size() == 1;
-  return InvalidArgument("{} {} {}; leave {} out with --exclude {}", Listed(mentions),
+  return InvalidArgument("{} {} {}; leave {} out with `exclude={}`", Listed(mentions),
                          is_one ? "holds" : "hold", what, is_one ? "it" : "them",
                          fmt::join(words, ","));
 }

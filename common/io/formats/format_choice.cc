@@ -1,14 +1,9 @@
-#include "common/io/formats/format_choice.h"
-
 #include <array>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/compression/encodings.h"
-#include "common/io/compression/zip_archive.h"
-#include "common/io/formats/array/array_header.h"
-#include "common/io/formats/array/recordio_reader.h"
-#include "common/io/formats/sparse/libsvm_reader.h"
+#include "common/io/compression/decoders.h"
+#include "common/io/formats/readers.h"
 #include "common/io/formats/text/line_reader.h"
 
 namespace lowrank {
@@ -18,7 +13,7 @@ using std::string_view_literals::operator""sv;
 
 constexpr size_t kSniffBytes = 4096;
 
-absl::Status RefuseOtherFormats(std::string_view start) {
+absl::Status CheckNotOtherFormat(std::string_view start) {
   constexpr auto kSignatures = std::to_array<std::pair<std::string_view, std::string_view>>({
       {"BZh91AY", "compressed with bzip2; unpack it, or use gzip or zstd"},
       {"\xfd\x37zXZ", "compressed with xz; unpack it, or use gzip or zstd"},
@@ -36,7 +31,7 @@ absl::Status RefuseOtherFormats(std::string_view start) {
   if (start.find('\0') == std::string_view::npos || !WideEncodingOf(start).empty())
     return absl::OkStatus();
   return InvalidArgument(
-      "the file is not text, nor of a known format; for raw binary, give --dtype and --features");
+      "the file is not text, nor of a known format; for raw binary, give `dtype` and `features`");
 }
 
 bool LooksLikeJson(std::string_view start) {
@@ -93,7 +88,7 @@ absl::StatusOr<v1::Format> ChooseFormat(const InputFile& input, ByteSource& sour
   if (start.starts_with(kRecordIoMagic)) return v1::FORMAT_RECORDIO;
   if (LooksLikeIdx(start)) return v1::FORMAT_IDX;
   if (start.starts_with(kZipMagic)) return v1::FORMAT_NPZ;
-  RETURN_IF_ERROR(RefuseOtherFormats(start));
+  RETURN_IF_ERROR(CheckNotOtherFormat(start));
   return is_named_text ? v1::FORMAT_CSV : ChooseTextFormat(input, start);
 }
 

@@ -1,7 +1,7 @@
 #include "common/io/formats/input_options.h"
 
 #include "common/base/text.h"
-#include "common/io/formats/array/stored_type.h"
+#include "common/io/formats/array/array_header.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {
@@ -15,39 +15,54 @@ absl::Status ValidateInputOptions(const v1::InputOptions& options) {
 
   const int64_t max_features = raw ? kMaxFeatures : kMaxSparseFeatures;
   if (options.features() < 0 || options.features() > max_features) {
-    return InvalidArgument("--features is {}; it must be from 1 to {}", options.features(),
+    return InvalidArgument("`features` is {}; it must be from 1 to {}", options.features(),
                            max_features);
   }
   const bool may_be_libsvm =
       !raw && (format == v1::FORMAT_UNSPECIFIED || format == v1::FORMAT_LIBSVM);
-  if (options.has_index_base() && (!may_be_libsvm || (options.index_base() & ~1) != 0)) {
-    return InvalidArgument("--index-base is 0 or 1, and only for LIBSVM files");
-  }
+  if (options.has_index_base() && (!may_be_libsvm || (options.index_base() & ~1) != 0))
+    return InvalidArgument("`index_base` is 0 or 1, and only for LIBSVM files");
   if (raw && (options.dtype().empty() || options.features() == 0)) {
     return InvalidArgument(
-        "raw files need both --dtype and --features, such as --dtype float32 --features 784");
+        "raw files need both `dtype` and `features`, such as `dtype=float32` `features=784`");
   }
-  if (raw) RETURN_IF_ERROR(At("--dtype", ParseStoredType(options.dtype()).status()));
-  if (!raw && !options.dtype().empty()) return InvalidArgument("--dtype is only for raw files");
+  if (raw) RETURN_IF_ERROR(AtOption("dtype", ParseStoredType(options.dtype()).status()));
+  if (!raw && !options.dtype().empty()) return InvalidArgument("`dtype` is only for raw files");
   if (!may_be_text && (options.has_header() || !options.delimiter().empty() ||
                        options.decimal() != v1::DECIMAL_UNSPECIFIED || options.skip_rows() != 0 ||
                        options.no_quotes())) {
     return InvalidArgument(
-        "--header, --no-header, --delimiter, --decimal, --skip-rows and --no-quotes are only for "
-        "text files");
+        "`header`, `header=false`, `delimiter`, `decimal`, `skip_rows` and `no_quotes` are only "
+        "for text files");
   }
   if (!v1::Decimal_IsValid(options.decimal()) || !v1::Missing_IsValid(options.missing()) ||
       options.skip_rows() < 0 || options.model_features() < 0) {
     return InvalidArgument("an input option is out of range; upgrade the server, or correct it");
   }
   if (!options.label().empty() && !options.labels().empty())
-    return InvalidArgument("give --label or --labels, not both");
+    return InvalidArgument("give `label` or `labels`, not both");
   const std::string& delimiter = options.delimiter();
   if (delimiter.size() > 1 || delimiter.find_first_of("\r\n\".+-eE0123456789") == 0) {
-    return InvalidArgument("--delimiter is {}; it must be one character that no number holds",
+    return InvalidArgument("`delimiter` is {}; it must be one character that no number holds",
                            Quoted(delimiter));
   }
   return absl::OkStatus();
+}
+
+Diagnostic GuessedIndexBaseWarning() {
+  return Diagnose(
+      "its indices could count from 0 or from 1, and were taken to count from 1; `index_base` "
+      "settles that");
+}
+
+LibsvmOptions LibsvmOptionsOf(const v1::InputOptions& input, const v1::ModelInfo* model) {
+  LibsvmOptions options{.features = input.features(),
+                        .missing_policy = MissingPolicyOf(input),
+                        .reads_labels = input.reads_labels()};
+  if (model != nullptr && options.features == 0) options.features = model->n_features();
+  if (model != nullptr && model->has_index_base()) options.index_base = model->index_base();
+  if (input.has_index_base()) options.index_base = input.index_base();
+  return options;
 }
 
 v1::InputOptions ForProjection(v1::InputOptions options, const v1::ModelInfo& model) {

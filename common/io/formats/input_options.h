@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "common/core/data/batch.h"
 #include "lowrank/v1/input.pb.h"
 
@@ -13,6 +15,23 @@ absl::Status ValidateInputOptions(const v1::InputOptions& options);
 
 // The options for rows that `model` is to project: its columns, and its way with missing values.
 v1::InputOptions ForProjection(v1::InputOptions options, const v1::ModelInfo& model);
+
+// LIBSVM has lines of "label qid:3 index:value ... # comment", whose query ids are skipped. It
+// states neither the width nor the first index. Unless both are given, the file's indices are
+// scanned when it is opened.
+struct LibsvmOptions {
+  int64_t features = 0;
+  std::optional<int> index_base = {};
+  MissingPolicy missing_policy = MissingPolicy::kRefused;
+  bool reads_labels = false;
+};
+
+// The warning for a file that has neither the first nor the last index of either convention.
+Diagnostic GuessedIndexBaseWarning();
+
+// What the input options say and, where they are silent, how the model was trained, if there is
+// one.
+LibsvmOptions LibsvmOptionsOf(const v1::InputOptions& input, const v1::ModelInfo* model);
 
 inline bool IsProjecting(const v1::InputOptions& options) { return options.model_features() > 0; }
 

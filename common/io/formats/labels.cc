@@ -1,17 +1,27 @@
-#include "common/io/formats/labels.h"
 
+#include <algorithm>
 #include <cstring>
+#include <optional>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/compression/encodings.h"
-#include "common/io/formats/array/array_reader.h"
+#include "common/io/compression/decoders.h"
+#include "common/io/formats/reader_adapters.h"
+#include "common/io/formats/readers.h"
 #include "common/io/formats/text/line_reader.h"
 
 namespace lowrank {
 namespace {
 
 using NextLabel = absl::StatusOr<std::optional<std::string>>;
+
+class LabelReader {
+ public:
+  virtual ~LabelReader() = default;
+  // Nothing at the end. A header comes as a label.
+  virtual NextLabel Next() = 0;
+  virtual std::optional<int64_t> stated_count() const { return std::nullopt; }
+};
 
 class NumberLabels final : public LabelReader {
  public:
@@ -35,13 +45,6 @@ class NumberLabels final : public LabelReader {
   Batch batch_;
   int64_t used_ = 0;
 };
-
-void AppendUtf8(uint32_t code, std::string& text) {
-  const int further = code < 0x80 ? 0 : code < 0x800 ? 1 : code < 0x10000 ? 2 : 3;
-  text += static_cast<char>((further == 0 ? 0 : 0xff80 >> further) | code >> 6 * further);
-  for (int left = further - 1; left >= 0; --left)
-    text += static_cast<char>(0x80 | (code >> 6 * left & 0x3f));
-}
 
 // NumPy's strings, which zeros pad to one length.
 class StringLabels final : public LabelReader {
@@ -99,12 +102,10 @@ class TextLabels final : public LabelReader {
   bool has_index_ = false;
 };
 
-}  // namespace
-
-absl::StatusOr<std::unique_ptr<LabelReader>> LabelReader::Open(const InputFile& input) {
-  constexpr size_t kTellingBytes = 64;
+absl::StatusOr<std::unique_ptr<LabelReader>> OpenLabels(const InputFile& input) {
+  constexpr size_t kMagicBytes = 64;
   ASSIGN_OR_RETURN(auto source, ByteSource::Open(input));
-  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kTellingBytes));
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kMagicBytes));
   const bool is_npy = start.starts_with(kNpyMagic);
   if (!is_npy && !LooksLikeIdx(start)) {
     ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(std::move(source)));
@@ -123,8 +124,64 @@ absl::StatusOr<std::unique_ptr<LabelReader>> LabelReader::Open(const InputFile& 
   return std::make_unique<NumberLabels>(std::move(array));
 }
 
+class ColumnLabeller final : public ForwardingReader {
+ public:
+  explicit ColumnLabeller(std::unique_ptr<RowReader> source) : ForwardingReader(std::move(source)) {
+    shape_.has_labels = true;
+  }
+
+  absl::Status Next(int64_t max_rows, Batch& batch) override {
+    RETURN_IF_ERROR(source_->Next(max_rows, batch));
+    std::copy_n(kept().begin(), batch.rows(), batch.AddLabels());
+    return absl::OkStatus();
+  }
+};
+
+class FileLabeller final : public ForwardingReader {
+ public:
+  FileLabeller(std::unique_ptr<RowReader> source, std::unique_ptr<LabelReader> labels,
+               std::string path)
+      : ForwardingReader(std::move(source)), labels_(std::move(labels)), path_(std::move(path)) {
+    shape_.extent = 0;
+    shape_.has_labels = true;
+  }
+
+  absl::Status Next(int64_t max_rows, Batch& batch) override {
+    if (!labels_) return NotFound("`labels`: {}: no such file", path_);
+    RETURN_IF_ERROR(source_->Next(max_rows, batch));
+    for (std::string& label : std::span(batch.AddLabels(), batch.rows())) {
+      ASSIGN_OR_RETURN(std::optional<std::string> next, At(path_, labels_->Next()));
+      if (!next)
+        return DataLoss("{} ends before the data does; `labels` needs one for each row", path_);
+      label = *std::move(next);
+    }
+    return absl::OkStatus();
+  }
+
+ private:
+  const std::unique_ptr<LabelReader> labels_;
+  const std::string path_;
+};
+
+// With those that would be dropped.
+absl::StatusOr<int64_t> CountRowsOf(const InputFile& input, ReadRequest request) {
+  if (input.pipe) return InvalidArgument("`labels` needs the rows in a file, and not a pipe");
+  request.options.clear_reads_labels();
+  ASSIGN_OR_RETURN(const auto reader, OpenRows(input, request));
+  int64_t rows = 0;
+  Batch batch;
+  do {
+    RETURN_IF_ERROR(reader->Next(DefaultBatchRows(reader->shape()), batch));
+    rows += batch.rows();
+  } while (batch.rows() > 0);
+  const ReadStats stats = reader->TakeReadStats();
+  return rows + stats.dropped_rows() + stats.weightless_rows();
+}
+
+}  // namespace
+
 absl::StatusOr<v1::LabelCount> CountLabels(const InputFile& input) {
-  ASSIGN_OR_RETURN(const auto reader, LabelReader::Open(input));
+  ASSIGN_OR_RETURN(const auto reader, OpenLabels(input));
   v1::LabelCount labels;
   labels.set_count(reader->stated_count().value_or(0));
   while (!reader->stated_count()) {
@@ -140,8 +197,27 @@ absl::StatusOr<v1::LabelCount> CountLabels(const InputFile& input) {
 absl::Status CheckLabelCount(const std::string& path, const v1::LabelCount& labels, int64_t rows) {
   if (labels.count() == rows || (labels.may_have_header() && labels.count() == rows + 1))
     return absl::OkStatus();
-  return InvalidArgument("{} has {}, but the data has {}; --labels needs one for each row", path,
+  return InvalidArgument("{} has {}, but the data has {}; `labels` needs one for each row", path,
                          Counted(labels.count(), "label"), Counted(rows, "row"));
+}
+
+std::unique_ptr<RowReader> LabelFromColumn(std::unique_ptr<RowReader> source) {
+  return std::make_unique<ColumnLabeller>(std::move(source));
+}
+
+// Only the count of rows tells a header from a first label.
+OpenedReader LabelFromFile(std::unique_ptr<RowReader> source, const InputFile& input,
+                           const ReadRequest& request) {
+  const std::string& path = request.options.labels();
+  if (request.labels == nullptr)
+    return std::make_unique<FileLabeller>(std::move(source), nullptr, path);
+  ASSIGN_OR_RETURN(const v1::LabelCount count, At(path, CountLabels(*request.labels)));
+  const std::optional<int64_t> stated = source->shape().rows;
+  ASSIGN_OR_RETURN(const int64_t rows, stated ? *stated : CountRowsOf(input, request));
+  RETURN_IF_ERROR(CheckLabelCount(path, count, rows));
+  ASSIGN_OR_RETURN(auto labels, At(path, OpenLabels(*request.labels)));
+  if (count.count() > rows) RETURN_IF_ERROR(At(path, labels->Next().status()));
+  return std::make_unique<FileLabeller>(std::move(source), std::move(labels), path);
 }
 
 }  // namespace lowrank

@@ -9,7 +9,7 @@
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/formats/text/numbers.h"
+#include "common/io/formats/text/fields.h"
 
 namespace lowrank {
 namespace {

@@ -21,7 +21,7 @@ struct MediaType {
   std::optional<int64_t> label_size = {};  // The columns of CSV that come before the features.
   double quality = 1;
 
-  // Such as "text/csv; label_size=1". Other parameters are passed over.
+  // Such as "text/csv; label_size=1". Other parameters are skipped.
   static absl::StatusOr<MediaType> Parse(std::string_view text);
 
   // How to read a file of this type, if there is a reader. CSV has commas and no header.
@@ -31,7 +31,7 @@ struct MediaType {
 // The names that have a reader, for messages.
 std::string ReadableMediaTypes();
 
-// Of the `offers`, the one that an Accept header likes most, or the first if it has no liking.
+// Of the `offers`, the one that an Accept header prefers, or the first if it is empty.
 std::optional<std::string_view> Negotiate(std::string_view accept,
                                           const std::vector<std::string_view>& offers);
 

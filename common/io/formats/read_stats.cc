@@ -1,8 +1,7 @@
-#include "common/io/formats/read_stats.h"
-
 #include <fmt/core.h>
 
 #include "common/base/text.h"
+#include "common/io/formats/row_reader.h"
 
 namespace lowrank {
 
@@ -20,34 +19,33 @@ void AddReadStats(const ReadStats& added, ReadStats& sum) {
   sum.set_weight(sum.weight() + added.weight());
 }
 
-std::vector<std::string> NotesOf(const ReadStats& tally) {
-  std::vector<std::string> notes;
-  const auto add = [&](std::string_view before, int64_t count, std::string_view noun,
-                       std::string_view after) {
-    if (count > 0) notes.push_back(fmt::format("{} {}{}", before, Counted(count, noun), after));
+std::vector<Diagnostic> NotesOf(const ReadStats& stats) {
+  std::vector<Diagnostic> notes;
+  const auto add = [&](int64_t count, std::string_view noun, fmt::format_string<std::string> text) {
+    if (count > 0) notes.push_back(Diagnose(text, Counted(count, noun)));
   };
-  add("filled in", tally.missing_values(), "missing value", " with the training means");
-  add("dropped", tally.dropped_rows(), "row", " with a missing value");
-  add("left out", tally.weightless_rows(), "row", " of weight 0");
-  add("passed over", tally.comments(), "comment", " among the rows");
-  add("passed over", tally.repeated_headers(), "repeat", " of the header");
-  add("passed over", tally.empty_rows(), "line",
-      " of empty fields, which --missing would count as rows");
-  add("counted", tally.all_missing_rows(), "line", " of empty fields as rows of missing values");
+  add(stats.missing_values(), "missing value", "filled in {} with the training means");
+  add(stats.dropped_rows(), "row", "dropped {} with a missing value");
+  add(stats.weightless_rows(), "row", "left out {} of weight 0");
+  add(stats.comments(), "comment", "passed over {} among the rows");
+  add(stats.repeated_headers(), "repeat", "passed over {} of the header");
+  add(stats.empty_rows(), "line",
+      "passed over {} of empty fields, which `missing` would count as rows");
+  add(stats.all_missing_rows(), "line", "counted {} of empty fields as rows of missing values");
   return notes;
 }
 
-std::vector<std::string> WarningsOf(const ReadStats& tally) {
-  std::vector<std::string> warnings;
-  const auto add = [&](int64_t count, std::string_view noun, std::string_view after) {
-    if (count > 0) warnings.push_back(fmt::format("{} {}", Counted(count, noun), after));
+std::vector<Diagnostic> WarningsOf(const ReadStats& stats) {
+  std::vector<Diagnostic> warnings;
+  const auto add = [&](int64_t count, std::string_view noun, fmt::format_string<std::string> text) {
+    if (count > 0) warnings.push_back(Diagnose(text, Counted(count, noun)));
   };
-  add(tally.total_rows(), "row",
-      "marked as a total counted like any other; remove any that sums the rest");
-  add(tally.rowlike_comments(), "comment",
-      "had the form of a row; to read one as a row, put its first field in quotes");
-  add(tally.rowlike_quotes(), "quoted field",
-      "spanned lines that each have the form of a row; if they are rows, give --no-quotes");
+  add(stats.total_rows(), "row",
+      "{} marked as a total counted like any other; remove any that sums the rest");
+  add(stats.rowlike_comments(), "comment",
+      "{} had the form of a row; to read one as a row, put its first field in quotes");
+  add(stats.rowlike_quotes(), "quoted field",
+      "{} spanned lines that each have the form of a row; if they are rows, give `no_quotes`");
   return warnings;
 }
 

@@ -1,13 +1,12 @@
-#include "common/io/formats/row_filter.h"
 
 #include <cmath>
 #include <cstring>
 
 #include "common/base/text.h"
 #include "common/core/data/label.h"
-#include "common/io/formats/forwarding_reader.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/formats/read_stats.h"
+#include "common/io/formats/reader_adapters.h"
+#include "common/io/formats/row_reader.h"
 
 namespace lowrank {
 namespace {
@@ -16,12 +15,12 @@ class RowFilter final : public ForwardingReader {
  public:
   RowFilter(std::unique_ptr<RowReader> source, const v1::InputOptions& options)
       : ForwardingReader(std::move(source)),
-        gaps_(MissingPolicyOf(options)),
+        missing_policy_(MissingPolicyOf(options)),
         drops_(options.missing() == v1::MISSING_DROP && !IsProjecting(options)),
         needs_labels_(NeedsLabels(options)),
         chooses_columns_(ChoosesColumns(options)) {}
 
-  absl::Status Restrict(int64_t begin, int64_t end) override {
+  absl::Status Seek(int64_t begin, int64_t end) override {
     removed_ = 0;
     counts_from_byte_ = shape().unit == FileShape::Unit::kBytes ? begin : 0;
     return source_->Restrict(begin, end);
@@ -32,12 +31,13 @@ class RowFilter final : public ForwardingReader {
       RETURN_IF_ERROR(source_->Next(max_rows, batch));
       if (batch.rows() == 0) break;
       RETURN_IF_ERROR(Check(batch.view()));
-      const int64_t missing = gaps_ == MissingPolicy::kAllowed ? CountMissing(batch.view()) : 0;
+      const int64_t missing =
+          missing_policy_ == MissingPolicy::kAllowed ? CountMissing(batch.view()) : 0;
       const int64_t first_row = batch.view().first_row - removed_;
       if ((drops_ && (missing > 0 || needs_labels_)) || batch.view().weights != nullptr)
         RemoveRows(batch);
       if (!drops_)
-        tally_.set_missing_values(tally_.missing_values() +
+        stats_.set_missing_values(stats_.missing_values() +
                                   (missing > 0 ? CountMissing(batch.view()) : 0));
       batch.Renumber(first_row);
     } while (batch.rows() == 0);
@@ -45,8 +45,8 @@ class RowFilter final : public ForwardingReader {
   }
 
   ReadStats TakeReadStats() override {
-    AddReadStats(source_->TakeReadStats(), tally_);
-    return std::exchange(tally_, {});
+    AddReadStats(source_->TakeReadStats(), stats_);
+    return std::exchange(stats_, {});
   }
 
  private:
@@ -60,7 +60,7 @@ class RowFilter final : public ForwardingReader {
   }
 
   absl::Status Check(const BatchView& rows) const {
-    if (const std::optional<BadValue> bad = FindBadValue(rows, gaps_)) {
+    if (const std::optional<BadValue> bad = FindBadValue(rows, missing_policy_)) {
       const std::string column =
           !shape().names.empty()
               ? Quoted(shape().names[bad->column])
@@ -70,14 +70,16 @@ class RowFilter final : public ForwardingReader {
     }
     for (int64_t i = 0; needs_labels_ && !drops_ && i < rows.rows; ++i) {
       if (LacksLabel(rows, i))
-        return InvalidArgument("{} has no label; give it one, or --missing drop", RowName(rows, i));
+        return InvalidArgument("{} has no label; give it one, or `missing=drop`", RowName(rows, i));
     }
     constexpr double kMaxWeight = 1e15;
     for (int64_t i = 0; rows.weights != nullptr && i < rows.rows; ++i) {
       const double weight = rows.weights[i];
       if ((weight >= 0 && weight <= kMaxWeight) || (std::isnan(weight) && drops_)) continue;
-      return InvalidArgument("{}: its weight is {}; it must be from 0 to 1e15{}", RowName(rows, i),
-                             weight, std::isnan(weight) ? ", unless --missing is drop" : "");
+      const Diagnostic cure = std::isnan(weight)
+                                  ? Diagnose("it must be from 0 to 1e15, unless `missing` is drop")
+                                  : Diagnose("it must be from 0 to 1e15");
+      return InvalidArgument("{}: its weight is {}; {}", RowName(rows, i), weight, cure);
     }
     return absl::OkStatus();
   }
@@ -95,14 +97,14 @@ class RowFilter final : public ForwardingReader {
       const int64_t size = starts[i + 1] - starts[i];
       const BatchView row{rows.dtype, 1, size, rows.values<char>() + starts[i] * value_bytes};
       if (drops_ && (std::isnan(rows.Weight(i)) || CountMissing(row) > 0 || LacksLabel(rows, i))) {
-        tally_.set_dropped_rows(tally_.dropped_rows() + 1);
+        stats_.set_dropped_rows(stats_.dropped_rows() + 1);
         continue;
       }
       if (rows.Weight(i) == 0) {
-        tally_.set_weightless_rows(tally_.weightless_rows() + 1);
+        stats_.set_weightless_rows(stats_.weightless_rows() + 1);
         continue;
       }
-      if (weights != nullptr) tally_.set_weight(tally_.weight() + (weights[kept] = weights[i]));
+      if (weights != nullptr) stats_.set_weight(stats_.weight() + (weights[kept] = weights[i]));
       if (labels != nullptr) labels[kept].swap(labels[i]);
       std::memmove(batch.values<char>() + filled * value_bytes, row.data, size * value_bytes);
       if (rows.sparse())
@@ -115,13 +117,12 @@ class RowFilter final : public ForwardingReader {
     batch.Truncate(kept);
   }
 
-  const MissingPolicy gaps_;
+  const MissingPolicy missing_policy_;
   const bool drops_;
   const bool needs_labels_;
   const bool chooses_columns_;
   int64_t counts_from_byte_ = 0;
   int64_t removed_ = 0;  // From the range.
-  ReadStats tally_;
 };
 
 }  // namespace

@@ -4,20 +4,9 @@
 
 #include "common/base/text.h"
 #include "common/core/simd/gram.h"
-#include "common/io/formats/array/array_reader.h"
-#include "common/io/formats/array/npz_reader.h"
-#include "common/io/formats/array/recordio_reader.h"
-#include "common/io/formats/array/vecs_reader.h"
-#include "common/io/formats/columnar/columnar_reader.h"
-#include "common/io/formats/format_choice.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/formats/labelling_reader.h"
-#include "common/io/formats/row_filter.h"
-#include "common/io/formats/selecting_reader.h"
-#include "common/io/formats/sparse/libsvm_reader.h"
-#include "common/io/formats/sparse/matrix_market_reader.h"
-#include "common/io/formats/text/csv_reader.h"
-#include "common/io/formats/text/json_lines_reader.h"
+#include "common/io/formats/reader_adapters.h"
+#include "common/io/formats/readers.h"
 
 namespace lowrank {
 namespace {
@@ -31,7 +20,7 @@ OpenedReader OpenWithLayout(v1::Format format, std::unique_ptr<ByteSource> sourc
   ASSIGN_OR_RETURN(const ArrayLayout layout,
                    format == v1::FORMAT_NPY ? ReadNpyHeader(*source) : ReadIdxHeader(*source));
   if (!options.dtype().empty() && ParseStoredType(options.dtype())->dtype != layout.type.dtype) {
-    return InvalidArgument("the header says {}, but --dtype is {}; only raw files need it",
+    return InvalidArgument("the header says {}, but `dtype` is {}; only raw files need it",
                            NumpyCode(layout.type.dtype), options.dtype());
   }
   return OpenArray(std::move(source), layout);
@@ -49,7 +38,7 @@ OpenedReader OpenMatrix(v1::Format format, const InputFile& input,
       if (ChoosesColumns(request.options) &&
           (request.options.features() == 0 || !request.options.has_index_base()))
         return InvalidArgument(
-            "choosing columns of a LIBSVM file needs --features and --index-base; its labels are "
+            "choosing columns of a LIBSVM file needs `features` and `index_base`; its labels are "
             "left out anyway");
       return OpenLibsvm(input, std::move(source), LibsvmOptionsOf(request.options, request.model));
     case v1::FORMAT_RECORDIO:
@@ -69,7 +58,7 @@ absl::Status CheckStatedWidth(const RowReader& reader, const v1::InputOptions& o
   const int64_t features = reader.shape().features;
   if (options.features() == 0 || features == 0 || features == options.features())
     return absl::OkStatus();
-  return InvalidArgument("the file has {}, but --features is {}", Counted(features, "column"),
+  return InvalidArgument("the file has {}, but `features` is {}", Counted(features, "column"),
                          options.features());
 }
 
@@ -84,18 +73,37 @@ absl::StatusOr<std::unique_ptr<ByteSource>> OpenBytes(const InputFile& input,
   return source;
 }
 
-// Asks for the column of labels, if there is one.
-ReadRequest KeepingLabel(ReadRequest request) {
-  if (request.options.reads_labels() && !request.options.label().empty())
-    request.keep = {request.options.label()};
-  return request;
-}
-
 }  // namespace
 
-OpenedReader OpenRows(const InputFile& input, const ReadRequest& asked) {
-  const ReadRequest request = KeepingLabel(asked);
+absl::Status RowReader::Restrict(int64_t begin, int64_t end) {
+  if (begin < 0 || begin > end || end > shape_.extent)
+    return InvalidArgument("the range {} to {} lies outside the file", begin, end);
+  rows_read_ = 0;
+  return Seek(begin, end);
+}
+
+int64_t RowReader::ProratedBytes(int64_t stored_bytes) const {
+  const auto rows = static_cast<double>(std::max({shape_.estimated_rows, rows_read_, int64_t{1}}));
+  return static_cast<int64_t>(static_cast<double>(stored_bytes) * static_cast<double>(rows_read_) /
+                              rows);
+}
+
+void AddRecordStart(int64_t offset, int64_t file_bytes, v1::FileLayout& layout) {
+  constexpr int64_t kMaxStarts = 1024;
+  const auto& starts = layout.record_starts();
+  if (starts.empty() || offset - *starts.rbegin() > file_bytes / kMaxStarts)
+    layout.add_record_starts(offset);
+}
+
+int64_t NextRecordStart(const FileShape& shape, int64_t offset) {
+  const auto& starts = shape.layout.record_starts();
+  const auto found = std::lower_bound(starts.begin(), starts.end(), offset);
+  return found == starts.end() ? shape.extent : std::min(*found, shape.extent);
+}
+
+OpenedReader OpenRows(const InputFile& input, ReadRequest request) {
   const v1::InputOptions& options = request.options;
+  if (options.reads_labels() && !options.label().empty()) request.keep = {options.label()};
   RETURN_IF_ERROR(ValidateInputOptions(options));
   ASSIGN_OR_RETURN(auto source, OpenBytes(input, options));
   ASSIGN_OR_RETURN(const v1::Format format, ChooseFormat(input, *source, options));
@@ -118,7 +126,7 @@ OpenedReader OpenRows(const InputFile& input, const ReadRequest& asked) {
   }
   if (NeedsLabels(options) && !reader->shape().has_labels && reader->shape().features > 0)
     return InvalidArgument(
-        "the method needs a label for each row; give --label COLUMN or --labels FILE");
+        "the method needs a label for each row; give `label=COLUMN` or `labels=FILE`");
   if (selects || is_columnar || NeedsLabels(options) || HasWeights(options) ||
       MissingPolicyOf(options) == MissingPolicy::kAllowed)
     return FilterRows(std::move(reader), options);

@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "common/core/data/batch.h"
@@ -15,7 +16,7 @@
 
 namespace lowrank {
 
-// What readers met besides usable values.
+// Counts of what readers filled in, dropped or skipped.
 using ReadStats = v1::Tally;
 namespace v1 {
 class ModelInfo;
@@ -37,14 +38,15 @@ struct FileShape {
   std::optional<int64_t> nonzeros;
   // LIBSVM: the index of the first column. Unless it was given, `features` is the least that fits.
   std::optional<int> index_base;
-  bool states_index_base = false;  // Then nothing overrides it.
+  bool states_index_base = false;   // Then nothing overrides it.
+  bool guessed_index_base = false;  // The indices would fit either base.
 
   std::vector<int64_t> row_shape;  // Empty unless a row has several dimensions.
   std::vector<std::string> names;  // Empty, or one for each feature.
   std::vector<std::string> kept_names;
-  bool has_labels = false;            // Whether its batches do.
-  std::vector<std::string> findings;  // What it is, and what is left out, in a few words each.
-  std::vector<std::string> warnings;
+  bool has_labels = false;         // Whether its batches do.
+  std::vector<std::string> notes;  // Short descriptions of the format, and of the columns left out.
+  std::vector<Diagnostic> warnings;
 };
 
 // Not thread-safe. Errors give the place within the file; callers add the file's name.
@@ -52,23 +54,36 @@ class RowReader {
  public:
   virtual ~RowReader() = default;
 
-  virtual const FileShape& shape() const = 0;
+  const FileShape& shape() const { return shape_; }
 
   // Before the first Next, limits reading to [begin, end) of the extent. Ranges that tile the
   // extent give each row exactly once. Unless the unit is rows, further ranges may follow.
-  virtual absl::Status Restrict(int64_t begin, int64_t end) = 0;
+  absl::Status Restrict(int64_t begin, int64_t end);
 
   // Replaces `batch` with up to `max_rows` rows, and with none at the end. Missing values are NaN.
   // The values of a plain array are not checked here, since the kernels do that for free.
   virtual absl::Status Next(int64_t max_rows, Batch& batch) = 0;
 
   // The last batch's cells in the kept columns, row by row.
-  virtual std::span<const std::string> kept() const { return {}; }
-  // What it has met since the last call.
-  virtual ReadStats TakeReadStats() { return {}; }
+  virtual std::span<const std::string> kept() const { return kept_; }
+  // The counts since the last call.
+  virtual ReadStats TakeReadStats() { return std::exchange(stats_, {}); }
 
   // Bytes of the stored file that the range's rows so far account for.
   virtual int64_t bytes_read() const = 0;
+
+ protected:
+  explicit RowReader(FileShape shape = {}) : shape_(std::move(shape)) {}
+
+  // Moves to a range that lies within the extent.
+  virtual absl::Status Seek(int64_t /*begin*/, int64_t /*end*/) { return absl::OkStatus(); }
+  // A bytes_read for formats that cannot tell it: the share of the rows that were read.
+  int64_t ProratedBytes(int64_t stored_bytes) const;
+
+  FileShape shape_;
+  int64_t rows_read_ = 0;  // Of the range.
+  std::vector<std::string> kept_;
+  ReadStats stats_;
 };
 
 using OpenedReader = absl::StatusOr<std::unique_ptr<RowReader>>;
@@ -85,7 +100,7 @@ struct ReadRequest {
 };
 
 // Recognises the format and reads the header.
-OpenedReader OpenRows(const InputFile& input, const ReadRequest& asked);
+OpenedReader OpenRows(const InputFile& input, ReadRequest request);
 
 // The width of a pipe's rows, if they are dense and can be read as they come. This leaves it
 // unread.
@@ -95,5 +110,17 @@ std::optional<int64_t> StreamableWidth(const InputFile& pipe, const v1::InputOpt
 // they become, are very wide.
 int64_t DefaultBatchRows(const FileShape& shape, int64_t result_width = 1,
                          bool is_for_rounding = false);
+
+void AddReadStats(const ReadStats& added, ReadStats& sum);
+
+// What was filled in or left out, and what may have been misread, in a sentence each.
+std::vector<Diagnostic> NotesOf(const ReadStats& stats);
+std::vector<Diagnostic> WarningsOf(const ReadStats& stats);
+
+// For a file with a label for each row of another: a .npy or IDX array, or text with one to a line.
+absl::StatusOr<v1::LabelCount> CountLabels(const InputFile& input);
+
+// `rows` counts those that were dropped too.
+absl::Status CheckLabelCount(const std::string& path, const v1::LabelCount& labels, int64_t rows);
 
 }  // namespace lowrank

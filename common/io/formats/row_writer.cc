@@ -1,32 +1,31 @@
 #include "common/io/formats/row_writer.h"
 
-#include <unistd.h>
-
 #include <charconv>
+#include <cstdio>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/io/formats/array/array_header.h"
-#include "common/io/formats/text/numbers.h"
-#include "common/io/storage/atomic_file.h"
+#include "common/io/formats/text/fields.h"
+#include "common/io/storage/local_file_system.h"
 
 namespace lowrank {
 namespace {
 
 class NpyWriter final : public RowWriter {
  public:
-  NpyWriter(std::string path, OutputShape shape, std::unique_ptr<AtomicFile> out)
+  NpyWriter(std::string path, OutputShape shape, std::unique_ptr<WritableFile> out)
       : path_(std::move(path)), shape_(std::move(shape)), out_(std::move(out)) {}
 
   absl::Status Write(const BatchView& batch, std::span<const std::string>) override {
     const int64_t offset = std::ssize(Header()) + rows_ * shape_.cols * SizeOf(shape_.dtype);
     rows_ += batch.rows;
-    return At(path_, out_->file().WriteAt(offset, batch.bytes()));
+    return At(path_, out_->WriteAt(offset, batch.bytes()));
   }
 
   absl::Status Finish() override {
-    RETURN_IF_ERROR(At(path_, out_->file().WriteAt(0, Header())));
-    return At(path_, out_->Commit(AtomicFile::Durability::kCached));
+    RETURN_IF_ERROR(At(path_, out_->WriteAt(0, Header())));
+    return At(path_, out_->Commit(Durability::kCached));
   }
 
  private:
@@ -34,7 +33,7 @@ class NpyWriter final : public RowWriter {
 
   std::string path_;
   OutputShape shape_;
-  std::unique_ptr<AtomicFile> out_;
+  std::unique_ptr<WritableFile> out_;
   int64_t rows_ = 0;
 };
 
@@ -52,7 +51,7 @@ void AppendCell(std::string_view cell, std::string& text) {
 class CsvWriter final : public RowWriter {
  public:
   // With no `out`, writes to standard output.
-  CsvWriter(std::string path, const OutputShape& shape, std::unique_ptr<AtomicFile> out)
+  CsvWriter(std::string path, const OutputShape& shape, std::unique_ptr<WritableFile> out)
       : path_(std::move(path)), out_(std::move(out)) {
     for (const std::string& name : shape.kept_names) AppendCell(name, text_);
     for (int64_t j = 0; j < shape.cols; ++j)
@@ -73,7 +72,7 @@ class CsvWriter final : public RowWriter {
 
   absl::Status Finish() override {
     RETURN_IF_ERROR(Flush());
-    return out_ ? At(path_, out_->Commit(AtomicFile::Durability::kCached)) : absl::OkStatus();
+    return out_ ? At(path_, out_->Commit(Durability::kCached)) : absl::OkStatus();
   }
 
  private:
@@ -81,26 +80,31 @@ class CsvWriter final : public RowWriter {
   // whichever of the two types the reader uses.
   template <typename T>
   void Append(const BatchView& batch) {
-    constexpr size_t kLongestNumber = 25;
+    constexpr size_t kMaxNumberBytes = 25;
     const size_t start = text_.size();
-    text_.resize(start + batch.rows * batch.cols * kLongestNumber);
+    text_.resize(start + batch.rows * batch.cols * kMaxNumberBytes);
     char* at = text_.data() + start;
     for (int64_t i = 0; i < batch.rows * batch.cols; ++i) {
-      at = std::to_chars(at, at + kLongestNumber, double{batch.values<T>()[i]}).ptr;
+      at = std::to_chars(at, at + kMaxNumberBytes, double{batch.values<T>()[i]}).ptr;
       *at++ = (i + 1) % batch.cols == 0 ? '\n' : ',';
     }
     text_.resize(at - text_.data());
   }
 
   absl::Status Flush() {
-    const absl::Status status = (out_ ? out_->file() : standard_output_).Write(text_);
+    absl::Status status;
+    if (out_) {
+      status = out_->Append(text_);
+    } else if (std::fwrite(text_.data(), 1, text_.size(), stdout) < text_.size() ||
+               std::fflush(stdout) != 0) {
+      status = ErrnoError("write");
+    }
     text_.clear();
     return At(path_, status);
   }
 
   std::string path_;
-  std::unique_ptr<AtomicFile> out_;
-  File standard_output_{out_ ? -1 : dup(STDOUT_FILENO)};
+  std::unique_ptr<WritableFile> out_;
   std::string text_;
 };
 
@@ -115,7 +119,7 @@ absl::StatusOr<std::unique_ptr<RowWriter>> CreateRowWriter(const std::string& pa
                                                            const OutputShape& shape) {
   RETURN_IF_ERROR(ValidateOutputPath(path));
   if (path == "-") return std::make_unique<CsvWriter>("standard output", shape, nullptr);
-  ASSIGN_OR_RETURN(auto out, At(path, AtomicFile::Create(path)));
+  ASSIGN_OR_RETURN(auto out, At(path, LocalFiles()->Create(path)));
   if (path.ends_with(".csv")) return std::make_unique<CsvWriter>(path, shape, std::move(out));
   return std::make_unique<NpyWriter>(path, shape, std::move(out));
 }

@@ -1,10 +1,9 @@
-#include "common/io/formats/selecting_reader.h"
 
 #include <algorithm>
 #include <cstring>
 
 #include "common/io/formats/columns.h"
-#include "common/io/formats/forwarding_reader.h"
+#include "common/io/formats/reader_adapters.h"
 
 namespace lowrank {
 namespace {
@@ -25,11 +24,10 @@ auto VisitValue(const BatchView& rows, int64_t row, int64_t column, Visit visit)
 class SelectingReader final : public ForwardingReader {
  public:
   SelectingReader(std::unique_ptr<RowReader> source, FileShape shape, Selection selection)
-      : ForwardingReader(std::move(source)),
-        shape_(std::move(shape)),
-        selection_(std::move(selection)) {}
+      : ForwardingReader(std::move(source)), selection_(std::move(selection)) {
+    shape_ = std::move(shape);
+  }
 
-  const FileShape& shape() const override { return shape_; }
   std::span<const std::string> kept() const override { return kept_; }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
@@ -80,10 +78,8 @@ class SelectingReader final : public ForwardingReader {
     }
   }
 
-  const FileShape shape_;
   const Selection selection_;
   Batch stored_;
-  std::vector<std::string> kept_;
 };
 
 }  // namespace
@@ -91,7 +87,7 @@ class SelectingReader final : public ForwardingReader {
 OpenedReader SelectFrom(std::unique_ptr<RowReader> source, const ReadRequest& request) {
   FileShape shape = source->shape();
   if (shape.features == 0) return source;
-  // Its width is then settled, and is no business of the job's other files.
+  // Its width is then settled, whatever the job's other files hold.
   shape.index_base.reset();
   shape.row_shape.clear();
   ASSIGN_OR_RETURN(Selection selection, ChooseColumns({.width = shape.features}, request, shape));

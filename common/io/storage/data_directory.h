@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "common/base/status.h"
-#include "common/io/storage/atomic_file.h"
 #include "common/io/storage/input_file.h"
 
 namespace lowrank {
@@ -17,12 +16,18 @@ absl::Status ValidateConfinedPattern(const std::string& pattern);
 
 class DataDirectory {
  public:
-  // Paths are relative to `root`, and nothing outside it is reached, even through a link that is
-  // changed meanwhile.
+  // `piped`, if there is one, is what the path "-" names.
+  explicit DataDirectory(std::shared_ptr<const FileSystem> files,
+                         int64_t max_unpacked_bytes = kNoUnpackingLimit,
+                         std::shared_ptr<const InputFile> piped = nullptr)
+      : files_(std::move(files)),
+        max_unpacked_bytes_(max_unpacked_bytes),
+        piped_(std::move(piped)) {}
+
+  // A local directory, outside which nothing is reached.
   static absl::StatusOr<DataDirectory> ConfinedTo(const std::string& root,
                                                   int64_t max_unpacked_bytes = kNoUnpackingLimit);
-  // Any path, as the shell would read it, and "-" for `piped` if there is one. For a user's own
-  // process.
+  // Any local path. For a user's own process.
   static DataDirectory Unconfined(std::shared_ptr<const InputFile> piped = nullptr);
 
   // The files that a path, directory or glob names, sorted; perhaps none. Directories are read
@@ -35,23 +40,19 @@ class DataDirectory {
   absl::StatusOr<std::string> Resolve(const std::string& path) const;
   absl::StatusOr<InputFile> Open(const std::string& path) const;
   // Also makes the directories that lead to the file.
-  absl::StatusOr<std::unique_ptr<AtomicFile>> Create(const std::string& path) const;
+  absl::StatusOr<std::unique_ptr<WritableFile>> Create(const std::string& path) const;
 
   // Empty if unconfined.
-  std::string root() const { return root_.string(); }
+  std::string root() const { return files_->root(); }
 
  private:
-  DataDirectory(std::filesystem::path root, int64_t max_unpacked_bytes)
-      : root_(std::move(root)), max_unpacked_bytes_(max_unpacked_bytes) {}
-
   bool IsPiped(const std::string& path) const { return piped_ && path == "-"; }
-  absl::StatusOr<File> OpenResolved(const std::string& path, int flags) const;
-  absl::StatusOr<std::vector<std::string>> Entries(const std::filesystem::path& directory) const;
+  absl::Status ValidatePath(const std::string& path) const;
   absl::StatusOr<std::vector<std::filesystem::path>> Glob(const std::string& pattern) const;
   absl::Status Collect(const std::filesystem::path& path, int depth,
                        std::vector<std::string>& files) const;
 
-  std::filesystem::path root_;
+  std::shared_ptr<const FileSystem> files_;
   int64_t max_unpacked_bytes_;
   std::shared_ptr<const InputFile> piped_;
 };

@@ -1,13 +1,9 @@
 #include "common/io/storage/fingerprint.h"
 
-#include <unistd.h>
 #include <xxhash.h>
 
-#include <cerrno>
 #include <set>
 #include <string>
-
-#include <absl/cleanup/cleanup.h>
 
 namespace lowrank {
 namespace {
@@ -17,19 +13,15 @@ constexpr int64_t kSampleBlockBytes = 4096;
 constexpr int64_t kSampleBytes = kSampleBlocks * kSampleBlockBytes;
 
 // Parts that are all zero are left out, so that a file's holes need not be read.
-absl::StatusOr<uint64_t> HashWhole(const File& file) {
+absl::StatusOr<uint64_t> HashWhole(const RandomAccessFile& file) {
   std::string part(kSampleBytes, '\0');
   uint64_t hash = 0;
-  const absl::Cleanup rewind = [&] { lseek(file.descriptor(), 0, SEEK_SET); };
   for (int64_t offset = 0; true; offset += kSampleBytes) {
-    const int64_t data = lseek(file.descriptor(), offset, SEEK_DATA);
-    if (data < 0 && errno == ENXIO) return hash;
-    if (data > offset) offset = data / kSampleBytes * kSampleBytes;
+    offset = file.SkipHole(offset) / kSampleBytes * kSampleBytes;
     ASSIGN_OR_RETURN(const size_t filled, file.ReadAt(offset, part));
     if (filled == 0) return hash;
-    if (part.find_first_not_of('\0') < filled) {
+    if (part.find_first_not_of('\0') < filled)
       hash = XXH3_64bits_withSeed(part.data(), filled, hash + offset);
-    }
   }
 }
 
@@ -37,8 +29,8 @@ absl::StatusOr<uint64_t> HashWhole(const File& file) {
 
 bool FingerprintIsSample(int64_t size) { return size > kSampleBytes; }
 
-absl::StatusOr<uint64_t> Fingerprint(const File& file) {
-  const int64_t size = file.Size();
+absl::StatusOr<uint64_t> Fingerprint(const RandomAccessFile& file) {
+  const int64_t size = file.size();
   if (!FingerprintIsSample(size)) return HashWhole(file);
   std::string block(kSampleBlockBytes, '\0');
   std::set<uint64_t> distinct;

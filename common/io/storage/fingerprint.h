@@ -2,14 +2,14 @@
 
 #include <cstdint>
 
-#include "common/io/storage/file.h"
+#include "common/io/storage/file_system.h"
 
 namespace lowrank {
 
 // A hash of the file's content: all of it up to 1 MiB, and 256 evenly spread blocks beyond that. If
 // those blocks mostly repeat each other, as in an array of zeros, they say too little, and all of
 // the file is hashed.
-absl::StatusOr<uint64_t> Fingerprint(const File& file);
+absl::StatusOr<uint64_t> Fingerprint(const RandomAccessFile& file);
 
 // Whether a file of that size can change and keep its fingerprint.
 bool FingerprintIsSample(int64_t size);

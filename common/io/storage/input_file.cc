@@ -6,22 +6,29 @@
 
 #include <absl/strings/ascii.h>
 
+#include "common/io/storage/local_file_system.h"
+
 namespace lowrank {
 
-absl::StatusOr<InputFile> InputFile::Open(const std::string& path) {
-  ASSIGN_OR_RETURN(File opened, File::OpenForReading(path));
-  InputFile input{std::move(opened), path};
-  // A file that was handed over partly read, as standard input can be, is read on like a pipe.
-  if (input.file.Size() < 0 || lseek(input.file.descriptor(), 0, SEEK_CUR) != 0) {
-    ASSIGN_OR_RETURN(File copy, input.file.Duplicate());
-    input.pipe = std::make_shared<Pipe>(std::move(copy));
-  }
-  return input;
+absl::StatusOr<size_t> Pipe::ReadSome(int64_t position, std::span<char> out) {
+  constexpr int64_t kMaxKept = int64_t{32} << 20;
+  const absl::MutexLock lock(&mutex_);
+  if (position < std::ssize(head_)) return head_.copy(out.data(), out.size(), position);
+  if (position != consumed_)
+    return FailedPrecondition("a pipe cannot be read a second time; save the rows to a file");
+  ASSIGN_OR_RETURN(const size_t count, descriptor_.ReadSome(out));
+  consumed_ += static_cast<int64_t>(count);
+  if (consumed_ <= kMaxKept) head_.append(out.data(), count);
+  return count;
 }
 
-absl::StatusOr<InputFile> InputFile::Duplicate() const {
-  ASSIGN_OR_RETURN(File copy, file.Duplicate());
-  return InputFile{std::move(copy), name, max_unpacked_bytes, pipe};
+absl::StatusOr<InputFile> InputFile::Open(const std::string& path) {
+  ASSIGN_OR_RETURN(Descriptor opened, OpenForReading(path));
+  // A file that was handed over partly read, as standard input can be, is read on like a pipe.
+  InputFile input{lseek(opened.get(), 0, SEEK_CUR) == 0 ? TakeIfRegularFile(opened) : nullptr,
+                  path};
+  if (!input.file) input.pipe = std::make_shared<Pipe>(std::move(opened));
+  return input;
 }
 
 std::string InputFile::Extension() const {

@@ -4,26 +4,43 @@
 #include <memory>
 #include <string>
 
+#include <absl/synchronization/mutex.h>
+
 #include "common/base/resources.h"
 #include "common/base/text.h"
-#include "common/io/storage/file.h"
-#include "common/io/storage/pipe.h"
+#include "common/io/storage/file_system.h"
+#include "common/io/storage/posix.h"
 
 namespace lowrank {
 
 inline constexpr int64_t kNoUnpackingLimit = INT64_MAX;
 
-// An open file of rows. Readers get this and not a path, so that they read the very file that was
-// checked.
+// A sequential stream whose bytes come only once. It keeps the first of them, so that several
+// readers can look at the head before one of them reads it all. Thread-safe.
+class Pipe {
+ public:
+  explicit Pipe(Descriptor descriptor) : descriptor_(std::move(descriptor)) {}
+
+  // At least a byte, or none at the end. Fails for bytes that another reader has used up.
+  absl::StatusOr<size_t> ReadSome(int64_t position, std::span<char> out);
+
+ private:
+  const Descriptor descriptor_;
+  absl::Mutex mutex_;
+  std::string head_ ABSL_GUARDED_BY(mutex_);
+  int64_t consumed_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+// An open file or pipe. Readers get this and not a path, so that they read the very file that was
+// checked. Copies share it.
 struct InputFile {
-  File file;
+  SharedFile file;   // Null for a pipe.
   std::string name;  // Only its extension matters.
   int64_t max_unpacked_bytes = kNoUnpackingLimit;
-  std::shared_ptr<Pipe> pipe = nullptr;  // If set, the bytes come from here.
+  std::shared_ptr<Pipe> pipe = nullptr;
 
-  // "-" is standard input.
+  // Opens a local path, or standard input for "-".
   static absl::StatusOr<InputFile> Open(const std::string& path);
-  absl::StatusOr<InputFile> Duplicate() const;
 
   // In lower case and with its dot, before any ".gz", ".zst" or ".zip".
   std::string Extension() const;
@@ -37,9 +54,9 @@ inline absl::Status CheckUnpackedSize(uint64_t bytes, int64_t max_bytes) {
 }
 
 // For what a reader must hold at once. Asking first keeps the kernel from ending the process.
-inline absl::Status CheckRoomFor(double bytes, std::string_view cure) {
-  constexpr double kSurelyFits = 64 << 20;
-  if (bytes <= kSurelyFits) return absl::OkStatus();
+inline absl::Status CheckRoomFor(double bytes, const Diagnostic& cure) {
+  constexpr double kAlwaysFitsBytes = 64 << 20;
+  if (bytes <= kAlwaysFitsBytes) return absl::OkStatus();
   const auto memory = static_cast<double>(AvailableResources().memory_bytes);
   if (bytes <= memory / 2) return absl::OkStatus();
   return ResourceExhausted("reading it takes {} at once, and there is {} of memory; {}",

@@ -19,12 +19,12 @@ bool IsPlainName(std::string_view name) {
 }
 
 absl::Status ValidateWord(std::string_view word, std::string_view what) {
-  constexpr size_t kLongest = 128;
-  if (IsPlainName(word) && word.size() <= kLongest) return absl::OkStatus();
+  constexpr size_t kMaxLength = 128;
+  if (IsPlainName(word) && word.size() <= kMaxLength) return absl::OkStatus();
   return InvalidArgument(
       "{} is not {}; use 1 to {} letters, digits, dots, dashes and underscores, beginning with a "
       "letter or digit",
-      Quoted(word), what, kLongest);
+      Quoted(word), what, kMaxLength);
 }
 
 }  // namespace

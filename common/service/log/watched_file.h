@@ -1,12 +1,13 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 #include <string>
 #include <utility>
 
+#include <absl/synchronization/mutex.h>
+
 #include "common/base/clock.h"
-#include "common/io/storage/file.h"
+#include "common/io/storage/posix.h"
 #include "common/service/log/log.h"
 
 namespace lowrank {
@@ -21,17 +22,17 @@ class WatchedFile {
 
   static absl::StatusOr<std::shared_ptr<WatchedFile>> Open(const std::string& path, Parser parse) {
     std::shared_ptr<WatchedFile> file(new WatchedFile(path, parse));
+    const absl::MutexLock lock(&file->mutex_);
     RETURN_IF_ERROR(file->Reload());
     return file;
   }
 
   std::shared_ptr<const T> Get() {
-    const std::lock_guard lock(mutex_);
+    const absl::MutexLock lock(&mutex_);
     if (SecondsSince(last_read_) >= 1) {
       const absl::Status reloaded = Reload();
-      if (std::exchange(last_outcome_, reloaded) != reloaded && !reloaded.ok()) {
+      if (std::exchange(last_outcome_, reloaded) != reloaded && !reloaded.ok())
         LogWarning(MessageOf(reloaded) + "; its earlier content stays in use");
-      }
     }
     return value_;
   }
@@ -39,7 +40,7 @@ class WatchedFile {
  private:
   WatchedFile(std::string path, Parser parse) : path_(std::move(path)), parse_(parse) {}
 
-  absl::Status Reload() {
+  absl::Status Reload() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     last_read_ = Clock::now();
     ASSIGN_OR_RETURN(std::string content, At(path_, ReadSmallFile(path_)));
     if (value_ && content == content_) return absl::OkStatus();
@@ -53,12 +54,11 @@ class WatchedFile {
   const std::string path_;
   const Parser parse_;
 
-  std::mutex mutex_;
-  // All guarded by mutex_.
-  Clock::time_point last_read_;
-  absl::Status last_outcome_;
-  std::string content_;
-  std::shared_ptr<const T> value_;
+  absl::Mutex mutex_;
+  Clock::time_point last_read_ ABSL_GUARDED_BY(mutex_);
+  absl::Status last_outcome_ ABSL_GUARDED_BY(mutex_);
+  std::string content_ ABSL_GUARDED_BY(mutex_);
+  std::shared_ptr<const T> value_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

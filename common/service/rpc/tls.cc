@@ -5,8 +5,7 @@
 #include <grpcpp/security/tls_credentials_options.h>
 
 #include "common/service/rpc/channel.h"
-#include "common/service/rpc/checked_copy.h"
-#include "common/service/rpc/pem.h"
+#include "common/service/rpc/tls_files.h"
 
 namespace lowrank {
 namespace {

@@ -10,6 +10,38 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::Key;
 
+std::vector<std::string> WarningTexts(const FileCatalog& catalog) {
+  std::vector<std::string> texts;
+  for (const Diagnostic& warning : catalog.warnings()) texts.push_back(Render(warning));
+  return texts;
+}
+
+TEST(FileCatalogTest, WarningsKeepTheirOptionsInAJournalAndAnOlderOneKeepsItsText) {
+  v1::FileInfo file = ArrayFile("a", 10, 7);
+  *file.add_diagnostics() = Diagnose("odd; give `header=false`");
+  FileCatalog catalog({"*"});
+  ASSERT_OK(catalog.Add(1, Named(""), ListingOf({file})));
+  v1::Catalog saved = catalog.ToProto();
+  EXPECT_THAT(WarningTexts(FileCatalog::FromProto(saved)),
+              ElementsAre("a: odd; give `header=false`"));
+  saved.clear_diagnostics();
+  EXPECT_THAT(WarningTexts(FileCatalog::FromProto(saved)), ElementsAre("a: odd; give --no-header"));
+}
+
+TEST(FileCatalogTest, AnIndexZeroInAnyFileSettlesTheBaseOfAll) {
+  for (const int other_base : {0, 1}) {
+    v1::FileInfo guessed = ArrayFile("a", 10, 7), other = ArrayFile("b", 10, 8);
+    guessed.set_index_base(1);
+    guessed.set_guessed_index_base(true);
+    other.set_index_base(other_base);
+    FileCatalog catalog({"*"});
+    ASSERT_OK(catalog.Add(1, Named(""), ListingOf({guessed, other})));
+    ASSERT_OK(catalog.Freeze({.features = 128}));
+    EXPECT_EQ(catalog.index_base(), other_base);
+    EXPECT_EQ(catalog.warnings().size(), other_base == 0 ? 0 : 1);
+  }
+}
+
 TEST(FileCatalogTest, AReplicaCountsOnceAndOtherContentIsAnotherShard) {
   FileCatalog catalog({"*"});
   EXPECT_OK(catalog.Add(1, Named("one"),
@@ -20,7 +52,7 @@ TEST(FileCatalogTest, AReplicaCountsOnceAndOtherContentIsAnotherShard) {
   ASSERT_OK(catalog.Freeze());
   EXPECT_EQ(catalog.rows(), 210);
   EXPECT_THAT(catalog.entries()[0].holders, ElementsAre(Key(1), Key(2)));
-  EXPECT_THAT(catalog.warnings(), testing::IsEmpty());
+  EXPECT_THAT(WarningTexts(catalog), testing::IsEmpty());
 }
 
 TEST(FileCatalogTest, WarnsOfAGroupWhoseWorkersHoldDifferentFiles) {
@@ -30,7 +62,7 @@ TEST(FileCatalogTest, WarnsOfAGroupWhoseWorkersHoldDifferentFiles) {
   EXPECT_OK(catalog.Add(3, Named("three", "alike"), ListingOf({ArrayFile("c", 10, 9)})));
   EXPECT_OK(catalog.Add(4, Named("four", "alike"), ListingOf({ArrayFile("c", 10, 9)})));
   ASSERT_OK(catalog.Freeze());
-  EXPECT_THAT(catalog.warnings(), ElementsAre(HasSubstr("group unlike hold different files")));
+  EXPECT_THAT(WarningTexts(catalog), ElementsAre(HasSubstr("group unlike hold different files")));
 }
 
 TEST(FileCatalogTest, ALateWorkerAddsReplicasButNoRows) {
@@ -41,14 +73,14 @@ TEST(FileCatalogTest, ALateWorkerAddsReplicasButNoRows) {
       catalog.Add(2, Named("late"), ListingOf({ArrayFile("a", 10, 7), ArrayFile("b", 5, 8)})));
   EXPECT_EQ(catalog.rows(), 10);
   EXPECT_THAT(catalog.entries()[0].holders, ElementsAre(Key(1), Key(2)));
-  EXPECT_THAT(catalog.warnings(), ElementsAre(HasSubstr("left out 1 file")));
+  EXPECT_THAT(WarningTexts(catalog), ElementsAre(HasSubstr("left out 1 file")));
 }
 
 TEST(FileCatalogTest, WarnsOfTheSameContentUnderTwoPaths) {
   FileCatalog catalog({"*"});
   EXPECT_OK(catalog.Add(1, Named(""), ListingOf({ArrayFile("a", 10, 7), ArrayFile("b", 10, 7)})));
   ASSERT_OK(catalog.Freeze());
-  EXPECT_THAT(catalog.warnings(), ElementsAre(HasSubstr("a and b look identical")));
+  EXPECT_THAT(WarningTexts(catalog), ElementsAre(HasSubstr("a and b look identical")));
 }
 
 TEST(FileCatalogTest, AWorkerThatComesBackMustHaveTheSameFilesEvenAfterARestart) {

@@ -1,6 +1,7 @@
 #include "common/io/formats/array/array_header.h"
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <cstring>
 
@@ -9,7 +10,33 @@
 namespace lowrank {
 namespace {
 
-constexpr size_t kLongestNpyHeader = size_t{1} << 20;
+struct Spelling {
+  std::string_view name;
+  std::string_view code;
+  DType dtype;
+};
+
+constexpr std::array<Spelling, 12> kSpellings = {{
+    {"float16", "f2", DType::kFloat16},
+    {"float32", "f4", DType::kFloat32},
+    {"float64", "f8", DType::kFloat64},
+    {"int8", "i1", DType::kInt8},
+    {"int16", "i2", DType::kInt16},
+    {"int32", "i4", DType::kInt32},
+    {"int64", "i8", DType::kInt64},
+    {"uint8", "u1", DType::kUint8},
+    {"uint16", "u2", DType::kUint16},
+    {"uint32", "u4", DType::kUint32},
+    {"uint64", "u8", DType::kUint64},
+    {"bool", "b1", DType::kUint8},
+}};
+
+template <int kSize>
+void ReverseEach(char* values, int64_t count) {
+  for (int64_t i = 0; i < count; ++i) std::reverse(values + i * kSize, values + (i + 1) * kSize);
+}
+
+constexpr size_t kMaxNpyHeaderBytes = size_t{1} << 20;
 
 absl::StatusOr<std::string> Take(ByteSource& source, size_t count) {
   std::string bytes(count, '\0');
@@ -50,11 +77,11 @@ std::optional<std::vector<int64_t>> ParseTuple(std::string_view text) {
 }
 
 std::optional<StringType> ParseStringType(std::string_view code) {
-  constexpr int64_t kLongest = 1 << 16;
+  constexpr int64_t kMaxLength = 1 << 16;
   const bool is_utf32 = code.starts_with("<U");
   if (!is_utf32 && !code.starts_with("|S")) return std::nullopt;
   const int64_t length = ParseInteger(code.substr(2)).value_or(0);
-  if (length < 1 || length > kLongest) return std::nullopt;
+  if (length < 1 || length > kMaxLength) return std::nullopt;
   return StringType{static_cast<size_t>(is_utf32 ? 4 * length : length), is_utf32};
 }
 
@@ -98,18 +125,53 @@ std::optional<DType> IdxType(char code) {
 
 }  // namespace
 
+absl::StatusOr<StoredType> ParseStoredType(std::string_view text) {
+  const bool big_endian = text.starts_with('>');
+  const std::string_view bare = text.find_first_of("<>|=") == 0 ? text.substr(1) : text;
+  for (const Spelling& spelling : kSpellings) {
+    if (bare == spelling.name || bare == spelling.code)
+      return StoredType{.dtype = spelling.dtype, .big_endian = big_endian};
+  }
+  if (sizeof(long double) == 16 && (bare == "f16" || bare == "float128" || bare == "longdouble"))
+    return StoredType{.big_endian = big_endian, .long_double = true};
+  return InvalidArgument(
+      "{} is not a real number type; use float16, float32, float64, int8 to int64, uint8 to uint64 "
+      "or bool",
+      Quoted(text));
+}
+
+std::string NumpyCode(DType dtype) {
+  return fmt::format("<{}", std::ranges::find(kSpellings, dtype, &Spelling::dtype)->code);
+}
+
+void DecodeValues(StoredType type, char* values, int64_t count) {
+  if (type.big_endian) {
+    if (type.size() == 2) ReverseEach<2>(values, count);
+    if (type.size() == 4) ReverseEach<4>(values, count);
+    if (type.size() == 8) ReverseEach<8>(values, count);
+    if (type.size() == 16) ReverseEach<16>(values, count);
+  }
+  if (!type.long_double) return;
+  for (int64_t i = 0; i < count; ++i) {
+    long double wide = 0;
+    std::memcpy(&wide, values + i * sizeof wide, sizeof wide);
+    const auto narrow = static_cast<double>(wide);
+    std::memcpy(values + i * sizeof narrow, &narrow, sizeof narrow);
+  }
+}
+
 absl::StatusOr<ArrayLayout> ReadNpyHeader(ByteSource& source, Strings strings) {
   ASSIGN_OR_RETURN(const std::string start, Take(source, kNpyMagic.size() + 2));
   if (!start.starts_with(kNpyMagic)) {
     return InvalidArgument(
-        "the file has no .npy header; if numpy.memmap wrote it, give --dtype and --features");
+        "the file has no .npy header; if numpy.memmap wrote it, give `dtype` and `features`");
   }
   const int version = static_cast<unsigned char>(start[kNpyMagic.size()]);
   if (version < 1 || version > 3) return InvalidArgument(".npy version {} is unknown", version);
   ASSIGN_OR_RETURN(const std::string length_bytes, Take(source, version == 1 ? 2 : 4));
   uint32_t length = 0;
   std::memcpy(&length, length_bytes.data(), length_bytes.size());
-  if (length > kLongestNpyHeader) return DataLoss("the .npy header claims {} bytes", length);
+  if (length > kMaxNpyHeaderBytes) return DataLoss("the .npy header claims {} bytes", length);
   ASSIGN_OR_RETURN(std::string dict, Take(source, length));
   return ParseNpyDict(std::move(dict), strings);
 }
@@ -122,7 +184,7 @@ bool LooksLikeIdx(std::string_view start) {
 
 absl::StatusOr<ArrayLayout> ReadIdxHeader(ByteSource& source) {
   ASSIGN_OR_RETURN(const std::string magic, Take(source, 4));
-  if (!LooksLikeIdx(magic)) return InvalidArgument("the file has no IDX header; check --format");
+  if (!LooksLikeIdx(magic)) return InvalidArgument("the file has no IDX header; check `format`");
   std::vector<int64_t> shape(magic[3]);
   for (int64_t& size : shape) {
     ASSIGN_OR_RETURN(const std::string big_endian, Take(source, 4));

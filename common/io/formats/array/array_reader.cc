@@ -1,9 +1,8 @@
-#include "common/io/formats/array/array_reader.h"
-
 #include <algorithm>
 #include <cstring>
 
 #include "common/base/text.h"
+#include "common/io/formats/readers.h"
 
 namespace lowrank {
 namespace {
@@ -13,8 +12,8 @@ absl::Status CheckLength(const ArrayLayout& layout, int64_t row_bytes, int64_t b
   if (!layout.rows) {
     if (bytes % row_bytes == 0) return absl::OkStatus();
     return DataLoss(
-        "its {} are not whole rows of {}; check --dtype and --features, or whether the "
-        "file is truncated",
+        "its {} are not whole rows of {}; check `dtype` and `features`, or whether the file is "
+        "truncated",
         Counted(bytes, "byte"), Counted(row_bytes, "byte"));
   }
   if (bytes < *layout.rows * row_bytes) {
@@ -32,21 +31,18 @@ absl::Status CheckLength(const ArrayLayout& layout, int64_t row_bytes, int64_t b
 
 class ArrayReader : public RowReader {
  public:
-  ArrayReader(std::unique_ptr<ByteSource> source, ArrayLayout layout, FileShape shape)
-      : source_(std::move(source)),
+  ArrayReader(std::unique_ptr<ByteSource> source, ArrayLayout layout, FileShape shape,
+              int64_t row_prefix_bytes = 0)
+      : RowReader(std::move(shape)),
+        source_(std::move(source)),
         layout_(std::move(layout)),
-        shape_(std::move(shape)),
-        row_bytes_(shape_.features * layout_.type.size()),
+
+        row_bytes_(row_prefix_bytes + shape_.features * layout_.type.size()),
         values_offset_(source_->position()),
         end_(shape_.rows.value_or(INT64_MAX)) {}
 
-  const FileShape& shape() const final { return shape_; }
-
-  absl::Status Restrict(int64_t begin, int64_t end) final {
-    if (begin < 0 || begin > end || end > shape_.extent) {
-      return InvalidArgument("rows {} to {} lie outside the file", begin, end);
-    }
-    begin_ = next_ = begin;
+  absl::Status Seek(int64_t begin, int64_t end) final {
+    next_ = begin;
     end_ = end;
     source_->Seek(values_offset_ + begin * row_bytes_);
     return absl::OkStatus();
@@ -63,20 +59,19 @@ class ArrayReader : public RowReader {
     DecodeValues(layout_.type, batch.values<char>(), rows * shape_.features);
     batch.Truncate(rows);
     next_ += rows;
+    rows_read_ += rows;
     return absl::OkStatus();
   }
 
   int64_t bytes_read() const final {
-    return shape_.extent > 0 ? (next_ - begin_) * row_bytes_ : source_->stored_position();
+    return shape_.extent > 0 ? rows_read_ * row_bytes_ : source_->stored_position();
   }
 
  protected:
   const std::unique_ptr<ByteSource> source_;
   const ArrayLayout layout_;
-  const FileShape shape_;
   const int64_t row_bytes_;
   const int64_t values_offset_;
-  int64_t begin_ = 0;
   int64_t next_ = 0;
   int64_t end_;
 
@@ -105,6 +100,34 @@ class RowMajorReader final : public ArrayReader {
   }
 };
 
+int32_t WidthAt(std::string_view record) {
+  int32_t width = 0;
+  std::memcpy(&width, record.data(), sizeof width);
+  return width;
+}
+
+// Each row begins with its width.
+class VecsReader final : public ArrayReader {
+ public:
+  using ArrayReader::ArrayReader;
+
+ private:
+  absl::StatusOr<int64_t> ReadRows(int64_t wanted, char* out) override {
+    for (int64_t rows = 0; rows < wanted; ++rows) {
+      ASSIGN_OR_RETURN(const std::string_view record, source_->Peek(row_bytes_));
+      if (record.empty()) return rows;
+      if (std::ssize(record) < row_bytes_)
+        return DataLoss("the file is truncated in row {}; copy it again", next_ + rows + 1);
+      if (WidthAt(record) != shape_.features)
+        return InvalidArgument("row {} has {} values, and the first has {}; all must have the same",
+                               next_ + rows + 1, WidthAt(record), shape_.features);
+      out += record.copy(out, row_bytes_ - sizeof(int32_t), sizeof(int32_t));
+      source_->Skip(row_bytes_);
+    }
+    return wanted;
+  }
+};
+
 // Reads a slab of rows a column at a time, and transposes batches out of it.
 class ColumnMajorReader final : public ArrayReader {
  public:
@@ -112,7 +135,10 @@ class ColumnMajorReader final : public ArrayReader {
 
  private:
   absl::StatusOr<int64_t> ReadRows(int64_t wanted, char* out) override {
-    if (!source_->seekable() && !copy_) RETURN_IF_ERROR(CopyToTemporaryFile());
+    if (!source_->seekable() && !copy_) {
+      ASSIGN_OR_RETURN(copy_, source_->CopyToTemporaryFile());
+      RETURN_IF_ERROR(CheckLength(layout_, row_bytes_, copy_->size()));
+    }
     for (int64_t done = 0; done < wanted;) {
       if (next_ + done >= slab_begin_ + slab_rows_) RETURN_IF_ERROR(ReadSlab(next_ + done));
       const int64_t first = next_ + done - slab_begin_;
@@ -124,11 +150,6 @@ class ColumnMajorReader final : public ArrayReader {
       done += rows;
     }
     return wanted;
-  }
-
-  absl::Status CopyToTemporaryFile() {
-    ASSIGN_OR_RETURN(copy_, source_->CopyToTemporaryFile());
-    return CheckLength(layout_, row_bytes_, copy_->Size());
   }
 
   // Where a column of the flattened row lies in the file, whose first index varies fastest.
@@ -149,7 +170,7 @@ class ColumnMajorReader final : public ArrayReader {
     slab_.Reserve(slab_rows_ * row_bytes_);
     const int64_t size = layout_.type.size();
     const auto column_bytes = static_cast<size_t>(slab_rows_ * size);
-    const File& file = copy_ ? *copy_ : source_->file();
+    const RandomAccessFile& file = copy_ ? *copy_ : *source_->file();
     for (int64_t j = 0; j < shape_.features; ++j) {
       const int64_t offset =
           (copy_ ? 0 : values_offset_) + (StoredColumn(j) * *shape_.rows + first_row) * size;
@@ -173,7 +194,7 @@ class ColumnMajorReader final : public ArrayReader {
     }
   }
 
-  std::optional<File> copy_;
+  SharedFile copy_;    // Of a source that is not seekable.
   AlignedBytes slab_;  // features × slab_rows_.
   int64_t slab_begin_ = 0;
   int64_t slab_rows_ = 0;
@@ -182,34 +203,51 @@ class ColumnMajorReader final : public ArrayReader {
 }  // namespace
 
 OpenedReader OpenArray(std::unique_ptr<ByteSource> source, const ArrayLayout& layout,
-                       std::vector<std::string> findings) {
+                       std::vector<std::string> notes) {
   FileShape shape;
-  shape.findings = std::move(findings);
+  shape.notes = std::move(notes);
   shape.features = 1;
   shape.dtype = layout.type.dtype;
   shape.rows = layout.rows;
   if (layout.row_shape.size() > 1) shape.row_shape = layout.row_shape;
   for (const int64_t size : layout.row_shape) {
     if (size == 0) return InvalidArgument("the array has no columns");
-    if (size > kMaxFeatures / shape.features) {
+    if (size > kMaxFeatures / shape.features)
       return InvalidArgument("the array has more than {}", Counted(kMaxFeatures, "column"));
-    }
     shape.features *= size;
   }
   const int64_t row_bytes = shape.features * layout.type.size();
-  if (layout.rows > INT64_MAX / 2 / row_bytes) {
+  if (layout.rows > INT64_MAX / 2 / row_bytes)
     return DataLoss("the header is damaged: it claims {}", Counted(*layout.rows, "row"));
-  }
   if (source->seekable()) {
     const int64_t bytes = source->size() - source->position();
     RETURN_IF_ERROR(CheckLength(layout, row_bytes, bytes));
     shape.rows = shape.extent = bytes / row_bytes;
   }
   shape.estimated_rows = shape.rows.value_or(source->estimated_size() / row_bytes);
-  if (layout.fortran_order && shape.features > 1) {
+  if (layout.fortran_order && shape.features > 1)
     return std::make_unique<ColumnMajorReader>(std::move(source), layout, shape);
-  }
   return std::make_unique<RowMajorReader>(std::move(source), layout, shape);
+}
+
+OpenedReader OpenVecs(std::unique_ptr<ByteSource> source, DType dtype) {
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(sizeof(int32_t)));
+  FileShape shape;
+  shape.dtype = dtype;
+  shape.features = start.size() < sizeof(int32_t) ? 0 : WidthAt(start);
+  if (shape.features < 1 || shape.features > kMaxFeatures)
+    return InvalidArgument("it does not begin with a row's width; see `format`");
+  const int64_t record_bytes = int64_t{sizeof(int32_t)} + shape.features * SizeOf(dtype);
+  shape.estimated_rows = source->estimated_size() / record_bytes;
+  if (source->seekable()) {
+    if (source->size() % record_bytes != 0) {
+      return DataLoss("its {} are not whole rows of {}; it is truncated, or of another `format`",
+                      Counted(source->size(), "byte"), Counted(shape.features, "value"));
+    }
+    shape.rows = shape.extent = shape.estimated_rows;
+  }
+  return std::make_unique<VecsReader>(std::move(source), ArrayLayout{.type = {dtype}},
+                                      std::move(shape), sizeof(int32_t));
 }
 
 }  // namespace lowrank

@@ -1,10 +1,8 @@
-#include "common/io/formats/array/npz_reader.h"
 
 #include <algorithm>
 
 #include "common/base/text.h"
-#include "common/io/formats/array/array_reader.h"
-#include "common/io/formats/sparse/sparse_npz_reader.h"
+#include "common/io/formats/readers.h"
 
 namespace lowrank {
 namespace {
@@ -32,18 +30,15 @@ absl::StatusOr<std::string> ChooseArray(const ZipArchive& archive,
     quoted.push_back(Quoted(name));
   }
   if (wanted.empty() && tables.size() == 1) return tables[0];
-  return InvalidArgument("it holds the arrays {}; choose one with --array", Listed(quoted));
+  return InvalidArgument("it holds the arrays {}; choose one with `array`", Listed(quoted));
 }
 
 }  // namespace
 
 OpenedReader OpenNpz(std::unique_ptr<ByteSource> source, int64_t max_unpacked_bytes,
                      const std::string& array) {
-  if (!source->seekable()) {
-    ASSIGN_OR_RETURN(File copy, source->CopyToTemporaryFile());
-    source = std::make_unique<ByteSource>(std::move(copy));
-  }
-  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(source->file(), max_unpacked_bytes));
+  ASSIGN_OR_RETURN(const SharedFile file, source->AsFile());
+  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(file, max_unpacked_bytes));
   std::vector<std::string> names;
   for (const std::string& member : MemberNames(archive)) {
     if (member.starts_with("xl/"))
@@ -53,14 +48,14 @@ OpenedReader OpenNpz(std::unique_ptr<ByteSource> source, int64_t max_unpacked_by
   if (names.empty())
     return InvalidArgument("the file is a zip archive, but not from NumPy or SciPy; unpack it");
   const auto has = [&](std::string_view name) { return std::ranges::count(names, name) > 0; };
-  if (has("format") && has("shape") && has("data")) return OpenSparseNpz(archive, source->size());
+  if (has("format") && has("shape") && has("data")) return OpenSparseNpz(archive, file->size());
 
   ASSIGN_OR_RETURN(const std::string name, ChooseArray(archive, names, array));
   ASSIGN_OR_RETURN(OpenArrayMember member, OpenMember(archive, name));
-  std::vector<std::string> findings;
+  std::vector<std::string> notes;
   if (names.size() > 1)
-    findings.push_back(fmt::format("the array {}, of {}", Quoted(name), names.size()));
-  return OpenArray(std::move(member.source), member.layout, std::move(findings));
+    notes.push_back(fmt::format("the array {}, of {}", Quoted(name), names.size()));
+  return OpenArray(std::move(member.source), member.layout, std::move(notes));
 }
 
 }  // namespace lowrank

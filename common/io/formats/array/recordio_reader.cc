@@ -1,20 +1,17 @@
-#include "common/io/formats/array/recordio_reader.h"
-
 #include <algorithm>
 #include <cstring>
 
-#include "common/base/text.h"
 #include "common/core/data/sparse.h"
-#include "common/io/formats/text/record_starts.h"
+#include "common/io/formats/readers.h"
 #include "lowrank/v1/recordio.pb.h"
 
 namespace lowrank {
 namespace {
 
 // Puts the next record together. MXNet's writer cuts one wherever it holds the magic. Gives the
-// number of bytes that it takes, without passing over them, or 0 at the end.
+// number of bytes that it takes, without skipping them, or 0 at the end.
 absl::StatusOr<size_t> PeekRecord(ByteSource& source, std::string* payload) {
-  constexpr size_t kHeaderBytes = 8, kLongestRecord = size_t{1} << 30;
+  constexpr size_t kHeaderBytes = 8, kMaxRecordBytes = size_t{1} << 30;
   enum Part { kWhole, kFirst, kMiddle, kLast };
   if (payload != nullptr) payload->clear();
   for (size_t taken = 0; true;) {
@@ -25,7 +22,7 @@ absl::StatusOr<size_t> PeekRecord(ByteSource& source, std::string* payload) {
     const uint32_t part = word >> 29, length = word & ((1U << 29) - 1);
     const size_t end = taken + kHeaderBytes + (size_t{length} + 3) / 4 * 4;
     if (!ahead.substr(taken).starts_with(kRecordIoMagic.substr(0, ahead.size() - taken)) ||
-        part > kLast || (part >= kMiddle && taken == 0) || end > kLongestRecord) {
+        part > kLast || (part >= kMiddle && taken == 0) || end > kMaxRecordBytes) {
       return DataLoss("no record starts at byte {}; the file is damaged, or not RecordIO",
                       source.position() + taken);
     }
@@ -79,17 +76,13 @@ uint64_t WidthOf(const Tensor& row) {
 class RecordIoReader final : public RowReader {
  public:
   RecordIoReader(std::unique_ptr<ByteSource> source, FileShape shape)
-      : source_(std::move(source)), shape_(std::move(shape)) {}
+      : RowReader(std::move(shape)), source_(std::move(source)) {}
 
-  const FileShape& shape() const override { return shape_; }
   int64_t bytes_read() const override { return source_->stored_position() - begin_; }
 
-  absl::Status Restrict(int64_t begin, int64_t end) override {
-    if (begin < 0 || begin > end || end > shape_.extent)
-      return InvalidArgument("bytes {} to {} lie outside the file", begin, end);
-    begin_ = NextStart(shape_.layout.record_starts(), begin, shape_.extent);
-    end_ = NextStart(shape_.layout.record_starts(), end, shape_.extent);
-    rows_read_ = 0;
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    begin_ = NextRecordStart(shape_, begin);
+    end_ = NextRecordStart(shape_, end);
     source_->Seek(begin_);
     return absl::OkStatus();
   }
@@ -151,26 +144,22 @@ class RecordIoReader final : public RowReader {
   }
 
   const std::unique_ptr<ByteSource> source_;
-  const FileShape shape_;
   std::string payload_;
   v1::SageMakerRecord record_;
   SparseBuilder sparse_;
   int64_t begin_ = 0;
   int64_t end_ = INT64_MAX;
-  int64_t rows_read_ = 0;  // Of the range.
 };
 
 // The Python SDK lets the magic stand within a record, so only the lengths show where they start.
 absl::Status FindStarts(ByteSource& source, FileShape& shape) {
-  RecordStarts starts(source.size());
   for (shape.rows = 0; source.position() < source.size(); ++*shape.rows) {
-    starts.Note(source.position());
+    AddRecordStart(source.position(), source.size(), shape.layout);
     ASSIGN_OR_RETURN(const size_t bytes, PeekRecord(source, nullptr));
     if (bytes == 0) return DataLoss("the file shrank while it was read");
     source.Skip(bytes);
   }
   shape.estimated_rows = *shape.rows;
-  shape.layout.mutable_record_starts()->Assign(starts.offsets().begin(), starts.offsets().end());
   source.Seek(0);
   return absl::OkStatus();
 }
@@ -186,10 +175,10 @@ OpenedReader OpenRecordIo(std::unique_ptr<ByteSource> source, const ReadRequest&
   if (bytes == 0) return InvalidArgument("the file is empty");
   RETURN_IF_ERROR(At(
       "the first record", VisitRow(payload, record, [&](const auto& row, DType dtype) {
-        const auto most = static_cast<uint64_t>(IsSparse(row) ? kMaxSparseFeatures : kMaxFeatures);
-        if (WidthOf(row) == 0 || WidthOf(row) > most)
+        const auto limit = static_cast<uint64_t>(IsSparse(row) ? kMaxSparseFeatures : kMaxFeatures);
+        if (WidthOf(row) == 0 || WidthOf(row) > limit)
           return InvalidArgument(
-              "its width is not from 1 to {}; a sparse row needs it as its shape", most);
+              "its width is not from 1 to {}; a sparse row needs it as its shape", limit);
         shape.features = static_cast<int64_t>(WidthOf(row));
         shape.dtype = ScoreType(dtype);
         if (IsSparse(row)) shape.nonzeros = source->estimated_size() / kTypicalEntryBytes;

@@ -1,14 +1,42 @@
-#include "common/io/formats/columnar/columnar_reader.h"
+#include <dlfcn.h>
 
 #include <algorithm>
+#include <filesystem>
 
 #include "common/base/text.h"
-#include "common/io/compression/encodings.h"
-#include "common/io/formats/columnar/arrow_module.h"
+#include "common/io/arrow/columnar_file.h"
+#include "common/io/compression/decoders.h"
 #include "common/io/formats/columns.h"
+#include "common/io/formats/readers.h"
 
 namespace lowrank {
 namespace {
+
+// Only a module links Apache Arrow. It is loaded on first use.
+absl::StatusOr<OpenColumnarFunction*> LoadModule() {
+  std::error_code error;
+  const std::filesystem::path path =
+      std::filesystem::read_symlink("/proc/self/exe", error).parent_path() / LOWRANK_ARROW_MODULE;
+  if (!std::filesystem::exists(path, error)) {
+    return FailedPrecondition(
+        "this build lacks Apache Arrow, and so cannot read Parquet or Arrow files; run "
+        "deploy/install-deps.sh and build again, or save the table as CSV or .npy");
+  }
+  void* module = dlopen(path.c_str(), RTLD_LAZY | RTLD_LOCAL);
+  void* function = module != nullptr ? dlsym(module, kOpenColumnarSymbol) : nullptr;
+  if (function == nullptr)
+    return FailedPrecondition("cannot load Apache Arrow: {}; install lowrank again", dlerror());
+  return reinterpret_cast<OpenColumnarFunction*>(function);
+}
+
+absl::StatusOr<std::unique_ptr<ColumnarFile>> OpenWithArrow(const SharedFile& file,
+                                                            bool is_parquet) {
+  static const absl::StatusOr<OpenColumnarFunction*> open = LoadModule();
+  RETURN_IF_ERROR(open.status());
+  absl::StatusOr<std::unique_ptr<ColumnarFile>> opened;
+  (*open)(file, is_parquet, opened);
+  return opened;
+}
 
 // Features that lie side by side in a row: one number, or a list.
 struct ColumnPart {
@@ -50,7 +78,7 @@ class ColumnarReader final : public RowReader {
  public:
   ColumnarReader(std::unique_ptr<ColumnarFile> file, const InputFile& input)
       : file_(std::move(file)),
-        stored_bytes_(std::max<int64_t>(0, input.file.Size())),
+        stored_bytes_(input.file ? input.file->size() : 0),
         max_bytes_(input.max_unpacked_bytes),
         end_(file_->group_count()) {}
 
@@ -61,7 +89,7 @@ class ColumnarReader final : public RowReader {
       schema_.names.push_back(AsUtf8(column.name));
       ++schema_.width;
     }
-    shape_.findings.emplace_back(format_name);
+    shape_.notes.emplace_back(format_name);
     ASSIGN_OR_RETURN(const Selection selection, ChooseColumns(schema_, request, shape_));
     RETURN_IF_ERROR(TakeParts(selection));
     shape_.dtype = CommonType(parts_);
@@ -73,21 +101,13 @@ class ColumnarReader final : public RowReader {
     return absl::OkStatus();
   }
 
-  const FileShape& shape() const override { return shape_; }
-  std::span<const std::string> kept() const override { return kept_; }
-  int64_t bytes_read() const override {
-    return static_cast<int64_t>(
-        static_cast<double>(stored_bytes_) * static_cast<double>(rows_read_) /
-        static_cast<double>(std::max(shape_.estimated_rows, rows_read_ + 1)));
-  }
+  int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
 
-  absl::Status Restrict(int64_t begin, int64_t end) override {
-    if (begin < 0 || begin > end || end > shape_.extent)
-      return InvalidArgument("row groups {} to {} lie outside the file", begin, end);
+  absl::Status Seek(int64_t begin, int64_t end) override {
     begin_ = begin;
     end_ = end;
     has_started_ = false;
-    rows_read_ = slab_rows_ = slab_done_ = 0;
+    slab_rows_ = slab_done_ = 0;
     return absl::OkStatus();
   }
 
@@ -117,7 +137,7 @@ class ColumnarReader final : public RowReader {
       const std::optional<int64_t> width = rows > 0 ? file_->ListWidth(0) : 0;
       if (width > 0 && width <= kMaxFeatures) return *width;
       if (width)
-        return InvalidArgument("{} shows no width, being empty; remove the file, or see --columns",
+        return InvalidArgument("{} shows no width, being empty; remove the file, or see `columns`",
                                schema_.Mention(column));
     }
   }
@@ -134,9 +154,9 @@ class ColumnarReader final : public RowReader {
     for (const int64_t column : selection.FeatureColumns()) parts_.push_back(part_of(column, true));
     if (selection.weight) weight_ = part_of(*selection.weight, false);
     if (!others.empty())
-      return schema_.RefuseNonNumeric(
-          others, fmt::format("values that are not numbers, such as of type {}",
-                              Printable(file_->columns()[others[0]].type_name)));
+      return schema_.NonNumericError(others,
+                                     fmt::format("values that are not numbers, such as of type {}",
+                                                 Printable(file_->columns()[others[0]].type_name)));
     for (const int64_t column : selection.kept)
       kept_parts_.push_back({.column = static_cast<int>(column)});
 
@@ -177,8 +197,8 @@ class ColumnarReader final : public RowReader {
     // In floating point, since a column of nulls takes no room however long it claims to be.
     const double row_bytes =
         static_cast<double>(shape_.features) * static_cast<double>(SizeOf(shape_.dtype));
-    RETURN_IF_ERROR(
-        CheckRoomFor(static_cast<double>(rows) * row_bytes, "save the file in smaller batches"));
+    RETURN_IF_ERROR(CheckRoomFor(static_cast<double>(rows) * row_bytes,
+                                 Diagnose("save the file in smaller batches")));
     RETURN_IF_ERROR(CheckUnpackedSize(
         static_cast<uint64_t>(static_cast<double>(rows_read_ + rows) * row_bytes), max_bytes_));
     for (ColumnPart& part : parts_) RETURN_IF_ERROR(Load(part));
@@ -209,17 +229,14 @@ class ColumnarReader final : public RowReader {
   const int64_t stored_bytes_;
   const int64_t max_bytes_;
   Schema schema_;
-  FileShape shape_;
   std::vector<ColumnPart> parts_;
   std::optional<ColumnPart> weight_;
   std::vector<ColumnPart> kept_parts_;
   std::vector<int> read_;
-  std::vector<std::string> kept_;
 
   int64_t begin_ = 0;
   int64_t end_;
   bool has_started_ = false;
-  int64_t rows_read_ = 0;  // Of the range.
   int64_t slab_rows_ = 0;
   int64_t slab_done_ = 0;
 };
@@ -229,8 +246,7 @@ class ColumnarReader final : public RowReader {
 OpenedReader OpenColumnar(const InputFile& input, ByteSource& source, v1::Format format,
                           const ReadRequest& request) {
   const bool is_parquet = format == v1::FORMAT_PARQUET;
-  ASSIGN_OR_RETURN(const File plain,
-                   source.seekable() ? source.file().Duplicate() : source.CopyToTemporaryFile());
+  ASSIGN_OR_RETURN(const SharedFile plain, source.AsFile());
   ASSIGN_OR_RETURN(auto file, OpenWithArrow(plain, is_parquet));
   auto reader = std::make_unique<ColumnarReader>(std::move(file), input);
   RETURN_IF_ERROR(reader->Start(request, is_parquet ? "Parquet" : "Arrow", source.seekable()));

@@ -1,5 +1,3 @@
-#include "common/io/formats/sparse/libsvm_reader.h"
-
 #include <algorithm>
 #include <cmath>
 
@@ -7,8 +5,9 @@
 #include "common/base/words.h"
 #include "common/core/data/sparse.h"
 #include "common/io/formats/input_options.h"
+#include "common/io/formats/readers.h"
+#include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/line_reader.h"
-#include "common/io/formats/text/numbers.h"
 #include "lowrank/v1/input.pb.h"
 #include "lowrank/v1/model.pb.h"
 
@@ -44,8 +43,7 @@ struct IndexScan {
 
 // Looks only at the digits before each colon. What is malformed is left for the reader to name.
 absl::StatusOr<IndexScan> ScanIndices(const InputFile& input) {
-  ASSIGN_OR_RETURN(auto source, ByteSource::Open(input));
-  ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(std::move(source)));
+  ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
   for (IndexScan scan; true; ++scan.rows) {
     ASSIGN_OR_RETURN(const auto line, NextRowLine(lines, &scan.blanks));
     if (!line) return scan;
@@ -64,14 +62,10 @@ absl::StatusOr<IndexScan> ScanIndices(const InputFile& input) {
 
 class LibsvmReader final : public RowReader {
  public:
-  LibsvmReader(LineReader lines, FileShape shape, MissingPolicy gaps)
-      : lines_(std::move(lines)), shape_(std::move(shape)), gaps_(gaps) {}
+  LibsvmReader(LineReader lines, FileShape shape, MissingPolicy missing_policy)
+      : RowReader(std::move(shape)), lines_(std::move(lines)), missing_policy_(missing_policy) {}
 
-  const FileShape& shape() const override { return shape_; }
-  absl::Status Restrict(int64_t begin, int64_t end) override {
-    rows_read_ = 0;
-    return lines_.Restrict(begin, end);
-  }
+  absl::Status Seek(int64_t begin, int64_t end) override { return lines_.Restrict(begin, end); }
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
@@ -81,7 +75,7 @@ class LibsvmReader final : public RowReader {
     while (rows_.rows() < max_rows && rows_.size() < kMaxValues) {
       ASSIGN_OR_RETURN(const auto line, NextRowLine(lines_));
       if (!line) break;
-      RETURN_IF_ERROR(lines_.OnThisLine(AddRow(*line)));
+      RETURN_IF_ERROR(lines_.AtLine(AddRow(*line)));
     }
     rows_.CopyTo(batch, DType::kFloat64, shape_.features, rows_read_);
     if (shape_.has_labels) std::ranges::move(labels_, batch.AddLabels());
@@ -116,44 +110,30 @@ class LibsvmReader final : public RowReader {
     const auto index = ParseInteger(word.substr(0, colon));
     const auto value =
         colon == std::string_view::npos ? std::nullopt : ParseNumber(word.substr(colon + 1));
-    if (!index || !value || *index < 0) {
+    if (!index || !value || *index < 0)
       return InvalidArgument("{} is not INDEX:VALUE, with an index of 0 or more", Quoted(word));
-    }
     const int base = *shape_.index_base;
     if (*index < base)
-      return InvalidArgument("there is an index 0, but indices count from 1; see --index-base");
+      return InvalidArgument("there is an index 0, but indices count from 1; see `index_base`");
     if (*index - base >= shape_.features) {
       return InvalidArgument(
-          "the index {} is beyond the {}, which count from {}; see --features and --index-base",
+          "the index {} is beyond the {}, which count from {}; see `features` and `index_base`",
           *index, Counted(shape_.features, "feature"), base);
     }
-    if (const std::string_view fault = FaultOfValue(*value);
-        !fault.empty() && !(std::isnan(*value) && gaps_ == MissingPolicy::kAllowed)) {
-      return InvalidArgument("{} {}", Quoted(word), fault);
-    }
+    if (!FaultOfValue(*value).empty() &&
+        !(std::isnan(*value) && missing_policy_ == MissingPolicy::kAllowed))
+      return InvalidArgument("{} {}", Quoted(word), DiagnoseBadValue(*value));
     rows_.Add(*index - base, *value);
     return absl::OkStatus();
   }
 
   LineReader lines_;
-  const FileShape shape_;
-  const MissingPolicy gaps_;
+  const MissingPolicy missing_policy_;
   SparseBuilder rows_;
   std::vector<std::string> labels_;
-  int64_t rows_read_ = 0;  // Of the range.
 };
 
 }  // namespace
-
-LibsvmOptions LibsvmOptionsOf(const v1::InputOptions& input, const v1::ModelInfo* model) {
-  LibsvmOptions options{.features = input.features(),
-                        .gaps = MissingPolicyOf(input),
-                        .reads_labels = input.reads_labels()};
-  if (model != nullptr && options.features == 0) options.features = model->n_features();
-  if (model != nullptr && model->has_index_base()) options.index_base = model->index_base();
-  if (input.has_index_base()) options.index_base = input.index_base();
-  return options;
-}
 
 bool LooksLikeLibsvm(std::string_view start) {
   while (!start.empty()) {
@@ -193,27 +173,25 @@ OpenedReader OpenLibsvm(const InputFile& input, std::unique_ptr<ByteSource> sour
   shape.nonzeros = source->estimated_size() / kTypicalEntryBytes;
   shape.estimated_rows = *shape.nonzeros / kTypicalRowEntries;
   if (options.features == 0 || !options.index_base) {
-    if (source->estimated_size() == 0) {
-      return InvalidArgument("LIBSVM rows from a pipe need --features and --index-base");
-    }
+    if (source->estimated_size() == 0)
+      return InvalidArgument("LIBSVM rows from a pipe need `features` and `index_base`");
     ASSIGN_OR_RETURN(const IndexScan scan, ScanIndices(input));
     shape.rows = shape.estimated_rows = scan.rows;
     shape.nonzeros = scan.nonzeros;
     if (scan.blanks > 0) {
-      shape.warnings.push_back(
-          fmt::format("{} of one blank went unread; a row of zeros needs a label",
-                      Counted(scan.blanks, "line")));
+      shape.warnings.push_back(Diagnose("{} of one blank went unread; a row of zeros needs a label",
+                                        Counted(scan.blanks, "line")));
     }
     shape.index_base = options.index_base.value_or(scan.has_zero ? 0 : 1);
-    if (!options.index_base && !scan.has_zero && scan.largest < options.features)
-      shape.warnings.emplace_back(kIndexBaseDoubt);
+    shape.guessed_index_base =
+        !options.index_base && !scan.has_zero && scan.largest < options.features;
     if (options.features == 0)
       shape.features = std::max<int64_t>(1, scan.largest + 1 - *shape.index_base);
   }
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(std::move(source)));
   shape.extent = lines.extent();
   shape.unit = FileShape::Unit::kBytes;
-  return std::make_unique<LibsvmReader>(std::move(lines), std::move(shape), options.gaps);
+  return std::make_unique<LibsvmReader>(std::move(lines), std::move(shape), options.missing_policy);
 }
 
 }  // namespace lowrank

@@ -1,14 +1,12 @@
-#include "common/io/formats/sparse/matrix_market_reader.h"
-
 #include <cmath>
 
 #include <absl/strings/ascii.h>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/formats/sparse/triplet_reader.h"
+#include "common/io/formats/readers.h"
+#include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/line_reader.h"
-#include "common/io/formats/text/numbers.h"
 
 namespace lowrank {
 namespace {
@@ -89,9 +87,8 @@ absl::Status ParseMarketEntry(std::string_view line, const MarketHeader& header,
   const std::optional<double> value = header.is_pattern ? 1 : ParseNumber(TakeWord(rest));
   if (!value || !TakeWord(rest).empty())
     return InvalidArgument("{} is not one entry", Quoted(line));
-  if (const std::string_view fault = FaultOfValue(*value); !fault.empty() && !std::isnan(*value)) {
-    return InvalidArgument("{} {}", *value, fault);
-  }
+  if (const std::string_view error = FaultOfValue(*value); !error.empty() && !std::isnan(*value))
+    return InvalidArgument("{} {}", *value, error);
   entry.value = *value;
   return absl::OkStatus();
 }
@@ -100,7 +97,7 @@ absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
                                                        const MarketHeader& header) {
   RETURN_IF_ERROR(CheckRoomFor(
       2.0 * sizeof(Triplet) * static_cast<double>(std::min(header.entries, lines.estimated_size())),
-      "save the matrix as CSR in a .npz, which streams"));
+      Diagnose("save the matrix as CSR in a .npz, which streams")));
   std::vector<Triplet> triplets;
   Triplet entry{header.FirstStoredRow(0), 0, 0};
   int triangles = 0;  // Bit 0 for entries below the diagonal, and bit 1 for those above.
@@ -111,18 +108,16 @@ absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
       return DataLoss("the file is truncated after {} of its {} entries; copy it again", count,
                       header.entries);
     }
-    if (count == header.entries) {
-      return lines.OnThisLine(
-          InvalidArgument("the header declares only {} entries", header.entries));
-    }
-    RETURN_IF_ERROR(lines.OnThisLine(ParseMarketEntry(*line, header, entry)));
+    if (count == header.entries)
+      return lines.AtLine(InvalidArgument("the header declares only {} entries", header.entries));
+    RETURN_IF_ERROR(lines.AtLine(ParseMarketEntry(*line, header, entry)));
     triplets.push_back(entry);
     if (header.mirror != 0 && entry.row != entry.column) {
       triplets.push_back({entry.column, entry.row, header.mirror * entry.value});
       triangles |= entry.row > entry.column ? 1 : 2;
     }
     if (triangles == 3) {
-      return lines.OnThisLine(
+      return lines.AtLine(
           InvalidArgument("both triangles have entries, so the banner should say general"));
     }
     if (header.is_array && ++entry.row == header.rows)
@@ -137,9 +132,9 @@ OpenedReader OpenMatrixMarket(std::unique_ptr<ByteSource> source) {
   const auto lines = std::make_shared<LineReader>(std::move(opened));
   MarketHeader header;
   ASSIGN_OR_RETURN(const auto banner, lines->Next());
-  RETURN_IF_ERROR(lines->OnThisLine(ParseBanner(std::string(banner.value_or("")), header)));
+  RETURN_IF_ERROR(lines->AtLine(ParseBanner(std::string(banner.value_or("")), header)));
   ASSIGN_OR_RETURN(const auto sizes, NextMarketLine(*lines));
-  RETURN_IF_ERROR(lines->OnThisLine(ParseSizes(sizes.value_or(""), header)));
+  RETURN_IF_ERROR(lines->AtLine(ParseSizes(sizes.value_or(""), header)));
 
   FileShape shape;
   shape.features = header.cols;

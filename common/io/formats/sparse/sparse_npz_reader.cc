@@ -1,39 +1,88 @@
-#include "common/io/formats/sparse/sparse_npz_reader.h"
-
 #include <algorithm>
-#include <array>
 
 #include "common/core/data/sparse.h"
-#include "common/io/formats/sparse/triplet_reader.h"
-#include "common/io/formats/sparse/zip_array.h"
+#include "common/io/compression/zip_archive.h"
+#include "common/io/formats/array/array_header.h"
+#include "common/io/formats/readers.h"
 
 namespace lowrank {
 namespace {
 
-constexpr std::string_view kSaveAsCsr = "save the matrix after .tocsr(), which streams";
+// Reads a one-dimensional array of a .npz file. Errors begin with its name.
+class ZipArray {
+ public:
+  static absl::StatusOr<ZipArray> Open(const ZipArchive& archive, const std::string& name) {
+    ASSIGN_OR_RETURN(auto member, ZipMember::Open(archive, name + ".npy"));
+    ZipArray array;
+    array.name_ = name;
+    array.member_ = member.get();
+    array.source_ = std::make_unique<ByteSource>(std::move(member));
+    ASSIGN_OR_RETURN(const ArrayLayout layout, At(name, ReadNpyHeader(*array.source_)));
+    array.type_ = layout.type;
+    array.size_ = *layout.rows;
+    array.values_offset_ = array.source_->position();
+    const int64_t bytes = array.source_->estimated_size() - array.values_offset_;
+    if (!layout.row_shape.empty() || layout.type.long_double ||
+        array.size_ != bytes / layout.type.size()) {
+      return DataLoss("{}: not a whole one-dimensional array of up to 64 bits", name);
+    }
+    return array;
+  }
+
+  DType dtype() const { return type_.dtype; }
+  int64_t size() const { return size_; }
+  // Only an array that is not compressed can Seek.
+  bool seekable() const { return member_->seekable(); }
+
+  absl::Status Seek(int64_t index) {
+    const int64_t offset = values_offset_ + index * type_.size();
+    RETURN_IF_ERROR(At(name_, member_->Seek(offset)));
+    source_->Seek(offset);
+    return absl::OkStatus();
+  }
+
+  absl::Status Read(int64_t count, char* out) {
+    const auto bytes = static_cast<size_t>(count * type_.size());
+    ASSIGN_OR_RETURN(const size_t filled, At(name_, source_->Read({out, bytes})));
+    if (filled < bytes) return DataLoss("{}: it is truncated", name_);
+    DecodeValues(type_, out, count);
+    // The checksum is verified by a read past the end.
+    const bool at_end = source_->position() == source_->estimated_size();
+    return at_end && !seekable() ? At(name_, source_->Peek(1).status()) : absl::OkStatus();
+  }
+
+  absl::Status ReadIndices(int64_t count, int64_t* out) {
+    narrow_indices_.Reset(dtype(), 1, count);
+    RETURN_IF_ERROR(Read(count, narrow_indices_.values<char>()));
+    return At(name_, ConvertIndices(narrow_indices_.view(), out));
+  }
+
+ private:
+  std::string name_;
+  ZipMember* member_ = nullptr;  // Owned by source_.
+  std::unique_ptr<ByteSource> source_;
+  StoredType type_;
+  int64_t size_ = 0;
+  int64_t values_offset_ = 0;
+  Batch narrow_indices_;
+};
+
+constexpr const char* kSaveAsCsr = "save the matrix after .tocsr(), which streams";
 
 class CsrReader final : public RowReader {
  public:
   CsrReader(FileShape shape, int64_t stored_bytes, ZipArray starts, ZipArray columns,
             ZipArray values)
-      : shape_(std::move(shape)),
+      : RowReader(std::move(shape)),
         stored_bytes_(stored_bytes),
         starts_(std::move(starts)),
         columns_(std::move(columns)),
         values_(std::move(values)),
         end_(*shape_.rows) {}
 
-  const FileShape& shape() const override { return shape_; }
-  int64_t bytes_read() const override {
-    return static_cast<int64_t>(static_cast<double>(stored_bytes_) *
-                                static_cast<double>(next_ - begin_) /
-                                static_cast<double>(std::max<int64_t>(1, *shape_.rows)));
-  }
+  int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
 
-  absl::Status Restrict(int64_t begin, int64_t end) override {
-    if (begin < 0 || begin > end || end > shape_.extent) {
-      return InvalidArgument("rows {} to {} lie outside the file", begin, end);
-    }
+  absl::Status Seek(int64_t begin, int64_t end) override {
     begin_ = next_ = begin;
     end_ = end;
     return starts_.Seek(begin);
@@ -52,12 +101,14 @@ class CsrReader final : public RowReader {
       return BadOffsets();
     }
     const int64_t size = offsets_.back() - offsets_[0];
-    RETURN_IF_ERROR(CheckRoomFor(24 * static_cast<double>(size), "give a smaller --batch-size"));
+    RETURN_IF_ERROR(
+        CheckRoomFor(24 * static_cast<double>(size), Diagnose("give a smaller `batch_size`")));
     batch.ResetSparse(values_.dtype(), rows, shape_.features, size, next_);
     std::copy(offsets_.begin(), offsets_.end(), batch.row_starts());
     RETURN_IF_ERROR(columns_.ReadIndices(size, batch.columns()));
     RETURN_IF_ERROR(values_.Read(size, batch.values<char>()));
     next_ += rows;
+    rows_read_ += rows;
     return Canonicalize(batch);
   }
 
@@ -75,7 +126,6 @@ class CsrReader final : public RowReader {
     return values_.Seek(first);
   }
 
-  const FileShape shape_;
   const int64_t stored_bytes_;
   ZipArray starts_, columns_, values_;
   int64_t begin_ = 0;
@@ -87,7 +137,7 @@ class CsrReader final : public RowReader {
 absl::StatusOr<std::vector<int64_t>> AllIndices(const ZipArchive& archive,
                                                 const std::string& name) {
   ASSIGN_OR_RETURN(ZipArray array, ZipArray::Open(archive, name));
-  RETURN_IF_ERROR(CheckRoomFor(16 * static_cast<double>(array.size()), kSaveAsCsr));
+  RETURN_IF_ERROR(CheckRoomFor(16 * static_cast<double>(array.size()), Diagnose(kSaveAsCsr)));
   std::vector<int64_t> indices(array.size());
   RETURN_IF_ERROR(array.ReadIndices(array.size(), indices.data()));
   return indices;
@@ -107,13 +157,12 @@ absl::StatusOr<std::vector<int64_t>> ExpandedColumns(const ZipArchive& archive, 
 
 absl::StatusOr<std::vector<Triplet>> LoadTriplets(const ZipArchive& archive, bool is_csc) {
   ASSIGN_OR_RETURN(ZipArray data, ZipArray::Open(archive, "data"));
-  RETURN_IF_ERROR(CheckRoomFor(56 * static_cast<double>(data.size()), kSaveAsCsr));
+  RETURN_IF_ERROR(CheckRoomFor(56 * static_cast<double>(data.size()), Diagnose(kSaveAsCsr)));
   ASSIGN_OR_RETURN(const auto rows, AllIndices(archive, is_csc ? "indices" : "row"));
   ASSIGN_OR_RETURN(const auto columns,
                    is_csc ? ExpandedColumns(archive, data.size()) : AllIndices(archive, "col"));
-  if (std::ssize(rows) != data.size() || std::ssize(columns) != data.size()) {
+  if (std::ssize(rows) != data.size() || std::ssize(columns) != data.size())
     return DataLoss("the indices do not fit the data");
-  }
   Batch stored(data.dtype(), 1, data.size());
   RETURN_IF_ERROR(data.Read(data.size(), stored.values<char>()));
   std::vector<double> values(rows.size());
@@ -138,9 +187,8 @@ absl::StatusOr<std::string> LayoutName(const ZipArchive& archive) {
 
 OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
   ASSIGN_OR_RETURN(const std::string layout, LayoutName(archive));
-  if (layout != "csr" && layout != "csc" && layout != "coo") {
+  if (layout != "csr" && layout != "csc" && layout != "coo")
     return InvalidArgument("the matrix is not CSR, CSC or COO; save it after .tocsr()");
-  }
   ASSIGN_OR_RETURN(const auto sizes, AllIndices(archive, "shape"));
   if (sizes.size() != 2 || sizes[0] < 0 || sizes[1] < 1 ||
       std::max(sizes[0], sizes[1]) > kMaxSparseFeatures) {
@@ -158,9 +206,8 @@ OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
   }
   ASSIGN_OR_RETURN(ZipArray starts, ZipArray::Open(archive, "indptr"));
   ASSIGN_OR_RETURN(ZipArray columns, ZipArray::Open(archive, "indices"));
-  if (starts.size() != sizes[0] + 1 || columns.size() != values.size()) {
+  if (starts.size() != sizes[0] + 1 || columns.size() != values.size())
     return DataLoss("indptr and indices do not fit the shape and the data");
-  }
   if (starts.seekable() && columns.seekable() && values.seekable()) shape.extent = sizes[0];
   return std::make_unique<CsrReader>(std::move(shape), stored_bytes, std::move(starts),
                                      std::move(columns), std::move(values));

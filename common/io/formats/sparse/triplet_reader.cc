@@ -1,9 +1,8 @@
-#include "common/io/formats/sparse/triplet_reader.h"
-
 #include <algorithm>
 #include <utility>
 
 #include "common/core/data/sparse.h"
+#include "common/io/formats/readers.h"
 
 namespace lowrank {
 namespace {
@@ -13,27 +12,18 @@ class TripletReader final : public RowReader {
   using Load = std::function<absl::StatusOr<std::vector<Triplet>>()>;
 
   TripletReader(FileShape shape, int64_t stored_bytes, Load load)
-      : shape_(std::move(shape)), stored_bytes_(stored_bytes), load_(std::move(load)) {}
+      : RowReader(std::move(shape)), stored_bytes_(stored_bytes), load_(std::move(load)) {}
 
-  const FileShape& shape() const override { return shape_; }
-  absl::Status Restrict(int64_t, int64_t) override {
-    return Internal("the file can only be read whole");
-  }
-  int64_t bytes_read() const override {
-    return static_cast<int64_t>(static_cast<double>(stored_bytes_) *
-                                static_cast<double>(next_row_) /
-                                static_cast<double>(std::max<int64_t>(1, *shape_.rows)));
-  }
+  int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     constexpr int64_t kMaxRows = int64_t{1} << 20;
     if (load_) RETURN_IF_ERROR(LoadInRowOrder());
     rows_.Clear();
-    const int64_t first = next_row_;
-    for (; next_row_ < *shape_.rows && rows_.rows() < std::min(max_rows, kMaxRows); ++next_row_) {
-      for (; next_ < triplets_.size() && triplets_[next_].row == next_row_; ++next_) {
+    const int64_t first = rows_read_;
+    for (; rows_read_ < *shape_.rows && rows_.rows() < std::min(max_rows, kMaxRows); ++rows_read_) {
+      for (; next_ < triplets_.size() && triplets_[next_].row == rows_read_; ++next_)
         rows_.Add(triplets_[next_].column, triplets_[next_].value);
-      }
       rows_.EndRow();
     }
     rows_.CopyTo(batch, shape_.dtype, shape_.features, first);
@@ -51,18 +41,14 @@ class TripletReader final : public RowReader {
       }
     }
     const auto by_row = [](const Triplet& a, const Triplet& b) { return a.row < b.row; };
-    if (!std::is_sorted(triplets_.begin(), triplets_.end(), by_row)) {
-      std::sort(triplets_.begin(), triplets_.end(), by_row);
-    }
+    if (!std::ranges::is_sorted(triplets_, by_row)) std::ranges::sort(triplets_, by_row);
     return absl::OkStatus();
   }
 
-  const FileShape shape_;
   const int64_t stored_bytes_;
   Load load_;
   std::vector<Triplet> triplets_;
   size_t next_ = 0;
-  int64_t next_row_ = 0;
   SparseBuilder rows_;
 };
 

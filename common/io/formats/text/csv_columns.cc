@@ -1,42 +1,31 @@
-#include "common/io/formats/text/csv_columns.h"
-
 #include <algorithm>
+#include <map>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/formats/text/header_rules.h"
-#include "common/io/formats/text/plain_row.h"
+#include "common/io/formats/text/fields.h"
+#include "common/io/formats/text/head.h"
+#include "common/io/formats/text/head_finder.h"
 
 namespace lowrank {
 namespace {
 
 std::string DelimiterName(char delimiter) {
-  switch (delimiter) {
-    case ',':
-      return "commas";
-    case '\t':
-      return "tabs";
-    case ';':
-      return "semicolons";
-    case '|':
-      return "pipes";
-    case kBlanks:
-      return "blanks";
-    default:
-      return Quoted({&delimiter, 1});
-  }
+  const std::map<char, std::string> names = {
+      {',', "commas"}, {'\t', "tabs"}, {';', "semicolons"}, {'|', "pipes"}, {kBlanks, "blanks"}};
+  return names.contains(delimiter) ? names.at(delimiter) : Quoted({&delimiter, 1});
 }
 
 void DescribeHead(const TextHead& head, FileShape& shape) {
   std::string kind = head.encoding.empty() ? "text" : fmt::format("{} text", head.encoding);
-  shape.findings.push_back(
-      head.width > 1 ? fmt::format("{} with {}", kind, DelimiterName(head.dialect.delimiter))
-                     : kind);
-  shape.findings.push_back(head.header ? fmt::format("names on line {}", head.header->line)
-                                       : "no header");
+  shape.notes.push_back(head.width > 1
+                            ? fmt::format("{} with {}", kind, DelimiterName(head.dialect.delimiter))
+                            : kind);
+  shape.notes.push_back(head.header ? fmt::format("names on line {}", head.header->line)
+                                    : "no header");
   if (head.title_lines > 0)
-    shape.findings.push_back(
+    shape.notes.push_back(
         fmt::format("passed over {} above the rows", Counted(head.title_lines, "line")));
   shape.warnings = head.warnings;
 }
@@ -47,7 +36,7 @@ bool LooksLikeDate(std::string_view field) {
 }
 
 // A column that is mostly text is refused at once, with all its like.
-absl::Status RefuseText(const TextHead& head, const CsvColumns& columns) {
+absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns) {
   std::vector<int64_t> texts;
   std::string example;
   for (int64_t j = 0; j < head.width; ++j) {
@@ -68,14 +57,14 @@ absl::Status RefuseText(const TextHead& head, const CsvColumns& columns) {
     texts.push_back(j);
   }
   if (std::ssize(texts) == head.width)
-    return InvalidArgument("it holds only {}; see --delimiter, --skip-rows and --format", example);
-  return texts.empty() ? absl::OkStatus() : columns.schema.RefuseNonNumeric(texts, example);
+    return InvalidArgument("it holds only {}; see `delimiter`, `skip_rows` and `format`", example);
+  return texts.empty() ? absl::OkStatus() : columns.schema.NonNumericError(texts, example);
 }
 
 // pandas writes its index even without a header.
 bool HasUnnamedIndex(const TextHead& head) {
-  constexpr size_t kTellingRows = 10;
-  return !head.header && head.width > 1 && head.rows.size() >= kTellingRows &&
+  constexpr size_t kMinRows = 10;
+  return !head.header && head.width > 1 && head.rows.size() >= kMinRows &&
          head.rows[0].fields[0] == "0" && FirstColumnRises(head.rows, 1);
 }
 
@@ -101,11 +90,11 @@ absl::StatusOr<CsvColumns> CsvColumns::Choose(const TextHead& head, const ReadRe
   columns.kept = selection.kept;
   if (!ChoosesColumns(request.options) && request.keep.empty())
     columns.blanks = columns.schema.blanks;
-  RETURN_IF_ERROR(RefuseText(head, columns));
+  RETURN_IF_ERROR(CheckNoTextColumns(head, columns));
   if (columns.slots[0] != kUnread && request.options.columns().empty() && HasUnnamedIndex(head)) {
-    shape.warnings.emplace_back(
-        "column 1 counts 0, 1, ... as a row index does, and was read as a feature; give --exclude "
-        "1 to leave it out, or --columns 1- to confirm it");
+    shape.warnings.push_back(
+        Diagnose("column 1 counts 0, 1, ... as a row index does, and was read as a feature; give "
+                 "`exclude=1` to leave it out, or `columns=1-` to confirm it"));
   }
   return columns;
 }

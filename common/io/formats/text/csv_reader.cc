@@ -1,17 +1,13 @@
-#include "common/io/formats/text/csv_reader.h"
-
 #include <algorithm>
 #include <cmath>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/compression/encodings.h"
+#include "common/io/compression/decoders.h"
 #include "common/io/formats/input_options.h"
-#include "common/io/formats/text/csv_columns.h"
-#include "common/io/formats/text/decimal_marks.h"
-#include "common/io/formats/text/plain_row.h"
-#include "common/io/formats/text/record_starts.h"
-#include "common/io/formats/text/survey.h"
+#include "common/io/formats/readers.h"
+#include "common/io/formats/text/fields.h"
+#include "common/io/formats/text/head.h"
 
 namespace lowrank {
 namespace {
@@ -20,28 +16,23 @@ class CsvReader final : public RowReader {
  public:
   CsvReader(LineReader lines, const TextHead& head, CsvColumns columns, FileShape shape,
             const v1::InputOptions& options)
-      : lines_(std::move(lines)),
+      : RowReader(std::move(shape)),
+        lines_(std::move(lines)),
         dialect_(head.dialect),
         repeatable_(head.repeatable),
         columns_(std::move(columns)),
-        shape_(std::move(shape)),
-        gaps_(MissingPolicyOf(options)),
+
+        missing_policy_(MissingPolicyOf(options)),
         every_line_(options.every_line()),
         row_(shape_.features + 1) {
     dialect_.decimal = shape_.layout.decimal() == v1::DECIMAL_COMMA ? ',' : '.';
   }
 
-  const FileShape& shape() const override { return shape_; }
-  std::span<const std::string> kept() const override { return kept_; }
-  ReadStats TakeReadStats() override { return std::exchange(tally_, {}); }
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
-  absl::Status Restrict(int64_t begin, int64_t end) override {
-    rows_read_ = 0;
-    const auto& starts = shape_.layout.record_starts();
-    if (starts.empty()) return lines_.Restrict(begin, end);
-    return lines_.Restrict(NextStart(starts, begin, shape_.extent),
-                           NextStart(starts, end, shape_.extent));
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    if (shape_.layout.record_starts().empty()) return lines_.Restrict(begin, end);
+    return lines_.Restrict(NextRecordStart(shape_, begin), NextRecordStart(shape_, end));
   }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
@@ -56,8 +47,8 @@ class CsvReader final : public RowReader {
       if (!line) break;
       double* out = batch.values<double>() + rows * cols;
       double* parsed = weights == nullptr ? out : row_.data();
-      if (NeedsCare(*line) || !ParsePlainRow(*line, dialect_, columns_.slots, parsed)) {
-        ASSIGN_OR_RETURN(const bool is_row, ParseWithCare(*line, parsed));
+      if (NeedsSlowPath(*line) || !ParsePlainRow(*line, dialect_, columns_.slots, parsed)) {
+        ASSIGN_OR_RETURN(const bool is_row, ParseSlowly(*line, parsed));
         if (!is_row) continue;
       }
       if (weights != nullptr) {
@@ -72,51 +63,51 @@ class CsvReader final : public RowReader {
   }
 
  private:
-  static bool CallsItselfATotal(std::string_view field) {
+  static bool IsTotalLabel(std::string_view field) {
     const std::string word = Lowered(Trimmed(field, " :"));
     return word == "total" || word == "totals" || word == "grand total" || word == "subtotal" ||
            word == "sum" || word == "all";
   }
 
   // For lines that ParsePlainRow could take for a row when they are not, or not just that.
-  bool NeedsCare(std::string_view line) const {
+  bool NeedsSlowPath(std::string_view line) const {
     if (line.empty() || line[0] == '#' || !columns_.kept.empty() || !columns_.blanks.empty())
       return true;
     if (std::ranges::any_of(repeatable_,
                             [&](const Record& above) { return line.ends_with(above.text); }))
       return true;
     return columns_.slots[0] == kUnread &&
-           CallsItselfATotal(Trimmed(line.substr(0, line.find(dialect_.delimiter)), "\""));
+           IsTotalLabel(Trimmed(line.substr(0, line.find(dialect_.delimiter)), "\""));
   }
 
-  // False for a line that is no row.
-  absl::StatusOr<bool> ParseWithCare(std::string_view line, double* out) {
+  // False for a line that is not a row.
+  absl::StatusOr<bool> ParseSlowly(std::string_view line, double* out) {
     // Files that were joined with `cat` keep their marks and headers.
     if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
     if (IsBlankLine(line)) return false;
     if (!every_line_ && IsComment(line)) {
-      tally_.set_comments(tally_.comments() + 1);
-      if (HasFormOfRow(line)) tally_.set_rowlike_comments(tally_.rowlike_comments() + 1);
+      stats_.set_comments(stats_.comments() + 1);
+      if (HasFormOfRow(line)) stats_.set_rowlike_comments(stats_.rowlike_comments() + 1);
       return false;
     }
     const size_t first_line_bytes = line.size();
     ASSIGN_OR_RETURN(const std::string_view record, ReadRecord(lines_, line, dialect_, fields_));
     if (record.size() > first_line_bytes && IsAllRows(record))
-      tally_.set_rowlike_quotes(tally_.rowlike_quotes() + 1);
+      stats_.set_rowlike_quotes(stats_.rowlike_quotes() + 1);
     if (IsHeader()) {
-      tally_.set_repeated_headers(tally_.repeated_headers() + 1);
+      stats_.set_repeated_headers(stats_.repeated_headers() + 1);
       return false;
     }
     if (AllEmpty(fields_)) {
-      if (!every_line_ && (gaps_ == MissingPolicy::kRefused || !FitsWidth())) {
-        tally_.set_empty_rows(tally_.empty_rows() + 1);
+      if (!every_line_ && (missing_policy_ == MissingPolicy::kRefused || !FitsWidth())) {
+        stats_.set_empty_rows(stats_.empty_rows() + 1);
         return false;
       }
-      tally_.set_all_missing_rows(tally_.all_missing_rows() + 1);
+      stats_.set_all_missing_rows(stats_.all_missing_rows() + 1);
     }
-    RETURN_IF_ERROR(lines_.OnThisLine(ParseFields(out)));
-    if (columns_.slots[0] == kUnread && CallsItselfATotal(fields_[0]))
-      tally_.set_total_rows(tally_.total_rows() + 1);
+    RETURN_IF_ERROR(ParseFields(out));
+    if (columns_.slots[0] == kUnread && IsTotalLabel(fields_[0]))
+      stats_.set_total_rows(stats_.total_rows() + 1);
     for (const int64_t column : columns_.kept) kept_.push_back(AsUtf8(fields_[column]));
     return true;
   }
@@ -174,68 +165,72 @@ class CsvReader final : public RowReader {
     if (!FitsWidth()) {
       const bool may_be_one_column =
           dialect_.delimiter == ',' && columns_.schema.width <= 2 && fields_.size() <= 2;
-      return InvalidArgument(
-          "found {} where the table has {}; correct or remove the line{}",
-          Counted(std::ssize(fields_), "field"), Grouped(columns_.schema.width),
-          may_be_one_column ? ", or give --decimal comma if this is one column" : "");
+      const Diagnostic error =
+          Diagnose("found {} where the table has {}; correct or remove the line",
+                   Counted(std::ssize(fields_), "field"), Grouped(columns_.schema.width));
+      return lines_.AtLine(
+          may_be_one_column
+              ? InvalidArgument("{}; give `decimal=comma` if this is one column", error)
+              : InvalidArgument("{}", error));
     }
     for (const int64_t column : columns_.blanks) {
       if (fields_[column].empty()) continue;
-      return InvalidArgument(
-          "{}: it was left out as empty in the first rows, but has {}; give --columns or --exclude",
-          columns_.schema.Mention(column), Quoted(fields_[column]));
+      return lines_.AtLine(
+          InvalidArgument(
+              "it was left out as empty in the first rows, but has {}; give `columns` or `exclude`",
+              Quoted(fields_[column])),
+          columns_.schema.Mention(column));
     }
     for (int64_t j = 0; j < columns_.schema.width; ++j) {
       if (columns_.slots[j] == kUnread) continue;
       const std::string_view field = Trimmed(fields_[j]);
-      std::string_view fault = ParseField(field, out[columns_.slots[j]]);
-      if (fault.empty()) continue;
-      const auto is_number = [](const std::string& other) {
-        return KindOfCell(other) == Cell::kNumber;
-      };
-      if (KindOfCell(field) == Cell::kText && shape_.features > 1 &&
-          std::ranges::none_of(fields_, is_number))
-        fault =
-            "is not a number, nor is anything on the line; correct or remove the line, or split "
-            "the file if another table starts there";
-      return InvalidArgument("{}: {} {}", columns_.schema.Mention(j), Quoted(AsUtf8(field)), fault);
+      if (const std::optional<Diagnostic> error = ParseField(field, out[columns_.slots[j]]))
+        return lines_.AtLine(InvalidArgument("{} {}", Quoted(AsUtf8(field)), *error),
+                             columns_.schema.Mention(j));
     }
     return absl::OkStatus();
   }
 
-  // Returns the fault, if there is one.
-  std::string_view ParseField(std::string_view field, double& value) const {
-    const std::optional<double> number = ParseSpelled(field, dialect_.decimal);
+  // Returns what is wrong with the field, if anything is.
+  std::optional<Diagnostic> ParseField(std::string_view field, double& value) const {
+    const std::optional<double> number = ParseFormattedNumber(field, dialect_.decimal);
     value = number.value_or(NAN);
-    if (!number && !IsMissing(field)) {
-      if (KindOfCell(field) == Cell::kText)
-        return "is not a number; correct it, or leave the column out with --exclude";
-      return shape_.layout.decimal() == v1::DECIMAL_UNSPECIFIED
-                 ? "has a decimal comma, which the first lines did not show; give --decimal comma"
-                 : "has another decimal mark than the numbers before it; correct it, or give "
-                   "--decimal";
-    }
-    if (std::isnan(value) && gaps_ == MissingPolicy::kAllowed) return {};
-    if (!number) return "is a missing value; fill it in, or see --missing";
+    if (!number && !IsMissing(field)) return DiagnoseNonNumber(field);
+    if (std::isnan(value) && missing_policy_ == MissingPolicy::kAllowed) return std::nullopt;
+    if (!number) return Diagnose("is a missing value; fill it in, or see `missing`");
     if (shape_.layout.decimal() == v1::DECIMAL_UNSPECIFIED &&
-        field.find(',') != std::string_view::npos && HasTwoReadings(field))
-      return "could have a decimal mark or grouped digits; give --decimal point or --decimal comma";
-    if (std::isnan(value)) return "is not a finite number; fill it in, or see --missing";
-    return FaultOfValue(value);
+        field.find(',') != std::string_view::npos && IsAmbiguousNumber(field))
+      return Diagnose(
+          "could have a decimal mark or grouped digits; give `decimal=point` or `decimal=comma`");
+    if (FaultOfValue(value).empty()) return std::nullopt;
+    return DiagnoseBadValue(value);
+  }
+
+  Diagnostic DiagnoseNonNumber(std::string_view field) const {
+    if (KindOfCell(field) != Cell::kText) {
+      return shape_.layout.decimal() == v1::DECIMAL_UNSPECIFIED
+                 ? Diagnose(
+                       "has a decimal comma, which the first lines did not show; give "
+                       "`decimal=comma`")
+                 : Diagnose(
+                       "has another decimal mark than the numbers before it; correct it, or give "
+                       "`decimal`");
+    }
+    if (shape_.features == 1 || std::ranges::count(fields_, Cell::kNumber, KindOfCell) > 0)
+      return Diagnose("is not a number; correct it, or leave the column out with `exclude`");
+    return Diagnose(
+        "is not a number, nor is anything on the line; correct or remove the line, or split the "
+        "file if another table starts there");
   }
 
   LineReader lines_;
   Dialect dialect_;
   const std::vector<Record> repeatable_;
   const CsvColumns columns_;
-  const FileShape shape_;
-  const MissingPolicy gaps_;
+  const MissingPolicy missing_policy_;
   const bool every_line_;
   Fields fields_;
   std::vector<double> row_;  // With its weight.
-  std::vector<std::string> kept_;
-  int64_t rows_read_ = 0;  // Of the range.
-  ReadStats tally_;
 };
 
 }  // namespace
@@ -252,9 +247,9 @@ OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request) {
     ASSIGN_OR_RETURN(columns, CsvColumns::Choose(head, request, shape));
     ASSIGN_OR_RETURN(shape.layout, request.layout
                                        ? *request.layout
-                                       : SurveyText(input, head, columns.slots, options.decimal(),
+                                       : ScanLayout(input, head, columns.slots, options.decimal(),
                                                     request.for_splits, shape.warnings));
-    if (shape.layout.decimal() == v1::DECIMAL_COMMA) shape.findings[0] += " and decimal commas";
+    if (shape.layout.decimal() == v1::DECIMAL_COMMA) shape.notes[0] += " and decimal commas";
     shape.extent = lines.extent();
     shape.unit = FileShape::Unit::kBytes;
     int64_t sampled_bytes = 1;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "common/base/words.h"
-#include "common/io/formats/text/numbers.h"
 
 namespace lowrank {
 namespace {
@@ -59,17 +58,17 @@ bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) 
 
 absl::StatusOr<std::string_view> ReadRecord(LineReader& lines, std::string_view line,
                                             const Dialect& dialect, Fields& fields) {
-  constexpr size_t kLongestQuoted = size_t{16} << 20;
+  constexpr size_t kMaxQuotedBytes = size_t{16} << 20;
   constexpr int kMaxSplits = 10'000;
-  const size_t limit = line.size() + kLongestQuoted;
+  const size_t limit = line.size() + kMaxQuotedBytes;
   for (int splits = 0; !SplitFields(line, dialect, fields); ++splits) {
     for (size_t searched = line.size(); line.find('"', searched) == std::string_view::npos;) {
       searched = line.size();
       ASSIGN_OR_RETURN(const Line longer, lines.Extend());
       if (!longer || longer->size() > limit || splits > kMaxSplits) {
-        return lines.OnThisLine(InvalidArgument(
-            "column {}: a quote opens and does not close; correct it, or give --no-quotes",
-            fields.size()));
+        return lines.AtLine(
+            InvalidArgument("a quote opens and does not close; correct it, or give `no_quotes`"),
+            fmt::format("column {}", fields.size()));
       }
       line = *longer;
     }
@@ -96,8 +95,8 @@ bool IsDecoration(std::string_view line) {
 }
 
 bool AllEmpty(const Fields& fields) {
-  return std::all_of(fields.begin(), fields.end(),
-                     [](const std::string& field) { return Trimmed(field).empty(); });
+  return std::ranges::all_of(fields,
+                             [](const std::string& field) { return Trimmed(field).empty(); });
 }
 
 }  // namespace lowrank

@@ -1,14 +1,27 @@
+// Splitting delimited text into fields, and parsing the numbers in them.
 #pragma once
 
+#include <cstdint>
+#include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "common/base/status.h"
-#include "common/io/formats/text/dialect.h"
 #include "common/io/formats/text/line_reader.h"
 
 namespace lowrank {
+
+// As a delimiter: any run of blanks and tabs.
+inline constexpr char kBlanks = ' ';
+
+struct Dialect {
+  char delimiter = ',';
+  char decimal = '.';
+  bool has_quotes = true;
+  bool has_backslash_escapes = false;  // \" within quotes, as Spark writes it, besides "".
+};
 
 // Without their quotes and padding.
 using Fields = std::vector<std::string>;
@@ -28,5 +41,27 @@ bool MayBeComment(std::string_view line);
 // A rule such as +---+, a Markdown fence, or the "(3 rows)" with which a database ends a table.
 bool IsDecoration(std::string_view line);
 bool AllEmpty(const Fields& fields);
+
+inline constexpr int32_t kUnread = -1;
+
+// The quick way through a line of plain, usable numbers, and of one-line fields that are not
+// wanted. Column j goes to out[slots[j]], unless that slot is kUnread. False for any other line,
+// which then needs SplitFields and ParseFormattedNumber.
+bool ParsePlainRow(std::string_view line, const Dialect& dialect, std::span<const int32_t> slots,
+                   double* out);
+
+// As a program writes one: 12, +1.5, -2e-3, nan or inf.
+std::optional<double> ParseNumber(std::string_view text);
+
+// Also as people and spreadsheets do: "1,234.5", "1 234", "(12)", "12-", "5%", "$3", "1.0D+02" or
+// "TRUE". `decimal` is '.' or ',', and the other may group digits.
+std::optional<double> ParseFormattedNumber(std::string_view field, char decimal);
+
+// Empty, NaN, NA, null and their like.
+bool IsMissing(std::string_view field);
+
+enum class Cell { kMissing, kNumber, kText };
+// A number may have either decimal mark.
+Cell KindOfCell(std::string_view field);
 
 }  // namespace lowrank

@@ -2,12 +2,8 @@
 
 #include <algorithm>
 
-#include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/formats/text/delimiter.h"
 #include "common/io/formats/text/head_finder.h"
-#include "common/io/formats/text/header_names.h"
-#include "common/io/formats/text/header_rules.h"
 
 namespace lowrank {
 namespace {
@@ -24,7 +20,7 @@ std::optional<Record> CommentedHeader(const Record& comment, const Dialect& dial
   return records[0];
 }
 
-void SettleColumns(int64_t typical_width, TextHead& head) {
+void ResolveColumns(int64_t typical_width, TextHead& head) {
   const auto is_empty = [&](int64_t j) {
     return std::ranges::all_of(
         head.rows, [&](const Record& row) { return j >= row.width() || row.fields[j].empty(); });
@@ -70,15 +66,15 @@ absl::Status CheckLoneName(const Record& above, const TextHead& head,
   const bool is_settled =
       !options.delimiter().empty() || options.decimal() != v1::DECIMAL_UNSPECIFIED;
   const auto is_one_number = [](const Record& row) {
-    return ParseSpelled(row.text, ',').has_value();
+    return ParseFormattedNumber(row.text, ',').has_value();
   };
   if (is_settled || head.dialect.delimiter != ',' || head.width != 2 || above.width() != 1 ||
       above.is_comment() || !std::ranges::all_of(head.rows, is_one_number)) {
     return absl::OkStatus();
   }
   return InvalidArgument(
-      "line {} is a title above two columns, or names one with decimal commas; give --decimal "
-      "point or --decimal comma",
+      "line {} is a title above two columns, or names one with decimal commas; give "
+      "`decimal=point` or `decimal=comma`",
       above.line);
 }
 
@@ -95,11 +91,11 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
     head.lines_above = options.skip_rows();
     std::ranges::copy_if(records, std::back_inserter(head.rows),
                          [](const Record& row) { return !IsBlankLine(row.text); });
-    if (!head.rows.empty()) SettleColumns(head.rows[0].width(), head);
+    if (!head.rows.empty()) ResolveColumns(head.rows[0].width(), head);
     head.blank_columns.clear();
     return head;
   }
-  ASSIGN_OR_RETURN(HeadPlaces places, FindHead(records, options));
+  ASSIGN_OR_RETURN(HeadLayout places, FindHead(records, options));
   const std::optional<Fields> joined = JoinLevels(records, places);
   head.warnings = places.warnings;
 
@@ -128,7 +124,7 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
       head.rows.push_back(row);
   }
   if (head.header) head.names = joined.value_or(head.header->fields);
-  SettleColumns(places.width, head);
+  ResolveColumns(places.width, head);
   if (first > 0) RETURN_IF_ERROR(CheckLoneName(records[first - 1], head, options));
 
   return head;

@@ -1,12 +1,17 @@
+// What is inferred about delimited text when it is opened.
 #pragma once
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
+#include "common/io/formats/columns.h"
+#include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/sample.h"
 #include "lowrank/v1/input.pb.h"
+#include "lowrank/v1/reading.pb.h"
 
 namespace lowrank {
 
@@ -26,14 +31,40 @@ struct TextHead {
   // Those that have no name, and are empty in every sampled row.
   std::vector<int64_t> blank_columns;
 
-  int64_t lines_above = 0;   // The first row.
+  int64_t lines_above = 0;   // Above the first row.
   int64_t title_lines = 0;   // Those of them that are neither blank nor the header.
   std::vector<Record> rows;  // Those of the sample.
   bool has_all_rows = false;
-  std::vector<std::string> warnings;
+  std::vector<Diagnostic> warnings;
 };
 
 // Opens the file at its first row.
 absl::StatusOr<LineReader> OpenBody(const InputFile& input, const TextHead& head);
+
+// How the fields of delimited text become a row.
+struct CsvColumns {
+  // Also describes the file in `shape`, all but its decimal mark.
+  static absl::StatusOr<CsvColumns> Choose(const TextHead& head, const ReadRequest& request,
+                                           FileShape& shape);
+
+  Schema schema;
+  // For each column, its place in a row, or kUnread. The weight comes after the features.
+  std::vector<int32_t> slots;
+  bool has_weight = false;
+  std::vector<int64_t> kept;
+  // Left out only because the first rows have nothing there.
+  std::vector<int64_t> blanks;
+};
+
+// Such as 1,234, which is one number with a decimal point and another with a decimal comma.
+
+bool IsAmbiguousNumber(std::string_view field);
+
+// Finds what the first lines may not show, and reads on only as far as that takes:
+// - the decimal mark, from the columns whose slots are not kUnread, unless `decimal` gives it;
+// - if `for_splits`, where records start, should a quoted field hold a line break.
+absl::StatusOr<v1::FileLayout> ScanLayout(const InputFile& input, const TextHead& head,
+                                          std::span<const int32_t> slots, v1::Decimal decimal,
+                                          bool for_splits, std::vector<Diagnostic>& warnings);
 
 }  // namespace lowrank

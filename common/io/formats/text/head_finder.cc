@@ -7,9 +7,7 @@
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/io/compression/encodings.h"
-#include "common/io/formats/text/delimiter.h"
-#include "common/io/formats/text/header_rules.h"
+#include "common/io/compression/decoders.h"
 
 namespace lowrank {
 namespace {
@@ -37,7 +35,7 @@ class HeadFinder {
         wanted_(WantedNames(options)),
         width_(TypicalWidth(records)),
         numeric_(width_) {
-    // The later rows are the surer ones.
+    // The later records are more likely to be rows.
     std::vector<const Record*> rows;
     for (const Record& record : records_) {
       if (!record.is_comment() && record.width() == width_ && record.Count(Cell::kNumber) > 0)
@@ -56,22 +54,23 @@ class HeadFinder {
   }
 
   absl::Status Find(std::optional<bool> has_header) {
-    const size_t sure_row = FirstThat([&](const Record& record) { return IsSureRow(record); });
-    if (has_header != false) FindNamesAbove(sure_row);
+    const size_t certain_row =
+        FirstThat([&](const Record& record) { return IsCertainRow(record); });
+    if (has_header != false) FindNamesAbove(certain_row);
     if (header_ != kNone) {
       first_row_ = FirstThat([&](const Record& record) { return MayBeRow(record); }, first_row_);
       return CheckLinesBelowNames();
     }
     first_row_ = FirstThat([&](const Record& record) {
       const bool is_numbers = record.Count(Cell::kNumber) > record.Count(Cell::kText);
-      return !IsSkipped(record) &&
-             (IsFull(record) || IsSureRow(record) || record.Count(Cell::kText) == 0 || is_numbers);
+      return !IsSkipped(record) && (IsFull(record) || IsCertainRow(record) ||
+                                    record.Count(Cell::kText) == 0 || is_numbers);
     });
     if (first_row_ == records_.size() || has_header == false) return absl::OkStatus();
-    return JudgeFirstRow(has_header.has_value());
+    return ClassifyFirstRow(has_header.has_value());
   }
 
-  HeadPlaces Places() && {
+  HeadLayout Places() && {
     return {width_, header_ == kNone ? std::nullopt : std::optional(header_), first_row_,
             std::move(warnings_)};
   }
@@ -119,12 +118,12 @@ class HeadFinder {
            2 * (filled + (lacks_index_name ? 1 : 0)) > std::min(filled_width_, record.width()) &&
            filled > 0;
   }
-  bool IsSureRow(const Record& record) const {
+  bool IsCertainRow(const Record& record) const {
     return !IsSkipped(record) && record.width() >= filled_width_ &&
            record.filled_width() <= width_ && CountOf(record, Cell::kNumber) > 0 &&
            CountOf(record, Cell::kText) == 0;
   }
-  // What is damaged must reach the reader, which names the fault.
+  // What is damaged must reach the reader, which reports the error.
   bool MayBeRow(const Record& record) const {
     if (record.is_comment()) return record.width() == width_ && record.Count(Cell::kNumber) > 0;
     if (IsDecoration(record.text)) return false;
@@ -145,8 +144,8 @@ class HeadFinder {
   }
 
   void FindNamesAbove(size_t row) {
-    const size_t usual_end = filled_width_ == 0 ? std::min<size_t>(1, records_.size()) : row;
-    for (size_t at = 0; at < usual_end; ++at) {
+    const size_t search_end = filled_width_ == 0 ? std::min<size_t>(1, records_.size()) : row;
+    for (size_t at = 0; at < search_end; ++at) {
       if (header_ != kNone && !HasWantedName(records_[at]) && IsRowOfText(records_[at])) return;
       if (!IsNames(records_[at])) continue;
       const bool is_units =
@@ -159,7 +158,7 @@ class HeadFinder {
     }
   }
 
-  // No line that could be a row is passed over unsaid.
+  // No line that could be a row is skipped without a warning.
   absl::Status CheckLinesBelowNames() {
     int64_t passed = 0;
     for (size_t at = header_ + 1; at < first_row_; ++at) {
@@ -167,39 +166,40 @@ class HeadFinder {
       if (IsSkipped(record) || IsDecoration(record.text)) continue;
       if (filled_width_ == 0 && (++passed > 1 || IsDigit(record.text[0]))) {
         return InvalidArgument(
-            "line {}: {} is no row of numbers, nor is any near it; see --delimiter, --skip-rows "
-            "and --format",
+            "line {}: {} is no row of numbers, nor is any near it; see `delimiter`, `skip_rows` "
+            "and `format`",
             record.line, Quoted(AsUtf8(record.text)));
       }
       const bool fills_other_columns =
           record.width() - record.Count(Cell::kMissing) > CountOf(record, Cell::kText);
       if (record.width() == width_ && filled_width_ > 0 && fills_other_columns) {
         warnings_.push_back(
-            fmt::format("line {} was taken for units and passed over; if it is a row, write its "
-                        "missing values as NA",
-                        record.line));
+            Diagnose("line {} was taken for units and passed over; if it is a row, write its "
+                     "missing values as NA",
+                     record.line));
       }
     }
     return absl::OkStatus();
   }
 
-  absl::Status JudgeFirstRow(bool is_said_to_be_header) {
+  absl::Status ClassifyFirstRow(bool is_said_to_be_header) {
     const Record& first = records_[first_row_];
 
-    Verdict verdict = Verdict::kHeader;
+    LineKind kind = LineKind::kHeader;
     if (!is_said_to_be_header && !HasWantedName(first))
-      verdict = JudgeFirstLine(first, Below(first), numeric_);
-    if (verdict == Verdict::kAmbiguous) {
-      return InvalidArgument("line {}: {} could be a header or a row; give --header or --no-header",
-                             first.line, Quoted(first.text));
+      kind = ClassifyFirstLine(first, Below(first), numeric_);
+    if (kind == LineKind::kAmbiguous) {
+      return InvalidArgument(
+          "line {}: {} could be a header or a row; give `header` or `header=false`", first.line,
+          Quoted(first.text));
     }
-    if (verdict == Verdict::kDoubtfulRow) {
+    if (kind == LineKind::kProbableRow) {
       warnings_.push_back(
-          fmt::format("line {} counts evenly, as a header of numbers would, and was read as a row; "
-                      "give --header to leave it out, or --no-header to confirm it",
-                      first.line));
+          Diagnose("line {} counts evenly, as a header of numbers would, and was read as a row; "
+                   "give `header` to leave it out, or `header=false` to confirm it",
+                   first.line));
     }
-    if (verdict == Verdict::kHeader) header_ = first_row_++;
+    if (kind == LineKind::kHeader) header_ = first_row_++;
     return absl::OkStatus();
   }
 
@@ -210,12 +210,12 @@ class HeadFinder {
   int64_t filled_width_ = 0;  // The most fields that a row fills.
   size_t header_ = kNone;
   size_t first_row_ = 0;
-  std::vector<std::string> warnings_;
+  std::vector<Diagnostic> warnings_;
 };
 
 }  // namespace
 
-absl::StatusOr<HeadPlaces> FindHead(const std::vector<Record>& records,
+absl::StatusOr<HeadLayout> FindHead(const std::vector<Record>& records,
                                     const v1::InputOptions& options) {
   HeadFinder finder(records, options);
   RETURN_IF_ERROR(

@@ -1,24 +1,27 @@
-#include "common/io/formats/text/header_rules.h"
-
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <set>
 
+#include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
+
 #include "common/base/text.h"
 #include "common/base/words.h"
+#include "common/io/compression/decoders.h"
+#include "common/io/formats/text/head_finder.h"
 
 namespace lowrank {
 namespace {
 
-constexpr size_t kBeyondChance = 8;  // Numbers in a pattern.
+constexpr size_t kMinPatternLength = 8;  // Numbers in a pattern.
 
 std::vector<double> NumbersOf(const Record& record, const std::vector<bool>& numeric) {
   std::vector<double> numbers;
   for (size_t j = 0; j < std::min(numeric.size(), record.fields.size()); ++j) {
     if (!numeric[j] || record.cells[j] != Cell::kNumber) continue;
-    numbers.push_back(
-        ParseNumber(record.fields[j]).value_or(ParseSpelled(record.fields[j], ',').value_or(NAN)));
+    numbers.push_back(ParseNumber(record.fields[j])
+                          .value_or(ParseFormattedNumber(record.fields[j], ',').value_or(NAN)));
   }
   return numbers;
 }
@@ -53,17 +56,17 @@ bool LiesFarFrom(const std::vector<double>& numbers, const std::vector<std::vect
 }
 
 // For an axis such as a spectrum's wavelengths, which may be rounded or uneven.
-Verdict JudgeAxis(const std::vector<double>& numbers, std::span<const Record> records,
-                  const std::vector<bool>& numeric) {
+LineKind ClassifyAxis(const std::vector<double>& numbers, std::span<const Record> records,
+                      const std::vector<bool>& numeric) {
   constexpr double kRounding = 0.25;
-  if (numbers.size() < 3 || !IsMonotone(numbers)) return Verdict::kRow;
+  if (numbers.size() < 3 || !IsMonotone(numbers)) return LineKind::kRow;
   std::vector<std::vector<double>> rows;
   for (const Record& record : records) rows.push_back(NumbersOf(record, numeric));
   const bool is_even = numbers.size() > 3 && IsEvenlySpaced(numbers, kRounding);
-  if (LiesFarFrom(numbers, rows)) return is_even ? Verdict::kHeader : Verdict::kAmbiguous;
-  if (rows.empty() || IsEvenlySpaced(rows[0], kRounding)) return Verdict::kRow;
-  if (numbers.size() < kBeyondChance) return is_even ? Verdict::kDoubtfulRow : Verdict::kRow;
-  return is_even || std::ranges::none_of(rows, IsMonotone) ? Verdict::kAmbiguous : Verdict::kRow;
+  if (LiesFarFrom(numbers, rows)) return is_even ? LineKind::kHeader : LineKind::kAmbiguous;
+  if (rows.empty() || IsEvenlySpaced(rows[0], kRounding)) return LineKind::kRow;
+  if (numbers.size() < kMinPatternLength) return is_even ? LineKind::kProbableRow : LineKind::kRow;
+  return is_even || std::ranges::none_of(rows, IsMonotone) ? LineKind::kAmbiguous : LineKind::kRow;
 }
 
 // Its runs of digits become 0, so that s1 is like s20.
@@ -74,7 +77,7 @@ std::string ShapeOf(std::string field) {
   return field;
 }
 
-bool StandsForAValue(std::string_view field) {
+bool IsValuePlaceholder(std::string_view field) {
   constexpr auto kWords = std::to_array<std::string_view>(
       {"nd", "n.d.", "n/d", "bdl", "lod", "loq", "bql", "tbd", "err", "error", "fail", "failed",
        "absent", "pending", "trace", "unknown", "not detected"});
@@ -93,10 +96,46 @@ bool HasFractions(const Record& record, const std::vector<bool>& numeric) {
   return true;
 }
 
+bool RepeatsAName(Fields names) {
+  std::erase(names, "");
+  return std::set(names.begin(), names.end()).size() < names.size();
+}
+
+// None unless the upper line repeats itself, and the two together do not.
+std::optional<Fields> Joined(const Record& upper, const Record& lower) {
+  if (upper.width() != lower.width() || upper.line + 1 != lower.line || upper.is_comment())
+    return std::nullopt;
+  Fields groups = upper.fields, names;
+  // A merged cell fills only its first field. A padded title looks like that too.
+  const bool may_be_merged =
+      RepeatsAName(lower.fields) && upper.Count(Cell::kMissing) < upper.width() - 1;
+  for (size_t j = 0; j < groups.size(); ++j) {
+    if (may_be_merged && j > 0 && groups[j].empty() && !lower.fields[j].empty())
+      groups[j] = groups[j - 1];
+    names.push_back(groups[j] + (groups[j].empty() || lower.fields[j].empty() ? "" : "_") +
+                    lower.fields[j]);
+  }
+  return RepeatsAName(groups) && !RepeatsAName(names) ? std::optional(names) : std::nullopt;
+}
+
+// pandas gives a named index a line of its own, below the levels.
+bool NamesTheIndex(const Record& record) {
+  return record.width() > 1 && record.filled_width() == 1 && record.cells[0] == Cell::kText;
+}
+
+// For a line that would otherwise be the first row.
+bool IsLevel(const Record& above, const Record& line, const Record& next) {
+  const bool is_over_index =
+      above.fields[0].empty() && line.fields[0].empty() && !next.fields[0].empty();
+  return is_over_index ||
+         (NamesTheIndex(next) && (above.fields[0].empty() || line.cells[0] == Cell::kText)) ||
+         (HoldsYears(line) && !HoldsYears(next));
+}
+
 }  // namespace
 
-Verdict JudgeFirstLine(const Record& line, std::span<const Record> rows,
-                       const std::vector<bool>& numeric) {
+LineKind ClassifyFirstLine(const Record& line, std::span<const Record> rows,
+                           const std::vector<bool>& numeric) {
   const Record* next = rows.empty() ? nullptr : &rows[0];
   const std::vector<double> numbers = NumbersOf(line, numeric);
   const std::vector<double> below = next != nullptr ? NumbersOf(*next, numeric) : numbers;
@@ -111,22 +150,22 @@ Verdict JudgeFirstLine(const Record& line, std::span<const Record> rows,
     counts = line.cells[j] != Cell::kNumber || line.fields[j] == std::to_string(count++);
   const bool has_index = line.fields[0].empty() && next != nullptr && !next->fields[0].empty();
   const bool stands_out =
-      next != nullptr &&
-      (HasFractions(*next, numeric) || (numbers.size() >= kBeyondChance && !IsEvenlySpaced(below)));
+      next != nullptr && (HasFractions(*next, numeric) ||
+                          (numbers.size() >= kMinPatternLength && !IsEvenlySpaced(below)));
   if (counts && (has_index || (numbers.size() > 1 && (words > 0 || stands_out))))
-    return Verdict::kHeader;
+    return LineKind::kHeader;
   if (is_even && std::ranges::all_of(numbers, IsYear) && std::ranges::none_of(below, IsYear))
-    return Verdict::kHeader;
+    return LineKind::kHeader;
   if (has_index && next->fields[0] == "0" && rows.size() > 1 && FirstColumnRises(rows, 1))
-    return Verdict::kHeader;
-  const Verdict as_axis = JudgeAxis(numbers, rows, numeric);
-  if (as_axis == Verdict::kHeader) return as_axis;
+    return LineKind::kHeader;
+  const LineKind as_axis = ClassifyAxis(numbers, rows, numeric);
+  if (as_axis == LineKind::kHeader) return as_axis;
   if (words > 0) {
-    return words > numbers.size() || (is_even && numbers.size() > 3) ? Verdict::kHeader
-                                                                     : Verdict::kAmbiguous;
+    return words > numbers.size() || (is_even && numbers.size() > 3) ? LineKind::kHeader
+                                                                     : LineKind::kAmbiguous;
   }
-  if (has_index && next->cells[0] == Cell::kText) return Verdict::kAmbiguous;
-  if (counts && (numbers.size() > 1 || stands_out)) return Verdict::kDoubtfulRow;
+  if (has_index && next->cells[0] == Cell::kText) return LineKind::kAmbiguous;
+  if (counts && (numbers.size() > 1 || stands_out)) return LineKind::kProbableRow;
   return as_axis;
 }
 
@@ -134,7 +173,7 @@ bool LooksLikeRowOfText(const Record& line, std::span<const Record> rows,
                         const std::vector<bool>& numeric) {
   for (size_t j = 0; j < numeric.size(); ++j) {
     if (line.cells[j] != Cell::kText) continue;
-    if (numeric[j] && StandsForAValue(line.fields[j])) return true;
+    if (numeric[j] && IsValuePlaceholder(line.fields[j])) return true;
     const std::string shape = ShapeOf(line.fields[j]);
     const auto is_alike = [&](const Record& row) {
       return j < row.fields.size() && row.Count(Cell::kNumber) > 0 && row.fields != line.fields &&
@@ -153,9 +192,9 @@ bool HoldsYears(const Record& line) {
 }
 
 bool LooksLikeUnits(const Record& line, const Record& names) {
-  constexpr size_t kLongestUnit = 4;
+  constexpr size_t kMaxUnitLength = 4;
   const auto is_unit = [](const std::string& field) {
-    return field.size() <= kLongestUnit || field.find_first_of("([/") != std::string::npos;
+    return field.size() <= kMaxUnitLength || field.find_first_of("([/") != std::string::npos;
   };
   const auto distinct = [](const Record& record) {
     return std::set(record.fields.begin(), record.fields.end()).size();
@@ -176,6 +215,46 @@ bool FirstColumnRises(std::span<const Record> rows, int64_t step) {
     last = value;
   }
   return true;
+}
+
+std::optional<Fields> JoinLevels(const std::vector<Record>& records, HeadLayout& places) {
+  if (!places.header) return std::nullopt;
+  size_t upper = *places.header;
+  std::optional<Fields> names;
+  if (upper + 2 < records.size() &&
+      (upper + 1 < places.first_row ||
+       IsLevel(records[upper], records[upper + 1], records[upper + 2])))
+    names = Joined(records[upper], records[upper + 1]);
+  if (!names && upper > 0) {
+    --upper;
+    names = Joined(records[upper], records[upper + 1]);
+  }
+  if (!names) return std::nullopt;
+  const size_t below = upper + 2;
+  const bool has_index_line = below < records.size() && NamesTheIndex(records[below]) &&
+                              records[upper + 1].cells[0] != Cell::kNumber;
+  // The first fields then name the levels, and no column.
+  if (has_index_line) names->front().clear();
+  places.header = upper;
+  places.first_row = std::max(places.first_row, below + (has_index_line ? 1 : 0));
+  places.warnings.clear();
+  return names;
+}
+
+Fields NamesWithBlanks(const Record& header, int64_t width) {
+  const std::string text = absl::StrReplaceAll(AsUtf8(header.text), {{"\t", "  "}});
+  Fields names = absl::StrSplit(text, "  ", absl::SkipWhitespace());
+  for (std::string& name : names) name = Trimmed(name);
+  if (std::ssize(names) == width) return names;
+  names.clear();
+  for (const std::string& word : header.fields) {
+    if (!names.empty() && word.find_first_of("([") == 0) {
+      (names.back() += ' ') += word;
+    } else {
+      names.push_back(word);
+    }
+  }
+  return std::ssize(names) == width ? names : header.fields;
 }
 
 }  // namespace lowrank

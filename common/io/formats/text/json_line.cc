@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "common/base/words.h"
-#include "common/io/formats/text/numbers.h"
+#include "common/io/formats/text/fields.h"
 
 namespace lowrank {
 namespace {

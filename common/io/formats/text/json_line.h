@@ -21,7 +21,7 @@ struct JsonField {
   std::string text;  // A string's content, or a number as it is written.
 };
 
-// A narrow face on simdjson, whose header is slow to compile. Not thread-safe.
+// A thin wrapper of simdjson, whose header is slow to compile. Not thread-safe.
 class JsonLineParser {
  public:
   JsonLineParser();

@@ -1,5 +1,3 @@
-#include "common/io/formats/text/json_lines_reader.h"
-
 #include <algorithm>
 #include <cmath>
 
@@ -7,6 +5,7 @@
 #include "common/base/words.h"
 #include "common/io/formats/columns.h"
 #include "common/io/formats/input_options.h"
+#include "common/io/formats/readers.h"
 #include "common/io/formats/text/json_line.h"
 #include "common/io/formats/text/line_reader.h"
 
@@ -33,7 +32,7 @@ absl::StatusOr<std::vector<JsonField>> SampleFields(const InputFile& input, File
     ASSIGN_OR_RETURN(const Line line, NextJsonLine(lines));
     if (!line) break;
     const auto fields = parser.Parse(*line);
-    RETURN_IF_ERROR(lines.OnThisLine(fields.status()));
+    RETURN_IF_ERROR(lines.AtLine(fields.status()));
     for (const JsonField& field : *fields) {
       const auto [place, is_new] = places.try_emplace(field.name, sample.size());
       if (is_new) sample.push_back(field);
@@ -63,24 +62,19 @@ class JsonLinesReader final : public RowReader {
     if (places_.contains("") && schema_.lists.empty())
       return InvalidArgument(
           "it is not one row of numbers to a line; save it as JSON Lines (lines=True in pandas)");
-    shape_.findings.emplace_back("JSON Lines");
+    shape_.notes.emplace_back("JSON Lines");
     ASSIGN_OR_RETURN(selection_, ChooseColumns(schema_, request, shape_));
     shape_.extent = lines_.extent();
     shape_.unit = FileShape::Unit::kBytes;
-    gaps_ = MissingPolicyOf(request.options);
+    missing_policy_ = MissingPolicyOf(request.options);
     wants_every_field_ = schema_.lists.empty() && request.options.columns().empty() &&
                          !IsProjecting(request.options);
     return MeasureFeatures(sample);
   }
 
-  const FileShape& shape() const override { return shape_; }
-  std::span<const std::string> kept() const override { return kept_; }
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
-  absl::Status Restrict(int64_t begin, int64_t end) override {
-    rows_read_ = 0;
-    return lines_.Restrict(begin, end);
-  }
+  absl::Status Seek(int64_t begin, int64_t end) override { return lines_.Restrict(begin, end); }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     batch.Reset(DType::kFloat64, std::clamp<int64_t>(kMaxFeatures / shape_.features, 1, max_rows),
@@ -91,10 +85,11 @@ class JsonLinesReader final : public RowReader {
     for (; rows < batch.rows(); ++rows) {
       ASSIGN_OR_RETURN(const Line line, NextJsonLine(lines_));
       if (!line) break;
-      RETURN_IF_ERROR(
-          lines_.OnThisLine(ParseRow(*line, batch.values<double>() + rows * shape_.features)));
-      if (weights != nullptr)
-        RETURN_IF_ERROR(lines_.OnThisLine(Copy({*selection_.weight, 1}, weights + rows)));
+      RETURN_IF_ERROR(lines_.AtLine(FindFields(*line)));
+      double* out = batch.values<double>() + rows * shape_.features;
+      for (const Part part : parts_)
+        RETURN_IF_ERROR(Copy(part, std::exchange(out, out + part.width)));
+      if (weights != nullptr) RETURN_IF_ERROR(Copy({*selection_.weight, 1}, weights + rows));
       for (const int64_t column : selection_.kept)
         kept_.push_back(found_[column] != nullptr ? found_[column]->text : "");
     }
@@ -120,10 +115,10 @@ class JsonLinesReader final : public RowReader {
     }
     return others.empty()
                ? absl::OkStatus()
-               : schema_.RefuseNonNumeric(others, "text or other values that are not numbers");
+               : schema_.NonNumericError(others, "text or other values that are not numbers");
   }
 
-  absl::Status ParseRow(std::string_view line, double* out) {
+  absl::Status FindFields(std::string_view line) {
     ASSIGN_OR_RETURN(const std::span<const JsonField> fields, parser_.Parse(line));
     found_.assign(schema_.width, nullptr);
     for (const JsonField& field : fields) {
@@ -131,51 +126,47 @@ class JsonLinesReader final : public RowReader {
         if (std::exchange(found_[place->second], &field) != nullptr)
           return InvalidArgument("it has the field {} twice; keep one", Quoted(field.name));
       } else if (wants_every_field_) {
-        return InvalidArgument("the first lines lack its field {}; give --columns",
+        return InvalidArgument("the first lines lack its field {}; give `columns`",
                                Quoted(field.name));
       }
     }
-    for (const Part part : parts_)
-      RETURN_IF_ERROR(Copy(part, std::exchange(out, out + part.width)));
     return absl::OkStatus();
   }
 
   absl::Status Copy(Part part, double* out) const {
-    const auto fault = [&](std::string_view text) {
-      return InvalidArgument("{}: {}", schema_.Mention(part.column), text);
+    const auto at_column = [&](const absl::Status& error) {
+      return lines_.AtLine(error, schema_.Mention(part.column));
     };
     const JsonField* field = found_[part.column];
     if (field == nullptr || (field->kind == JsonKind::kNumber && std::isnan(field->values[0]))) {
       std::fill_n(out, part.width, NAN);
-      return gaps_ == MissingPolicy::kAllowed
+      return missing_policy_ == MissingPolicy::kAllowed
                  ? absl::OkStatus()
-                 : fault("it is missing; fill it in, or see --missing");
+                 : at_column(InvalidArgument("it is missing; fill it in, or see `missing`"));
     }
     if (field->kind == JsonKind::kOther)
-      return fault(
-          "it holds what is not a number; correct it, or leave the column out with --exclude");
+      return at_column(InvalidArgument(
+          "it holds what is not a number; correct it, or leave the column out with `exclude`"));
     if (std::ssize(field->values) != part.width)
-      return fault(fmt::format("it has {}, and the first has {}; all must have the same",
-                               Counted(std::ssize(field->values), "value"), part.width));
+      return at_column(InvalidArgument("it has {}, and the first has {}; all must have the same",
+                                       Counted(std::ssize(field->values), "value"), part.width));
     std::copy(field->values.begin(), field->values.end(), out);
-    const std::optional<BadValue> bad = FindBadValue({DType::kFloat64, 1, part.width, out}, gaps_);
-    return bad ? fault(fmt::format("value {}: {} {}", bad->column + 1, bad->value,
-                                   FaultOfValue(bad->value)))
+    const std::optional<BadValue> bad =
+        FindBadValue({DType::kFloat64, 1, part.width, out}, missing_policy_);
+    return bad ? at_column(InvalidArgument("value {}: {} {}", bad->column + 1, bad->value,
+                                           DiagnoseBadValue(bad->value)))
                : absl::OkStatus();
   }
 
   LineReader lines_;
   JsonLineParser parser_;
-  FileShape shape_;
   Schema schema_;
   absl::flat_hash_map<std::string, int64_t> places_;
   Selection selection_;
   std::vector<Part> parts_;
-  MissingPolicy gaps_ = MissingPolicy::kRefused;
+  MissingPolicy missing_policy_ = MissingPolicy::kRefused;
   bool wants_every_field_ = false;
   std::vector<const JsonField*> found_;  // In the last line, by column.
-  std::vector<std::string> kept_;
-  int64_t rows_read_ = 0;  // Of the range.
 };
 
 }  // namespace

@@ -3,12 +3,12 @@
 #include <algorithm>
 
 #include "common/base/text.h"
-#include "common/io/compression/encodings.h"
+#include "common/io/compression/decoders.h"
 
 namespace lowrank {
 namespace {
 
-constexpr size_t kLongestLine = size_t{256} << 20;
+constexpr size_t kMaxLineBytes = size_t{256} << 20;
 
 // Two quick searches in a window beat one slow one, and a file without LF costs only the window.
 size_t FindLineEnd(std::string_view text, size_t from) {
@@ -25,8 +25,8 @@ size_t FindLineEnd(std::string_view text, size_t from) {
 }  // namespace
 
 absl::StatusOr<LineReader> LineReader::Open(std::unique_ptr<ByteSource> source) {
-  constexpr size_t kTellingBytes = 256;
-  ASSIGN_OR_RETURN(std::string_view start, source->Peek(kTellingBytes));
+  constexpr size_t kEncodingBytes = 256;
+  ASSIGN_OR_RETURN(std::string_view start, source->Peek(kEncodingBytes));
   const std::string_view encoding = WideEncodingOf(start);
   if (!encoding.empty()) {
     ASSIGN_OR_RETURN(auto stream, MakeUtf8Stream(std::move(source), encoding));
@@ -52,7 +52,7 @@ absl::StatusOr<Line> LineReader::Next() {
 }
 
 absl::StatusOr<Line> LineReader::Extend() {
-  for (size_t searched = unskipped_; searched <= kLongestLine;) {
+  for (size_t searched = unskipped_; searched <= kMaxLineBytes;) {
     // A CR needs the byte after it.
     ASSIGN_OR_RETURN(const std::string_view ahead, source_->Peek(searched + 2));
     const bool is_all = ahead.size() < searched + 2;
@@ -64,13 +64,10 @@ absl::StatusOr<Line> LineReader::Extend() {
     return ahead.substr(0, searched);
   }
   return InvalidArgument("the line at byte {} is longer than {}", source_->position(),
-                         HumanBytes(kLongestLine));
+                         HumanBytes(kMaxLineBytes));
 }
 
 absl::Status LineReader::Restrict(int64_t begin, int64_t end) {
-  if (begin < 0 || begin > end || end > extent()) {
-    return InvalidArgument("bytes {} to {} lie outside the file", begin, end);
-  }
   if (!floor_) floor_ = position();
   unskipped_ = 0;
   source_->Seek(std::max(*floor_, begin - 1));
@@ -80,18 +77,14 @@ absl::Status LineReader::Restrict(int64_t begin, int64_t end) {
   return begin > *floor_ ? Extend().status() : absl::OkStatus();
 }
 
-absl::Status LineReader::OnThisLine(const absl::Status& status) const {
+absl::Status LineReader::AtLine(const absl::Status& status, std::string_view column) const {
   if (status.ok()) return status;
-  const std::string message = MessageOf(status);
-  return InvalidArgument("line {}{} {}", LineNumber(), message.starts_with("column") ? "," : ":",
-                         message);
+  return At(fmt::format("line {}{}{}", LineNumber(), column.empty() ? "" : ", ", column), status);
 }
 
 int64_t LineReader::LineNumber() const {
   if (!floor_) return lines_skipped_ + 1;
-  absl::StatusOr<File> copy = source_->file().Duplicate();
-  if (!copy.ok()) return 0;
-  LineReader again(std::make_unique<ByteSource>(*std::move(copy)));
+  LineReader again(std::make_unique<ByteSource>(source_->file()));
   int64_t number = 0;
   while (again.position() <= source_->position() && again.Next().value_or(std::nullopt)) ++number;
   return number;

@@ -13,7 +13,7 @@ using Line = std::optional<std::string_view>;
 
 // The lines of a text file, or of a range of its bytes. A line belongs to the range in which it
 // starts, and ends in LF, CRLF or CR. UTF-16 and UTF-32 become UTF-8, and a byte-order mark is
-// passed over.
+// skipped.
 class LineReader {
  public:
   static absl::StatusOr<LineReader> Open(std::unique_ptr<ByteSource> source);
@@ -30,8 +30,9 @@ class LineReader {
   // The size of a seekable file, and otherwise 0.
   int64_t extent() const { return source_->seekable() ? source_->size() : 0; }
   int64_t estimated_size() const { return source_->estimated_size(); }
-  // Limits reading to the lines that start in [begin, end), but for those that were read before the
-  // first call.
+  // Limits reading to the lines that start in [begin, end), which lies within the extent. Lines
+  // that
+  // were read before the first call stay out of every range.
   absl::Status Restrict(int64_t begin, int64_t end);
 
   // Where the next line starts.
@@ -39,8 +40,8 @@ class LineReader {
   // Of the line last returned, counting from 1. Within a range this rereads the file up to that
   // line, so it is for error messages.
   int64_t LineNumber() const;
-  // Puts "line 3: " or "line 3, " before an error about that line or its "column ...".
-  absl::Status OnThisLine(const absl::Status& status) const;
+  // Puts "line 3: " before an error about that line, or "line 3, column 2: " given "column 2".
+  absl::Status AtLine(const absl::Status& status, std::string_view column = {}) const;
   int64_t bytes_read() const { return source_->stored_position() - begin_; }
 
  private:

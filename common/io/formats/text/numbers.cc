@@ -1,5 +1,3 @@
-#include "common/io/formats/text/numbers.h"
-
 #include <algorithm>
 #include <array>
 #include <string>
@@ -8,7 +6,8 @@
 #include <fast_float/fast_float.h>
 
 #include "common/base/words.h"
-#include "common/io/compression/encodings.h"
+#include "common/io/compression/decoders.h"
+#include "common/io/formats/text/fields.h"
 
 namespace lowrank {
 namespace {
@@ -101,7 +100,7 @@ std::optional<double> ParseNumber(std::string_view text) {
   return error == std::errc() && stop == end ? std::optional(value) : std::nullopt;
 }
 
-std::optional<double> ParseSpelled(std::string_view field, char decimal) {
+std::optional<double> ParseFormattedNumber(std::string_view field, char decimal) {
   if (decimal == '.' || field.find('.') == std::string_view::npos) {
     if (const std::optional<double> value = ParseNumber(field)) return value;
   }
@@ -136,7 +135,8 @@ bool IsMissing(std::string_view field) {
 
 Cell KindOfCell(std::string_view field) {
   if (IsMissing(field)) return Cell::kMissing;
-  return ParseSpelled(field, '.') || ParseSpelled(field, ',') ? Cell::kNumber : Cell::kText;
+  return ParseFormattedNumber(field, '.') || ParseFormattedNumber(field, ',') ? Cell::kNumber
+                                                                              : Cell::kText;
 }
 
 }  // namespace lowrank

@@ -1,12 +1,10 @@
-#include "common/io/formats/text/plain_row.h"
-
 #include <algorithm>
 #include <cmath>
 
 #include <fast_float/fast_float.h>
 
-#include "common/base/words.h"
 #include "common/core/data/batch.h"
+#include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/plain_number.h"
 
 namespace lowrank {

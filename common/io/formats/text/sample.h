@@ -1,3 +1,4 @@
+// The first lines of delimited text, and the dialect that they show.
 #pragma once
 
 #include <cstdint>
@@ -5,13 +6,13 @@
 #include <vector>
 
 #include "common/io/formats/text/fields.h"
-#include "common/io/formats/text/numbers.h"
+#include "lowrank/v1/input.pb.h"
 
 namespace lowrank {
 
 // The first lines of a file, from which its form is settled.
 struct TextSample {
-  // Passes over `skipped` lines first.
+  // Skips `skipped` lines first.
   static absl::StatusOr<TextSample> Read(const InputFile& input, int64_t skipped);
 
   int64_t first_line = 1;
@@ -37,5 +38,12 @@ struct Record {
 
 // Without blank lines, and without a last record that the sample cuts short.
 std::vector<Record> RecordsOf(const TextSample& sample, const Dialect& dialect);
+
+// All but the decimal mark. The delimiter is the options', that of a `sep=` line, or else the one
+// that makes most lines alike and most fields numbers. A `sep=` line is taken off the sample.
+Dialect ChooseDialect(TextSample& sample, const v1::InputOptions& options);
+
+// That most of the records with a number in them have, or else the first record's.
+int64_t TypicalWidth(const std::vector<Record>& records);
 
 }  // namespace lowrank

@@ -57,17 +57,17 @@ TEST(DataDirectoryTest, ReachesNothingOutsideWhileADirectoryAndALinkSwapPlaces) 
       });
   for (int opened = 0; opened < 300;) {
     if (const auto out = data.Create("a/new"); out.ok())
-      EXPECT_OK((*out)->Commit(AtomicFile::Durability::kCached));
+      EXPECT_OK((*out)->Commit(Durability::kCached));
     const absl::StatusOr<InputFile> input = data.Open("a/file");
     if (!input.ok()) continue;
-    ASSERT_EQ(input->file.Size(), 2);
+    ASSERT_EQ(input->file->size(), 2);
     ++opened;
   }
   EXPECT_EQ(dir.CountEntries("outside"), 1);
 }
 
 uint64_t FingerprintOf(const std::string& path) {
-  return Must(Fingerprint(Must(File::OpenForReading(path))));
+  return Must(Fingerprint(*Must(InputFile::Open(path)).file));
 }
 
 TEST(FingerprintTest, SeesBothEndsOfALargeFile) {

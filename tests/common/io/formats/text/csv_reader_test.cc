@@ -48,8 +48,8 @@ TEST(CsvReaderTest, AnAxisAboveSpectraIsNoRow) {
   ExpectRows("sample,400.0,403.3,406.7,410.0\ns1,11,25,31,22\ns2,14,21,39,28\ns3,19,27,33,21\n",
              rows, "exclude: '1'");
   ExpectRows(",7.5,3.3\n0,11,25\n1,14,21\n2,19,27\n", rows.leftCols(2));
-  EXPECT_THAT(ReadAll("200,500,1000,5000\n" + body), FailsWith("give --header"));
-  EXPECT_THAT(ReadAll(",7.5,3.3\nx,11,25\ny,14,21\n"), FailsWith("give --header"));
+  EXPECT_THAT(ReadAll("200,500,1000,5000\n" + body), FailsWith("give `header`"));
+  EXPECT_THAT(ReadAll(",7.5,3.3\nx,11,25\ny,14,21\n"), FailsWith("give `header`"));
 }
 
 TEST(CsvReaderTest, AFirstRowOfTextIsNotTakenForUnits) {
@@ -69,7 +69,7 @@ TEST(CsvReaderTest, ARepeatedNameMakesNoRowALevel) {
 TEST(CsvReaderTest, ASpreadsheetsErrorsAreNoComments) {
   for (const std::string mark : {"#SPILL!", "#NAME?", "#DIV/0!", "#NV", "#WERT!"}) {
     const std::string text = "a;b\n1;2\n" + mark + ";9\n5;6\n";
-    EXPECT_THAT(ReadAll(text), FailsWith("--missing")) << mark;
+    EXPECT_THAT(ReadAll(text), FailsWith("`missing`")) << mark;
     ExpectRows(text, Rows({{1, 2}, {5, 6}}), "missing: MISSING_DROP");
   }
   EXPECT_THAT(ReadAll("a,b\n1,2\n#####,9\n5,6\n"), FailsWith("line 3, column 1"));
@@ -83,7 +83,7 @@ TEST(CsvReaderTest, TablesAsDatabasesPrintThem) {
         "```csv\na,b\n1,2\n4,1\n```\n", "1\0012\n4\0011\n"}) {
     ExpectRows(text, Rows({{1, 2}, {4, 1}}));
   }
-  EXPECT_THAT(ReadAll("1.5:2.5\n4.1:1\n5:5\n"), FailsWith("--delimiter"));
+  EXPECT_THAT(ReadAll("1.5:2.5\n4.1:1\n5:5\n"), FailsWith("`delimiter`"));
 }
 
 TEST(CsvReaderTest, AnEscapedQuoteMayShowLate) {
@@ -107,19 +107,19 @@ TEST(CsvReaderTest, EverySpellingOfAMissingValueIsOne) {
   for (const std::string mark : {"", "NA", "N/A", "nan", "NaN", "null", "NULL", "None", "?", "#N/A",
                                  "\\N", "<NA>", "\"\""}) {
     const std::string text = "a,b\n1,2\n3," + mark + "\n5,6\n";
-    EXPECT_THAT(ReadAll(text), FailsWith("--missing")) << mark;
+    EXPECT_THAT(ReadAll(text), FailsWith("`missing`")) << mark;
     ExpectRows(text, Rows({{1, 2}, {5, 6}}), "missing: MISSING_DROP");
   }
 }
 
 TEST(CsvReaderTest, AnAmbiguityNamesTheOptionThatSettlesIt) {
   const std::string marks = "a;b\n1,234;5,678\n2,345;6,789\n";
-  EXPECT_THAT(ReadAll("a\tb\n1,234\t5,678\n"), FailsWith("--decimal"));
+  EXPECT_THAT(ReadAll("a\tb\n1,234\t5,678\n"), FailsWith("`decimal"));
   ExpectRows(marks, Rows({{1234, 5678}, {2345, 6789}}), "decimal: DECIMAL_POINT");
   ExpectRows(marks, Rows({{1.234, 5.678}, {2.345, 6.789}}), "decimal: DECIMAL_COMMA");
-  EXPECT_THAT(ReadAll("x\n1,5\n2,25\n"), FailsWith("--decimal"));
+  EXPECT_THAT(ReadAll("x\n1,5\n2,25\n"), FailsWith("`decimal"));
   ExpectRows("x\n1,5\n2,25\n", Rows({{1.5}, {2.25}}), "decimal: DECIMAL_COMMA");
-  EXPECT_THAT(ReadAll("1,oops\n3,4\n"), FailsWith("give --header"));
+  EXPECT_THAT(ReadAll("1,oops\n3,4\n"), FailsWith("give `header`"));
   ExpectRows("7,9\n3,4\n", Rows({{3, 4}}), "header: true");
 }
 
@@ -136,7 +136,7 @@ TEST(CsvReaderTest, ADecimalMarkThatShowsLateHoldsForTheWholeFile) {
 
 TEST(CsvReaderTest, ColumnsAreChosenByNamePositionOrRange) {
   const std::string text = "id,a,b,c,when\nx,1,2,3,2024-01-31\ny,4,5,6,2024-02-01\n";
-  EXPECT_THAT(ReadAll(text), FailsWith("--exclude id,when"));
+  EXPECT_THAT(ReadAll(text), FailsWith("`exclude=id,when`"));
   ExpectRows(text, Rows({{1, 2, 3}, {4, 5, 6}}), "exclude: 'id,last'");
   ExpectRows(text, Rows({{1, 2, 3}, {4, 5, 6}}), "columns: '2-4'");
   ExpectRows(text, Rows({{3, 1}, {6, 4}}), "columns: ['c', 'a']");

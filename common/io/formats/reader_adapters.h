@@ -1,0 +1,41 @@
+// Readers that change another reader's batches.
+#pragma once
+
+#include <memory>
+
+#include "common/io/formats/row_reader.h"
+
+namespace lowrank {
+
+// Passes every call but Next on to its source.
+class ForwardingReader : public RowReader {
+ public:
+  explicit ForwardingReader(std::unique_ptr<RowReader> source)
+      : RowReader(source->shape()), source_(std::move(source)) {}
+
+  absl::Status Seek(int64_t begin, int64_t end) override { return source_->Restrict(begin, end); }
+  std::span<const std::string> kept() const override { return source_->kept(); }
+  ReadStats TakeReadStats() override { return source_->TakeReadStats(); }
+  int64_t bytes_read() const override { return source_->bytes_read(); }
+
+ protected:
+  const std::unique_ptr<RowReader> source_;
+};
+
+// Takes the request's features, weights and kept columns from a reader that gives every column.
+OpenedReader SelectFrom(std::unique_ptr<RowReader> source, const ReadRequest& request);
+
+// Adds a label to each row, from the one column that `source` keeps.
+std::unique_ptr<RowReader> LabelFromColumn(std::unique_ptr<RowReader> source);
+
+// The same from the request's file of labels, beside which `input` is then read whole. Without that
+// file the reader has only its shape.
+OpenedReader LabelFromFile(std::unique_ptr<RowReader> source, const InputFile& input,
+                           const ReadRequest& request);
+
+// Checks values and weights, counts missing values, and drops the rows that `missing=drop` or a
+// weight of 0 calls for. The rest are numbered without gaps.
+std::unique_ptr<RowReader> FilterRows(std::unique_ptr<RowReader> source,
+                                      const v1::InputOptions& options);
+
+}  // namespace lowrank

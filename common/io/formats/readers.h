@@ -1,0 +1,87 @@
+// The reader of each format. OpenRows, in row_reader.h, chooses among them.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/io/compression/byte_source.h"
+#include "common/io/compression/zip_archive.h"
+#include "common/io/formats/array/array_header.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/formats/row_reader.h"
+#include "lowrank/v1/input.pb.h"
+
+namespace lowrank {
+
+// The options' format, or else the one that the first bytes and the name suggest. It explains
+// formats that we do not read, which would otherwise fail as garbled text.
+absl::StatusOr<v1::Format> ChooseFormat(const InputFile& input, ByteSource& source,
+                                        const v1::InputOptions& options);
+
+// The body of a .npy, IDX or raw file, with `source` at the first value. A Fortran-ordered array in
+// a compressed file or a pipe is copied to a temporary file when its first rows are asked for,
+// since each row is spread over all of it.
+OpenedReader OpenArray(std::unique_ptr<ByteSource> source, const ArrayLayout& layout,
+                       std::vector<std::string> notes = {});
+
+// A matrix from scipy.sparse.save_npz, of which CSR streams and CSC and COO are held in memory; or
+// an array from numpy.savez: the one named, or else the only table.
+OpenedReader OpenNpz(std::unique_ptr<ByteSource> source, int64_t max_unpacked_bytes,
+                     const std::string& array);
+
+// .fvecs, .bvecs and .ivecs: each row is its width, as an int32, and then its values.
+OpenedReader OpenVecs(std::unique_ptr<ByteSource> source, DType dtype);
+
+inline constexpr std::string_view kRecordIoMagic = "\x0a\x23\xd7\xce";
+
+// SageMaker's RecordIO-protobuf, dense or sparse as its first record is.
+OpenedReader OpenRecordIo(std::unique_ptr<ByteSource> source, const ReadRequest& request);
+
+// Delimited text: CSV, TSV and their like.
+OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request);
+
+// JSON Lines. Each line is an array of numbers, or an object whose fields are the columns.
+OpenedReader OpenJsonLines(const InputFile& input, const ReadRequest& request);
+
+// Parquet or Arrow IPC. `source` reads `input`, and is first copied to $TMPDIR unless it is
+// seekable.
+OpenedReader OpenColumnar(const InputFile& input, ByteSource& source, v1::Format format,
+                          const ReadRequest& request);
+
+bool LooksLikeLibsvm(std::string_view start);
+
+// `source` reads `input`.
+OpenedReader OpenLibsvm(const InputFile& input, std::unique_ptr<ByteSource> source,
+                        LibsvmOptions options);
+
+// Coordinate or array; real, integer or pattern; general, symmetric or skew-symmetric.
+OpenedReader OpenMatrixMarket(std::unique_ptr<ByteSource> source);
+
+// A matrix from scipy.sparse.save_npz.
+OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes);
+
+// For a file in which the start of a record cannot be recognised, the layout lists some starts.
+// Given offsets in increasing order, this keeps about a thousand that are evenly spread.
+void AddRecordStart(int64_t offset, int64_t file_bytes, v1::FileLayout& layout);
+// The first listed start that is not before `offset`, or else the end of the file. Ranges that tile
+// a file still do so when both their ends are moved in this way.
+int64_t NextRecordStart(const FileShape& shape, int64_t offset);
+
+struct Triplet {
+  int64_t row;
+  int64_t column;
+  double value;
+};
+
+// For files whose entries come in any order, and so must be held in memory. `load` runs when the
+// first rows are asked for. Entries in the same place are added. The shape has its rows, and a type
+// of float32 or float64.
+std::unique_ptr<RowReader> MakeTripletReader(
+    FileShape shape, int64_t stored_bytes,
+    std::function<absl::StatusOr<std::vector<Triplet>>()> load);
+
+}  // namespace lowrank
