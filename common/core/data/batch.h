@@ -120,7 +120,7 @@ struct BadValue {
 // The first that is not finite or exceeds kLargestValue.
 std::optional<BadValue> FindBadValue(const BatchView& batch, MissingPolicy missing);
 // Names that value, counting from 1.
-absl::Status CheckValues(const BatchView& batch, MissingPolicy gaps = MissingPolicy::kRefused);
+absl::Status CheckValues(const BatchView& batch, MissingPolicy missing = MissingPolicy::kRefused);
 
 int64_t CountMissing(const BatchView& batch);
 

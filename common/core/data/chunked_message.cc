@@ -91,6 +91,7 @@ struct Reader {
         if (unread.empty()) return DataLoss("it is truncated after {} bytes", checksum.length());
       }
       const std::string_view part = unread.substr(0, count - bytes.size());
+      // `count` is not trusted, so the capacity is at most 16 times what has arrived.
       if (const size_t size = bytes.size() + part.size(); size > bytes.capacity())
         ReserveBytes(bytes, std::min(count, 16 * size));
       bytes += part;

@@ -38,8 +38,8 @@ absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source,
                                            google::protobuf::Message& message);
 
 // For a chunked message that is in memory, and outlives the source.
-inline ChunkSource OneChunk(std::string_view parcel) {
-  return [parcel]() mutable { return std::exchange(parcel, {}); };
+inline ChunkSource OneChunk(std::string_view bytes) {
+  return [bytes]() mutable { return std::exchange(bytes, {}); };
 }
 
 }  // namespace lowrank

@@ -10,15 +10,15 @@
 
 namespace lowrank {
 
-// Numbers the columns that occur from 0, so that memory can follow them and not the declared width.
+// Gives each column that occurs a slot, from 0, so that memory need not grow with the width.
 class ColumnIndex {
  public:
   static constexpr int64_t kAbsent = -1;
 
   // All columns are below `width`.
   explicit ColumnIndex(int64_t width, std::span<const int64_t> columns = {}) {
-    constexpr int64_t kWidestTable = int64_t{1} << 22;
-    if (width <= kWidestTable) table_.assign(width, kAbsent);
+    constexpr int64_t kMaxTableWidth = int64_t{1} << 22;  // 16 MiB. Wider rows use a hash map.
+    if (width <= kMaxTableWidth) table_.assign(width, kAbsent);
     for (const int64_t column : columns) Add(column);
   }
 

@@ -12,7 +12,7 @@
 
 namespace lowrank {
 
-// "NA" is not, since it is also a name.
+// Empty or NaN. "NA" is not missing, since it can be a class's name.
 inline bool IsMissingLabel(std::string_view label) {
   label = Trimmed(label);
   return label.empty() || label == "nan" || label == "NaN" || label == "-nan";
@@ -28,7 +28,7 @@ inline std::optional<double> NumberOfLabel(std::string_view label) {
              : std::nullopt;
 }
 
-// Formats spell whole numbers, truths and dates in their own ways, and each of those is one class.
+// The canonical spelling of a label, since formats write integers, booleans and dates differently.
 // "01" and "1.10" may be codes, and stay as they are.
 inline std::string ClassNameOf(std::string_view label) {
   label = Trimmed(label);

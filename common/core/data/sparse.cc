@@ -29,11 +29,14 @@ void SparseBuilder::Clear() {
 
 std::optional<int64_t> SparseBuilder::EndRow() {
   const auto begin = entries_.begin() + (row_ends_.empty() ? 0 : row_ends_.back());
-  const auto out_of_order = [](const Entry& a, const Entry& b) { return a.column >= b.column; };
+  const auto out_of_order = [](const SparseEntry& a, const SparseEntry& b) {
+    return a.column >= b.column;
+  };
   std::optional<int64_t> repeated;
   if (std::adjacent_find(begin, entries_.end(), out_of_order) != entries_.end()) {
-    std::stable_sort(begin, entries_.end(),
-                     [](const Entry& a, const Entry& b) { return a.column < b.column; });
+    std::stable_sort(begin, entries_.end(), [](const SparseEntry& a, const SparseEntry& b) {
+      return a.column < b.column;
+    });
     auto kept = begin;
     for (auto next = begin + 1; next != entries_.end(); ++next) {
       if (next->column == kept->column) {
@@ -53,8 +56,8 @@ void SparseBuilder::CopyTo(Batch& batch, DType dtype, int64_t cols, int64_t firs
   batch.ResetSparse(dtype, rows(), cols, size(), first_row);
   std::copy(row_ends_.begin(), row_ends_.end(), batch.row_starts() + 1);
   std::transform(entries_.begin(), entries_.end(), batch.columns(),
-                 [](const Entry& e) { return e.column; });
-  const auto value = [](const Entry& entry) { return entry.value; };
+                 [](const SparseEntry& e) { return e.column; });
+  const auto value = [](const SparseEntry& entry) { return entry.value; };
   if (dtype == DType::kFloat32) {
     std::transform(entries_.begin(), entries_.end(), batch.values<float>(), value);
   } else {

@@ -9,6 +9,11 @@
 
 namespace lowrank {
 
+struct SparseEntry {
+  int64_t column;
+  double value;
+};
+
 // Collects sparse rows whose lengths are not known beforehand.
 class SparseBuilder {
  public:
@@ -23,11 +28,7 @@ class SparseBuilder {
   void CopyTo(Batch& batch, DType dtype, int64_t cols, int64_t first_row) const;
 
  private:
-  struct Entry {
-    int64_t column;
-    double value;
-  };
-  std::vector<Entry> entries_;
+  std::vector<SparseEntry> entries_;
   std::vector<int64_t> row_ends_;
 };
 

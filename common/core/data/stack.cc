@@ -1,7 +1,6 @@
 #include "common/core/data/stack.h"
 
 #include <algorithm>
-#include <cmath>
 #include <limits>
 #include <vector>
 
@@ -72,9 +71,9 @@ Batch Stack(std::span<const BatchView> parts, int64_t cols, bool sparse) {
   return stack;
 }
 
-Batch Pick(const BatchView& rows, std::span<const int64_t> places) {
+Batch Pick(const BatchView& rows, std::span<const int64_t> indices) {
   std::vector<BatchView> parts;
-  for (const int64_t place : places) parts.push_back(rows.Slice(place, 1));
+  for (const int64_t index : indices) parts.push_back(rows.Slice(index, 1));
   return Stack(parts, rows.cols, rows.sparse());
 }
 

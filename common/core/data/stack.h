@@ -14,8 +14,8 @@ Batch CopyOf(const BatchView& rows);
 // results store no zeros.
 Batch Stack(std::span<const BatchView> parts, int64_t cols, bool sparse);
 
-// Those of the rows, in that order: float64, in the same layout.
-Batch Pick(const BatchView& rows, std::span<const int64_t> places);
+// The rows at `indices`, in that order: float64, in the same layout.
+Batch Pick(const BatchView& rows, std::span<const int64_t> indices);
 
 // Float64 rows in the narrowest of uint8, float32 and float64 that holds every value exactly.
 Batch Narrowed(const BatchView& rows);

@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
+#include "common/core/data/sparse.h"
 #include "common/core/data/stack.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "lowrank/v1/kernel.pb.h"
 
 namespace lowrank {
 
@@ -43,7 +43,7 @@ absl::Status FeatureScaling::Apply(const BatchView& in, ScaledRows& out) const {
   out.bias.setConstant(in.rows, half_offset_square_);
   sparse_ ? ApplySparse(in, out) : ApplyDense(in, out);
   for (int64_t i = 0; i < in.rows; ++i) {
-    constexpr double kMaxSquare = 1e300;
+    constexpr double kMaxSquare = 1e300;  // Leaves room to add two, for a distance.
     if (out.squares[i] <= kMaxSquare) continue;
     return InvalidArgument("row {} overflows when it is standardised; check its values",
                            in.first_row + i + 1);
@@ -103,8 +103,8 @@ void FeatureScaling::Invert(MatrixRef rows) const {
 }
 
 int64_t FeatureScaling::BlockRows() const {
-  constexpr int64_t kBlockValues = 40'000;
-  constexpr int64_t kTileRows = 12;
+  constexpr int64_t kBlockValues = 40'000;  // 320 kB
+  constexpr int64_t kTileRows = 12;         // Blocks are whole register tiles.
   return sparse_ ? 4 * kTileRows
                  : std::clamp<int64_t>(kBlockValues / width_ / kTileRows, 2, 8) * kTileRows;
 }

@@ -4,18 +4,14 @@
 
 #include "common/core/data/batch.h"
 #include "common/core/data/column_index.h"
-#include "common/core/data/sparse.h"
 #include "common/core/linalg/matrix.h"
+#include "lowrank/v1/kernel.pb.h"
 
 namespace lowrank {
 
-namespace v1 {
-class Frame;
-}
-
-// Rows z in a frame, held as u = z + offset so that sparse ones stay sparse. Storage is reused.
+// Scaled rows z, held as u = z + offset so that sparse ones stay sparse. Storage is reused.
 struct ScaledRows {
-  Batch u;         // Float64, in the frame's layout.
+  Batch u;         // Float64, and sparse if the scaling is.
   Vector squares;  // ‖u‖²
   Vector bias;     // z·z' = u·u' + bias + bias'
 };
@@ -36,7 +32,7 @@ class FeatureScaling {
   // Turns dense rows u back into x.
   void Invert(MatrixRef rows) const;
 
-  // Rows to frame at a time, so that they stay in cache.
+  // How many rows to scale at a time, so that they stay in cache.
   int64_t BlockRows() const;
 
  private:
@@ -48,7 +44,7 @@ class FeatureScaling {
 
   int64_t width_;
   bool sparse_;
-  // The vectors have a value for each of these columns in a sparse frame, and else for all.
+  // If the scaling is sparse, the vectors cover only these columns. Otherwise they cover all.
   ColumnIndex index_;
   Vector shift_;
   Vector inverse_scale_;

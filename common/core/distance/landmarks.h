@@ -1,10 +1,13 @@
-// Comparing a block of rows with a fixed set of others.
+// Distances and dot products between a block of rows and a fixed set: landmarks or centroids.
 #pragma once
 
+#include <cmath>
 #include <memory>
+#include <vector>
 
 #include "common/core/distance/feature_scaling.h"
 #include "common/core/distance/tall_matrix.h"
+#include "common/core/simd/simd_kernels.h"
 
 namespace lowrank {
 
@@ -20,33 +23,44 @@ class Landmarks {
   virtual void Compare(const ScaledRows& rows, TallMatrix& out) const = 0;
 };
 
-// For dense rows, on the tall products.
-std::unique_ptr<Landmarks> MakeDenseLandmarks(Measure measure, ScaledRows landmarks,
-                                              const SimdKernels& simd);
+// Dense rows use the tall products. For sparse rows, a pair costs only the columns that both have.
+std::unique_ptr<Landmarks> MakeLandmarks(Measure measure, ScaledRows landmarks,
+                                         const SimdKernels& simd);
 
-// For sparse rows. A pair costs only the columns that both have.
-std::unique_ptr<Landmarks> MakeSparseLandmarks(Measure measure, ScaledRows landmarks);
-
-inline std::unique_ptr<Landmarks> MakeLandmarks(Measure measure, ScaledRows landmarks,
-                                                const SimdKernels& simd) {
-  return landmarks.u.view().sparse() ? MakeSparseLandmarks(measure, std::move(landmarks))
-                                     : MakeDenseLandmarks(measure, std::move(landmarks), simd);
-}
-
-// Distances come from the rows' own sizes, less what they share. That cancels digits for rows that
-// are far closer to each other than to the origin, so those pairs get direct(row, landmark).
-template <typename Direct>
-void RepairNearPairs(const Vector& row_sizes, const Vector& landmark_sizes, TallMatrix& distances,
-                     Direct direct) {
-  constexpr double kMinShare = 1.0 / 256;
-  for (int64_t i = 0; i < row_sizes.size(); ++i) {
-    auto row = distances.matrix().row(i);
-    const double own = kMinShare * row_sizes[i];
-    if ((row - kMinShare * landmark_sizes).minCoeff() >= own) continue;
-    for (int64_t j = 0; j < row.size(); ++j) {
-      if (row[j] - kMinShare * landmark_sizes[j] < own) row[j] = direct(i, j);
-    }
+// The distance between two single sparse rows of float64, summed term by term.
+template <Measure kMeasure>
+double SparseDistance(const BatchView& a, const BatchView& b) {
+  double sum = 0;
+  for (int64_t i = 0, j = 0; i < a.size() || j < b.size();) {
+    const int64_t in_a = i < a.size() ? a.columns[i] : INT64_MAX;
+    const int64_t in_b = j < b.size() ? b.columns[j] : INT64_MAX;
+    const double difference =
+        (in_a <= in_b ? a.values<double>()[i++] : 0) - (in_b <= in_a ? b.values<double>()[j++] : 0);
+    sum += kMeasure == Measure::kSquaredDistance ? difference * difference : std::abs(difference);
   }
+  return sum;
 }
+
+// Finds each row's nearest centroid, from direct differences, which cancel no digits. Immutable.
+class Centroids {
+ public:
+  Centroids(Matrix points, const SimdKernels& simd);
+
+  const Matrix& points() const { return points_; }
+
+  struct Nearest {
+    int64_t index;  // The first among ties.
+    double squared_distance;
+  };
+  std::vector<Nearest> NearestTo(const ConstMatrixRef& rows) const;
+
+  // A row for each of `rows`, and a column for each centroid.
+  void SquaredDistances(const ConstMatrixRef& rows, TallMatrix& out) const;
+
+ private:
+  const TallKernels<double>* kernels_;
+  Matrix points_;
+  TallMatrix columns_;
+};
 
 }  // namespace lowrank

@@ -1,15 +1,17 @@
 #pragma once
 
+#include <algorithm>
 #include <span>
+#include <vector>
 
 #include "common/base/aligned_bytes.h"
 #include "common/core/data/batch.h"
 #include "common/core/linalg/matrix.h"
-#include "common/core/simd/simd_kernels.h"
+#include "common/core/simd/tall.h"
 
 namespace lowrank {
 
-// A matrix in the padded layout of simd/tall.h, with its storage.
+// Matrices in the padded layout of simd/tall.h, and products with them.
 class TallMatrix {
  public:
   TallMatrix() = default;
@@ -43,8 +45,23 @@ inline Strided<double> StridedOf(const BatchView& rows) {
   return {rows.values<double>(), rows.rows, rows.cols, rows.cols};
 }
 
-inline ConstMatrixMap MatrixOf(const BatchView& rows) {
-  return {rows.values<double>(), rows.rows, rows.cols};
+// out = rows · tall, for sparse rows and a tall matrix of `width` columns in rows of `padded`.
+// `out` is not padded.
+inline void MultiplySparseRows(const TallKernels<double>& kernels, const BatchView& rows,
+                               const double* tall, int64_t width, int64_t padded, double* out) {
+  constexpr int64_t kBlockRows = 64;
+  std::vector<double> values;
+  AlignedVector<double> products;
+  for (int64_t first = 0; first < rows.rows; first += kBlockRows) {
+    const BatchView block = rows.Slice(first, kBlockRows);
+    values.resize(block.size());
+    ConvertValues(block, values.data());
+    products.assign(block.rows * padded, 0);
+    kernels.add_sparse({block.row_starts, block.columns, values.data(), block.rows}, tall, padded,
+                       products.data());
+    for (int64_t i = 0; i < block.rows; ++i)
+      std::copy_n(&products[i * padded], width, out + (first + i) * width);
+  }
 }
 
 }  // namespace lowrank

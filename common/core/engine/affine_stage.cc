@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "common/base/lazy.h"
-#include "common/core/engine/sparse_product.h"
+#include "common/core/distance/tall_matrix.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
 
@@ -26,19 +26,18 @@ class AffineStage final : public Stage {
 
   int64_t lazy_bytes() const override { return input_width() * stride() * SizeOf(DType::kFloat64); }
 
-  // The mean comes off before the product. Folding it into an offset would cancel digits.
+  // The mean is subtracted before the product. Folding it into an offset would cancel digits.
   absl::Status Apply(const BatchView& in, Batch& out) const override {
     if (in.sparse()) return ApplyToSparse(in, out);
-    // So few rows stay in L2 beside the weights.
+    // This many rows stay in the L2 cache beside the weights.
     constexpr int64_t kRows = 24;
 
     const double* weights = tall_form().weights.data();
-    const int64_t d = input_width(), padded = PaddedWidth(d), most = std::min(kRows, in.rows);
-    const AlignedBytes scratch(most * (padded + stride()) * sizeof(double));
+    const int64_t d = input_width(), padded = PaddedWidth(d), block_rows = std::min(kRows, in.rows);
+    const AlignedBytes scratch(block_rows * (padded + stride()) * sizeof(double));
     auto* centred = reinterpret_cast<double*>(scratch.data());
-    double* sums = centred + most * padded;
-    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
-    MatrixMap scores(out.values<double>(), in.rows, output_width());
+    double* sums = centred + block_rows * padded;
+    MatrixMap scores = ResetOutput(in, output_width(), out);
     for (int64_t first = 0; first < in.rows; first += kRows) {
       const int64_t rows = std::min(kRows, in.rows - first);
       for (int64_t i = 0; i < rows; ++i) {
@@ -55,11 +54,9 @@ class AffineStage final : public Stage {
 
   absl::Status Invert(const BatchView& in, Batch& out) const override {
     if (one_way_) return NoInverseError("lda");
-    Matrix scores(in.rows, in.cols);
-    ConvertValues(in, scores.data());
+    Matrix scores = DenseCopy(in);
     scores.array().rowwise() *= inverse_gain_.array();
-    out.Reset(DType::kFloat64, in.rows, input_width(), in.first_row);
-    MatrixMap rows(out.values<double>(), in.rows, input_width());
+    MatrixMap rows = ResetOutput(in, input_width(), out);
     Multiply(scores, components_, rows);
     for (auto row : rows.rowwise()) row = row.cwiseProduct(scale_) + mean_;
     return absl::OkStatus();

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "common/core/engine/stage.h"
 #include "common/core/linalg/matrix.h"
 #include "lowrank/v1/model.pb.h"
@@ -22,7 +20,7 @@ v1::Stage EncodeAffine(const Vector& mean, const Vector& scale, const Matrix& co
 // With a mean of 0 and a scale of 1.
 v1::Stage EncodeLinear(const Matrix& components, const Vector& gain);
 
-// The stage in which every linear method ends. The proto states the map.
+// The last stage of every linear method. stage.proto gives the formula.
 MadeStage MakeAffineStage(const v1::Stage& encoded, const ExecutionContext& context);
 
 }  // namespace lowrank

@@ -11,7 +11,7 @@ absl::StatusOr<BatchView> Run(Iterator begin, const Iterator& end, decltype(&Sta
                               BatchView rows, Batch& storage) {
   if (begin == end) return rows;
   RETURN_IF_ERROR(CheckValues(rows));
-  // The stages write to two batches by turns, so that the last finds `storage` free.
+  // The stages write to two batches alternately, so that the last one writes to `storage`.
   for (Batch other; begin != end; ++begin) {
     Batch& out = (end - begin) % 2 == 1 ? storage : other;
     RETURN_IF_ERROR(((**begin).*step)(rows, out));

@@ -22,10 +22,10 @@ struct JobShape {
   bool is_pipe = false;         // Then there can be only one round.
   // Whether any file has rows. An update may have none, and only a round may show that.
   bool has_files = true;
-  int64_t workers = 1;  // That hold any file.
+  int64_t workers = 1;  // The number of workers that hold a file.
 
   int64_t server_memory_bytes = 0;
-  int64_t worker_memory_bytes = 0;  // Of the worker that has least.
+  int64_t worker_memory_bytes = 0;  // The minimum over the workers.
 };
 
 // All that a method sees of the workers, their files and the network.
@@ -39,7 +39,7 @@ class Cluster {
   virtual const ExecutionContext& context() const = 0;
 
   // One round: sends every row through `pass` exactly once, and returns the sum of the summaries.
-  // Blocks until then, or until the job fails or is cancelled. A fetch may pass over other rows.
+  // Blocks until then, or until the job fails or is cancelled. A fetch may skip other rows.
   virtual absl::StatusOr<std::unique_ptr<Summary>> RunRound(v1::Pass pass) = 0;
 
   // Adds a warning to the job's result.
@@ -60,7 +60,7 @@ class Cluster {
   }
 };
 
-// A base for clusters that show another's rows in some other way.
+// A base for clusters that transform the rows of another.
 class ForwardingCluster : public Cluster {
  public:
   explicit ForwardingCluster(Cluster& source) : source_(source) {}

@@ -25,9 +25,9 @@ absl::StatusOr<PassExecutor> PassExecutor::Create(const v1::Pass& pass, int64_t 
     return make(pass, width, context);
   };
 
-  constexpr double kUsableShare = 0.75;  // The rest is for batches, readers and the stages.
+  constexpr double kUsableFraction = 0.75;  // The rest is for batches, readers and the stages.
   const double each = def->summarizer_bytes != nullptr ? def->summarizer_bytes(pass, width) : 0;
-  const double fitting = kUsableShare * static_cast<double>(context.memory_bytes()) / (each + 1);
+  const double fitting = kUsableFraction * static_cast<double>(context.memory_bytes()) / (each + 1);
   executor.threads_.resize(static_cast<size_t>(std::clamp<double>(fitting, 1, context.threads())));
   return executor;
 }

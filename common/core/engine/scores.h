@@ -1,4 +1,4 @@
-// What a model's results must be, wherever they go.
+// Checks and conversions that apply to every result of a model.
 #pragma once
 
 #include "common/base/status.h"

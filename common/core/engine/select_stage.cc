@@ -3,6 +3,7 @@
 #include "common/core/data/column_index.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix.h"
+#include "common/core/linalg/matrix_tensor.h"
 
 namespace lowrank {
 namespace {
@@ -32,10 +33,8 @@ class SelectStage final : public Stage {
   }
 
   absl::Status Invert(const BatchView& in, Batch& out) const override {
-    Matrix kept(in.rows, in.cols);
-    ConvertValues(in, kept.data());
-    out.Reset(DType::kFloat64, in.rows, width_, in.first_row);
-    MatrixMap rows(out.values<double>(), in.rows, width_);
+    const Matrix kept = DenseCopy(in);
+    MatrixMap rows = ResetOutput(in, width_, out);
     rows.setZero()(Eigen::all, index_.columns()) = kept;
     return absl::OkStatus();
   }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <memory>
 #include <vector>
 
 #include "common/core/engine/stage.h"
@@ -8,7 +7,7 @@
 
 namespace lowrank {
 
-// Sparse rows stay sparse. The proto states the map.
+// Keeps some columns. Sparse rows stay sparse.
 MadeStage MakeSelectStage(const v1::Stage& encoded, const ExecutionContext& context);
 
 // `columns` increase, and are below `features`.

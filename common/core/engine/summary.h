@@ -67,10 +67,10 @@ MadeSummary SummaryFromProto(const v1::Summary& proto);
 
 absl::Status CheckCountAndWeight(int64_t count, double weight);
 
-template <typename Kind>
-MadeSummary Boxed(absl::StatusOr<Kind> summary) {
-  RETURN_IF_ERROR(summary.status());
-  return std::make_unique<Kind>(*std::move(summary));
+template <typename Kind, auto kField>
+MadeSummary DecodeAs(const v1::Summary& proto) {
+  ASSIGN_OR_RETURN(Kind summary, Kind::FromProto((proto.*kField)()));
+  return std::make_unique<Kind>(std::move(summary));
 }
 
 template <typename Kind, typename Predicate>

@@ -16,7 +16,7 @@ inline std::vector<int64_t> AllColumns(int64_t width) {
   return columns;
 }
 
-// All that either list has, increasing.
+// The union of two lists, sorted and without repeats.
 inline std::vector<int64_t> UnionOf(std::vector<int64_t> columns,
                                     const std::vector<int64_t>& others) {
   columns.insert(columns.end(), others.begin(), others.end());
@@ -25,7 +25,7 @@ inline std::vector<int64_t> UnionOf(std::vector<int64_t> columns,
   return columns;
 }
 
-// The increasing `columns` and the lowest others, until there are `count`.
+// Adds the lowest absent columns to the sorted `columns`, until there are `count`.
 inline std::vector<int64_t> PaddedTo(int64_t count, const std::vector<int64_t>& columns) {
   std::vector<int64_t> added;
   for (int64_t column = 0; std::ssize(columns) + std::ssize(added) < count; ++column) {
@@ -34,25 +34,25 @@ inline std::vector<int64_t> PaddedTo(int64_t count, const std::vector<int64_t>& 
   return added.empty() ? columns : UnionOf(std::move(added), columns);
 }
 
-// Where each of `columns` stands in `all`, which is increasing and has them.
-inline std::vector<int64_t> PlacesIn(const std::vector<int64_t>& all,
-                                     const std::vector<int64_t>& columns) {
-  std::vector<int64_t> places;
-  places.reserve(columns.size());
+// The index of each of `columns` in `all`, which is sorted and contains them.
+inline std::vector<int64_t> IndicesIn(const std::vector<int64_t>& all,
+                                      const std::vector<int64_t>& columns) {
+  std::vector<int64_t> indices;
+  indices.reserve(columns.size());
   for (const int64_t column : columns)
-    places.push_back(std::ranges::lower_bound(all, column) - all.begin());
-  return places;
+    indices.push_back(std::ranges::lower_bound(all, column) - all.begin());
+  return indices;
 }
 
-// `values` as the columns `places` of a matrix that is `width` wide and otherwise `fill`.
-inline Matrix Spread(const ConstMatrixRef& values, const std::vector<int64_t>& places,
+// Scatters the columns of `values` to `indices` of a matrix that is `width` wide, else `fill`.
+inline Matrix Spread(const ConstMatrixRef& values, const std::vector<int64_t>& indices,
                      int64_t width, double fill = 0) {
-  Matrix spread = Matrix::Constant(values.rows(), width, fill);
+  Matrix expanded = Matrix::Constant(values.rows(), width, fill);
   for (int64_t row = 0; row < values.rows(); ++row) {
     for (int64_t column = 0; column < values.cols(); ++column)
-      spread(row, places[column]) = values(row, column);
+      expanded(row, indices[column]) = values(row, column);
   }
-  return spread;
+  return expanded;
 }
 
 }  // namespace lowrank

@@ -4,16 +4,16 @@
 
 #include <algorithm>
 #include <cmath>
-#include <optional>
 #include <vector>
 
+#include "common/core/linalg/factors.h"
 #include "common/core/linalg/products.h"
 
 namespace lowrank {
 namespace {
 
-// Eigenvalues below this share of the largest have lost half of their digits.
-constexpr double kSmallShare = 1e-8;
+// Eigenvalues below this fraction of the largest have lost half of their digits.
+constexpr double kSmallRatio = 1e-8;
 
 absl::Status Check(const char* routine, lapack_int info) {
   if (info == 0) return absl::OkStatus();
@@ -94,7 +94,7 @@ absl::StatusOr<Eigenpairs> Solve(const Matrix& symmetric, const CountRule& count
   return pairs;
 }
 
-// Rayleigh-Ritz on the last `small` of all the pairs.
+// Solves again within the span of the last `small` eigenvectors (Rayleigh-Ritz).
 absl::Status RefineSmallest(const Matrix& symmetric, int64_t small, Eigenpairs& pairs) {
   auto basis = pairs.vectors.bottomRows(small);
   Matrix image(small, symmetric.cols());
@@ -106,6 +106,18 @@ absl::Status RefineSmallest(const Matrix& symmetric, int64_t small, Eigenpairs& 
   basis = image;
   pairs.values.tail(small) = inner.values;
   return absl::OkStatus();
+}
+
+// A narrower block needs fewer products in all, but reads the whole matrix more often.
+constexpr int64_t kLanczosBlock = 16;
+
+// A block of b rows finds at most b eigenvectors of one eigenvalue, so b ties may hide more.
+bool MayLackRepeats(const Vector& values) {
+  constexpr double kTie = 1e-6;  // Generous, since a false tie only costs a direct solve.
+  for (int64_t i = 0; i + kLanczosBlock <= values.size(); ++i) {
+    if (values[i + kLanczosBlock - 1] > (1 - kTie) * values[i]) return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -120,7 +132,7 @@ absl::StatusOr<Eigenpairs> TopEigenpairs(const Matrix& symmetric, const CountRul
   int64_t small = 0;
   ASSIGN_OR_RETURN(Eigenpairs pairs, Solve(symmetric, [&](const Vector& values) {
                      wanted = std::clamp<int64_t>(count(values), 1, d);
-                     small = (values.array() < kSmallShare * values[0]).count();
+                     small = (values.array() < kSmallRatio * values[0]).count();
                      return wanted > d - small ? d : wanted;
                    }));
   if (wanted > d - small) RETURN_IF_ERROR(RefineSmallest(symmetric, small, pairs));
@@ -138,6 +150,48 @@ void MoveZerosLast(Eigenpairs& pairs) {
   pairs.values.head(k) = pairs.values.head(k) * order;
   pairs.values = pairs.values.cwiseMax(0.0);
   if (pairs.values[k - 1] == 0) pairs.values.tail(pairs.values.size() - k).setZero();
+}
+
+// Block Lanczos iteration, with every block made orthogonal to all before it.
+std::optional<Eigenpairs> TryLeadingEigenpairs(const Matrix& symmetric, int64_t k,
+                                               const ExecutionContext& context) {
+  constexpr int64_t kMinSize = 1536;  // A rough size below which the direct solver is quick.
+  constexpr double kResidualTolerance = 64 * kEpsilon;  // Of the largest value.
+  constexpr double kMinRatio = 1e-6;  // Smaller values would keep under ten digits.
+  const int64_t d = symmetric.rows(), b = kLanczosBlock;
+  // Beyond this many rows, the direct solver would have been as quick.
+  const int64_t max_rows = d / 3 / b * b;
+  const double scale = symmetric.trace();
+  // A check for convergence costs an eigenproblem, so the first waits for a plausible basis.
+  int64_t next_check = 4 * k + 8 * b;
+  if (d < kMinSize || next_check > max_rows || !std::isnormal(scale)) return std::nullopt;
+
+  Matrix basis = LargeMatrix(max_rows + b, d);
+  Matrix restricted = Matrix::Zero(max_rows + b, max_rows + b);  // basis S basisᵀ, upper part.
+  Matrix image = Matrix::Zero(b, d);  // Orthonormalize draws the first block at random.
+  for (int64_t rows = 0; rows <= max_rows; rows += b) {
+    const absl::StatusOr<Matrix> block = Orthonormalize(image, basis.topRows(rows), 0, context);
+    if (!block.ok()) return std::nullopt;
+    if (rows >= std::min(next_check, max_rows)) {
+      const Matrix known = restricted.topLeftCorner(rows, rows).selfadjointView<Eigen::Upper>();
+      absl::StatusOr<Eigenpairs> ritz = TopEigenpairs(known, [&](const Vector&) { return k; });
+      if (!ritz.ok() || ritz->values[k - 1] < kMinRatio * ritz->values[0]) return std::nullopt;
+      // Only the last block's image leaves the basis.
+      const Matrix residuals =
+          Product(ritz->vectors.rightCols(b), ProductWithTranspose(image, *block));
+      if (residuals.rowwise().norm().maxCoeff() <= kResidualTolerance * ritz->values[0]) {
+        if (MayLackRepeats(ritz->values.head(k))) return std::nullopt;
+        return Eigenpairs{scale * ritz->values.head(k),
+                          Product(ritz->vectors, basis.topRows(rows), context)};
+      }
+      next_check = rows + rows / 6;
+    }
+    basis.middleRows(rows, b) = *block;
+    image = Product(*block, symmetric, context) / scale;
+    restricted.block(0, rows, rows + b, b) =
+        ProductWithTranspose(basis.topRows(rows + b), image, context);
+  }
+  return std::nullopt;
 }
 
 }  // namespace lowrank

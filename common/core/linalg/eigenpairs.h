@@ -1,18 +1,21 @@
-// The top of a symmetric matrix's spectrum.
+// The largest eigenvalues of a symmetric matrix, and their eigenvectors.
 #pragma once
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 
 #include "common/base/status.h"
+#include "common/core/context/execution_context.h"
 #include "common/core/linalg/matrix.h"
 
 namespace lowrank {
 
-// LAPACK's indices are 32-bit, and must reach every entry of the matrix.
+// LAPACK indexes a matrix with 32 bits, and 46,000² is just below 2³¹.
 inline constexpr int64_t kMaxEigenproblem = 46'000;
 
-// TopEigenpairs resolves nothing below this share of the largest eigenvalue.
+// TopEigenpairs resolves nothing below this fraction of the largest eigenvalue. Its second solve
+// starts at 1e-8 of that, and this allows it about 50 roundings.
 inline constexpr double kEigenvalueResolution = 1e-22;
 
 struct Eigenpairs {
@@ -34,5 +37,11 @@ void MoveZerosLast(Eigenpairs& pairs);
 inline absl::StatusOr<Eigenpairs> AllEigenpairs(const Matrix& symmetric) {
   return TopEigenpairs(symmetric, [](const Vector& values) { return values.size(); });
 }
+
+// The top k pairs of a d × d positive semidefinite matrix, as accurate as TopEigenpairs but in
+// about k d² operations, not d³. Gives only k values. Gives nothing if the matrix is small, or if
+// its eigenvalues are too close together, too far apart or repeated too often.
+std::optional<Eigenpairs> TryLeadingEigenpairs(const Matrix& symmetric, int64_t k,
+                                               const ExecutionContext& context);
 
 }  // namespace lowrank

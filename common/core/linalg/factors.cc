@@ -3,11 +3,12 @@
 #include <lapacke.h>
 
 #include <algorithm>
-#include <numeric>
+#include <cmath>
 #include <optional>
 
-#include "common/core/linalg/orthonormalize.h"
+#include "common/core/linalg/columns.h"
 #include "common/core/linalg/products.h"
+#include "common/core/random/draws.h"
 
 namespace lowrank {
 namespace {
@@ -48,17 +49,30 @@ std::optional<Matrix> Cholesky(Matrix gram) {
   return gram;
 }
 
+// Scales each row to length 1. A row of zeros is replaced by a random one.
+void NormalizeRows(Matrix& block, Draws& draws) {
+  constexpr double kMinNorm = 1e-140;  // Its square is still far from underflow.
+  for (auto row : block.rowwise()) {
+    double length = row.norm();
+    if (length < kMinNorm) {
+      draws.Gaussians({row.data(), static_cast<size_t>(row.size())});
+      length = row.norm();
+    }
+    row *= 1 / length;
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<Eigenpairs> TopOfFactor(const Matrix& factor, const CountRule& count,
                                        const ExecutionContext& context) {
   if (2 * factor.rows() > factor.cols()) return SingularPairs(factor, count);
 
-  // The rows' Gram matrix has the same eigenvalues, and keeps ten digits of those above this share.
-  constexpr double kGramShare = 1e-6;
+  // The rows' Gram matrix has the same eigenvalues, and keeps ten digits of those above this ratio.
+  constexpr double kMinGramRatio = 1e-6;
   ASSIGN_OR_RETURN(Eigenpairs pairs, TopEigenpairs(RowGram(factor, context), count));
   const Vector kept = pairs.values.head(pairs.vectors.rows());
-  if (kept.minCoeff() > kGramShare * kept[0]) {
+  if (kept.minCoeff() > kMinGramRatio * kept[0]) {
     pairs.vectors =
         Product(kept.cwiseSqrt().cwiseInverse().asDiagonal() * pairs.vectors, factor, context);
     return pairs;
@@ -100,8 +114,7 @@ absl::StatusOr<PivotedBasis> BasisFromGram(const Matrix& gram, double tolerance)
       LAPACKE_dtrtri(LAPACK_COL_MAJOR, 'L', 'N', rank, factor.data(), size) != 0) {
     return Internal("the pivoted Cholesky factorisation failed");
   }
-  PivotedBasis basis{std::vector<int64_t>(size), Matrix::Zero(1, 1)};
-  std::iota(basis.order.begin(), basis.order.end(), 0);
+  PivotedBasis basis{AllColumns(size), Matrix::Zero(1, 1)};
   if (rank == 0) return basis;
 
   for (lapack_int i = 0; i < size; ++i) basis.order[i] = pivots[i] - 1;
@@ -114,6 +127,7 @@ absl::StatusOr<PivotedBasis> BasisFromGram(const Matrix& gram, double tolerance)
 
 absl::StatusOr<Matrix> PseudoInverse(const Matrix& gram) {
   const auto size = static_cast<lapack_int>(gram.rows());
+  // The usual rank tolerance, size × ε × scale, with a margin of 8.
   const double noise = 8 * size * kEpsilon * gram.diagonal().maxCoeff();
   // A singular matrix may have a Cholesky factor by rounding, but then its inverse is huge.
   if (std::optional<Matrix> inverse = Cholesky(gram);
@@ -126,6 +140,41 @@ absl::StatusOr<Matrix> PseudoInverse(const Matrix& gram) {
   const Vector reciprocals =
       pairs.values.unaryExpr([&](double value) { return value > noise ? 1 / value : 0; });
   return Product(pairs.vectors.transpose() * reciprocals.asDiagonal(), pairs.vectors);
+}
+
+// Stathopoulos and Wu's SVQB, repeated. It is all matrix products, unlike Householder's method, and
+// each sweep brings out directions 1e-7 times as faint as the one before.
+absl::StatusOr<Matrix> Orthonormalize(Matrix block, const ConstMatrixRef& basis, uint64_t seed,
+                                      const ExecutionContext& context) {
+  constexpr int kMaxSweeps = 12;       // Only a safeguard against an endless loop.
+  constexpr double kResolved = 1e-14;  // Smaller eigenvalues of the Gram matrix are rounding.
+  Draws draws(seed, Purpose::kFreshDirections, basis.rows());
+  for (int sweep = 0; sweep < kMaxSweeps && block.rows() > 0; ++sweep) {
+    NormalizeRows(block, draws);
+    SubtractProduct(ProductWithTranspose(block, basis, context), basis, block, context);
+    ASSIGN_OR_RETURN(const Eigenpairs pairs, AllEigenpairs(RowGram(block, context)));
+    const Vector scales = pairs.values.unaryExpr([&](double value) {
+      const double floor = kResolved * pairs.values[0];
+      // What two sweeps have not brought out is dependent, and is zeroed to be drawn afresh.
+      const bool is_lost = floor <= 0 || (sweep >= 2 && value < 1e-10);
+      return is_lost ? 0 : 1 / std::sqrt(std::max(value, floor));
+    });
+    const Matrix transform = scales.asDiagonal() * pairs.vectors;
+    // Well-conditioned rows need no further sweep. This one rotates back, so that rows that were
+    // orthonormal already stay as they were.
+    if (pairs.values.minCoeff() > 0.1)
+      return Product(Product(pairs.vectors.transpose(), transform), block, context);
+    block = Product(transform, block, context);
+  }
+  if (block.rows() == 0) return block;
+  return Internal("{} rows could not be made orthonormal", block.rows());
+}
+
+void Perturb(Matrix& block, double fraction, uint64_t seed) {
+  // A uniform number in (−½, ½) has a variance of 1/12.
+  const double size = fraction * block.norm() * std::sqrt(12 / static_cast<double>(block.size()));
+  Draws draws(seed, Purpose::kPerturbation, 0);
+  for (double& value : block.reshaped<Eigen::RowMajor>()) value += size * (draws.Uniform() - 0.5);
 }
 
 }  // namespace lowrank

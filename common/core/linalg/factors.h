@@ -1,6 +1,8 @@
-// Matrices of the form FᵀF, and their factors F. A factor holds twice the digits of its product.
+// Gram matrices FᵀF, their factors F, and orthonormal bases. Forming FᵀF squares the condition
+// number, so F resolves much smaller singular values.
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "common/base/status.h"
@@ -30,7 +32,7 @@ struct PivotedBasis {
   std::vector<int64_t> order;
   // r × r and upper triangular: R⁻¹, where RᵀR is their Gram matrix. Just 0 if all vectors are.
   Matrix inverse_factor;
-  // At most how much R⁻¹ magnifies the relative error of a Gram matrix.
+  // An upper bound on how much R⁻¹ magnifies the relative error of a Gram matrix.
   double amplification = 1;
 };
 
@@ -38,7 +40,16 @@ struct PivotedBasis {
 // `tolerance`, whatever its length.
 absl::StatusOr<PivotedBasis> BasisFromGram(const Matrix& gram, double tolerance);
 
-// Moore and Penrose's, of a positive semidefinite matrix.
+// The Moore-Penrose pseudo-inverse of a positive semidefinite matrix.
 absl::StatusOr<Matrix> PseudoInverse(const Matrix& gram);
+
+// Orthonormalises the rows of `block` against each other and the orthonormal rows of `basis`.
+// Random directions replace dependent rows. `block` and `basis` together must have no more rows
+// than columns.
+absl::StatusOr<Matrix> Orthonormalize(Matrix block, const ConstMatrixRef& basis, uint64_t seed,
+                                      const ExecutionContext& context = {});
+
+// Adds to each row a random vector that is `fraction` times as long as the average row.
+void Perturb(Matrix& block, double fraction, uint64_t seed);
 
 }  // namespace lowrank

@@ -56,4 +56,15 @@ absl::StatusOr<Vector> DecodeVectorOr(std::string_view name, const v1::Tensor& t
   return Vector(values);
 }
 
+Matrix DenseCopy(const BatchView& rows) {
+  Matrix matrix(rows.rows, rows.cols);
+  WriteDense(rows, matrix.data());
+  return matrix;
+}
+
+MatrixMap ResetOutput(const BatchView& in, int64_t cols, Batch& out) {
+  out.Reset(DType::kFloat64, in.rows, cols, in.first_row);
+  return {out.values<double>(), in.rows, cols};
+}
+
 }  // namespace lowrank

@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "common/base/status.h"
+#include "common/core/data/batch.h"
 #include "common/core/linalg/matrix.h"
 #include "lowrank/v1/tensor.pb.h"
 
@@ -26,5 +27,16 @@ absl::StatusOr<ConstMatrixMap> ViewMatrix(std::string_view name, const v1::Tenso
 // A vector of `size` values, which are all `unset` if the tensor is.
 absl::StatusOr<Vector> DecodeVectorOr(std::string_view name, const v1::Tensor& tensor, int64_t size,
                                       double unset);
+
+// A view of dense float64 rows.
+inline ConstMatrixMap MatrixOf(const BatchView& rows) {
+  return {rows.values<double>(), rows.rows, rows.cols};
+}
+
+// A dense copy of rows of any type and layout.
+Matrix DenseCopy(const BatchView& rows);
+
+// Gives `out` a float64 row of `cols` values for each row of `in`, and returns a view to fill in.
+MatrixMap ResetOutput(const BatchView& in, int64_t cols, Batch& out);
 
 }  // namespace lowrank

@@ -19,8 +19,8 @@ void Gemm(const ConstMatrixRef& a, const ConstMatrixRef& b, CBLAS_TRANSPOSE b_fo
 }
 
 int RangeCount(Eigen::Index columns, int threads) {
-  constexpr Eigen::Index kMinColumns = 768;
-  constexpr int kMaxRanges = 16;  // Memory bounds these products long before.
+  constexpr Eigen::Index kMinColumns = 768;  // Roughly the least that is worth a thread.
+  constexpr int kMaxRanges = 16;             // Memory bandwidth limits these products before then.
   return static_cast<int>(
       std::clamp<Eigen::Index>(columns / kMinColumns, 1, std::min(threads, kMaxRanges)));
 }
@@ -35,8 +35,8 @@ void ForColumnRanges(Eigen::Index columns, const ExecutionContext& context, Work
   });
 }
 
-// Each range has a result of its own, whose shorter side is `side`. Together they take no more room
-// than an operand does.
+// Sums part(first, count) over ranges of columns. A partial result's shorter side is `side`, and
+// the ranges are so few that the results together take no more memory than an operand.
 template <typename Part>
 Matrix SumOverColumnRanges(Eigen::Index columns, Eigen::Index side, const ExecutionContext& context,
                            Part part) {

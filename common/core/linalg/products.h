@@ -10,7 +10,7 @@ void Multiply(const ConstMatrixRef& a, const ConstMatrixRef& b, MatrixRef out); 
 void MultiplyByTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b,
                          MatrixRef out);  // out = a bᵀ
 
-// These four share out the columns of wide operands among the context's threads.
+// These four divide the columns of wide operands among the context's threads.
 Matrix Product(const ConstMatrixRef& a, const ConstMatrixRef& b,
                const ExecutionContext& context = {});
 Matrix ProductWithTranspose(const ConstMatrixRef& a, const ConstMatrixRef& b,
@@ -28,7 +28,7 @@ void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper);
 
 Matrix Transposed(const ConstMatrixRef& matrix);
 
-// Makes a Gram matrix that of the vectors less their mean. Returns the means that its columns had.
+// Double-centres a Gram matrix, as if its vectors had a mean of 0. Returns its former column means.
 Vector CenterGram(Matrix& gram);
 
 // Copies the upper triangle over the lower.

@@ -5,9 +5,9 @@
 #include "common/core/engine/select_stage.h"
 #include "common/core/spec/method.h"
 #include "common/core/summaries/column_means.h"
-#include "common/core/summaries/cross_summarizer.h"
+#include "common/core/summaries/cross_moments.h"
 #include "common/core/summaries/gathered_rows.h"
-#include "common/core/summaries/moments_summarizer.h"
+#include "common/core/summaries/moments.h"
 #include "common/core/summaries/row_count.h"
 #include "common/core/summaries/row_sample.h"
 

@@ -11,7 +11,7 @@
 #include "common/core/model/columns_match.h"
 #include "common/core/model/model_info.h"
 #include "common/core/model/spectrum.h"
-#include "common/core/summaries/row_sampler.h"
+#include "common/core/summaries/row_sample.h"
 
 namespace lowrank {
 namespace {
@@ -23,10 +23,10 @@ struct Comparison {
 };
 
 absl::StatusOr<Comparison> CompareAxes(const v1::Model& model, const v1::Model& predecessor,
-                                       const std::vector<int64_t>& places) {
+                                       const std::vector<int64_t>& permutation) {
   ASSIGN_OR_RETURN(Axes ours, Axes::Of(model));
   ASSIGN_OR_RETURN(Axes theirs, Axes::Of(predecessor));
-  theirs.Renumber(places);
+  theirs.Renumber(permutation);
   ShareColumns(ours, theirs);
   return Comparison{std::move(ours.directions), std::move(theirs.directions)};
 }
@@ -50,8 +50,8 @@ absl::StatusOr<Comparison> CompareScores(const v1::Model& model, const v1::Model
   return scores;
 }
 
-// Rows that a fresh model keeps, as they are after its base.
-absl::StatusOr<BatchView> KeptRows(const v1::Model& model, Batch& storage) {
+// The rows that a new model stores (class means or landmarks), after its base model.
+absl::StatusOr<BatchView> StoredRows(const v1::Model& model, Batch& storage) {
   if (model.has_class_means()) return ViewTensor(model.class_means());
   const v1::Stage& last = *model.stages().rbegin();
   return DecodeRows(last.has_kernel() ? last.kernel().landmarks() : last.manifold().landmarks(),
@@ -62,20 +62,20 @@ absl::StatusOr<BatchView> KeptRows(const v1::Model& model, Batch& storage) {
 absl::StatusOr<Comparison> Compare(const v1::Model& model, const v1::Model& predecessor,
                                    Cluster& cluster) {
   constexpr int64_t kComparedRows = 1000;
-  ASSIGN_OR_RETURN(const std::vector<int64_t> places, MatchFeatures(model, predecessor));
+  ASSIGN_OR_RETURN(const std::vector<int64_t> permutation, MatchFeatures(model, predecessor));
   const bool share_base = HaveSameBase(model, predecessor);
   // LDA's largest loadings are often those of features that hardly vary, and say little of its
   // scores.
   const bool is_principal = HasLoadings(model.info()) && !model.info().has_lda();
   if (share_base && is_principal && HasLoadings(predecessor.info()) &&
-      (model.base_stages() == 0 || places.empty()))
-    return CompareAxes(model, predecessor, places);
-  if (!places.empty())
+      (model.base_stages() == 0 || permutation.empty()))
+    return CompareAxes(model, predecessor, permutation);
+  if (!permutation.empty())
     return InvalidArgument("their columns are in another order; put them in that with `columns`");
   const v1::Stage& last = *model.stages().rbegin();
   if (share_base && (model.has_class_means() || last.has_kernel() || last.has_manifold())) {
     Batch storage;
-    ASSIGN_OR_RETURN(const BatchView rows, KeptRows(model, storage));
+    ASSIGN_OR_RETURN(const BatchView rows, StoredRows(model, storage));
     return CompareScores(model, predecessor, model.base_stages(),
                          model.info().has_manifold() ? rows.Slice(0, kComparedRows) : rows,
                          cluster);
@@ -89,21 +89,21 @@ absl::StatusOr<Comparison> Compare(const v1::Model& model, const v1::Model& pred
   return CompareScores(model, predecessor, 0, sample.view(), cluster);
 }
 
-// Orthogonal Procrustes: the k × k matrix whose first rows turn our axes nearest to theirs. Any
+// Orthogonal Procrustes: the k × k matrix whose first rows rotate our axes nearest to theirs. Any
 // further rows are the principal axes of what is left.
-absl::StatusOr<Matrix> NearestTurn(const Comparison& axes, const v1::Spectrum& spectrum) {
+absl::StatusOr<Matrix> ProcrustesRotation(const Comparison& axes, const v1::Spectrum& spectrum) {
   const int64_t k = axes.ours.rows(), left = k - axes.theirs.rows();
   Matrix overlaps = Matrix::Zero(k, k);
   overlaps.topRows(k - left) = ProductWithTranspose(axes.theirs, axes.ours);
-  ASSIGN_OR_RETURN(Matrix turn, NearestOrthogonal(std::move(overlaps)));
-  if (left == 0 || spectrum.singular_values().empty()) return turn;
+  ASSIGN_OR_RETURN(Matrix rotation, NearestOrthogonal(std::move(overlaps)));
+  if (left == 0 || spectrum.singular_values().empty()) return rotation;
   const Eigen::Map<const Vector> lengths(spectrum.singular_values().data(), k);
   ASSIGN_OR_RETURN(const Eigenpairs pairs,
-                   AllEigenpairs(RowGram(turn.bottomRows(left) * lengths.asDiagonal())));
-  Matrix others = Product(pairs.vectors, turn.bottomRows(left));
+                   AllEigenpairs(RowGram(rotation.bottomRows(left) * lengths.asDiagonal())));
+  Matrix others = Product(pairs.vectors, rotation.bottomRows(left));
   FixSigns(others);
-  turn.bottomRows(left) = others;
-  return turn;
+  rotation.bottomRows(left) = others;
+  return rotation;
 }
 
 Vector Cosines(const Comparison& axes) {
@@ -144,23 +144,25 @@ absl::Status Flip(const Vector& signs, v1::Model& model) {
   return absl::OkStatus();
 }
 
-void RotateVariances(const Matrix& turn, v1::Spectrum& spectrum) {
+void RotateVariances(const Matrix& rotation, v1::Spectrum& spectrum) {
   for (auto* field :
        {spectrum.mutable_explained_variance(), spectrum.mutable_explained_variance_ratio()}) {
     MatrixMap variances(field->mutable_data(), 1, field->size());
-    variances = ProductWithTranspose(variances, turn.cwiseAbs2());
+    variances = ProductWithTranspose(variances, rotation.cwiseAbs2());
   }
 }
 
-absl::Status Rotate(const Matrix& turn, v1::Model& model) {
-  if (model.info().has_spectrum()) RotateVariances(turn, *model.mutable_info()->mutable_spectrum());
+absl::Status Rotate(const Matrix& rotation, v1::Model& model) {
+  if (model.info().has_spectrum())
+    RotateVariances(rotation, *model.mutable_info()->mutable_spectrum());
   v1::Stage& last = *model.mutable_stages()->rbegin();
   if (last.has_kernel()) {
-    return MapKernelScores([&](const auto& columns) { return ProductWithTranspose(columns, turn); },
-                           *last.mutable_kernel());
+    return MapKernelScores(
+        [&](const auto& columns) { return ProductWithTranspose(columns, rotation); },
+        *last.mutable_kernel());
   }
   // A stage of its own, so that whitening and the outlier scores still see the principal axes.
-  *model.add_stages() = EncodeLinear(turn, Vector::Ones(turn.rows()));
+  *model.add_stages() = EncodeLinear(rotation, Vector::Ones(rotation.rows()));
   return absl::OkStatus();
 }
 
@@ -173,12 +175,12 @@ absl::Status Align(const v1::Model& predecessor, v1::Alignment kind, v1::Model& 
   axes.theirs.conservativeResize(shared, Eigen::NoChange);
 
   if (kind == v1::ALIGNMENT_ROTATE) {
-    ASSIGN_OR_RETURN(const Matrix turn, NearestTurn(axes, model.info().spectrum()));
-    RETURN_IF_ERROR(Rotate(turn, model));
-    axes.ours = Product(turn.topRows(shared), axes.ours);
+    ASSIGN_OR_RETURN(const Matrix rotation, ProcrustesRotation(axes, model.info().spectrum()));
+    RETURN_IF_ERROR(Rotate(rotation, model));
+    axes.ours = Product(rotation.topRows(shared), axes.ours);
   } else {
     axes.ours.conservativeResize(shared, Eigen::NoChange);
-    constexpr double kRightAngle = 1e-9;  // There rounding would decide.
+    constexpr double kRightAngle = 1e-9;  // Below this cosine, rounding would decide the sign.
     Vector signs = Vector::Ones(k);
     signs.head(shared) =
         Cosines(axes).unaryExpr([](double cosine) { return cosine < -kRightAngle ? -1.0 : 1.0; });

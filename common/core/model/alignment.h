@@ -12,9 +12,9 @@ inline bool InsistsOnAlignment(v1::Alignment kind) {
   return kind == v1::ALIGNMENT_SIGN || kind == v1::ALIGNMENT_ROTATE;
 }
 
-// Flips or rotates the axes that both have, and records it in the model's info. `model` is fresh
-// from its method. If the two cannot be compared it stays as it is, and the error says why. Models
-// with different bases take a round, for rows on which to compare their scores.
+// Flips or rotates the axes that both have, and records that in the model's info. `model` has just
+// been trained. If the two cannot be compared it stays as it is, and the error says why. Models
+// with different bases take a round, to sample rows on which to compare their scores.
 absl::Status Align(const v1::Model& predecessor, v1::Alignment kind, v1::Model& model,
                    Cluster& cluster);
 

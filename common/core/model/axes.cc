@@ -40,23 +40,24 @@ absl::StatusOr<Axes> Axes::Of(const v1::Model& model, Kind kind) {
   ASSIGN_OR_RETURN(std::vector<int64_t> columns, ColumnsOfAxes(model));
   Axes axes{std::move(columns), affine.mean, affine.scale, affine.components};
   if (stages.is_rotated && kind == Kind::kServed) {
-    ASSIGN_OR_RETURN(const AffineView turn, ViewAffine(model.stages(stages.affine + 1).affine()));
-    axes.directions = Product(turn.components, axes.directions);
+    ASSIGN_OR_RETURN(const AffineView rotation,
+                     ViewAffine(model.stages(stages.affine + 1).affine()));
+    axes.directions = Product(rotation.components, axes.directions);
   }
   return axes;
 }
 
-void Axes::Renumber(const std::vector<int64_t>& places) {
-  if (places.empty()) return;
-  for (int64_t& column : columns) column = places[column];
+void Axes::Renumber(const std::vector<int64_t>& permutation) {
+  if (permutation.empty()) return;
+  for (int64_t& column : columns) column = permutation[column];
 }
 
 void Axes::Widen(const std::vector<int64_t>& wanted) {
   if (wanted == columns) return;
-  const std::vector<int64_t> places = PlacesIn(wanted, columns);
-  mean = Spread(mean, places, std::ssize(wanted));
-  scale = Spread(scale, places, std::ssize(wanted), 1);
-  directions = Spread(directions, places, std::ssize(wanted));
+  const std::vector<int64_t> indices = IndicesIn(wanted, columns);
+  mean = Spread(mean, indices, std::ssize(wanted));
+  scale = Spread(scale, indices, std::ssize(wanted), 1);
+  directions = Spread(directions, indices, std::ssize(wanted));
   columns = wanted;
 }
 
@@ -72,12 +73,12 @@ Vector PrincipalVariances(const v1::ModelInfo& info) {
 }
 
 std::vector<int64_t> LargestEntries(const Vector& entries, int64_t count) {
-  std::vector<int64_t> places = AllColumns(entries.size());
-  const auto end = places.begin() + std::min(count, entries.size());
-  std::partial_sort(places.begin(), end, places.end(), [&](int64_t a, int64_t b) {
+  std::vector<int64_t> indices = AllColumns(entries.size());
+  const auto end = indices.begin() + std::min(count, entries.size());
+  std::partial_sort(indices.begin(), end, indices.end(), [&](int64_t a, int64_t b) {
     return std::pair(-std::abs(entries[a]), a) < std::pair(-std::abs(entries[b]), b);
   });
-  return {places.begin(), end};
+  return {indices.begin(), end};
 }
 
 std::optional<v1::Means> MeansOf(const v1::Model& model) {

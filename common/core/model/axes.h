@@ -20,18 +20,18 @@ struct AxesStages {
   bool is_rotated = false;
 };
 
-// Those that occurred in training, increasing.
+// The m columns that occurred in training, increasing.
 absl::StatusOr<std::vector<int64_t>> ColumnsOfAxes(const v1::Model& model);
 
-// Over those m columns.
+// A model's axes, over those m columns.
 struct Axes {
   // The directions of the model's outputs, or those from before any rotation.
   enum class Kind { kServed, kPrincipal };
   static absl::StatusOr<Axes> Of(const v1::Model& model, Kind kind = Kind::kServed);
 
-  // Gives column j the number places[j]. No `places` changes nothing.
-  void Renumber(const std::vector<int64_t>& places);
-  // Over `wanted`, which has all of ours.
+  // Gives column j the number permutation[j]. An empty `permutation` changes nothing.
+  void Renumber(const std::vector<int64_t>& permutation);
+  // Expands to the columns `wanted`, which include all of ours.
   void Widen(const std::vector<int64_t>& wanted);
 
   std::vector<int64_t> columns;  // m
@@ -43,10 +43,10 @@ struct Axes {
 // Puts both over the same columns.
 void ShareColumns(Axes& one, Axes& other);
 
-// Of the components from before any rotation.
+// The variances of the components before any rotation.
 Vector PrincipalVariances(const v1::ModelInfo& info);
 
-// The places of the `count` largest entries in magnitude, largest first.
+// The indices of the `count` largest entries in magnitude, largest first.
 std::vector<int64_t> LargestEntries(const Vector& entries, int64_t count);
 
 // The means of the model's training rows, if it has them.

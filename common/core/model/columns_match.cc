@@ -12,30 +12,30 @@
 namespace lowrank {
 namespace {
 
-// The second of two names that are alike goes with the second.
-std::vector<int64_t> PlacesOfNames(const ColumnNames& names, const ColumnNames& among,
-                                   std::vector<std::string>& lacking) {
+// Repeated names are matched in order. Names without a match are added to `lacking`.
+std::vector<int64_t> IndicesOfNames(const ColumnNames& names, const ColumnNames& among,
+                                    std::vector<std::string>& lacking) {
   std::multimap<std::string, int64_t> unmatched;
   for (int j = 0; j < among.size(); ++j) unmatched.emplace(Lowered(among[j]), j);
-  std::vector<int64_t> places;
+  std::vector<int64_t> permutation;
   for (const std::string& name : names) {
     const auto [begin, end] = unmatched.equal_range(Lowered(name));
     auto found =
         std::find_if(begin, end, [&](const auto& each) { return among[each.second] == name; });
     if (found == end) found = begin;
     begin == end ? lacking.push_back(Quoted(name))
-                 : places.push_back(unmatched.extract(found).mapped());
+                 : permutation.push_back(unmatched.extract(found).mapped());
   }
-  return places;
+  return permutation;
 }
 
-std::string PlaceOf(const v1::Model& model) {
+std::string DisplayName(const v1::Model& model) {
   return model.info().version() == 0 ? "the new version" : VersionName(model.info());
 }
 
 std::string InputOf(const v1::Model& model) {
   const std::string& after = model.info().lineage().after();
-  return fmt::format("{} is trained on {}", PlaceOf(model),
+  return fmt::format("{} is trained on {}", DisplayName(model),
                      after.empty() ? "the rows themselves" : "the output of " + after);
 }
 
@@ -47,37 +47,37 @@ absl::StatusOr<std::vector<int64_t>> MatchByName(const NamedColumns& first,
       std::ranges::equal(*first.names, *other.names))
     return std::vector<int64_t>();
   std::string difference;
-  std::vector<int64_t> places;
+  std::vector<int64_t> permutation;
   for (const auto& [one, another] : {std::pair(&first, &other), std::pair(&other, &first)}) {
     std::vector<std::string> own;
-    places = PlacesOfNames(*one->names, *another->names, own);
+    permutation = IndicesOfNames(*one->names, *another->names, own);
     if (own.empty()) continue;
     difference +=
-        fmt::format("{}only {} has {}", difference.empty() ? "" : "; ", one->place, Listed(own));
+        fmt::format("{}only {} has {}", difference.empty() ? "" : "; ", one->source, Listed(own));
   }
   if (!difference.empty())
-    return InvalidArgument("the columns of {} and {} differ: {}", first.place, other.place,
+    return InvalidArgument("the columns of {} and {} differ: {}", first.source, other.source,
                            difference);
-  if (std::ranges::is_sorted(places)) places.clear();
-  return places;
+  if (std::ranges::is_sorted(permutation)) permutation.clear();
+  return permutation;
 }
 
 absl::StatusOr<std::vector<int64_t>> MatchFeatures(const v1::Model& first, const v1::Model& other) {
   const v1::ModelInfo& ours = first.info();
   const v1::ModelInfo& theirs = other.info();
   if (ours.method() != theirs.method()) {
-    return InvalidArgument("the method of {} is {}, and that of {} is {}", PlaceOf(first),
-                           ours.method(), PlaceOf(other), theirs.method());
+    return InvalidArgument("the method of {} is {}, and that of {} is {}", DisplayName(first),
+                           ours.method(), DisplayName(other), theirs.method());
   }
-  ASSIGN_OR_RETURN(std::vector<int64_t> places,
-                   MatchByName({PlaceOf(first), &ours.feature_names()},
-                               {PlaceOf(other), &theirs.feature_names()}));
+  ASSIGN_OR_RETURN(std::vector<int64_t> permutation,
+                   MatchByName({DisplayName(first), &ours.feature_names()},
+                               {DisplayName(other), &theirs.feature_names()}));
   if (ours.n_features() != theirs.n_features()) {
-    return InvalidArgument("{} has {}, and {} has {}", PlaceOf(first),
-                           Counted(ours.n_features(), "feature"), PlaceOf(other),
+    return InvalidArgument("{} has {}, and {} has {}", DisplayName(first),
+                           Counted(ours.n_features(), "feature"), DisplayName(other),
                            Grouped(theirs.n_features()));
   }
-  return places;
+  return permutation;
 }
 
 bool HaveSameBase(const v1::Model& first, const v1::Model& other) {
@@ -90,8 +90,9 @@ bool HaveSameBase(const v1::Model& first, const v1::Model& other) {
 }
 
 absl::StatusOr<std::vector<int64_t>> MatchModels(const v1::Model& first, const v1::Model& other) {
-  ASSIGN_OR_RETURN(std::vector<int64_t> places, MatchFeatures(first, other));
-  if (HaveSameBase(first, other) && (first.base_stages() == 0 || places.empty())) return places;
+  ASSIGN_OR_RETURN(std::vector<int64_t> permutation, MatchFeatures(first, other));
+  if (HaveSameBase(first, other) && (first.base_stages() == 0 || permutation.empty()))
+    return permutation;
   return InvalidArgument("{}, and {}", InputOf(first), InputOf(other));
 }
 

@@ -12,11 +12,11 @@ namespace lowrank {
 using ColumnNames = google::protobuf::RepeatedPtrField<std::string>;
 
 struct NamedColumns {
-  std::string place;
+  std::string source;
   const ColumnNames* names;
 };
 
-// Where each of `other`'s columns stands in `first`, whatever its case. Empty if they have the same
+// The index in `first` of each of `other`'s columns, ignoring case. Empty if they have the same
 // order, or either has no names. The error lists the names that only one has.
 absl::StatusOr<std::vector<int64_t>> MatchByName(const NamedColumns& first,
                                                  const NamedColumns& other);

@@ -9,6 +9,7 @@
 #include "common/core/linalg/products.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/columns_match.h"
+#include "common/core/model/model_info.h"
 
 namespace lowrank {
 namespace {
@@ -43,10 +44,10 @@ absl::StatusOr<Axes> AxesWithMean(const v1::Model& model) {
 
 absl::StatusOr<ModelDiff> DiffModels(const v1::Model& first, const v1::Model& second) {
   RETURN_IF_ERROR(CheckHasAxes(first.info()));
-  ASSIGN_OR_RETURN(const std::vector<int64_t> places, MatchModels(first, second));
+  ASSIGN_OR_RETURN(const std::vector<int64_t> permutation, MatchModels(first, second));
   ASSIGN_OR_RETURN(Axes before, AxesWithMean(first));
   ASSIGN_OR_RETURN(Axes after, AxesWithMean(second));
-  after.Renumber(places);
+  after.Renumber(permutation);
   ShareColumns(before, after);
 
   ModelDiff diff;

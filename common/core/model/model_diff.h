@@ -1,6 +1,5 @@
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "common/base/status.h"
@@ -19,7 +18,7 @@ struct ModelDiff {
   // Of the mean, over `columns`, which are numbered as in the first model.
   std::vector<int64_t> columns;
   Vector mean_shift;
-  // Its length over the spread of the first model's rows, both as that model scales them.
+  // Its length over the root of the first model's total variance, both in that model's scaling.
   double relative_mean_shift = 0;
 
   // Of each axis that both have: the second's less the first's.

@@ -10,7 +10,7 @@
 
 namespace lowrank {
 
-// Of a projected row.
+// The number of values in a projected row.
 inline int64_t OutputWidth(const v1::ModelInfo& info) {
   return info.has_clustering() ? 1 : info.n_components();
 }
@@ -36,7 +36,7 @@ inline bool HasLoadings(const v1::ModelInfo& info) {
   return TraitsOf(info.method()).linear && !info.manifold().has_stress();
 }
 
-// What stands for n in the variances.
+// The n of the variances: the total weight, or else the number of rows.
 inline double TotalWeight(const v1::ModelInfo& info) {
   return info.has_total_weight() ? info.total_weight() : static_cast<double>(info.n_samples());
 }

@@ -6,6 +6,7 @@
 
 #include "common/core/data/stack.h"
 #include "common/core/engine/affine_stage.h"
+#include "common/core/linalg/matrix_tensor.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
 
@@ -59,8 +60,7 @@ absl::StatusOr<Vector> OutlierScorer::ErrorsByResidual(const BatchView& rows,
                                                        const BatchView& scores) const {
   Batch storage;
   ASSIGN_OR_RETURN(const BatchView rebuilt, own_.Invert(scores, storage));
-  Matrix residuals(rows.rows, rows.cols);
-  WriteDense(rows, residuals.data());
+  Matrix residuals = DenseCopy(rows);
   residuals -= ConstMatrixMap(rebuilt.values<double>(), rows.rows, rows.cols);
   for (auto row : residuals.rowwise()) {
     for (size_t j = 0; j < columns_.size(); ++j) row[columns_[j]] *= inverse_scale_[j];

@@ -11,7 +11,7 @@ namespace lowrank {
 // Sets the values up to `noise` to 0.
 void ZeroUpTo(double noise, Vector& values);
 
-// Whether the largest entry in magnitude is negative, or the first among near ties.
+// The sign convention is that the largest entry in magnitude (the first, among ties) is positive.
 bool HasWrongSign(const Vector& entries);
 void FixSigns(Matrix& components);
 

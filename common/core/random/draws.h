@@ -8,7 +8,7 @@
 
 namespace lowrank {
 
-// Keeps the matrices of one seed apart.
+// Gives each use of a seed an independent stream.
 enum class Purpose : uint32_t {
   kRowSigns = 1,
   kHadamardRows = 2,

@@ -66,7 +66,7 @@ Floats RoughPower(Floats x, float exponent) {
 }
 
 template <bool kPulls>
-void AddForces(const Cloud& cloud, const float* points, const float* weights, int64_t rounds,
+void AddForces(const UmapPoints& cloud, const float* points, const float* weights, int64_t rounds,
                float* forces) {
   const Floats one = hn::Set(kTag, 1), limit = hn::Set(kTag, kMaxPairForce);
   const auto [values, stride, columns, a, b] = cloud;
@@ -121,7 +121,7 @@ std::array<float, 4> PortableRepel(const float* point, const Bodies& bodies) {
 }
 
 template <bool kPulls>
-void AddPortableForces(const Cloud& cloud, const float* points, const float* weights,
+void AddPortableForces(const UmapPoints& cloud, const float* points, const float* weights,
                        int64_t rounds, float* forces) {
   for (int64_t pair = 0; pair < rounds * kSimdGroup; ++pair) {
     const int64_t lane = pair % kSimdGroup, other = kPulls ? pair : pair / kSimdGroup + lane;

@@ -201,7 +201,7 @@ std::vector<GramKernels> DetectKernels() {
 }  // namespace
 
 size_t GramScratchBytes(int64_t cols) {
-  // The portable twin's float64 copy of a block is the largest.
+  // The portable version's float64 copy of a block is the largest.
   return (cols + 15) / 16 * 16 * kRoundedBlockRows * sizeof(double);
 }
 

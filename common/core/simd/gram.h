@@ -49,7 +49,7 @@ struct GramKernels {
 
 size_t GramScratchBytes(int64_t cols);
 
-// Every set that this CPU can run, fastest first. The last is the portable twin, on BLAS.
+// Every set that this CPU can run, fastest first. The last is the portable version, on BLAS.
 std::span<const GramKernels> SupportedGramKernels();
 
 }  // namespace lowrank

@@ -1,4 +1,4 @@
-// Shared by the tuned Gram kernels and their portable twin.
+// Shared by the tuned Gram kernels and their portable version.
 #pragma once
 
 #include <cstdint>
@@ -12,12 +12,12 @@ namespace lowrank::simd {
 inline constexpr int64_t kPanelDepth = 256;
 inline constexpr int64_t kPanelSteps = kPanelDepth + 1;
 
-// The range of a column's spread within which a block's sums of products neither
-// overflow nor lose digits to underflow. Float64 has no wider type to fall back on, so no floor.
+// The range of a column's largest offset within which a block's sums of products neither overflow
+// nor underflow. Float64 has no wider type to fall back on, and so no lower limit.
 template <typename T>
-inline constexpr T kMaxSpread = sizeof(T) == 4 ? T(1e17) : T(1e141);
+inline constexpr T kMaxOffset = sizeof(T) == 4 ? T(1e17) : T(1e141);
 template <typename T>
-inline constexpr T kSmallestSpread = sizeof(T) == 4 ? T(1e-14) : T(0);
+inline constexpr T kMinOffset = sizeof(T) == 4 ? T(1e-14) : T(0);
 
 GramKernels PortableGramKernels();
 

@@ -39,8 +39,8 @@ T Fraction(uint32_t salt) {
 }
 
 // Values on a coarse grid, such as float32 near 10,000, have squares that all round the same way,
-// and that bias would never average out. So they are moved off the grid, by this share of their
-// spread.
+// and that bias would never average out. So they are moved off the grid, by this fraction of their
+// largest offset.
 template <typename T>
 T Dither(uint32_t salt) {
   return sizeof(T) == 4 ? (1 + Fraction<T>(salt)) / 512 : 0;
@@ -54,7 +54,7 @@ bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* H
   // Averaging offsets from the first row makes a constant column's shift exact.
   const auto first = LoadColumns(tag, block, 0, col);
   auto offsets = hn::Zero(tag);
-  auto spread = hn::Zero(tag);
+  auto max_offset = hn::Zero(tag);
   // Rows go four at a time, so that few sums wait for the one before.
   const int64_t safe_rows = col + kWidth <= block.cols ? block.rows : block.rows - kWidth;
   const T* from = block.values + col;
@@ -69,17 +69,17 @@ bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* H
       offset[r] = values - first;
     }
     offsets += (offset[0] + offset[1]) + (offset[2] + offset[3]);
-    spread = hn::Max(spread, hn::Max(hn::Max(hn::Abs(offset[0]), hn::Abs(offset[1])),
-                                     hn::Max(hn::Abs(offset[2]), hn::Abs(offset[3]))));
+    max_offset = hn::Max(max_offset, hn::Max(hn::Max(hn::Abs(offset[0]), hn::Abs(offset[1])),
+                                             hn::Max(hn::Abs(offset[2]), hn::Abs(offset[3]))));
   }
   for (; i < block.rows; ++i) {
     const auto values = LoadColumns(tag, block, i, col);
     hn::Store(values, tag, panel + i * kWidth);
     offsets += values - first;
-    spread = hn::Max(spread, hn::Abs(values - first));
+    max_offset = hn::Max(max_offset, hn::Abs(values - first));
   }
   const auto shift = first + offsets / hn::Set(tag, static_cast<T>(block.rows));
-  const auto nudge = spread * hn::Set(tag, Dither<T>(block.salt));
+  const auto nudge = max_offset * hn::Set(tag, Dither<T>(block.salt));
 
   auto sum = hn::Zero(tag);
   auto squares = hn::Zero(tag);
@@ -103,12 +103,12 @@ bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* H
   hn::Store(shift, tag, lanes[0]);
   hn::Store(sum, tag, lanes[1]);
   hn::Store(squares, tag, lanes[2]);
-  hn::Store(spread, tag, lanes[3]);
+  hn::Store(max_offset, tag, lanes[3]);
   hn::Store(nudge, tag, lanes[4]);
   for (int64_t j = 0; j < std::min(kLanes<T>, block.cols - col); ++j) {
     const bool is_nan = !(lanes[2][j] >= 0);
     const T largest = lanes[3][j];
-    if (is_nan || largest > kMaxSpread<T> || (largest > 0 && largest < kSmallestSpread<T>)) {
+    if (is_nan || largest > kMaxOffset<T> || (largest > 0 && largest < kMinOffset<T>)) {
       return false;
     }
     stats.shift[col + j] = double{lanes[0][j]} + lanes[4][j];

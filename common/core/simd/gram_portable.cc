@@ -1,4 +1,4 @@
-// The portable twin of the Gram kernels: widen to float64 and call BLAS.
+// The portable version of the Gram kernels: widen to float64 and call BLAS.
 #include <cblas.h>
 
 #include <algorithm>
@@ -33,7 +33,7 @@ bool AddFloats(Block<T> block, ColumnStats stats, double* gram, std::byte* scrat
   for (int64_t i = 0; i < rows; ++i) {
     for (int64_t j = 0; j < cols; ++j) {
       const double offset = values[i * cols + j] - stats.shift[j];
-      if (!(std::abs(offset) <= kMaxSpread<double>)) return false;
+      if (!(std::abs(offset) <= kMaxOffset<double>)) return false;
       shifted[i * cols + j] = offset;
       stats.sum[j] += offset;
       stats.squares[j] += offset * offset;

@@ -33,7 +33,7 @@ void Decay(double rate, std::span<double> values) {
   }
 }
 
-// Highway's cosine is good only up to 39,000, so whole turns come off first.
+// Highway's cosine is good only up to 39,000, so whole periods are subtracted first.
 void Cosine(std::span<double> values) {
   for (size_t at = 0; at < values.size(); at += kLanes) {
     const auto turns = hn::Load(kTag, &values[at]);

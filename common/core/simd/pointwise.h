@@ -18,7 +18,7 @@ struct PointwiseKernels {
                 std::span<double> values);  // (slope v + intercept)^degree, for degree ≥ 1
 };
 
-// Every set that this CPU can run, fastest first. The last is the portable twin.
+// Every set that this CPU can run, fastest first. The last is the portable version.
 std::span<const PointwiseKernels> SupportedPointwiseKernels();
 
 namespace simd {

@@ -1,4 +1,4 @@
-// The portable twin of the pointwise kernels: each one's definition, as a plain loop.
+// The portable version of the pointwise kernels: each one's definition, as a plain loop.
 #include <cmath>
 #include <numbers>
 

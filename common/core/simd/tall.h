@@ -14,7 +14,7 @@ constexpr int64_t PaddedWidth(int64_t width) {
   return (width + kTallPadding - 1) / kTallPadding * kTallPadding;
 }
 
-// The least for one type.
+// The smallest padded width for one type.
 template <typename T>
 constexpr int64_t PaddedWidthOf(int64_t width) {
   constexpr int64_t kLine = 64 / sizeof(T);
@@ -63,7 +63,7 @@ struct TallKernels {
   void (*signs)(const uint32_t* bits, int64_t width, T* c);
 };
 
-// Every set that this CPU can run, fastest first. The last is the portable twin.
+// Every set that this CPU can run, fastest first. The last is the portable version.
 template <typename T>
 std::span<const TallKernels<T>> SupportedTallKernels();
 

@@ -1,4 +1,4 @@
-// The portable twin of the tall kernels: each one's definition, as plain loops.
+// The portable version of the tall kernels: each one's definition, as plain loops.
 #include <algorithm>
 #include <cmath>
 

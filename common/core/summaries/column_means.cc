@@ -42,7 +42,7 @@ class MeansSummarizer final : public Summarizer {
   }
 
  private:
-  // About the first value, so that a constant column gets exactly that.
+  // Sums are taken about the first value, so that a constant column's mean is exact.
   struct Sums {
     double first = 0, sum = 0, stored = 0, missing = 0;
 
@@ -115,7 +115,7 @@ v1::Summary ColumnMeans::ToProto() const {
 }
 
 double ColumnMeans::WeightOfZeros(const Column& column) const {
-  constexpr double kRounding = 1e-12;
+  constexpr double kRounding = 1e-12;  // A smaller remainder is rounding in the sums of weights.
   const double rest = weight_ - column.stored - column.missing;
   return rest > kRounding * weight_ ? rest : 0;
 }
@@ -149,8 +149,7 @@ SummaryDef ColumnMeansDef() {
       .kind = v1::Summary::kMeans,
       .make_summarizer = [](const v1::Pass&, int64_t width, const ExecutionContext&)
           -> MadeSummarizer { return std::make_unique<MeansSummarizer>(width); },
-      .decode =
-          [](const v1::Summary& proto) { return Boxed(ColumnMeans::FromProto(proto.means())); },
+      .decode = DecodeAs<ColumnMeans, &v1::Summary::means>,
       .make_check =
           [](const v1::Pass&, int64_t width) {
             return CheckAs<ColumnMeans>(

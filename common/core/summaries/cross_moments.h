@@ -1,14 +1,19 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
+#include "common/core/data/batch.h"
+#include "common/core/engine/cluster.h"
 #include "common/core/engine/summary.h"
 #include "common/core/linalg/matrix.h"
+#include "common/core/summaries/probe.h"
 
 namespace lowrank {
-// The joint moments of rows x and their probes y, over the m columns that occur. With a sketch's
-// columns as probes, `cross` is the centred sketch (B − h s / n)ᵀ. With y = x Q it is S Q. All
-// means and sums are weighted, if the rows are.
+
+// The joint moments of rows x and their probes y (ℓ values each, see Probe), over the m columns
+// that occur. For random probes, `cross` is the transposed sketch of the centred rows. For y = x Q
+// it is S Q, where S is the scatter matrix. Means and sums are weighted, if the rows are.
 class CrossMoments final : public Summary {
  public:
   struct Values {
@@ -44,5 +49,40 @@ class CrossMoments final : public Summary {
 
   Values values_;
 };
+
+SummaryDef CrossMomentsDef();
+
+// A summarizer's memory, if that many columns occur.
+double CrossSummarizerBytes(double columns, double probe_width);
+
+// A cheap round that counts the rows, names the columns that occur, and gives their means and sums
+// of squares. The smallest sketch does all that.
+inline absl::StatusOr<CrossMoments> RunColumnStats(Cluster& cluster) {
+  v1::Pass pass;
+  pass.mutable_cross()->set_sketch(v1::SKETCH_COUNTSKETCH);
+  pass.mutable_cross()->set_probe_width(1);
+  return cluster.Run<CrossMoments>(pass);
+}
+
+// The accumulators behind CrossMoments: for dense or sparse rows, in float32 or float64.
+class CrossAccumulator {
+ public:
+  virtual ~CrossAccumulator() = default;
+
+  // Takes rows of one group of the probe. False, with nothing added, if a value is not usable or
+  // its products could leave the type's range.
+  virtual absl::StatusOr<bool> Add(const BatchView& rows) = 0;
+  virtual int64_t count() const = 0;
+
+  // The last call, once a row has been added.
+  virtual CrossMoments Finish() = 0;
+};
+
+// Float32 products are safe within this factor of 1: they stay within 1e±24, of a range of 1e±38.
+inline constexpr double kFloatRange = 1e12;
+
+// They multiply in float32 or float64. The probe outlives the accumulator.
+std::unique_ptr<CrossAccumulator> MakeDenseCross(const Probe& probe, int64_t width, bool float32);
+std::unique_ptr<CrossAccumulator> MakeSparseCross(const Probe& probe, int64_t width, bool float32);
 
 }  // namespace lowrank

@@ -3,15 +3,16 @@
 #include <numeric>
 
 #include "common/base/aligned_bytes.h"
+#include "common/core/linalg/columns.h"
 #include "common/core/simd/tall.h"
-#include "common/core/summaries/cross_accumulator.h"
+#include "common/core/summaries/cross_moments.h"
 
 namespace lowrank {
 namespace {
 
 // An odd number of cache lines, so that a tile's rows do not compete for the same sets.
 constexpr int64_t kTileColumns = 176;
-constexpr int64_t kGroupsToAFlush = 64;
+constexpr int64_t kGroupsPerFlush = 64;  // Then sums move to float64, before their rounding grows.
 
 template <typename T>
 class DenseCross final : public CrossAccumulator {
@@ -28,12 +29,11 @@ class DenseCross final : public CrossAccumulator {
         recent_(probe.width() * PaddedWidth(features)),
         sums_{0,
               0,
-              std::vector<int64_t>(features),
+              AllColumns(features),
               Vector::Zero(features),
               Vector::Zero(features),
               Vector::Zero(probe.width()),
               Matrix::Zero(features, probe.width())} {
-    std::iota(sums_.columns.begin(), sums_.columns.end(), 0);
     if (!probe.has_block()) return;
     block_.resize(features * padded_);
     for (int64_t j = 0; j < features; ++j) BlockRow(j) = probe.BlockRow(j, j).cast<T>();
@@ -54,7 +54,7 @@ class DenseCross final : public CrossAccumulator {
     sums_.mean += block_sum_.template cast<double>();
     sums_.squares += block_squares_.template cast<double>();
     for (int64_t i = 0; i < rows.rows; ++i) sums_.probe_mean += ProbeRow(i).template cast<double>();
-    if (++unflushed_groups_ == kGroupsToAFlush) Flush();
+    if (++unflushed_groups_ == kGroupsPerFlush) Flush();
     return true;
   }
 
@@ -104,10 +104,10 @@ class DenseCross final : public CrossAccumulator {
     shift_ = first + shift_ / static_cast<T>(rows);
   }
 
-  // Puts the shifted rows in tile_, from its row `place` on.
-  void Pack(const T* values, int64_t rows, Tile tile, int64_t place, bool measure) {
+  // Puts the shifted rows in tile_, from its row `offset` on.
+  void Pack(const T* values, int64_t rows, Tile tile, int64_t offset, bool measure) {
     kernels_.subtract({values + tile.first, rows, tile.cols, features_}, &shift_[tile.first],
-                      tile.width(), &tile_[place * tile.width()],
+                      tile.width(), &tile_[offset * tile.width()],
                       measure ? &block_sum_[tile.first] : nullptr, &block_squares_[tile.first]);
   }
 
@@ -178,7 +178,7 @@ class DenseCross final : public CrossAccumulator {
                                        tile_.data(), tile.width(), RecentOf(tile));
       });
     }
-    const int64_t place = rows.first_row % Probe::kGroupRows;
+    const int64_t offset = rows.first_row % Probe::kGroupRows;
     std::vector<int64_t> picks;
     std::vector<T> pick_signs;
     for (const auto [index, sign] : probe_.HadamardRows(rows, 0)) {
@@ -187,9 +187,9 @@ class DenseCross final : public CrossAccumulator {
     }
     ForTiles([&](Tile tile) {
       std::fill(tile_.begin(), tile_.end(), 0);
-      Pack(values, rows.rows, tile, place, false);
+      Pack(values, rows.rows, tile, offset, false);
       for (int64_t i = 0; i < rows.rows; ++i)
-        Eigen::Map<Row>(&tile_[(place + i) * tile.width()], tile.cols) *= signs[i];
+        Eigen::Map<Row>(&tile_[(offset + i) * tile.width()], tile.cols) *= signs[i];
       kernels_.hadamard(Probe::kGroupRows, tile.width(), tile_.data());
       kernels_.add_sparse({starts.data(), picks.data(), pick_signs.data(), probe_.width()},
                           tile_.data(), tile.width(), RecentOf(tile));
@@ -223,12 +223,9 @@ class DenseCross final : public CrossAccumulator {
 
 }  // namespace
 
-template <typename T>
-std::unique_ptr<CrossAccumulator> MakeDenseCross(const Probe& probe, int64_t features) {
-  return std::make_unique<DenseCross<T>>(probe, features);
+std::unique_ptr<CrossAccumulator> MakeDenseCross(const Probe& probe, int64_t width, bool float32) {
+  if (float32) return std::make_unique<DenseCross<float>>(probe, width);
+  return std::make_unique<DenseCross<double>>(probe, width);
 }
-
-template std::unique_ptr<CrossAccumulator> MakeDenseCross<float>(const Probe&, int64_t);
-template std::unique_ptr<CrossAccumulator> MakeDenseCross<double>(const Probe&, int64_t);
 
 }  // namespace lowrank

@@ -85,8 +85,7 @@ SummaryDef GatheredRowsDef() {
       .kind = v1::Summary::kRows,
       .make_summarizer = [](const v1::Pass&, int64_t width, const ExecutionContext&)
           -> MadeSummarizer { return std::make_unique<GatherSummarizer>(width); },
-      .decode =
-          [](const v1::Summary& proto) { return Boxed(GatheredRows::FromProto(proto.rows())); },
+      .decode = DecodeAs<GatheredRows, &v1::Summary::rows>,
       .make_check =
           [](const v1::Pass&, int64_t width) {
             return CheckAs<GatheredRows>([width](const GatheredRows& rows) {

@@ -46,14 +46,14 @@ absl::Status Moments::Merge(const Summary& other) {
   }
   if (added->count_ == 0) return absl::OkStatus();
 
-  const double share = added->weight_ / (weight_ + added->weight_);
-  const double weight = weight_ * share;
+  const double fraction = added->weight_ / (weight_ + added->weight_);
+  const double weight = weight_ * fraction;
   const Vector delta = added->mean_ - mean_;
   for (int64_t i = 0, length = width(); length > 0; ++i, --length) {
     upper_scatter_.row(i).tail(length) +=
         added->upper_scatter_.row(i).tail(length) + weight * delta[i] * delta.tail(length);
   }
-  mean_ += share * delta;
+  mean_ += fraction * delta;
   float32_mass_ = (float32_mass_.array().square() + added->float32_mass_.array().square()).sqrt();
   count_ += added->count_;
   weight_ += added->weight_;

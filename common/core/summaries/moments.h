@@ -1,9 +1,11 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 
 #include "common/core/engine/summary.h"
 #include "common/core/linalg/matrix.h"
+#include "common/core/simd/gram.h"
 
 namespace lowrank {
 
@@ -26,9 +28,9 @@ class Moments final : public Summary {
   // Σ(x − mean)ᵀ(x − mean), with both triangles. Moves the matrix out.
   Matrix TakeScatter();
 
-  // For each column, the root sum of squares of what the blocks multiplied in float32, or less,
-  // added to the scatter's diagonal. Blocks round independently, so entry (i, j) of the scatter is
-  // off by about sqrt(mass[i] mass[j]) times the relative error of one block.
+  // A measure of float32 rounding. Each block that was multiplied in float32 or less adds an amount
+  // to the scatter's diagonal, and this is their root sum of squares. Blocks round independently,
+  // so entry (i, j) is off by about sqrt(mass[i] mass[j]) times the relative error of one block.
   const Vector& float32_mass() const { return float32_mass_; }
 
  private:
@@ -38,5 +40,23 @@ class Moments final : public Summary {
   Matrix upper_scatter_;
   Vector float32_mass_;
 };
+
+// When rows are multiplied in less than float64. Float32, which is twice as fast, is only for
+// float32 and float16 rows.
+enum class Float32Products {
+  kNever,
+  // Rounding averages out over many blocks. Small inputs have few, and can afford float64.
+  kAfterWarmUp,
+  kAlways,
+  // After the warm-up, rows of any type but 8-bit are centred and rounded to 16-bit integers.
+  kRounded,
+};
+
+std::unique_ptr<Summarizer> MakeMomentsSummarizer(int64_t width, Float32Products float32_products,
+                                                  const GramKernels& kernels);
+
+double MomentsSummarizerBytes(int64_t width);
+
+SummaryDef MomentsDef();
 
 }  // namespace lowrank

@@ -1,20 +1,16 @@
-#include "common/core/summaries/moments_summarizer.h"
-
 #include <algorithm>
 #include <bit>
 #include <cstring>
 #include <limits>
 #include <optional>
 
-#include "common/core/summaries/byte_moments.h"
-#include "common/core/summaries/float_moments.h"
-#include "common/core/summaries/sparse_moments.h"
-#include "common/core/summaries/weighted_moments.h"
+#include "common/core/summaries/moment_accumulators.h"
+#include "common/core/summaries/moments.h"
 
 namespace lowrank {
 namespace {
 
-// The warm-up's length, as rows × width²: some tens of milliseconds.
+// How much is multiplied in float64 first, as rows × width²: some tens of milliseconds.
 constexpr int64_t kWarmUpProducts = int64_t{1} << 31;
 
 int64_t Float64Rows(Float32Products float32_products, int64_t width) {
@@ -28,13 +24,13 @@ int64_t Float64Rows(Float32Products float32_products, int64_t width) {
 
 // Floats that all fit a byte take the exact integer kernels. On narrower rows the test would cost
 // what it saves, and wider ones cannot afford more scatters.
-bool SeeksPixels(int64_t width) { return width >= 64 && width <= 2048; }
+bool TriesBytes(int64_t width) { return width >= 64 && width <= 2048; }
 
 constexpr int kSignBias = 128;
 
-// Whether every value plus `bias` is a whole number from 0 to 255. `out` is spoilt if not.
+// Whether every value plus `bias` is an integer from 0 to 255. If not, `out` is unspecified.
 template <typename T>
-bool CopyAsPixels(const BatchView& block, int bias, uint8_t* out) {
+bool CopyAsBytes(const BatchView& block, int bias, uint8_t* out) {
   using Bits = std::conditional_t<sizeof(T) == 4, uint32_t, uint64_t>;
   // Adding this leaves a rounded value in the low bits, by steps that vectorise.
   constexpr T kShift = 1 / std::numeric_limits<T>::epsilon();
@@ -44,15 +40,16 @@ bool CopyAsPixels(const BatchView& block, int bias, uint8_t* out) {
     Bits misses = 0;
     for (int64_t j = 0, cols = block.cols; j < cols; ++j) {
       const T shifted = values[j] + lift;
-      const Bits pixel = std::bit_cast<Bits>(shifted) ^ std::bit_cast<Bits>(kShift);
-      misses |= pixel >> 8 | std::bit_cast<Bits>(shifted - lift - values[j]) << 1;
-      out[j] = static_cast<uint8_t>(pixel);
+      const Bits byte = std::bit_cast<Bits>(shifted) ^ std::bit_cast<Bits>(kShift);
+      misses |= byte >> 8 | std::bit_cast<Bits>(shifted - lift - values[j]) << 1;
+      out[j] = static_cast<uint8_t>(byte);
     }
     if (misses != 0) return false;
   }
   return true;
 }
 
+// Folds batches of any type into Moments, each by the fastest route that is accurate for it.
 class MomentsSummarizer final : public Summarizer {
  public:
   MomentsSummarizer(int64_t width, Float32Products float32_products, const GramKernels& kernels)
@@ -78,7 +75,7 @@ class MomentsSummarizer final : public Summarizer {
         RETURN_IF_ERROR(AddWeighted(block));
       } else if (bytes) {
         AddBytes(block);
-      } else if (!QueueAsPixels(block) && !(rounds && AddRounded(block))) {
+      } else if (!QueueAsBytes(block) && !(rounds && AddRounded(block))) {
         for (int64_t part = 0; part < block.rows; part += kFloatBlockRows)
           RETURN_IF_ERROR(AddFloats(block.Slice(part, kFloatBlockRows)));
       }
@@ -87,13 +84,13 @@ class MomentsSummarizer final : public Summarizer {
   }
 
   std::unique_ptr<Summary> Finish() override {
-    AddQueuedPixels();
-    Retire(floats_);
-    Retire(weighted_);
-    Retire(sparse_);
-    Retire(unsigned_bytes_);
-    Retire(signed_bytes_);
-    return std::make_unique<Moments>(retired_ ? *std::move(retired_) : Moments::Empty(width_));
+    AddQueuedBytes();
+    Drain(floats_);
+    Drain(weighted_);
+    Drain(sparse_);
+    Drain(unsigned_bytes_);
+    Drain(signed_bytes_);
+    return std::make_unique<Moments>(finished_ ? *std::move(finished_) : Moments::Empty(width_));
   }
 
  private:
@@ -112,27 +109,27 @@ class MomentsSummarizer final : public Summarizer {
     return absl::OkStatus();
   }
 
-  bool QueueAsPixels(const BatchView& block) {
-    if (!SeeksPixels(width_) || (block.dtype != DType::kFloat32 && block.dtype != DType::kFloat64))
+  bool QueueAsBytes(const BatchView& block) {
+    if (!TriesBytes(width_) || (block.dtype != DType::kFloat32 && block.dtype != DType::kFloat64))
       return false;
-    if (pixels_.rows() == 0) pixels_.Reset(DType::kUint8, kByteBlockRows, width_);
-    if (queued_pixel_rows_ + block.rows > kByteBlockRows) AddQueuedPixels();
-    const auto copy = block.dtype == DType::kFloat32 ? CopyAsPixels<float> : CopyAsPixels<double>;
-    uint8_t* out = pixels_.values<uint8_t>() + queued_pixel_rows_ * width_;
-    if (!copy(block, pixel_bias_, out)) {
-      if (!copy(block, kSignBias - pixel_bias_, out)) return false;
-      AddQueuedPixels();
-      std::memmove(pixels_.values<uint8_t>(), out, block.rows * width_);
-      pixel_bias_ = kSignBias - pixel_bias_;
+    if (queued_bytes_.rows() == 0) queued_bytes_.Reset(DType::kUint8, kByteBlockRows, width_);
+    if (queued_rows_ + block.rows > kByteBlockRows) AddQueuedBytes();
+    const auto copy = block.dtype == DType::kFloat32 ? CopyAsBytes<float> : CopyAsBytes<double>;
+    uint8_t* out = queued_bytes_.values<uint8_t>() + queued_rows_ * width_;
+    if (!copy(block, queued_bias_, out)) {
+      if (!copy(block, kSignBias - queued_bias_, out)) return false;
+      AddQueuedBytes();
+      std::memmove(queued_bytes_.values<uint8_t>(), out, block.rows * width_);
+      queued_bias_ = kSignBias - queued_bias_;
     }
-    queued_pixel_rows_ += block.rows;
+    queued_rows_ += block.rows;
     return true;
   }
 
-  void AddQueuedPixels() {
-    if (queued_pixel_rows_ > 0)
-      AddBiased({pixels_.values<uint8_t>(), std::exchange(queued_pixel_rows_, 0), width_},
-                pixel_bias_);
+  void AddQueuedBytes() {
+    if (queued_rows_ > 0)
+      AddBiased({queued_bytes_.values<uint8_t>(), std::exchange(queued_rows_, 0), width_},
+                queued_bias_);
   }
 
   void AddBytes(const BatchView& block) {
@@ -146,7 +143,7 @@ class MomentsSummarizer final : public Summarizer {
 
   void AddBiased(Block<uint8_t> block, int bias) {
     std::optional<ByteMoments>& moments = bias == 0 ? unsigned_bytes_ : signed_bytes_;
-    if (moments && moments->count() + block.rows > ByteMoments::kMaxRows) Retire(moments);
+    if (moments && moments->count() + block.rows > ByteMoments::kMaxRows) Drain(moments);
     if (!moments) moments.emplace(width_, bias, kernels_, scratch_.data());
     moments->Add(block);
   }
@@ -156,7 +153,7 @@ class MomentsSummarizer final : public Summarizer {
     return *floats_;
   }
 
-  // Wide values lose their first row before they are narrowed, so a large mean costs no digits.
+  // The first row is subtracted before narrowing to float32, so a large mean costs no digits.
   bool AddRounded(const BatchView& block) {
     if (ScoreType(block.dtype) == DType::kFloat32)
       return floats().AddRounded(As<float>(DType::kFloat32, block), {});
@@ -193,14 +190,14 @@ class MomentsSummarizer final : public Summarizer {
   }
 
   template <typename Accumulator>
-  void Retire(std::optional<Accumulator>& accumulator) {
+  void Drain(std::optional<Accumulator>& accumulator) {
     if (!accumulator) return;
     Moments moments = std::move(*accumulator).Finish();
     accumulator.reset();
-    if (retired_) {
-      retired_->Merge(moments).IgnoreError();  // The widths are equal.
+    if (finished_) {
+      finished_->Merge(moments).IgnoreError();  // The widths are equal.
     } else {
-      retired_ = std::move(moments);
+      finished_ = std::move(moments);
     }
   }
 
@@ -211,9 +208,9 @@ class MomentsSummarizer final : public Summarizer {
   Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> narrowed_;
   const bool may_round_;
   int64_t float64_rows_left_;
-  Batch pixels_;
-  int pixel_bias_ = 0;  // Of the queued rows.
-  int64_t queued_pixel_rows_ = 0;
+  Batch queued_bytes_;
+  int queued_bias_ = 0;  // Of the queued rows.
+  int64_t queued_rows_ = 0;
 
   // Each is made when its first block arrives. Most jobs need only one.
   std::optional<FloatMoments> floats_;
@@ -221,7 +218,7 @@ class MomentsSummarizer final : public Summarizer {
   std::optional<SparseMoments> sparse_;
   std::optional<ByteMoments> unsigned_bytes_;
   std::optional<ByteMoments> signed_bytes_;
-  std::optional<Moments> retired_;
+  std::optional<Moments> finished_;
 };
 
 }  // namespace
@@ -234,7 +231,7 @@ std::unique_ptr<Summarizer> MakeMomentsSummarizer(int64_t width, Float32Products
 double MomentsSummarizerBytes(int64_t width) {
   // The scatters, and four of the largest blocks of rows: read, converted, packed and queued.
   const auto d = static_cast<double>(width);
-  return sizeof(double) * d * ((SeeksPixels(width) ? 3 : 1) * d + 4 * kRoundedBlockRows);
+  return sizeof(double) * d * ((TriesBytes(width) ? 3 : 1) * d + 4 * kRoundedBlockRows);
 }
 
 SummaryDef MomentsDef() {
@@ -251,7 +248,7 @@ SummaryDef MomentsDef() {
                                                                    : kAfterWarmUp;
         return MakeMomentsSummarizer(width, products, *context.simd().gram);
       },
-      .decode = [](const v1::Summary& proto) { return Boxed(Moments::FromProto(proto.moments())); },
+      .decode = DecodeAs<Moments, &v1::Summary::moments>,
       .make_check =
           [](const v1::Pass&, int64_t width) {
             return CheckAs<Moments>([width](const Moments& sum) { return sum.width() == width; });

@@ -74,10 +74,10 @@ void Probe::Draw(const BatchView& batch, T* probes) const {
       probes[index] = sign;
       continue;
     }
-    const uint64_t place = (batch.first_row + row) % kGroupRows;
-    if (picks.empty() || place == 0) picks = HadamardRows(batch, row);
+    const uint64_t offset = (batch.first_row + row) % kGroupRows;
+    if (picks.empty() || offset == 0) picks = HadamardRows(batch, row);
     for (int64_t i = 0; i < width(); ++i)
-      probes[i] = picks[i].sign * (std::popcount(picks[i].index & place) % 2 == 0 ? sign : -sign);
+      probes[i] = picks[i].sign * (std::popcount(picks[i].index & offset) % 2 == 0 ? sign : -sign);
   }
 }
 

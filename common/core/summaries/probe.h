@@ -12,8 +12,8 @@
 
 namespace lowrank {
 
-// What a CrossFold pairs each row with: the row times a block, or random numbers that depend on the
-// row's position alone. Immutable.
+// A probe is the vector y that a CrossFold pairs with each row x, to sum xᵀy. It is x times a
+// block, or random numbers that depend only on the row's position. Immutable.
 class Probe {
  public:
   // The FJLT transforms groups of this many rows, which start at its multiples.
@@ -33,7 +33,7 @@ class Probe {
   v1::Sketch sketch() const { return fold_->sketch(); }
   bool has_block() const { return !columns_.empty() || sketch() == v1::SKETCH_NYSTROM; }
 
-  // Those of a block that was sent. Empty if the block is drawn, and then it has every column.
+  // The columns of a block that was sent. Empty for a random block, which has every column.
   std::span<const int64_t> columns() const { return columns_; }
   // The block's row for `column`. A block that was sent has it at `slot`.
   Vector BlockRow(int64_t column, int64_t slot) const;

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "common/core/engine/summary.h"
 
 namespace lowrank {

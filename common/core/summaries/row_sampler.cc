@@ -1,5 +1,3 @@
-#include "common/core/summaries/row_sampler.h"
-
 #include <algorithm>
 
 #include "common/core/data/stack.h"
@@ -11,8 +9,8 @@ namespace {
 // Each worker has up to `size` candidates, and most lose. A second round that fetches only the
 // winners pays when rows are much longer than keys, and the losers would be many bytes.
 bool SendsKeysFirst(const JobShape& shape, int64_t size) {
-  constexpr double kLongRowValues = 32;
-  constexpr double kValuesWorthARound = 1 << 17;
+  constexpr double kLongRowValues = 32;           // About ten times a key and an id.
+  constexpr double kValuesWorthARound = 1 << 17;  // 1 MiB of float64.
   const double row_values = shape.estimated_values / std::max(shape.estimated_rows, 1.0);
   const double candidates =
       std::min(shape.estimated_rows, static_cast<double>(shape.workers * size));

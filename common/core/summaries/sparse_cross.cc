@@ -1,8 +1,7 @@
 // Sparse rows are centred implicitly, and each column that occurs has a slot in the sums.
 //
-// The tall matrices are too large for the caches. So rows wait until there are many, and are then
-// turned into columns, which go through those matrices in order. The frequent slots are spared
-// that.
+// The tall matrices are too large for the caches. So rows are buffered and then transposed, which
+// visits those matrices in order. Entries of the most frequent columns skip the transposition.
 #include <algorithm>
 #include <array>
 #include <optional>
@@ -10,13 +9,14 @@
 #include "common/base/aligned_bytes.h"
 #include "common/core/data/column_index.h"
 #include "common/core/simd/tall.h"
-#include "common/core/summaries/cross_accumulator.h"
-#include "common/core/summaries/frequent_slots.h"
+#include "common/core/summaries/cross_moments.h"
 #include "common/core/summaries/sparse_shift.h"
+#include "common/core/summaries/sparse_sums.h"
 
 namespace lowrank {
 namespace {
 
+// A larger buffer needs fewer sweeps of the tall matrices, but its probes fit the cache less well.
 constexpr int64_t kMaxWaitingValues = 1 << 21;
 constexpr int64_t kMaxProbeBytes = 6 << 20;
 
@@ -116,7 +116,7 @@ class SparseCross final : public CrossAccumulator {
   // Shifts the rows, names their columns by slot, and draws their probes if those are random.
   absl::Status Enqueue(const BatchView& rows) {
     const int64_t first = waiting_.size();
-    waiting_.MakeRoomFor(first + rows.size() + rows.rows * shift_->entries().size());
+    waiting_.Reserve(first + rows.size() + rows.rows * shift_->entries().size());
     int64_t* slot = waiting_.indices.data() + first;
     T* value = waiting_.values.data() + first;
     for (int64_t i = 0; i < rows.rows; ++i) {
@@ -142,7 +142,7 @@ class SparseCross final : public CrossAccumulator {
     if (!frequent_ && buckets_.empty())
       frequent_.emplace(waiting_, index_.size(), probe_.width(), kernels_);
     if (frequent_) frequent_->TakeFrom(waiting_, index_.size());
-    waiting_.Turn(index_.size());
+    waiting_.Transpose(index_.size());
     if (probe_.has_block()) MultiplyByBlock();
     if (is_weighted_) WeighProbes();
     probe_sum_ += SumOfProbes();
@@ -177,9 +177,9 @@ class SparseCross final : public CrossAccumulator {
     }
   }
 
-  // Runs of slots go to the kernel together. A slot that is due for a flush goes alone, in parts.
+  // Consecutive slots go to the kernel together. One that is due for a flush goes alone, in parts.
   void AddProducts() {
-    constexpr int64_t kMaxTerms = SlotSums<T>::kTermsToAFlush;
+    constexpr int64_t kMaxTerms = SlotSums<T>::kTermsPerFlush;
     int64_t run = 0;
     for (int64_t slot = 0; slot < index_.size(); ++slot) {
       const int64_t begin = waiting_.starts[slot], end = waiting_.starts[slot + 1];
@@ -220,7 +220,7 @@ class SparseCross final : public CrossAccumulator {
   Row probe_shift_;
   std::vector<double> stored_;  // The last rows' values.
 
-  WaitingRows<T> waiting_;                    // Shifted, with slots for columns.
+  RowBuffer<T> waiting_;                      // Shifted, with slots for columns.
   std::optional<FrequentSlots<T>> frequent_;  // Unless the sketch is CountSketch.
   AlignedVector<T> probes_;                   // rows × padded
   std::vector<Probe::Bucket> buckets_;        // For CountSketch only.
@@ -236,12 +236,9 @@ class SparseCross final : public CrossAccumulator {
 
 }  // namespace
 
-template <typename T>
-std::unique_ptr<CrossAccumulator> MakeSparseCross(const Probe& probe, int64_t features) {
-  return std::make_unique<SparseCross<T>>(probe, features);
+std::unique_ptr<CrossAccumulator> MakeSparseCross(const Probe& probe, int64_t width, bool float32) {
+  if (float32) return std::make_unique<SparseCross<float>>(probe, width);
+  return std::make_unique<SparseCross<double>>(probe, width);
 }
-
-template std::unique_ptr<CrossAccumulator> MakeSparseCross<float>(const Probe&, int64_t);
-template std::unique_ptr<CrossAccumulator> MakeSparseCross<double>(const Probe&, int64_t);
 
 }  // namespace lowrank

@@ -3,24 +3,20 @@
 #include <vector>
 
 #include "common/core/data/batch.h"
+#include "common/core/data/sparse.h"
 
 namespace lowrank {
 
 // Centres sparse rows in the few columns where that is needed to keep their digits.
 //
-// A mean can dwarf the spread only in a column that is almost never 0: with a share p of non-zeros,
-// mean² / variance is at most p / (1 − p). Shifting such a column adds hardly any entries.
+// A mean can dwarf the deviation only in a column that is almost never 0: with a fraction p of
+// non-zeros, mean² / variance is at most p / (1 − p). Shifting it adds hardly any entries.
 class SparseShift {
  public:
-  struct Entry {
-    int64_t column;
-    double value;
-  };
-
-  // Chooses the columns that nine in ten of these rows have. `values` are the rows', as float64.
+  // Shifts the columns with p ≥ 0.9, so the others lose at most a digit. `values` are the sample's.
   SparseShift(const BatchView& sample, const double* values);
 
-  const std::vector<Entry>& entries() const { return entries_; }
+  const std::vector<SparseEntry>& entries() const { return entries_; }
 
   // Calls emit(column, value) for each entry of the shifted row, in the order of the columns.
   template <typename Emit>
@@ -35,7 +31,7 @@ class SparseShift {
   }
 
  private:
-  std::vector<Entry> entries_;
+  std::vector<SparseEntry> entries_;
 };
 
 }  // namespace lowrank

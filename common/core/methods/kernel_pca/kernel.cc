@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "common/core/simd/pointwise.h"
-#include "lowrank/v1/kernel.pb.h"
 
 namespace lowrank {
 
@@ -48,21 +47,20 @@ void Kernel::Finish(TallMatrix& measures) const {
   }
 }
 
-absl::StatusOr<std::unique_ptr<Landmarks>> Kernel::MakeLandmarks(const BatchView& rows,
-                                                                 Measure measure) const {
+absl::StatusOr<std::unique_ptr<Landmarks>> Kernel::MakeLandmarks(const BatchView& rows) const {
   if (rows.rows < 1 || rows.cols != scaling_.width())
     return InvalidArgument("landmarks: the shape {} x {} does not fit", rows.rows, rows.cols);
   RETURN_IF_ERROR(At("landmarks", CheckValues(rows)));
   ScaledRows scaled;
   RETURN_IF_ERROR(At("landmarks", scaling_.Apply(rows, scaled)));
-  return lowrank::MakeLandmarks(measure, std::move(scaled), simd_);
+  return lowrank::MakeLandmarks(measure_, std::move(scaled), simd_);
 }
 
 absl::StatusOr<LandmarkKernel> LandmarkKernel::Make(const v1::Kernel& proto,
                                                     const BatchView& landmarks,
                                                     const SimdKernels& simd) {
   ASSIGN_OR_RETURN(Kernel kernel, Kernel::FromProto(proto, simd));
-  ASSIGN_OR_RETURN(auto prepared, kernel.MakeLandmarks(landmarks, kernel.measure()));
+  ASSIGN_OR_RETURN(auto prepared, kernel.MakeLandmarks(landmarks));
   return LandmarkKernel(std::move(kernel), std::move(prepared), landmarks.rows);
 }
 
@@ -77,8 +75,8 @@ absl::StatusOr<Matrix> KernelMatrix(const v1::Kernel& kernel, const BatchView& r
   return all;
 }
 
-absl::StatusOr<Matrix> MeasureMatrix(const Kernel& kernel, Measure measure, const BatchView& rows) {
-  ASSIGN_OR_RETURN(const auto landmarks, kernel.MakeLandmarks(rows, measure));
+absl::StatusOr<Matrix> MeasureMatrix(const Kernel& kernel, const BatchView& rows) {
+  ASSIGN_OR_RETURN(const auto landmarks, kernel.MakeLandmarks(rows));
   ScaledRows scaled;
   RETURN_IF_ERROR(kernel.scaling().Apply(rows, scaled));
   TallMatrix all;

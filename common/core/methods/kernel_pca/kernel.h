@@ -5,16 +5,14 @@
 
 #include "common/core/distance/feature_scaling.h"
 #include "common/core/distance/landmarks.h"
+#include "common/core/engine/stage.h"
+#include "lowrank/v1/kernel.pb.h"
 
 namespace lowrank {
 
-namespace v1 {
-class Kernel;
-}
+inline constexpr int kMaxDegree = 64;  // Bounds the work that a model from elsewhere can ask for.
 
-inline constexpr int kMaxDegree = 64;
-
-// A scaling, a measure in it, and a function of that measure. Immutable.
+// A kernel is a feature scaling, then a dot product or distance, then a function of it. Immutable.
 class Kernel {
  public:
   static absl::StatusOr<Kernel> FromProto(const v1::Kernel& proto, const SimdKernels& simd);
@@ -33,8 +31,7 @@ class Kernel {
   // Turns measures into kernel values.
   void Finish(TallMatrix& measures) const;
 
-  absl::StatusOr<std::unique_ptr<Landmarks>> MakeLandmarks(const BatchView& rows,
-                                                           Measure measure) const;
+  absl::StatusOr<std::unique_ptr<Landmarks>> MakeLandmarks(const BatchView& rows) const;
 
  private:
   Kernel(FeatureScaling scaling, const SimdKernels& simd, Measure measure, double gamma,
@@ -63,8 +60,8 @@ class LandmarkKernel {
   const Kernel& kernel() const { return kernel_; }
   int64_t landmark_count() const { return landmark_count_; }
 
-  // Calls use(first, values, diagonal) for each block of `rows`, with its place in them, its
-  // k(x, Y) as a TallMatrix, and its k(x, x).
+  // Calls use(first, values, diagonal) for each block of `rows`, with the index of its first row,
+  // its k(x, Y) as a TallMatrix, and its k(x, x).
   template <typename Use>
   absl::Status ForBlocks(const BatchView& rows, Use use) const {
     ScaledRows scaled;
@@ -89,9 +86,18 @@ class LandmarkKernel {
   int64_t landmark_count_;
 };
 
-// Between every two of the rows: the kernel, or any measure in its scaling.
+// For all pairs of rows: the kernel's values, or the measures that it is a function of.
 absl::StatusOr<Matrix> KernelMatrix(const v1::Kernel& kernel, const BatchView& rows,
                                     const SimdKernels& simd);
-absl::StatusOr<Matrix> MeasureMatrix(const Kernel& kernel, Measure measure, const BatchView& rows);
+absl::StatusOr<Matrix> MeasureMatrix(const Kernel& kernel, const BatchView& rows);
+
+// φ(x) counts as within a span if the squared sine of its angle to it is below this, which is a
+// hundred times the rounding of a kernel's value.
+inline constexpr double kSpanTolerance = 1e-11;
+
+// kernel.proto states what each of these stages computes.
+MadeStage MakeKernelStage(const v1::Stage& encoded, const ExecutionContext& context);
+MadeStage MakeSpanStage(const v1::Stage& encoded, const ExecutionContext& context);
+MadeStage MakeEmbeddingStage(const v1::Stage& encoded, const ExecutionContext& context);
 
 }  // namespace lowrank

@@ -1,5 +1,3 @@
-#include "common/core/methods/kernel_pca/kernel_choice.h"
-
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -7,73 +5,76 @@
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/kernel_pca/kernel.h"
-#include "common/core/methods/kernel_pca/kernel_options.h"
+#include "common/core/methods/kernel_pca/kernel_pca.h"
 #include "common/core/model/standardization.h"
 
 namespace lowrank {
 namespace {
 
-// Whether moving every row alike leaves the model as it is.
+// Whether the model is invariant under a translation of all the rows.
 bool IgnoresOrigin(const v1::KernelPcaOptions& options) {
   const v1::KernelKind kind = WithDefaults(options).kernel();
   return kind == v1::KERNEL_KIND_RBF || kind == v1::KERNEL_KIND_LAPLACIAN ||
          (kind == v1::KERNEL_KIND_LINEAR && !options.no_center());
 }
 
-// A mean that dwarfs its column's spread would cost digits, so it comes off wherever it may. Such a
-// column is seldom 0. Other means come off only if standardising needs it.
-v1::Frame ChooseFrame(const v1::KernelPcaOptions& options, const CrossMoments::Values& survey,
-                      bool sparse, int64_t width) {
-  v1::Frame frame;
-  frame.set_width(width);
-  frame.set_sparse(sparse);
+// A mean far above its column's deviation would cost digits, so it is subtracted where allowed.
+// Above two deviations a column is over 80% non-zero, so sparse rows gain few entries. Other means
+// are subtracted only if standardising needs it.
+v1::Frame ChooseScaling(const v1::KernelPcaOptions& options,
+                        const CrossMoments::Values& column_stats, bool sparse, int64_t width) {
+  v1::Frame scaling;
+  scaling.set_width(width);
+  scaling.set_sparse(sparse);
   const bool ignores_origin = IgnoresOrigin(options);
-  if (!ignores_origin && !options.standardize()) return frame;
+  if (!ignores_origin && !options.standardize()) return scaling;
 
-  const Vector& mean = survey.mean;
+  const Vector& mean = column_stats.mean;
   const Vector scale =
-      Standardization(survey.weight, mean, survey.squares, true, options.standardize()).scale;
-  const Vector spread = (survey.squares / survey.weight).cwiseSqrt();
-  const Vector shift = ignores_origin || frame.sparse()
-                           ? (mean.array().abs() > 2 * spread.array()).select(mean, 0)
+      Standardization(column_stats.weight, mean, column_stats.squares, true, options.standardize())
+          .scale;
+  const Vector deviation = (column_stats.squares / column_stats.weight).cwiseSqrt();
+  const Vector shift = ignores_origin || scaling.sparse()
+                           ? (mean.array().abs() > 2 * deviation.array()).select(mean, 0)
                            : mean;
   std::vector<int64_t> slots, columns;
   for (int64_t slot = 0; slot < mean.size(); ++slot) {
     if (!options.standardize() && shift[slot] == 0) continue;
     slots.push_back(slot);
-    columns.push_back(survey.columns[slot]);
+    columns.push_back(column_stats.columns[slot]);
   }
-  if (slots.empty()) return frame;
+  if (slots.empty()) return scaling;
 
   const auto encode = [&](const Vector& values, double elsewhere) {
-    if (frame.sparse()) return EncodeVector(values(slots));
+    if (scaling.sparse()) return EncodeVector(values(slots));
     Vector all = Vector::Constant(width, elsewhere);
     all(columns) = values(slots);
     return EncodeVector(all);
   };
-  if (frame.sparse()) *frame.mutable_columns() = EncodeColumns(columns);
-  if (!shift.isZero(0)) *frame.mutable_shift() = encode(shift, 0);
-  if (options.standardize()) *frame.mutable_scale() = encode(scale, 1);
-  if (frame.sparse() && !ignores_origin)
-    *frame.mutable_offset() = encode((mean - shift).cwiseQuotient(scale), 0);
-  return frame;
+  if (scaling.sparse()) *scaling.mutable_columns() = EncodeColumns(columns);
+  if (!shift.isZero(0)) *scaling.mutable_shift() = encode(shift, 0);
+  if (options.standardize()) *scaling.mutable_scale() = encode(scale, 1);
+  if (scaling.sparse() && !ignores_origin)
+    *scaling.mutable_offset() = encode((mean - shift).cwiseQuotient(scale), 0);
+  return scaling;
 }
 
 }  // namespace
 
-v1::Frame DistanceFrame(bool standardize, const CrossMoments& survey, bool sparse, int64_t width) {
+v1::Frame DistanceScaling(bool standardize, const CrossMoments& column_stats, bool sparse,
+                          int64_t width) {
   v1::KernelPcaOptions options;
   options.set_kernel(v1::KERNEL_KIND_RBF);
   options.set_standardize(standardize);
-  return ChooseFrame(options, survey.values(), sparse, width);
+  return ChooseScaling(options, column_stats.values(), sparse, width);
 }
 
-v1::Kernel ChooseKernel(const v1::KernelPcaOptions& options, const CrossMoments& survey,
+v1::Kernel ChooseKernel(const v1::KernelPcaOptions& options, const CrossMoments& column_stats,
                         const JobShape& shape) {
   v1::Kernel kernel;
   kernel.set_kind(WithDefaults(options).kernel());
   *kernel.mutable_frame() =
-      ChooseFrame(options, survey.values(), StaysSparse(shape), shape.features);
+      ChooseScaling(options, column_stats.values(), StaysSparse(shape), shape.features);
   if (kernel.kind() != v1::KERNEL_KIND_LINEAR)
     kernel.set_gamma(options.has_gamma() ? options.gamma()
                                          : 1 / static_cast<double>(shape.features));
@@ -86,7 +87,7 @@ v1::Kernel ChooseKernel(const v1::KernelPcaOptions& options, const CrossMoments&
 
 absl::Status SetMedianGamma(const BatchView& sample, const SimdKernels& simd, v1::Kernel& kernel) {
   ASSIGN_OR_RETURN(const Kernel decoded, Kernel::FromProto(kernel, simd));
-  ASSIGN_OR_RETURN(const Matrix distances, MeasureMatrix(decoded, decoded.measure(), sample));
+  ASSIGN_OR_RETURN(const Matrix distances, MeasureMatrix(decoded, sample));
   std::vector<double> pairs;
   for (int64_t i = 0; i < sample.rows; ++i) {
     const auto earlier = distances.row(i).head(i);

@@ -1,7 +1,4 @@
-#include "common/core/methods/kernel_pca/kernel_model.h"
-
 #include <algorithm>
-#include <cmath>
 #include <numbers>
 #include <numeric>
 
@@ -9,20 +6,20 @@
 #include "common/core/data/stack.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
-#include "common/core/methods/kernel_pca/kernel_options.h"
-#include "common/core/methods/pca/linear_model.h"
+#include "common/core/methods/kernel_pca/kernel_pca.h"
+#include "common/core/model/spectrum.h"
 #include "common/core/spec/enum_name.h"
 
 namespace lowrank {
 namespace {
 
-bool IsOfDistances(const v1::Kernel& kernel) {
+bool IsDistanceKernel(const v1::Kernel& kernel) {
   return kernel.kind() == v1::KERNEL_KIND_RBF || kernel.kind() == v1::KERNEL_KIND_LAPLACIAN;
 }
 
 // Whether nine landmarks in ten resemble no other, their own copies aside.
 bool IsNearlyIdentity(const Matrix& gram) {
-  constexpr double kFaint = 0.01;
+  constexpr double kFaint = 0.01;  // A rough threshold, which only decides a warning.
   const Vector similarity = (gram.array() < 1).select(gram, 0).rowwise().sum();
   return gram.minCoeff() < kFaint && 10 * (similarity.array() < kFaint).count() >= 9 * gram.rows();
 }
@@ -53,30 +50,31 @@ Vector GainsOf(const KernelFit& fit, int64_t count, bool whiten) {
 
 }  // namespace
 
-Batch InOrder(const BatchView& rows) {
-  std::vector<double> heights(rows.rows);
+Batch InCanonicalOrder(const BatchView& rows) {
+  // A key weighs each column by an irrational number, so that different rows seldom tie.
+  std::vector<double> keys(rows.rows);
   for (int64_t i = 0; i < rows.rows; ++i) {
     ForEachEntry(rows, i, [&](int64_t column, double value) {
-      heights[i] += value / (static_cast<double>(column) + std::numbers::sqrt2);
+      keys[i] += value / (static_cast<double>(column) + std::numbers::sqrt2);
     });
   }
   std::vector<int64_t> order(rows.rows);
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
-                   [&](int64_t a, int64_t b) { return heights[a] > heights[b]; });
+                   [&](int64_t a, int64_t b) { return keys[a] > keys[b]; });
   return Pick(rows, order);
 }
 
 void WarnOfKernelFit(const KernelFit& fit, const v1::Kernel& kernel,
                      const v1::KernelPcaOptions& options, Cluster& cluster) {
-  if (IsOfDistances(kernel) && IsNearlyIdentity(fit.gram)) {
+  if (IsDistanceKernel(kernel) && IsNearlyIdentity(fit.gram)) {
     cluster.Warn(
         "with gamma {:.6g} the kernel is nearly the identity: rows resemble only themselves, so "
         "the components mean little; give a smaller `gamma`, `gamma=median` or `standardize`",
         kernel.gamma());
   }
-  constexpr double kFewDigitsShare = 1e-10;
-  if (fit.values[0] <= kFewDigitsShare * fit.trace && fit.residual <= kFewDigitsShare * fit.trace) {
+  constexpr double kFewDigitsRatio = 1e-10;  // About six of float64's digits are left.
+  if (fit.values[0] <= kFewDigitsRatio * fit.trace && fit.residual <= kFewDigitsRatio * fit.trace) {
     const Diagnostic flat =
         Diagnose("the kernel is nearly the same for all rows, so rounding blurs the components");
     kernel.kind() == v1::KERNEL_KIND_LINEAR

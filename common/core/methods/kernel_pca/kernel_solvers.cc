@@ -1,11 +1,10 @@
-#include "common/core/methods/kernel_pca/kernel_solvers.h"
-
 #include <algorithm>
-#include <numeric>
 
 #include "common/core/engine/staged_cluster.h"
+#include "common/core/linalg/columns.h"
 #include "common/core/linalg/products.h"
 #include "common/core/methods/kernel_pca/kernel.h"
+#include "common/core/methods/kernel_pca/kernel_pca.h"
 #include "common/core/methods/pca/linear_model.h"
 #include "common/core/methods/pca/sufficient_statistics.h"
 
@@ -17,7 +16,7 @@ namespace {
 // lies outside the span. Components beyond the rank are 0.
 absl::StatusOr<Matrix> KeepTop(const v1::PcaOptions& options, const Matrix& scatter, double total,
                                double amplification, KernelFit& fit) {
-  double noise = 0;
+  double noise = 0;  // A few roundings of the kernel's values, and of the scatter after R⁻¹.
   int64_t k = 0, rank = 0;
   ASSIGN_OR_RETURN(const Eigenpairs pairs, TopEigenpairs(scatter, [&](const Vector& values) {
                      noise =
@@ -39,7 +38,7 @@ absl::StatusOr<Matrix> KeepTop(const v1::PcaOptions& options, const Matrix& scat
 // The server can apply R⁻¹ to the moments, which halves the workers' arithmetic and traffic, if
 // that costs few digits and the squares of the kernel's values stay in range.
 bool CanFinishOnServer(const LandmarkSpan& span) {
-  constexpr double kMaxAmplification = 1e6;
+  constexpr double kMaxAmplification = 1e6;  // Leaves about ten digits.
   return span.basis.amplification < kMaxAmplification && span.gram.diagonal().minCoeff() > 1e-100;
 }
 
@@ -50,8 +49,7 @@ absl::StatusOr<KernelFit> SolveOnAllRows(const v1::PcaOptions& options, const v1
   KernelFit fit;
   ASSIGN_OR_RETURN(fit.gram, KernelMatrix(kernel, rows.view(), simd));
   fit.trace = fit.gram.trace();
-  fit.order.resize(rows.rows());
-  std::iota(fit.order.begin(), fit.order.end(), 0);
+  fit.order = AllColumns(fit.gram.cols());
   fit.landmarks = std::move(rows);
 
   Matrix centred = fit.gram;

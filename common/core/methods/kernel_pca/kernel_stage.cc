@@ -5,8 +5,8 @@
 #include "common/core/data/stack.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/kernel_pca/kernel.h"
 #include "common/core/methods/kernel_pca/pre_image.h"
-#include "common/core/methods/kernel_pca/stages.h"
 #include "lowrank/v1/kernel.pb.h"
 
 namespace lowrank {
@@ -33,8 +33,7 @@ class KernelStage final : public Stage {
   }
 
   absl::Status Apply(const BatchView& in, Batch& out) const override {
-    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
-    MatrixMap scores(out.values<double>(), in.rows, output_width());
+    MatrixMap scores = ResetOutput(in, output_width(), out);
     TallMatrix block;
     return kernel_.ForBlocks(
         in, [&](int64_t first, const TallMatrix& values, const Vector& diagonal) {
@@ -48,12 +47,11 @@ class KernelStage final : public Stage {
   absl::Status Invert(const BatchView& in, Batch& out) const override {
     const absl::StatusOr<PreImage>& pre_image = pre_image_.Get([&] { return FitPreImage(); });
     RETURN_IF_ERROR(pre_image.status());
-    out.Reset(DType::kFloat64, in.rows, input_width(), in.first_row);
-    MatrixMap rows(out.values<double>(), in.rows, input_width());
-    constexpr int64_t kScoresToABlock = 256;
+    MatrixMap rows = ResetOutput(in, input_width(), out);
+    constexpr int64_t kBlockRows = 256;  // Bounds the memory for the pre-image's weights.
     Batch widened;
-    for (int64_t first = 0; first < in.rows; first += kScoresToABlock) {
-      const BatchView scores = AsFloat64(in.Slice(first, kScoresToABlock), widened);
+    for (int64_t first = 0; first < in.rows; first += kBlockRows) {
+      const BatchView scores = AsFloat64(in.Slice(first, kBlockRows), widened);
       pre_image->Apply(MatrixOf(scores), rows.middleRows(first, scores.rows));
     }
     return absl::OkStatus();

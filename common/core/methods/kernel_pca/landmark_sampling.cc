@@ -1,5 +1,3 @@
-#include "common/core/methods/kernel_pca/landmark_sampling.h"
-
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -7,27 +5,27 @@
 
 #include "common/core/data/stack.h"
 #include "common/core/engine/staged_cluster.h"
-#include "common/core/methods/kernel_pca/kernel_options.h"
-#include "common/core/methods/kernel_pca/landmark_span.h"
+#include "common/core/methods/kernel_pca/kernel_pca.h"
 #include "common/core/methods/pca/pca.h"
-#include "common/core/methods/pca/scatter.h"
 #include "common/core/methods/pca/sufficient_statistics.h"
 
 namespace lowrank {
 namespace {
 
-// O(k log k) rows by leverage, in an embedding of width O(k).
-absl::StatusOr<Batch> DrawByLeverage(int64_t k, int64_t most, const v1::Kernel& kernel,
+// Draws O(k log k) rows by leverage score, in an embedding of width O(k), as in the paper. The
+// factors and limits are rough: a quarter to a half of the landmarks leaves the rest for adaptive
+// sampling, and a wider embedding gives better scores but costs more for every row.
+absl::StatusOr<Batch> DrawByLeverage(int64_t k, int64_t max_landmarks, const v1::Kernel& kernel,
                                      uint64_t seed, RowSampler& sampler, Cluster& cluster) {
   const auto size = std::clamp(static_cast<int64_t>(2 * static_cast<double>(k) * std::log(k)),
-                               (most + 3) / 4, (most + 1) / 2);
+                               (max_landmarks + 3) / 4, (max_landmarks + 1) / 2);
   const int64_t width = std::clamp<int64_t>(3 * k, 32, 256);
   ASSIGN_OR_RETURN(const auto stages, LeverageStages(kernel, width, seed, cluster));
   ASSIGN_OR_RETURN(Batch rows, sampler.Draw(size, stages));
   return rows.rows() > 0 ? std::move(rows) : sampler.Draw(size);  // Every φ(x) is 0.
 }
 
-// Grows the landmarks to each size in turn, by squared distance from the span of those so far.
+// Adaptive sampling: grows the landmarks to each size, by squared distance from their span so far.
 absl::StatusOr<Batch> GrowAdaptively(Batch landmarks, std::initializer_list<int64_t> sizes,
                                      const v1::Kernel& kernel, RowSampler& sampler,
                                      const SimdKernels& simd) {
@@ -46,19 +44,21 @@ absl::StatusOr<Batch> GrowAdaptively(Batch landmarks, std::initializer_list<int6
 
 absl::StatusOr<Batch> SampleLandmarks(const v1::KernelPcaOptions& options, const v1::Kernel& kernel,
                                       uint64_t seed, RowSampler& sampler, Cluster& cluster) {
-  const int64_t most = MaxLandmarks(options);
-  if (WithDefaults(options).sampling() == v1::SAMPLING_UNIFORM) return sampler.Draw(most);
+  const int64_t max_landmarks = MaxLandmarks(options);
+  if (WithDefaults(options).sampling() == v1::SAMPLING_UNIFORM) return sampler.Draw(max_landmarks);
   if (WithDefaults(options).sampling() == v1::SAMPLING_ADAPTIVE) {
-    ASSIGN_OR_RETURN(Batch first, sampler.Draw((most + 7) / 8));
-    return GrowAdaptively(std::move(first), {most / 4, most / 2, most}, kernel, sampler,
-                          cluster.context().simd());
+    ASSIGN_OR_RETURN(Batch first, sampler.Draw((max_landmarks + 7) / 8));
+    return GrowAdaptively(std::move(first), {max_landmarks / 4, max_landmarks / 2, max_landmarks},
+                          kernel, sampler, cluster.context().simd());
   }
-  const int64_t k = options.has_components() ? options.components() : most / 16 + 1;
-  ASSIGN_OR_RETURN(Batch first, DrawByLeverage(k, most, kernel, seed, sampler, cluster));
-  return GrowAdaptively(std::move(first), {most}, kernel, sampler, cluster.context().simd());
+  // Without `components`, k is a guess that only sizes the first sample.
+  const int64_t k = options.has_components() ? options.components() : max_landmarks / 16 + 1;
+  ASSIGN_OR_RETURN(Batch first, DrawByLeverage(k, max_landmarks, kernel, seed, sampler, cluster));
+  return GrowAdaptively(std::move(first), {max_landmarks}, kernel, sampler,
+                        cluster.context().simd());
 }
 
-// A leverage is e (EᵀE)⁺ eᵀ, which is the squared length of a row of U in E = U Σ Vᵀ.
+// For the embedded rows E = U Σ Vᵀ, the leverage e (EᵀE)⁺ eᵀ of a row is its squared length in U.
 absl::StatusOr<std::vector<v1::Stage>> LeverageStages(const v1::Kernel& kernel, int64_t width,
                                                       uint64_t seed, Cluster& cluster) {
   v1::Stage stage;

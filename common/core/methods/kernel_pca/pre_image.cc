@@ -6,6 +6,7 @@
 
 #include "common/core/data/stack.h"
 #include "common/core/linalg/eigenpairs.h"
+#include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
 #include "common/core/random/draws.h"
 #include "common/core/simd/pointwise.h"
@@ -14,15 +15,15 @@ namespace lowrank {
 namespace {
 
 // Of the largest eigenvalue. Smaller ones are rounding.
-constexpr double kMinShare = 1e-12;
+constexpr double kMinRatio = 1e-12;
 
 bool IsLinear(const Kernel& kernel) {
   return kernel.measure() == Measure::kDotProduct && kernel.degree() == 1;
 }
 
-// The rows less their mean, in a CountSketch if they are wide. It keeps errors' sizes well enough.
+// The centred rows, in a CountSketch if they are wide. Only the choice of ridge uses them.
 Matrix SketchedTargets(const BatchView& rows) {
-  constexpr int64_t kBuckets = 64;
+  constexpr int64_t kBuckets = 64;  // More would estimate errors better, and slow each trial.
   Matrix targets = Matrix::Zero(rows.rows, std::min(rows.cols, kBuckets));
   for (int64_t i = 0; i < rows.rows; ++i) {
     ForEachEntry(rows, i, [&](int64_t column, double value) {
@@ -39,6 +40,7 @@ double BestRidge(const Eigenpairs& pairs, const Matrix& targets) {
   const Matrix rotated = Product(pairs.vectors, targets);
   const double fitted_by_mean = 1 / static_cast<double>(targets.rows());
   double best = pairs.values[0], min_error = HUGE_VAL;
+  // From the largest eigenvalue down to 1e-10 of it, in half decades.
   for (int step = 0; step <= 20; ++step) {
     const double ridge = pairs.values[0] * std::pow(10, -step / 2.0);
     const Vector unfitted = ridge / (pairs.values.array() + ridge);
@@ -52,20 +54,22 @@ double BestRidge(const Eigenpairs& pairs, const Matrix& targets) {
 
 }  // namespace
 
-PreImage::PreImage(const Kernel& kernel, Vector center, double spread, const Matrix& scores)
+PreImage::PreImage(const Kernel& kernel, Vector center, double radius, const Matrix& scores)
     : kernel_(&kernel),
       center_(std::move(center)),
-      spread_(spread),
+      radius_(radius),
       fitted_(Normalized(scores), kernel.simd()) {}
 
 Matrix PreImage::Normalized(const ConstMatrixRef& scores) const {
-  return (scores.rowwise() - center_) / spread_;
+  return (scores.rowwise() - center_) / radius_;
 }
 
 Matrix PreImage::Covariances(const ConstMatrixRef& normalized) const {
   Matrix covariances = ProductWithTranspose(normalized, fitted_.points());
   if (IsLinear(*kernel_)) return covariances;
   TallMatrix bump;
+  // Length scales of 1 and about 1/3 of the scores' radius, a rough choice. Dividing by 2 rate
+  // gives each Gaussian the same curvature at 0 as the linear term.
   for (const double rate : {0.5, 4.0}) {
     fitted_.SquaredDistances(normalized, bump);
     kernel_->simd().pointwise->decay(rate, bump.padded());
@@ -77,9 +81,9 @@ Matrix PreImage::Covariances(const ConstMatrixRef& normalized) const {
 absl::StatusOr<PreImage> PreImage::Fit(const Kernel& kernel, const BatchView& rows,
                                        const Matrix& scores) {
   Vector center = scores.colwise().mean();
-  const double spread =
+  const double radius =
       Matrix(scores.rowwise() - center).stableNorm() / std::sqrt(static_cast<double>(rows.rows));
-  PreImage fit(kernel, std::move(center), spread > 0 ? spread : 1, scores);
+  PreImage fit(kernel, std::move(center), radius > 0 ? radius : 1, scores);
   RETURN_IF_ERROR(kernel.scaling().Apply(rows, fit.rows_));
 
   Matrix covariances = fit.Covariances(fit.fitted_.points());
@@ -89,7 +93,7 @@ absl::StatusOr<PreImage> PreImage::Fit(const Kernel& kernel, const BatchView& ro
 
   const double ridge = IsLinear(kernel) ? 0 : BestRidge(pairs, SketchedTargets(fit.rows_.u.view()));
   const Vector gains = pairs.values.unaryExpr(
-      [&](double value) { return value > kMinShare * pairs.values[0] ? 1 / (value + ridge) : 0; });
+      [&](double value) { return value > kMinRatio * pairs.values[0] ? 1 / (value + ridge) : 0; });
   fit.inverse_covariance_ = Product(pairs.vectors.transpose() * gains.asDiagonal(), pairs.vectors);
   CenterGram(fit.inverse_covariance_);
   return fit;

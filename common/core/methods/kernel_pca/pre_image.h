@@ -1,13 +1,13 @@
 #pragma once
 
-#include "common/core/distance/centroids.h"
+#include "common/core/distance/landmarks.h"
 #include "common/core/methods/kernel_pca/kernel.h"
 
 namespace lowrank {
 
-// A way back from scores to rows: kernel ridge regression on some rows and their scores. Its
-// covariance is linear plus two Gaussian bumps, and its ridge is cross-validated. So
-// a pre-image is a weighted sum of those rows, and there is nothing to tune. Immutable.
+// An approximate inverse of kernel PCA: kernel ridge regression from scores to rows. Its covariance
+// is a linear term plus two Gaussians, and its ridge is cross-validated. So a pre-image is a
+// weighted sum of the fitted rows, and there is nothing to tune. Immutable.
 class PreImage {
  public:
   // The cost is cubic in the rows.
@@ -17,11 +17,11 @@ class PreImage {
   static absl::StatusOr<PreImage> Fit(const Kernel& kernel, const BatchView& rows,
                                       const Matrix& scores);
 
-  // `rows` is dense, and as wide as the kernel's frame.
+  // `rows` is dense, and as wide as the kernel's input.
   void Apply(const ConstMatrixRef& scores, MatrixRef rows) const;
 
  private:
-  PreImage(const Kernel& kernel, Vector center, double spread, const Matrix& scores);
+  PreImage(const Kernel& kernel, Vector center, double radius, const Matrix& scores);
 
   Matrix Normalized(const ConstMatrixRef& scores) const;
   // Between normalised scores and the fitted ones.
@@ -29,7 +29,7 @@ class PreImage {
 
   const Kernel* kernel_;
   Vector center_;
-  double spread_;
+  double radius_;
   Centroids fitted_;  // Normalised scores.
   ScaledRows rows_;
   Vector mean_covariance_;

@@ -38,7 +38,7 @@ class ClassMoments final : public Summary {
   Matrix upper_within_;
 };
 
-// Fails for so many that the labels are likelier to be measurements or identifiers.
+// Fails if there are so many classes that the labels are probably measurements or identifiers.
 absl::Status CheckClassCount(int64_t classes, int64_t width);
 
 // Labels are one class if ClassNameOf says so.

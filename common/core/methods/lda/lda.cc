@@ -1,5 +1,5 @@
 // Fisher's linear discriminant analysis: the axes along which the classes differ most, relative to
-// the spread within them.
+// the variance within them.
 #include <algorithm>
 #include <cmath>
 
@@ -13,13 +13,13 @@
 #include "common/core/model/spectrum.h"
 #include "common/core/model/standardization.h"
 #include "common/core/spec/method.h"
-#include "common/core/summaries/moments_summarizer.h"
+#include "common/core/summaries/moments.h"
 
 namespace lowrank {
 namespace {
 
-absl::Status CheckRoomForLda(const JobShape& shape) {
-  constexpr double kMatrices = 6;
+absl::Status CheckLdaMemory(const JobShape& shape) {
+  constexpr double kMatrices = 6;  // The scatter, its scaled copies and the eigensolver's, roughly.
   const double bytes =
       kMatrices * sizeof(double) * std::pow(static_cast<double>(shape.features), 2);
   const double each = 1.5 * MomentsSummarizerBytes(shape.features);
@@ -32,7 +32,7 @@ absl::Status CheckRoomForLda(const JobShape& shape) {
       Counted(shape.features, "feature"), HumanBytes(bytes), HumanBytes(each));
 }
 
-// With the classes in order: numbers by their value, and then text.
+// The classes' weights and means, in order: numeric labels by value, and then text.
 struct ClassTable {
   explicit ClassTable(const ClassMoments::Classes& classes) {
     for (const auto& [name, one] : classes) names.push_back(name);
@@ -47,7 +47,7 @@ struct ClassTable {
     mean = means.row(0) + Product(weights / weights.sum(), means.rowwise() - means.row(0));
   }
 
-  double freedom() const { return weights.sum() - static_cast<double>(weights.size()); }
+  double degrees_of_freedom() const { return weights.sum() - static_cast<double>(weights.size()); }
 
   std::vector<std::string> names;
   Vector weights;
@@ -62,19 +62,21 @@ void WarnOfDoubtfulLabels(const ClassTable& classes, Cluster& cluster) {
                    Quoted(name));
   }
   std::map<std::string, std::string> by_meaning;
-  std::vector<std::string> twins, lone;
+  std::vector<std::string> near_duplicates, singletons;
   for (int64_t at = 0; const std::string& name : classes.names) {
     const std::optional<double> number = NumberOfLabel(name);
     const auto [first, is_new] =
         by_meaning.emplace(number ? fmt::format("{}", *number) : Lowered(name), name);
-    if (!is_new) twins.push_back(fmt::format("{} beside {}", Quoted(name), Quoted(first->second)));
-    if (classes.weights[at++] <= 1) lone.push_back(Quoted(name));
+    if (!is_new)
+      near_duplicates.push_back(fmt::format("{} beside {}", Quoted(name), Quoted(first->second)));
+    if (classes.weights[at++] <= 1) singletons.push_back(Quoted(name));
   }
-  if (!twins.empty())
+  if (!near_duplicates.empty())
     cluster.Warn("labels that are nearly alike were taken for different classes: {}",
-                 Listed(twins));
-  if (!lone.empty())
-    cluster.Warn("these classes have only one row, as a misspelt label would: {}", Listed(lone));
+                 Listed(near_duplicates));
+  if (!singletons.empty())
+    cluster.Warn("these classes have only one row, as a misspelt label would: {}",
+                 Listed(singletons));
 }
 
 absl::Status CheckClasses(const ClassTable& classes, int64_t width, Cluster& cluster) {
@@ -83,7 +85,7 @@ absl::Status CheckClasses(const ClassTable& classes, int64_t width, Cluster& clu
     return InvalidArgument(
         "every row has the label {}, and LDA needs two classes or more; see `label`",
         Quoted(classes.names[0]));
-  if (classes.freedom() <= 0)
+  if (classes.degrees_of_freedom() <= 0)
     return InvalidArgument(
         "each of the {} has only one row, and LDA needs classes that have several; see `label`",
         Counted(classes.weights.size(), "label"));
@@ -91,7 +93,7 @@ absl::Status CheckClasses(const ClassTable& classes, int64_t width, Cluster& clu
   return absl::OkStatus();
 }
 
-// Chen, Wiesel, Eldar and Hero's oracle approximation, for a correlation matrix of so many rows.
+// Oracle approximating shrinkage (Chen, Wiesel, Eldar and Hero), for a correlation matrix.
 double OracleShrinkage(const Matrix& correlation, double rows) {
   const double d = correlation.trace(), squares = correlation.squaredNorm();
   return squares > d ? std::min(1.0, (squares + d * d) / ((rows + 1) * (squares - d))) : 1;
@@ -101,41 +103,42 @@ double OracleShrinkage(const Matrix& correlation, double rows) {
 struct Sphering {
   Matrix map;  // r × d
   double shrinkage = 0;
-  bool misses_differences = false;  // Whether the classes differ in directions that have no spread.
+  bool misses_differences = false;  // The classes differ in a direction of no variance.
 };
 
 // The rank is judged on correlations, so the features' scales do not matter.
-absl::StatusOr<Sphering> Sphere(Matrix covariance, const Matrix& between, double freedom,
+absl::StatusOr<Sphering> Sphere(Matrix covariance, const Matrix& between, double degrees_of_freedom,
                                 const v1::LdaOptions& options) {
-  constexpr double kNoSpread = 1e-10;
+  constexpr double kRankTolerance = 1e-10;  // Smaller eigenvalues have under six correct digits.
   Sphering sphering{{}, options.shrinkage()};
   const double mean_variance = covariance.diagonal().mean();
   covariance *= 1 - sphering.shrinkage;
   covariance.diagonal().array() += sphering.shrinkage * mean_variance;
-  const Vector inverse_spread = ReciprocalsOrZero(covariance.diagonal().cwiseSqrt());
-  if (inverse_spread.isZero(0))
+  const Vector inverse_deviation = ReciprocalsOrZero(covariance.diagonal().cwiseSqrt());
+  if (inverse_deviation.isZero(0))
     return InvalidArgument(
         "no feature varies within a class, so LDA has no spread to measure by; see `label`, or "
         "give `method=pca`");
   Matrix& correlation = covariance =
-      inverse_spread.asDiagonal() * covariance * inverse_spread.asDiagonal();
+      inverse_deviation.asDiagonal() * covariance * inverse_deviation.asDiagonal();
   if (options.auto_shrinkage()) {
-    sphering.shrinkage = OracleShrinkage(correlation, freedom);
+    sphering.shrinkage = OracleShrinkage(correlation, degrees_of_freedom);
     correlation *= 1 - sphering.shrinkage;
-    correlation.diagonal() = inverse_spread.cwiseSign();
+    correlation.diagonal() = inverse_deviation.cwiseSign();
   }
   ASSIGN_OR_RETURN(const Eigenpairs pairs, TopEigenpairs(correlation, [&](const Vector& values) {
-                     return (values.array() > kNoSpread).count();
+                     return (values.array() > kRankTolerance).count();
                    }));
   sphering.map = pairs.values.head(pairs.vectors.rows()).cwiseSqrt().cwiseInverse().asDiagonal() *
-                 pairs.vectors * inverse_spread.asDiagonal();
+                 pairs.vectors * inverse_deviation.asDiagonal();
 
-  const Matrix scaled = between * inverse_spread.asDiagonal();
+  const Matrix scaled = between * inverse_deviation.asDiagonal();
   const Matrix outside =
       scaled - Product(ProductWithTranspose(scaled, pairs.vectors), pairs.vectors);
+  // Over 0.1% of the differences' length is too much to be rounding.
   sphering.misses_differences =
       outside.squaredNorm() > 1e-6 * scaled.squaredNorm() ||
-      (inverse_spread.array() == 0 && between.colwise().squaredNorm().array() > 0).any();
+      (inverse_deviation.array() == 0 && between.colwise().squaredNorm().array() > 0).any();
   return sphering;
 }
 
@@ -165,11 +168,11 @@ v1::Model MakeLdaModel(const ClassMoments& moments, const ClassTable& classes, c
   return model;
 }
 
-// One round of moments by class. Where the spread within classes is a sphere, the axes are the
-// principal ones of the classes' means.
+// One round of moments by class. After whitening the within-class covariance, the axes are the
+// principal axes of the class means.
 absl::StatusOr<v1::Model> TrainLda(const v1::JobSpec& spec, Cluster& cluster) {
   const v1::LdaOptions& options = spec.lda();
-  RETURN_IF_ERROR(CheckRoomForLda(cluster.shape()));
+  RETURN_IF_ERROR(CheckLdaMemory(cluster.shape()));
   v1::Pass pass;
   pass.mutable_classes();
   ASSIGN_OR_RETURN(ClassMoments moments, cluster.Run<ClassMoments>(pass));
@@ -187,21 +190,21 @@ absl::StatusOr<v1::Model> TrainLda(const v1::JobSpec& spec, Cluster& cluster) {
                                         within.diagonal(), true, false)
                             .varies.cwiseQuotient(total.scale);
   between *= total.varies.cwiseQuotient(total.scale).asDiagonal();
-  within = varies.asDiagonal() * within * (varies / classes.freedom()).asDiagonal();
+  within = varies.asDiagonal() * within * (varies / classes.degrees_of_freedom()).asDiagonal();
   ASSIGN_OR_RETURN(const Sphering sphering,
-                   Sphere(std::move(within), between, classes.freedom(), options));
+                   Sphere(std::move(within), between, classes.degrees_of_freedom(), options));
   if (sphering.misses_differences) {
     cluster.Warn(
         "the classes differ in directions in which no class varies, and those were left out; to "
         "use them, give `shrinkage=0.1`");
   }
 
-  const int64_t most = std::min(classes.weights.size() - 1, sphering.map.rows());
-  const int64_t k = options.components() > 0 ? options.components() : most;
-  if (k > most) {
+  const int64_t limit = std::min(classes.weights.size() - 1, sphering.map.rows());
+  const int64_t k = options.components() > 0 ? options.components() : limit;
+  if (k > limit) {
     return InvalidArgument("`components` is {}, but {} classes that vary in {} give at most {}", k,
                            classes.weights.size(), Counted(sphering.map.rows(), "direction"),
-                           Counted(most, "component"));
+                           Counted(limit, "component"));
   }
   ASSIGN_OR_RETURN(const Eigenpairs pairs, TopOfFactor(ProductWithTranspose(between, sphering.map),
                                                        [&](const Vector&) { return k; }));
@@ -210,13 +213,14 @@ absl::StatusOr<v1::Model> TrainLda(const v1::JobSpec& spec, Cluster& cluster) {
   v1::ModelInfo& info = *model.mutable_info();
   info.set_standardized(options.standardize());
   info.mutable_lda()->set_shrinkage(sphering.shrinkage);
-  // Scores have a spread of 1, so rounding leaves about this much between equal means.
+  // Scores have a deviation of 1 within classes. Means that differ by under 1e-12, and singular
+  // values under 1e-10 of the largest, are taken for rounding.
   Vector values = pairs.values;
   ZeroUpTo(1e-24 * weight + 1e-20 * values[0], values);
   if (const int64_t empty = (values.head(k).array() == 0).count(); empty > 0)
     cluster.Warn("the classes' means do not differ along {}", Counted(empty, "component"));
   *info.mutable_spectrum() =
-      MakeSpectrum(weight, values.head(k), values.segment(k, most - k).sum(), k);
+      MakeSpectrum(weight, values.head(k), values.segment(k, limit - k).sum(), k);
   return model;
 }
 

@@ -7,7 +7,8 @@
 namespace lowrank {
 namespace {
 
-// Laplacian eigenmaps: the top eigenvectors of D^(−½) A D^(−½), after the one that is D^(½) 1.
+// Laplacian eigenmaps: for affinities A and degrees D, the top eigenvectors of D^(−½) A D^(−½)
+// after the trivial one, D^(½) 1. The tolerance is loose, since this is only an initialisation.
 absl::StatusOr<Matrix> SpectralPositions(const LayoutTask& task, const Graph& affinities) {
   const int64_t m = affinities.rows();
   const Vector roots =
@@ -32,13 +33,13 @@ absl::StatusOr<Matrix> SpectralPositions(const LayoutTask& task, const Graph& af
 
 }  // namespace
 
-absl::StatusOr<Matrix> StartingPositions(const LayoutTask& task, const Graph& affinities,
-                                         FittedLayout& fit) {
+absl::StatusOr<Matrix> InitialPositions(const LayoutTask& task, const Graph& affinities,
+                                        FittedLayout& fit) {
   Matrix found;
   if (task.options.init() == v1::START_SPECTRAL) {
     std::string obstacle;
-    if (const int32_t pieces = PiecesOf(affinities).count; pieces > 1) {
-      obstacle = fmt::format("the graph of neighbours falls into {} pieces", pieces);
+    if (const int32_t n_connected = FindConnectedComponents(affinities).count; n_connected > 1) {
+      obstacle = fmt::format("the graph of neighbours falls into {} pieces", n_connected);
     } else if (auto spectral = SpectralPositions(task, affinities);
                absl::IsDeadlineExceeded(spectral.status())) {
       obstacle = "the spectral one has not converged";
@@ -54,7 +55,7 @@ absl::StatusOr<Matrix> StartingPositions(const LayoutTask& task, const Graph& af
   }
   found.rowwise() -= found.colwise().mean().eval();
 
-  // A little noise parts the rows that start alike, and fills any columns that are lacking.
+  // A little noise separates rows at the same position, and fills any missing columns.
   constexpr double kJitter = 0.01;
   Matrix positions(found.rows(), task.options.components());
   Draws(task.seed, Purpose::kJitter, 0)

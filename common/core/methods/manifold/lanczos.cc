@@ -74,10 +74,10 @@ absl::StatusOr<Eigenpairs> LargestEigenpairs(const SymmetricOperator& matrix, in
   ASSIGN_OR_RETURN(Eigenpairs pairs, Iterate({matrix, Matrix(0, matrix.size)}, count, options, 0));
   for (int64_t attempt = 1; options.seeks_repeats && attempt < count; ++attempt) {
     constexpr double kRough = 1e-2, kTie = 1e-9;
-    const double bar = pairs.values[count - 1] * (1 + kTie);
+    const double threshold = pairs.values[count - 1] * (1 + kTie);
     ASSIGN_OR_RETURN(Eigenpairs next,
                      Iterate({matrix, pairs.vectors}, 1, {.tolerance = kRough}, attempt));
-    if (next.values[0] <= bar) break;
+    if (next.values[0] <= threshold) break;
     ASSIGN_OR_RETURN(next, Iterate({matrix, pairs.vectors}, 1, options, attempt));
     int64_t at = count - 1;
     for (; at > 0 && pairs.values[at - 1] < next.values[0]; --at) {

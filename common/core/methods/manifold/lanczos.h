@@ -1,4 +1,4 @@
-// The top of the spectrum of a matrix that is known only by its products.
+// The largest eigenpairs of a symmetric matrix that is known only by its products with vectors.
 #pragma once
 
 #include <functional>
@@ -13,7 +13,7 @@ struct SymmetricOperator {
 };
 
 struct LanczosOptions {
-  double tolerance = 1e-12;  // Of a residual, as a share of its eigenvalue.
+  double tolerance = 1e-12;  // Of a residual, as a fraction of its eigenvalue.
   int64_t max_restarts = 500;
   // One Krylov space holds only one direction of a repeated eigenvalue. This looks for the others.
   bool seeks_repeats = true;

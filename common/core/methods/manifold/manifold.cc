@@ -1,6 +1,7 @@
 #include "common/core/methods/manifold/manifold.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "common/base/text.h"
 #include "common/core/data/stack.h"
@@ -9,17 +10,68 @@
 #include "common/core/engine/local_cluster.h"
 #include "common/core/linalg/columns.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "common/core/methods/kernel_pca/kernel_choice.h"
-#include "common/core/methods/kernel_pca/kernel_options.h"
-#include "common/core/methods/manifold/layout.h"
+#include "common/core/methods/kernel_pca/kernel_pca.h"
 #include "common/core/methods/pca/pca.h"
-#include "common/core/summaries/row_sampler.h"
-#include "common/core/summaries/survey.h"
+#include "common/core/model/spectrum.h"
+#include "common/core/summaries/cross_moments.h"
+#include "common/core/summaries/row_sample.h"
 
 namespace lowrank {
 namespace {
 
-// In an order that is as good as random, and depends on nothing but their values.
+double ValuesPerRow(const JobShape& shape) {
+  return StaysSparse(shape) ? 1 + 2 * shape.estimated_values / std::max(shape.estimated_rows, 1.0)
+                            : static_cast<double>(shape.features);
+}
+
+// For estimates of memory. MDS has no graph, and is given the same allowance as LLE and Isomap.
+int64_t EdgesPerRow(const ManifoldJob& job) {
+  return job.options.has_neighbors() ? job.options.neighbors() : 10;
+}
+
+// For each row: five copies as it is sampled, ordered, scaled and packed for the search; a dozen
+// numbers for each edge of the graph and each component; the eigensolver's basis; and its fraction
+// of any m × m matrix.
+double FitBytes(const ManifoldJob& job, double rows, double row_values) {
+  const auto edges = static_cast<double>(EdgesPerRow(job)),
+             k = static_cast<double>(job.options.components());
+  return sizeof(double) * rows *
+         (5 * row_values + 12 * std::min(edges, rows) + 12 * std::min(k, rows) + 100 +
+          job.square_matrices * rows);
+}
+
+absl::Status CheckSampleFits(const ManifoldJob& job, int64_t rows, double row_values,
+                             const JobShape& shape) {
+  // The graph numbers its edges, in both directions, with 32 bits.
+  const auto fits = [&](int64_t count) {
+    return FitBytes(job, static_cast<double>(count), row_values) <=
+               static_cast<double>(shape.server_memory_bytes) &&
+           2 * count * std::min(count, EdgesPerRow(job) + 1) < INT32_MAX;
+  };
+  if (fits(rows)) return absl::OkStatus();
+  int64_t fitting = rows;
+  while (!fits(fitting)) fitting = fitting * 9 / 10;
+  return ResourceExhausted(
+      "fitting {} by {} needs {} on the server, which has {}; `landmarks={}` would fit",
+      Counted(rows, "row"), job.name,
+      HumanBytes(FitBytes(job, static_cast<double>(rows), row_values)),
+      HumanBytes(static_cast<double>(shape.server_memory_bytes)), fitting);
+}
+
+// The number of rows to fit. Fails if they would not fit in memory.
+absl::StatusOr<int64_t> SampleSize(const ManifoldJob& job, const JobShape& shape) {
+  // A default sample holds at most 512 MiB of float64, but never fewer than 100 rows.
+  constexpr double kDefaultValues = 1 << 26;
+  const int64_t size = job.given.has_landmarks()
+                           ? job.given.landmarks()
+                           : std::clamp<int64_t>(std::llround(kDefaultValues / ValuesPerRow(shape)),
+                                                 100, job.options.landmarks());
+  const int64_t rows = shape.rows.value_or(std::llround(shape.estimated_rows));
+  RETURN_IF_ERROR(CheckSampleFits(job, std::min(size, rows), ValuesPerRow(shape), shape));
+  return size;
+}
+
+// Sorts the rows by a hash of their values: a random order that does not depend on the splits.
 Batch Shuffled(const BatchView& rows) {
   std::vector<uint64_t> hashes(rows.rows);
   for (int64_t i = 0; i < rows.rows; ++i) hashes[i] = HashOfRow(rows, i);
@@ -47,7 +99,7 @@ absl::StatusOr<v1::Model> PcaOfSample(int64_t components, const ManifoldJob& job
   return TrainPca(options, job.seed, sample);
 }
 
-// Of Euclidean distances it is PCA, and Gower's rule for a new row is the projection.
+// Classical MDS of Euclidean distances is PCA, and Gower's rule for a new row is the projection.
 absl::StatusOr<v1::Model> FitClassicalScaling(ManifoldJob& job, const BatchView& rows,
                                               Cluster& cluster) {
   RETURN_IF_ERROR(AdaptOptions(job, rows.rows, cluster));
@@ -103,10 +155,10 @@ v1::Model MakeManifoldModel(FittedLayout fit, const LayoutTask& task, const v1::
 
 absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& cluster) {
   LocalCluster all = ClusterOfSample(rows.view(), cluster);
-  ASSIGN_OR_RETURN(const CrossMoments survey, Survey(all));
-  const v1::Frame frame =
-      DistanceFrame(job.options.standardize(), survey, rows.view().sparse(), rows.cols());
-  ASSIGN_OR_RETURN(const FeatureScaling scaling, FeatureScaling::FromProto(frame));
+  ASSIGN_OR_RETURN(const CrossMoments column_stats, RunColumnStats(all));
+  const v1::Frame scaling_proto =
+      DistanceScaling(job.options.standardize(), column_stats, rows.view().sparse(), rows.cols());
+  ASSIGN_OR_RETURN(const FeatureScaling scaling, FeatureScaling::FromProto(scaling_proto));
   ScaledRows scaled;
   RETURN_IF_ERROR(scaling.Apply(rows.view(), scaled));
   auto points = std::make_unique<Points>(std::move(scaled), cluster.context().simd());
@@ -140,10 +192,26 @@ absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& clust
   if (!fit.positions.allFinite())
     return InvalidArgument("the layout has overflowed; give `standardize`");
   for (const Diagnostic& warning : fit.warnings) cluster.AddWarning(warning);
-  return MakeManifoldModel(std::move(fit), task, frame, rows.view());
+  return MakeManifoldModel(std::move(fit), task, scaling_proto, rows.view());
 }
 
 }  // namespace
+
+std::string DescribePoints(const ManifoldJob& job, int64_t points) {
+  return Counted(points, job.fits_distinct_rows ? "distinct row" : "row");
+}
+
+absl::Status AdaptNeighbors(ManifoldJob& job, int64_t points, Cluster& cluster) {
+  const int64_t others = points - 1;
+  if (job.options.neighbors() <= others) return absl::OkStatus();
+  if (job.given.has_neighbors())
+    return InvalidArgument(
+        "`neighbors` is {}, but each of the {} to fit has only {} others; give fewer",
+        job.given.neighbors(), DescribePoints(job, points), others);
+  job.options.set_neighbors(others);
+  cluster.Warn("`neighbors` is lowered to {}, for {}", others, DescribePoints(job, points));
+  return absl::OkStatus();
+}
 
 absl::StatusOr<v1::Model> TrainManifold(ManifoldJob job, Cluster& cluster) {
   ASSIGN_OR_RETURN(const int64_t size, SampleSize(job, cluster.shape()));

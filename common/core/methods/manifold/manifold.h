@@ -25,8 +25,8 @@ struct ManifoldJob {
 
   // Lays the points out. Null gives their principal scores, which is classical MDS.
   absl::StatusOr<FittedLayout> (*fit)(const LayoutTask& task) = nullptr;
-  // Suits the options to the number of points. A default that is too large for them is lowered with
-  // a warning, and a value that was given is refused.
+  // Adapts the options to the number of points. A default that is too large is lowered with a
+  // warning, and a value that was given is refused.
   absl::Status (*adapt)(ManifoldJob& job, int64_t points, Cluster& cluster) = nullptr;
   // For methods in which the copies of a row would be each other's only neighbours.
   bool fits_distinct_rows = false;
@@ -35,16 +35,11 @@ struct ManifoldJob {
 
 absl::StatusOr<v1::Model> TrainManifold(ManifoldJob job, Cluster& cluster);
 
-// The usual `adapt`, for methods that take `neighbors`.
+// The `adapt` of methods that take `neighbors`.
 absl::Status AdaptNeighbors(ManifoldJob& job, int64_t points, Cluster& cluster);
 
 // "12 rows" or "12 distinct rows"
 std::string DescribePoints(const ManifoldJob& job, int64_t points);
-
-// The most rows to fit. Fails if that many of the job's would not fit in memory.
-absl::StatusOr<int64_t> SampleSize(const ManifoldJob& job, const JobShape& shape);
-absl::Status CheckSampleFits(const ManifoldJob& job, int64_t rows, double row_values,
-                             const JobShape& shape);
 
 // Places rows among the landmarks of a layout. manifold.proto states the rules.
 MadeStage MakeManifoldStage(const v1::Stage& encoded, const ExecutionContext& context);

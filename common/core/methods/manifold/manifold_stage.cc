@@ -3,12 +3,9 @@
 #include "common/core/data/stack.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "common/core/methods/manifold/isomap/geodesics.h"
-#include "common/core/methods/manifold/lle/barycentric.h"
+#include "common/core/methods/manifold/layout.h"
 #include "common/core/methods/manifold/manifold.h"
-#include "common/core/methods/manifold/mds/stress.h"
 #include "common/core/methods/manifold/tsne/barnes_hut.h"
-#include "common/core/methods/manifold/tsne/tsne_placement.h"
 #include "common/core/methods/manifold/umap/umap_forces.h"
 #include "lowrank/v1/manifold.pb.h"
 
@@ -31,8 +28,8 @@ MadePlacement DecodeGeodesic(const v1::ManifoldStage::Geodesic& rule, const Layo
 }
 
 MadePlacement DecodePlacement(const v1::ManifoldStage& proto, const Layout& layout) {
-  constexpr double kFarthest = 1e9;  // t-SNE and UMAP work in float32.
-  const bool is_near = layout.positions.cwiseAbs().maxCoeff() <= kFarthest;
+  constexpr double kMaxCoordinate = 1e9;  // t-SNE and UMAP work in float32.
+  const bool is_near = layout.positions.cwiseAbs().maxCoeff() <= kMaxCoordinate;
   switch (proto.rule_case()) {
     case v1::ManifoldStage::kLle:
       return MakeBarycentricPlacement(layout);
@@ -78,8 +75,7 @@ class ManifoldStage final : public Stage {
   }
 
   absl::Status Apply(const BatchView& in, Batch& out) const override {
-    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
-    MatrixMap positions(out.values<double>(), in.rows, output_width());
+    MatrixMap positions = ResetOutput(in, output_width(), out);
     ScaledRows scaled;
     for (int64_t first = 0; first < in.rows; first += Points::kBlockRows) {
       RETURN_IF_ERROR(scaling_.Apply(in.Slice(first, Points::kBlockRows), scaled));

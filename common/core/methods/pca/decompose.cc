@@ -1,10 +1,11 @@
 #include <cmath>
 
 #include "common/core/linalg/columns.h"
+#include "common/core/linalg/eigenpairs.h"
 #include "common/core/linalg/factors.h"
-#include "common/core/linalg/leading_eigenpairs.h"
 #include "common/core/methods/pca/pca.h"
 #include "common/core/methods/pca/scatter.h"
+#include "common/core/model/spectrum.h"
 
 namespace lowrank {
 namespace {
@@ -34,8 +35,8 @@ CountRule KeepRule(const v1::PcaOptions& options, const SufficientStatistics& st
 
 absl::StatusOr<LinearFit> SolveScatter(SufficientStatistics statistics, const LinearMethod& method,
                                        const ExecutionContext& context) {
-  // S has 16 digits of its largest eigenvalue, and so ten of any above this share of that.
-  constexpr double kResolvedShare = 1e-6;
+  // S has 16 digits of its largest eigenvalue, and so ten of any above this fraction of that.
+  constexpr double kResolvedRatio = 1e-6;
   const v1::PcaOptions& options = method.options;
   const CountRule keep = KeepRule(options, statistics);
   const Scatter scatter(std::move(statistics).ToMoments(), !options.no_center(),
@@ -46,7 +47,7 @@ absl::StatusOr<LinearFit> SolveScatter(SufficientStatistics statistics, const Li
   ASSIGN_OR_RETURN(Eigenpairs pairs,
                    leading ? std::move(*leading) : TopEigenpairs(scatter.matrix(), keep));
   const bool is_too_coarse =
-      method.is_svd ? pairs.values[pairs.vectors.rows() - 1] < kResolvedShare * pairs.values[0]
+      method.is_svd ? pairs.values[pairs.vectors.rows() - 1] < kResolvedRatio * pairs.values[0]
                     : !IsFast(options) && scatter.Float32IsTooCoarse(pairs);
   scatter.ZeroRoundingNoise(pairs, IsFast(options));
   LinearFit fit = FitOf(scatter.count(), scatter.scaling(), std::move(pairs));
@@ -65,7 +66,7 @@ absl::StatusOr<LinearFit> SolveFactor(SufficientStatistics statistics,
   const bool lacks_mean = is_centered && options.no_center();
 
   // Make it a factor of Σzᵀz, with a row for each component that is wanted.
-  Matrix& factor = statistics.spread;
+  Matrix& factor = statistics.matrix;
   const int64_t rows = factor.rows(),
                 wanted = std::max(rows + (lacks_mean ? 1 : 0), options.components());
   factor.conservativeResize(wanted, Eigen::NoChange);
@@ -78,7 +79,7 @@ absl::StatusOr<LinearFit> SolveFactor(SufficientStatistics statistics,
       Eigenpairs pairs,
       TopOfFactor(factor, KeepRule(options, statistics, statistics.is_exact ? 0 : scaling.total),
                   context));
-  // A factor resolves singular values down to some roundings of its norm, and these are squares.
+  // Singular values below 64 roundings of the factor's norm are noise. These are their squares.
   ZeroUpTo(std::pow(64 * kEpsilon, 2) * scaling.total, pairs.values);
   LinearFit fit = FitOf(statistics.count, scaling, std::move(pairs));
   if (!statistics.is_exact) fit.remainder = scaling.total - fit.values.sum();
@@ -92,13 +93,13 @@ absl::StatusOr<LinearFit> Decompose(SufficientStatistics statistics, const Linea
   RETURN_IF_ERROR(CheckPcaSize(method.options, statistics.count, cluster.shape().features));
   statistics.Widen(PaddedTo(method.options.components(), statistics.columns));
   std::vector<int64_t> columns = statistics.columns;
-  v1::KeptSummary kept = statistics.ToProto();
+  v1::KeptSummary stored = statistics.ToProto();
   ASSIGN_OR_RETURN(LinearFit fit,
                    statistics.form == SufficientStatistics::Form::kScatter
                        ? SolveScatter(std::move(statistics), method, cluster.context())
                        : SolveFactor(std::move(statistics), method.options, cluster.context()));
   fit.columns = std::move(columns);
-  fit.summary = std::move(kept);
+  fit.summary = std::move(stored);
   return fit;
 }
 

@@ -2,16 +2,16 @@
 
 #include <algorithm>
 
-#include "common/core/linalg/orthonormalize.h"
+#include "common/core/linalg/factors.h"
 #include "common/core/linalg/products.h"
 
 namespace lowrank {
 
-absl::StatusOr<KrylovBasis> KrylovBasis::From(Matrix start, uint64_t seed,
+absl::StatusOr<KrylovBasis> KrylovBasis::From(Matrix initial, uint64_t seed,
                                               const ExecutionContext& context) {
   KrylovBasis basis(seed, context);
-  basis.basis_.resize(0, start.cols());
-  RETURN_IF_ERROR(basis.Append(std::move(start)));
+  basis.basis_.resize(0, initial.cols());
+  RETURN_IF_ERROR(basis.Append(std::move(initial)));
   return basis;
 }
 
@@ -71,9 +71,10 @@ double KrylovBasis::ErrorOfTop(int64_t k, const Vector& noise) const {
   for (int64_t i = 0; i < k; ++i) {
     const double value = ritz_.values[i];
     if (std::min(residuals[i], value) <= noise[i]) continue;
-    const double share = residuals[i] / std::max(value, residuals[i]);
+    const double fraction = residuals[i] / std::max(value, residuals[i]);
     worst = std::max(
-        worst, value > rest ? std::min(share, 2 * share * share * rest / (value - rest)) : share);
+        worst, value > rest ? std::min(fraction, 2 * fraction * fraction * rest / (value - rest))
+                            : fraction);
   }
   return worst;
 }

@@ -11,8 +11,8 @@ namespace lowrank {
 // orthonormal and span K S, so that K S = T K + B Q is kept as two small matrices.
 class KrylovBasis {
  public:
-  // The first block spans `start`.
-  static absl::StatusOr<KrylovBasis> From(Matrix start, uint64_t seed,
+  // The first block spans the rows of `initial`.
+  static absl::StatusOr<KrylovBasis> From(Matrix initial, uint64_t seed,
                                           const ExecutionContext& context);
 
   int64_t size() const { return images_.rows(); }  // Of K.
@@ -26,9 +26,9 @@ class KrylovBasis {
   // Shrinks K to its `rows` best directions.
   void Restart(int64_t rows);
 
-  // The rest needs one Extend. `noise` is the rounding error of each Ritz value.
+  // The rest needs one Extend first. `noise` is the rounding error of each Ritz value.
   //
-  // Largest first. None exceeds the eigenvalue that it tends to.
+  // The Ritz values (eigenvalues of T), largest first. Each is a lower bound on one of S.
   const Vector& ritz_values() const { return ritz_.values; }
   Matrix RitzVectors() const;
   // The largest relative error of Solve's first k values that more rounds would remove, estimated.

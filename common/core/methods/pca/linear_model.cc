@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "common/base/text.h"
-#include "common/core/data/tensor.h"
 #include "common/core/engine/affine_stage.h"
 #include "common/core/engine/select_stage.h"
+#include "common/core/model/spectrum.h"
 #include "common/core/spec/enum_name.h"
 #include "common/core/spec/options.h"
 
@@ -19,15 +19,15 @@ LinearMethod LinearMethod::Of(const v1::JobSpec& spec) {
 }
 
 int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, double total,
-                         int64_t most) {
+                         int64_t limit) {
   if (options.has_components()) return options.components();
-  if (!options.has_variance()) return most;
+  if (!options.has_variance()) return limit;
   if (total <= 0) return 1;
-  // A sum that equals the target but for rounding is not more than it, however the rows were split.
+  // The sum must exceed the target by more than rounding, so k does not depend on the splits.
   constexpr double kTie = 1e-13;
   const double target = std::min(options.variance() + kTie, 1 - kTie) * total;
   int64_t kept = 0;
-  for (double sum = 0; sum <= target && kept < std::min(most, values.size());)
+  for (double sum = 0; sum <= target && kept < std::min(limit, values.size());)
     sum += values[kept++];
   return kept;
 }
@@ -71,21 +71,21 @@ void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& clu
         "train on all the rows again");
   }
   if (fit.converged) return;
-  std::string doubt = fit.error_estimate ? fmt::format("a variance may be off by {:.3g}%",
-                                                       100 * *fit.error_estimate)
-                                         : "the error is unknown";
-  if (const double share = fit.values.sum() / (fit.values.sum() + fit.remainder);
-      share < options.variance()) {
-    doubt += fmt::format(", and the components explain only {:.3g} of the variance", share);
+  std::string caveat = fit.error_estimate ? fmt::format("a variance may be off by {:.3g}%",
+                                                        100 * *fit.error_estimate)
+                                          : "the error is unknown";
+  if (const double fraction = fit.values.sum() / (fit.values.sum() + fit.remainder);
+      fraction < options.variance()) {
+    caveat += fmt::format(", and the components explain only {:.3g} of the variance", fraction);
   }
   if (fit.is_limited_by_rounding) {
     cluster.Warn(
         "the result has not converged, since rounding swamps its smallest components, so {}; keep "
         "fewer, or give `mode=regular`",
-        doubt);
+        caveat);
   } else {
     cluster.Warn("the result has not converged within `passes={}`, so {}; allow more passes",
-                 WithDefaults(options).passes(), doubt);
+                 WithDefaults(options).passes(), caveat);
   }
 }
 

@@ -1,4 +1,4 @@
-// What PCA's solvers are asked and what they return, and the model that is made of that.
+// The input and output of PCA's solvers, and the model that is made from it.
 #pragma once
 
 #include <cstdint>
@@ -6,9 +6,7 @@
 #include <vector>
 
 #include "common/core/engine/cluster.h"
-#include "common/core/linalg/eigenpairs.h"
-#include "common/core/model/spectrum.h"
-#include "common/core/model/standardization.h"
+#include "common/core/linalg/matrix.h"
 #include "lowrank/v1/job.pb.h"
 
 namespace lowrank {
@@ -23,7 +21,7 @@ struct LinearFit {
   Matrix components;     // k × d, orthonormal rows of either sign.
   double remainder = 0;  // The trace less those values.
 
-  // Those of the data that the vectors above have, increasing.
+  // The data's columns that the vectors above cover, increasing.
   std::vector<int64_t> columns = {};
   bool converged = true;
   std::optional<double> error_estimate = {};
@@ -42,10 +40,10 @@ struct LinearMethod {
   uint64_t seed = 0;
 };
 
-// How many components the options keep, of at most `most`. `values` are eigenvalues, largest first,
-// and `total` is the sum of them all.
+// How many components the options keep, up to `limit`. `values` are eigenvalues, largest first, and
+// `total` is the sum of them all.
 int64_t ComponentsToKeep(const v1::PcaOptions& options, const Vector& values, double total,
-                         int64_t most);
+                         int64_t limit);
 
 v1::Model MakeLinearModel(LinearFit fit, int64_t features, const LinearMethod& method);
 

@@ -6,10 +6,9 @@
 namespace lowrank {
 namespace {
 
-// The Laplace approximation has a pole where two values tie, so those get the `tied_gap`, as a
-// share of themselves.
+// The Laplace approximation has a pole where two values tie, so ties get the relative `tied_gap`.
 double LogGap(double larger, double smaller, double tied_gap) {
-  constexpr double kTie = 1e-12;
+  constexpr double kTie = 1e-12;  // A smaller relative gap may be only rounding.
   return std::log(larger - smaller > kTie * larger ? larger - smaller : larger * tied_gap);
 }
 
@@ -22,7 +21,7 @@ double LogGamma(double x) {
 
 int64_t MostLikelyRank(const Vector& values, double n) {
   using std::numbers::pi;
-  // Without noise, the evidence for the rank itself has no bound.
+  // If some eigenvalues are only rounding (about 50 ε), the evidence for the rank is unbounded.
   constexpr double kRounding = 1e-14;
   const int64_t d = values.size(), rank = (values.array() > kRounding * values[0]).count();
   if (rank < d || d == 1) return std::max<int64_t>(rank, 1);

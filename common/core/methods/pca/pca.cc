@@ -79,11 +79,11 @@ absl::Status CheckPcaSize(const v1::PcaOptions& options, std::optional<int64_t> 
         "{}; give a number, or `variance`",
         n.value_or(d), d);
   }
-  const int64_t most = std::min(n.value_or(d), d);
-  if (options.components() <= most) return absl::OkStatus();
+  const int64_t limit = std::min(n.value_or(d), d);
+  if (options.components() <= limit) return absl::OkStatus();
   return InvalidArgument(
       "k = {} is more than the data allows: it has {}d = {} features; give `components={}` or less",
-      options.components(), n ? fmt::format("n = {} rows and ", *n) : "", d, most);
+      options.components(), n ? fmt::format("n = {} rows and ", *n) : "", d, limit);
 }
 
 bool AsksForRandomized(const v1::PcaOptions& options) {

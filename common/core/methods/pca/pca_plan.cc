@@ -2,15 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
 #include "common/base/text.h"
 #include "common/core/linalg/eigenpairs.h"
 #include "common/core/methods/pca/pca.h"
 #include "common/core/simd/tall.h"
-#include "common/core/summaries/cross_summarizer.h"
-#include "common/core/summaries/moments_summarizer.h"
-#include "common/core/summaries/survey.h"
+#include "common/core/summaries/cross_moments.h"
+#include "common/core/summaries/moments.h"
 
 namespace lowrank {
 namespace {
@@ -25,8 +23,8 @@ struct Memory {
   }
 };
 
-// A cost is in operations of the tuned dense kernels, of which a core does about 1e11 a second.
-// The weights below say how much slower than those each step runs. They need only rank the solvers.
+// A cost is in operations of the tuned dense kernels, of which a core does about 1e11 a second. The
+// weights below are rough slowdowns relative to those, and need only rank the solvers.
 struct Candidate {
   Solver solver;
   double cost;
@@ -71,7 +69,7 @@ Memory RandomizedMemory(int64_t block_rows, double columns) {
 }
 
 Candidate Randomized(const Problem& problem, int64_t block_rows) {
-  constexpr double kTypicalPasses = 5;
+  constexpr double kTypicalPasses = 5;  // A guess: the true number depends on the spectrum.
   const auto rows = static_cast<double>(block_rows);
   // Each value is read, and then multiplied by the block twice. The server sends, receives and
   // orthogonalises the block, and solves an eigenproblem of about three blocks.
@@ -93,17 +91,18 @@ int64_t MaxComponents(const v1::PcaOptions& options, int64_t limit, double colum
   return k;
 }
 
-absl::Status Refusal(const v1::PcaOptions& options, const Candidate& best, int64_t k,
-                     double columns, const JobShape& shape) {
+absl::Status TooLargeError(const v1::PcaOptions& options, const Candidate& best, int64_t k,
+                           double columns, const JobShape& shape) {
   const bool exact = best.solver != Solver::kRandomized;
   v1::PcaOptions plain = options;
   plain.clear_extra_components();
-  const int64_t most = MaxComponents(plain, k, columns, shape);
+  const int64_t limit = MaxComponents(plain, k, columns, shape);
   const Diagnostic cure =
-      most == 0 ? Diagnose("use fewer features or more memory")
+      limit == 0 ? Diagnose("use fewer features or more memory")
       : options.has_extra_components()
-          ? Diagnose("`mode=randomized` `components={}` without `extra_components` would fit", most)
-          : Diagnose("`mode=randomized` `components={}` would fit", most);
+          ? Diagnose("`mode=randomized` `components={}` without `extra_components` would fit",
+                     limit)
+          : Diagnose("`mode=randomized` `components={}` would fit", limit);
   const std::string job =
       fmt::format("{} mode for {} of {}", exact ? "regular" : "randomized", Counted(k, "component"),
                   Counted(static_cast<int64_t>(columns), "column"));
@@ -135,7 +134,7 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
                                      !IsFast(options) && !shape.is_pipe)) {
     Candidate& randomized = candidates.emplace_back(Randomized(problem, BlockRows(options, k)));
     if (options.has_variance()) {
-      // A share of the variance takes an unknown number of components; this guesses an eighth.
+      // A fraction of the variance takes an unknown number of components; this guesses an eighth.
       const auto guess = static_cast<int64_t>(std::min(problem.rows, problem.columns) / 8);
       randomized.cost = Randomized(problem, BlockRows(options, std::max(k, guess))).cost;
     }
@@ -151,15 +150,15 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
       *std::min_element(candidates.begin(), candidates.end(),
                         [&](const auto& a, const auto& b) { return rank(a) < rank(b); });
   if (best.possible && best.memory.Fits(shape)) return best.solver;
-  const auto least = std::min_element(
+  const auto smallest = std::min_element(
       candidates.begin(), candidates.end(),
       [](const auto& a, const auto& b) { return a.memory.server < b.memory.server; });
-  return Refusal(options, *least, k, problem.columns, shape);
+  return TooLargeError(options, *smallest, k, problem.columns, shape);
 }
 
-// Whether the choice rests on a guess that is worth a round to replace.
-bool NeedsSurvey(const v1::PcaOptions& options, const JobShape& shape,
-                 const absl::StatusOr<Solver>& solver) {
+// Whether the choice rests on an estimate of the rows or columns that is worth a round to replace.
+bool NeedsColumnStats(const v1::PcaOptions& options, const JobShape& shape,
+                      const absl::StatusOr<Solver>& solver) {
   const bool is_randomized = solver.ok() && *solver == Solver::kRandomized;
   if (shape.is_pipe) return false;
   if (is_randomized && options.size_case() != v1::PcaOptions::SIZE_NOT_SET) return false;
@@ -179,13 +178,15 @@ Problem Problem::Of(const JobShape& shape) {
 int64_t BlockRows(const v1::PcaOptions& options, int64_t k) {
   k = std::min<int64_t>(k, INT32_MAX);
   if (options.has_extra_components()) return k + options.extra_components();
-  // The kernels pad a block, so a few rows past a multiple of their width are not worth their cost.
+  // Oversampling by k, or at least 10, trades work in each round for fewer rounds. The kernels pad
+  // a block, so a few rows past a multiple of their width are dropped.
   const int64_t rows = k + std::max<int64_t>(10, k);
   return 10 * (rows % kTallPadding) <= k ? rows - rows % kTallPadding : rows;
 }
 
 int64_t FirstComponents(const v1::PcaOptions& options, const Problem& problem) {
-  constexpr double kFirstGuess = 32;  // For a share of the variance. The block doubles as needed.
+  constexpr double kFirstGuess =
+      32;  // For a fraction of the variance. The block doubles as needed.
   if (options.has_components()) return options.components();
   const double all = std::min(problem.rows, problem.columns);
   return static_cast<int64_t>(options.has_variance() ? std::min(all, kFirstGuess) : all);
@@ -199,29 +200,28 @@ absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, int64_t earlier_row
                    shape.features));
   Problem problem = Problem::Of(shape);
   if (const absl::StatusOr<Solver> solver = ChooseSolver(options, problem, shape);
-      !NeedsSurvey(options, shape, solver)) {
+      !NeedsColumnStats(options, shape, solver)) {
     RETURN_IF_ERROR(solver.status());
     return Plan{problem, *solver};
   }
-  ASSIGN_OR_RETURN(CrossMoments survey, Survey(cluster));
-  RETURN_IF_ERROR(CheckPcaSize(options, survey.count() + earlier_rows, shape.features));
-  problem.rows = static_cast<double>(survey.count());
-  problem.columns =
-      static_cast<double>(std::max(std::ssize(survey.values().columns), options.components()));
+  ASSIGN_OR_RETURN(CrossMoments column_stats, RunColumnStats(cluster));
+  RETURN_IF_ERROR(CheckPcaSize(options, column_stats.count() + earlier_rows, shape.features));
+  problem.rows = static_cast<double>(column_stats.count());
+  problem.columns = static_cast<double>(
+      std::max(std::ssize(column_stats.values().columns), options.components()));
   ASSIGN_OR_RETURN(const Solver solver, ChooseSolver(options, problem, shape));
-  survey.WidenTo(options.components());
-  return Plan{problem, solver, survey.values().columns};
+  column_stats.WidenTo(options.components());
+  return Plan{problem, solver, column_stats.values().columns};
 }
 
 absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, double columns,
                                   const JobShape& shape) {
-  constexpr int64_t kMaxBlocks =
-      8;  // Orthogonalising costs more with each, and restarts lose little.
+  constexpr int64_t kMaxBlocks = 8;  // More mean fewer restarts, but slower rounds.
   const int64_t block_rows = BlockRows(options, k);
   const Candidate candidate = Randomized({.columns = columns}, block_rows);
   if (!candidate.possible || !candidate.memory.Fits(shape))
-    return Refusal(options, candidate, k, columns, shape);
-  // Blocks beyond the least may fill half of the server's memory.
+    return TooLargeError(options, candidate, k, columns, shape);
+  // The basis grows beyond its minimum only while all blocks fit half of the server's memory.
   const double block_bytes = candidate.memory.server / (kMinBasisBlocks + kBlocksInTransit);
   const auto room =
       static_cast<int64_t>(static_cast<double>(shape.server_memory_bytes) / 2 / block_bytes);

@@ -13,7 +13,7 @@ struct Problem {
   static Problem Of(const JobShape& shape);
 
   double rows = 0;
-  double columns = 0;  // That occur, or a bound on that.
+  double columns = 0;  // The number that occur, or a bound on that.
   double values = 0;
   bool sparse = false;
 };
@@ -26,7 +26,7 @@ inline constexpr int64_t kSmallScatterColumns = 4096;
 struct Plan {
   Problem problem;
   Solver solver;
-  std::vector<int64_t> columns = {};  // Those that occur, if a survey round found them.
+  std::vector<int64_t> columns = {};  // Those that occur, if RunColumnStats found them.
 };
 
 // The cheapest solver that the options allow and that fits, with a preference for an exact one. It

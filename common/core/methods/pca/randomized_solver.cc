@@ -4,8 +4,9 @@
 #include <cmath>
 #include <utility>
 
-#include "common/core/linalg/orthonormalize.h"
+#include "common/core/linalg/factors.h"
 #include "common/core/methods/pca/krylov_basis.h"
+#include "common/core/methods/pca/pca.h"
 #include "common/core/methods/pca/sketch.h"
 #include "common/core/spec/options.h"
 
@@ -25,9 +26,9 @@ class BlockKrylovSolver {
         k_(k),
         float32_products_(sketch.fold.float32_products()) {}
 
-  absl::StatusOr<Estimate> Solve(Matrix start) {
+  absl::StatusOr<Estimate> Solve(Matrix initial) {
     ASSIGN_OR_RETURN(KrylovBasis basis,
-                     KrylovBasis::From(std::move(start), seed_, cluster_.context()));
+                     KrylovBasis::From(std::move(initial), seed_, cluster_.context()));
     for (int64_t pass = 2; true; ++pass) {
       RETURN_IF_ERROR(RestartIfFull(basis));
       RETURN_IF_ERROR(MultiplyByScatter(basis));
@@ -114,7 +115,7 @@ class BlockKrylovSolver {
     return absl::OkStatus();
   }
 
-  // Early Ritz values are too small, and so overstate the k that a share of the variance takes.
+  // Early Ritz values are too small, and so overstate the k that a fraction of the variance takes.
   // The block therefore at most doubles.
   absl::Status WidenBlock(KrylovBasis& basis, int64_t k) {
     k_ = std::min(k, 2 * k_);
@@ -125,15 +126,15 @@ class BlockKrylovSolver {
 
   // The error is the larger of what more rounds would remove, and what rounding leaves.
   absl::StatusOr<Estimate> Conclude(const KrylovBasis& basis, const Assessment& state) const {
-    // The noise is a bound of 64 roundings, and about two is typical.
-    constexpr double kTypicalShare = 1.0 / 32;
+    // `noise` is an upper bound, so the estimate takes a rough fraction of it: 2 ε in float64.
+    constexpr double kTypicalFraction = 1.0 / 32;
     ASSIGN_OR_RETURN(Eigenpairs pairs, basis.Solve(keep_, state.noise));
     const Vector noise = float32_products_ ? state.noise : scatter_.NoiseAlong(pairs.vectors);
     double error = state.error;
     for (int64_t i = 0; i < pairs.vectors.rows(); ++i) {
       double& value = pairs.values[i];
       if (value <= noise[i]) value = 0;
-      if (value > 0) error = std::max(error, kTypicalShare * noise[i] / value);
+      if (value > 0) error = std::max(error, kTypicalFraction * noise[i] / value);
     }
     MoveZerosLast(pairs);
 
@@ -149,17 +150,17 @@ class BlockKrylovSolver {
   const uint64_t seed_;
   Cluster& cluster_;
   const CountRule keep_;
-  int64_t k_;  // It grows until it reaches a share of the variance.
+  int64_t k_;  // It grows until it reaches a fraction of the variance.
   bool float32_products_;
   bool has_restarted_in_float64_ = false;
   int rounds_at_this_width_ = 0;
 };
 
-// A sketch of rows can miss a direction entirely, and then so would every later block. A little
-// noise prevents that, and hardly slows convergence.
+// A sketch of rows can miss a direction entirely, and then so would every later block. Noise
+// prevents that. More would find such a direction sooner, but blur what the sketch did find.
 Matrix TakeFirstBlock(Sketch& sketch) {
-  constexpr double kNoiseShare = 0.01;
-  if (!sketch.is_nystrom()) Perturb(sketch.matrix, kNoiseShare, sketch.fold.seed());
+  constexpr double kNoiseFraction = 0.01;
+  if (!sketch.is_nystrom()) Perturb(sketch.matrix, kNoiseFraction, sketch.fold.seed());
   return std::move(sketch.matrix);
 }
 

@@ -1,6 +1,5 @@
 #include "common/core/methods/pca/scatter.h"
 
-#include <algorithm>
 #include <cmath>
 #include <vector>
 
@@ -36,29 +35,29 @@ double Scatter::Float32ErrorBound(const Vector& direction) const {
   return kFloat32BlockError * direction.cwiseAbs2().dot(float32_mass_);
 }
 
-// A sum rounds in proportion to its size. So entry (i, j) is off by only the columns' correlation
-// times the bound, or by what chance alone builds up in a block.
+// A sum's rounding is proportional to its size. So the error of entry (i, j) is the bound times the
+// two columns' correlation, which within a block is at least what chance gives.
 Vector Scatter::LikelyFloat32Errors(const Matrix& directions) const {
   constexpr double kChance =
       1.0 / 64;  // The square of two deviations of a correlation of 256 rows.
   const Vector inverse_diagonal = matrix_.diagonal().unaryExpr(
       [](double value) { return value > 0 ? 1 / std::sqrt(value) : 0; });
-  const Matrix shares =
+  const Matrix squared_correlations =
       ((inverse_diagonal.asDiagonal() * matrix_ * inverse_diagonal.asDiagonal()).array().square() +
        kChance)
           .min(1.0);
   const Matrix weights = directions.cwiseAbs2() * float32_mass_.asDiagonal();
-  Matrix spread(weights.rows(), weights.cols());
-  Multiply(weights, shares, spread);
-  return kFloat32BlockError * spread.cwiseProduct(weights).rowwise().sum().cwiseSqrt();
+  Matrix mixed(weights.rows(), weights.cols());
+  Multiply(weights, squared_correlations, mixed);
+  return kFloat32BlockError * mixed.cwiseProduct(weights).rowwise().sum().cwiseSqrt();
 }
 
 bool Scatter::Float32IsTooCoarse(const Eigenpairs& pairs) const {
-  constexpr double kSignificantShare = 1e-4;
+  constexpr double kSignificantRatio = 1e-4;
   constexpr double kPromisedError = 1e-5;
   const auto breaks_promise = [&](int64_t j, double error) {
     const double value = pairs.values[j];
-    return value + error > kSignificantShare * pairs.values[0] && error > kPromisedError * value;
+    return value + error > kSignificantRatio * pairs.values[0] && error > kPromisedError * value;
   };
   std::vector<int64_t> suspects;
   for (int64_t j = 0; j < pairs.vectors.rows(); ++j) {
@@ -73,8 +72,8 @@ bool Scatter::Float32IsTooCoarse(const Eigenpairs& pairs) const {
 }
 
 void Scatter::ZeroRoundingNoise(Eigenpairs& pairs, bool is_fast) const {
-  // Rounding to 16 bits adds 4e-8 of each column's variance to it, which does not average out.
-  const double rounding_share = is_fast && !float32_mass_.isZero(0) ? 1e-7 : 0;
+  // Rounding to 16 bits adds about 4e-8 of each column's variance, which does not average out.
+  const double rounding_fraction = is_fast && !float32_mass_.isZero(0) ? 1e-7 : 0;
   const auto n = static_cast<double>(count_);
   const auto d = static_cast<double>(matrix_.cols());
   const Vector column_norms = matrix_.diagonal().cwiseSqrt();
@@ -93,7 +92,8 @@ void Scatter::ZeroRoundingNoise(Eigenpairs& pairs, bool is_fast) const {
         scaling_.weight * std::pow(kEpsilon * weights.dot(mean_magnitude_), 2);
     // Among many null directions the solver finds the one that noise favours most.
     const double float32_noise = std::sqrt(d) * Float32ErrorBound(weights) / 2;
-    const double rounding_noise = rounding_share * weights.cwiseProduct(column_norms).squaredNorm();
+    const double rounding_noise =
+        rounding_fraction * weights.cwiseProduct(column_norms).squaredNorm();
     if (pairs.values[j] <= solver_noise + sum_noise + mean_noise + float32_noise + rounding_noise)
       pairs.values[j] = 0;
   }

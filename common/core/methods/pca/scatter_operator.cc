@@ -1,9 +1,8 @@
-#include "common/core/methods/pca/scatter_operator.h"
-
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/eigenpairs.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
+#include "common/core/methods/pca/sketch.h"
 
 namespace lowrank {
 
@@ -15,8 +14,8 @@ ScatterOperator::ScatterOperator(const CrossMoments& first, bool center, bool st
       center_(center) {}
 
 Vector ScatterOperator::NoiseAlong(const Matrix& directions) const {
-  const Vector reach = ProductWithTranspose(diagonal().cwiseSqrt(), directions.cwiseAbs());
-  return kFloat64Noise * reach.array().square() + kEigenvalueResolution;
+  const Vector magnitude = ProductWithTranspose(diagonal().cwiseSqrt(), directions.cwiseAbs());
+  return kFloat64Noise * magnitude.array().square() + kEigenvalueResolution;
 }
 
 Matrix ScatterOperator::Crossed(const CrossMoments& moments, double divisor) const {

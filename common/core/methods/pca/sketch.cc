@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "common/core/linalg/factors.h"
 #include "common/core/linalg/products.h"
+#include "common/core/methods/pca/pca.h"
+#include "common/core/model/spectrum.h"
 #include "common/core/summaries/probe.h"
 
 namespace lowrank {
@@ -37,15 +38,15 @@ absl::StatusOr<Matrix> NystromFactor(const Sketch& sketch, const Cluster& cluste
 double NystromError(const ScatterOperator& scatter, const Matrix& factor, double smallest_kept) {
   // Each column is allowed this much rounding at its own scale, so an exact result reads as 0.
   constexpr double kAllowance = 1024 * kFloat64Noise;
-  const Vector gaps = (1 - kAllowance) * scatter.diagonal() - factor.colwise().squaredNorm();
-  const double lacking = gaps.cwiseMax(0.0).sum();
+  const Vector deficits = (1 - kAllowance) * scatter.diagonal() - factor.colwise().squaredNorm();
+  const double lacking = deficits.cwiseMax(0.0).sum();
   return lacking == 0 ? 0 : lacking / (smallest_kept + lacking);
 }
 
 // Float32 products are twice as fast, which matters only for large data.
 bool UsesFloat32(const v1::PcaOptions& options, const Problem& problem) {
-  constexpr double kFewValues = 5e7;
-  constexpr double kMargin = 100;  // Leaves room for a spectrum that falls by two decades.
+  constexpr double kFewValues = 5e7;  // A rough size below which float64 costs little time.
+  constexpr double kMargin = 100;     // Leaves room for a spectrum that falls by two decades.
   return problem.values > kFewValues && options.tolerance() >= kMargin * kFloat32Noise;
 }
 
@@ -80,7 +81,7 @@ absl::StatusOr<Sketch> Sketch::Run(const v1::PcaOptions& options, uint64_t seed,
   Sketch sketch{fold,
                 ScatterOperator(moments, !options.no_center(), options.standardize()),
                 {},
-                SufficientStatistics::WithoutSpread(moments).ToProto()};
+                SufficientStatistics::WithoutMatrix(moments).ToProto()};
   const ScatterOperator& scatter = sketch.scatter;
   // The non-zeros that Π has for each row of the data.
   const double entries = fold.sketch() == v1::SKETCH_COUNTSKETCH ? 1 : fold.probe_width();

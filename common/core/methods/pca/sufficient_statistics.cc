@@ -2,8 +2,10 @@
 
 #include <cmath>
 
+#include "common/base/text.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/columns.h"
+#include "common/core/linalg/factors.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
 #include "common/core/model/axes.h"
@@ -29,6 +31,63 @@ absl::StatusOr<SufficientStatistics> DecodeVectors(const v1::Model& model) {
   return summary;
 }
 
+using Form = SufficientStatistics::Form;
+
+// The copies are the two parts, their sum, the stored one, and the solver's input and output.
+absl::Status CheckMergeMemory(int64_t rows, int64_t columns, int64_t memory_bytes) {
+  constexpr double kCopies = 6;
+  const double bytes =
+      kCopies * sizeof(double) * static_cast<double>(rows) * static_cast<double>(columns);
+  if (bytes <= static_cast<double>(memory_bytes) && std::min(rows, columns) <= kMaxEigenproblem)
+    return absl::OkStatus();
+  return ResourceExhausted(
+      "merging summaries of {} needs {} on the server, which has {}; give `mode=randomized` and a "
+      "small `components`",
+      Counted(columns, "column"), HumanBytes(bytes), HumanBytes(static_cast<double>(memory_bytes)));
+}
+
+absl::StatusOr<SufficientStatistics> MergeScatters(SufficientStatistics one,
+                                                   SufficientStatistics other) {
+  std::vector<int64_t> columns = one.columns;
+  Moments sum = std::move(one).ToMoments();
+  RETURN_IF_ERROR(sum.Merge(std::move(other).ToMoments()));
+  SufficientStatistics merged = SufficientStatistics::Of(std::move(sum));
+  merged.columns = std::move(columns);
+  return merged;
+}
+
+// Chan's formula adds (w₁w₂/w) δᵀδ, with δ = μ₂ − μ₁, which for factors is one more row.
+SufficientStatistics MergeFactors(SufficientStatistics one, const SufficientStatistics& other) {
+  const double fraction = other.weight / (one.weight + other.weight);
+  const Vector delta = other.mean - one.mean;
+  const Vector between = std::sqrt(one.weight * fraction) * delta;
+  const bool about_origin =
+      one.form == Form::kFactorAboutOrigin || other.form == Form::kFactorAboutOrigin;
+  Vector last_row = about_origin ? Vector::Zero(delta.size()) : between;
+  if (one.form != other.form) {
+    const SufficientStatistics& centered = one.form == Form::kFactor ? one : other;
+    last_row = std::sqrt(centered.weight) * centered.mean;
+  }
+  Matrix stacked(one.matrix.rows() + other.matrix.rows() + 1, delta.size());
+  stacked << one.matrix, other.matrix, last_row;
+
+  one.count += other.count;
+  one.weight += other.weight;
+  one.mean += fraction * delta;
+  one.squares += other.squares + between.cwiseAbs2();
+  one.form = about_origin ? Form::kFactorAboutOrigin : Form::kFactor;
+  one.matrix = std::move(stacked);
+  one.is_exact = one.is_exact && other.is_exact;
+  return one;
+}
+
+absl::StatusOr<Matrix> AtMostSquare(Matrix factor) {
+  if (factor.rows() <= factor.cols()) return factor;
+  ASSIGN_OR_RETURN(const Eigenpairs pairs,
+                   TopOfFactor(factor, [](const Vector& values) { return values.size(); }));
+  return Matrix(pairs.values.cwiseSqrt().asDiagonal() * pairs.vectors);
+}
+
 }  // namespace
 
 bool HasExactSummary(const v1::Model& model) {
@@ -42,8 +101,8 @@ SufficientStatistics SufficientStatistics::Of(Moments moments) {
   summary.columns = AllColumns(moments.width());
   summary.mean = moments.mean();
   summary.float32_mass = moments.float32_mass();
-  summary.spread = moments.TakeScatter();
-  summary.squares = summary.spread.diagonal();
+  summary.matrix = moments.TakeScatter();
+  summary.squares = summary.matrix.diagonal();
   return summary;
 }
 
@@ -65,10 +124,10 @@ SufficientStatistics SufficientStatistics::OfRows(Matrix rows, const Vector& wei
           .squares = std::move(squares),
           .float32_mass = Vector::Zero(rows.cols()),
           .form = Form::kFactor,
-          .spread = std::move(rows)};
+          .matrix = std::move(rows)};
 }
 
-SufficientStatistics SufficientStatistics::WithoutSpread(const CrossMoments& moments) {
+SufficientStatistics SufficientStatistics::WithoutMatrix(const CrossMoments& moments) {
   const CrossMoments::Values& values = moments.values();
   return {.count = values.count,
           .weight = values.weight,
@@ -77,7 +136,7 @@ SufficientStatistics SufficientStatistics::WithoutSpread(const CrossMoments& mom
           .squares = values.squares,
           .float32_mass = Vector::Zero(values.mean.size()),
           .form = Form::kFactor,
-          .spread = Matrix(0, values.mean.size()),
+          .matrix = Matrix(0, values.mean.size()),
           .is_exact = false};
 }
 
@@ -87,14 +146,14 @@ absl::StatusOr<SufficientStatistics> SufficientStatistics::Of(const v1::Model& m
   ASSIGN_OR_RETURN(SufficientStatistics summary, DecodeVectors(model));
   const int64_t m = summary.mean.size();
   if (proto.has_scatter()) {
-    ASSIGN_OR_RETURN(summary.spread, DecodeUpper("scatter", proto.scatter(), m));
-    MirrorUpper(summary.spread);
+    ASSIGN_OR_RETURN(summary.matrix, DecodeUpper("scatter", proto.scatter(), m));
+    MirrorUpper(summary.matrix);
     return summary;
   }
   if (proto.about_origin() && model.info().method() != "svd")
     return InvalidArgument("its summary does not fit its method");
   summary.form = proto.about_origin() ? Form::kFactorAboutOrigin : Form::kFactor;
-  ASSIGN_OR_RETURN(summary.spread, ViewMatrix("factor", proto.factor(), kAnySize, m));
+  ASSIGN_OR_RETURN(summary.matrix, ViewMatrix("factor", proto.factor(), kAnySize, m));
   return summary;
 }
 
@@ -104,7 +163,7 @@ absl::StatusOr<SufficientStatistics> SufficientStatistics::OfComponents(const v1
   const Eigen::Map<const Vector> lengths(model.info().spectrum().singular_values().data(),
                                          axes.directions.rows());
   summary.form = model.info().centered() ? Form::kFactor : Form::kFactorAboutOrigin;
-  summary.spread = lengths.asDiagonal() * axes.directions * axes.scale.asDiagonal();
+  summary.matrix = lengths.asDiagonal() * axes.directions * axes.scale.asDiagonal();
   summary.is_exact = false;
   return summary;
 }
@@ -118,10 +177,10 @@ v1::KeptSummary SufficientStatistics::ToProto() const {
   *proto.mutable_squares() = EncodeVector(squares);
   if (!is_exact) return proto;
   if (form == Form::kScatter) {
-    *proto.mutable_scatter() = EncodeUpper(spread);
+    *proto.mutable_scatter() = EncodeUpper(matrix);
     *proto.mutable_float32_mass() = EncodeVector(float32_mass);
   } else {
-    *proto.mutable_factor() = EncodeMatrix(spread);
+    *proto.mutable_factor() = EncodeMatrix(matrix);
     proto.set_about_origin(form == Form::kFactorAboutOrigin);
   }
   return proto;
@@ -129,27 +188,53 @@ v1::KeptSummary SufficientStatistics::ToProto() const {
 
 Moments SufficientStatistics::ToMoments() && {
   if (form != Form::kScatter) {
-    const Matrix factor = std::exchange(spread, Matrix::Zero(mean.size(), mean.size()));
-    AddOuterProducts(1, factor, spread);
-    if (form == Form::kFactorAboutOrigin) AddOuterProducts(-weight, mean, spread);
+    const Matrix factor = std::exchange(matrix, Matrix::Zero(mean.size(), mean.size()));
+    AddOuterProducts(1, factor, matrix);
+    if (form == Form::kFactorAboutOrigin) AddOuterProducts(-weight, mean, matrix);
   }
-  return {count, weight, std::move(mean), std::move(spread), std::move(float32_mass)};
+  return {count, weight, std::move(mean), std::move(matrix), std::move(float32_mass)};
 }
 
-void SufficientStatistics::Renumber(const std::vector<int64_t>& places) {
-  if (places.empty()) return;
-  for (int64_t& column : columns) column = places[column];
+void SufficientStatistics::Renumber(const std::vector<int64_t>& permutation) {
+  if (permutation.empty()) return;
+  for (int64_t& column : columns) column = permutation[column];
   Widen(UnionOf(columns, {}));
 }
 
 void SufficientStatistics::Widen(const std::vector<int64_t>& wanted) {
   if (wanted == columns) return;
-  const std::vector<int64_t> places = PlacesIn(wanted, columns);
+  const std::vector<int64_t> indices = IndicesIn(wanted, columns);
   const int64_t m = std::ssize(wanted);
-  for (Vector* values : {&mean, &squares, &float32_mass}) *values = Spread(*values, places, m);
-  spread = Spread(spread, places, m);
-  if (form == Form::kScatter) spread = Spread(Transposed(spread), places, m);
+  for (Vector* values : {&mean, &squares, &float32_mass}) *values = Spread(*values, indices, m);
+  matrix = Spread(matrix, indices, m);
+  if (form == Form::kScatter) matrix = Spread(Transposed(matrix), indices, m);
   columns = wanted;
+}
+
+absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientStatistics other,
+                                           bool is_svd, int64_t memory_bytes) {
+  if (other.count > INT64_MAX - one.count)
+    return InvalidArgument("there are too many rows to count");
+  const std::vector<int64_t> columns = UnionOf(one.columns, other.columns);
+  const int64_t m = std::ssize(columns), rows = one.matrix.rows() + other.matrix.rows() + 1;
+  const bool as_scatter =
+      one.is_exact && other.is_exact &&
+      (one.form == Form::kScatter || other.form == Form::kScatter || (rows >= m && !is_svd));
+  RETURN_IF_ERROR(CheckMergeMemory(as_scatter ? m : rows, m, memory_bytes));
+  for (SufficientStatistics* part : {&one, &other}) {
+    // Its factor, of the columns that it has, is smaller than its scatter over all.
+    if (!as_scatter && part->form == Form::kScatter) {
+      ASSIGN_OR_RETURN(part->matrix, FactorOf(part->matrix));
+      part->form = Form::kFactor;
+    }
+    part->Widen(columns);
+  }
+  if (as_scatter) return MergeScatters(std::move(one), std::move(other));
+  SufficientStatistics merged = MergeFactors(std::move(one), other);
+  if (is_svd) {
+    ASSIGN_OR_RETURN(merged.matrix, AtMostSquare(std::move(merged.matrix)));
+  }
+  return merged;
 }
 
 }  // namespace lowrank

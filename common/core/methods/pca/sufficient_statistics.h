@@ -12,23 +12,23 @@ namespace lowrank {
 
 // Over m columns, in the units of the rows. Means and sums are weighted, if the rows are.
 struct SufficientStatistics {
-  // With S = Σ(x − mean)ᵀ(x − mean), `spread` is S, or F with FᵀF = S, or F with FᵀF = Σxᵀx.
+  // With S = Σ(x − mean)ᵀ(x − mean), `matrix` is S, or F with FᵀF = S, or F with FᵀF = Σxᵀx.
   enum class Form { kScatter, kFactor, kFactorAboutOrigin };
 
   static SufficientStatistics Of(Moments moments);
   static SufficientStatistics OfRows(Matrix rows, const Vector& weights);
-  static SufficientStatistics WithoutSpread(const CrossMoments& moments);
+  static SufficientStatistics WithoutMatrix(const CrossMoments& moments);
   static absl::StatusOr<SufficientStatistics> Of(const v1::Model& model);
   // Only the part that the model's components span, which is all that randomized mode keeps.
   static absl::StatusOr<SufficientStatistics> OfComponents(const v1::Model& model);
 
-  // Without the spread, unless that is exact.
+  // Leaves `matrix` out, unless it is exact.
   v1::KeptSummary ToProto() const;
   Moments ToMoments() &&;
 
-  // Gives column j the number places[j]. No `places` changes nothing.
-  void Renumber(const std::vector<int64_t>& places);
-  // Over the increasing `wanted`, which has all of ours.
+  // Gives column j the number permutation[j]. An empty `permutation` changes nothing.
+  void Renumber(const std::vector<int64_t>& permutation);
+  // Expands to the increasing columns `wanted`, which include all of ours.
   void Widen(const std::vector<int64_t>& wanted);
 
   int64_t count = 0;
@@ -38,8 +38,8 @@ struct SufficientStatistics {
   Vector squares;       // Σ(x − mean)²
   Vector float32_mass;  // As in Moments.
   Form form = Form::kScatter;
-  Matrix spread;         // m × m, or r × m
-  bool is_exact = true;  // Otherwise `spread` lacks the weakest directions.
+  Matrix matrix;         // m × m, or r × m
+  bool is_exact = true;  // Otherwise `matrix` lacks the weakest directions.
 };
 
 bool HasExactSummary(const v1::Model& model);

@@ -12,7 +12,7 @@ namespace lowrank {
 // The first parent that names its columns, or else the first. The others are matched to it.
 const v1::Model& NamingParent(const std::vector<v1::Model>& parents);
 
-// Of all the parents' rows, with their columns in the order of that one's.
+// The statistics of all the parents' rows, with columns in the order of the NamingParent.
 struct PriorStatistics {
   SufficientStatistics statistics;
   std::optional<ColumnMeans> means = {};  // Of the features, before any base model.

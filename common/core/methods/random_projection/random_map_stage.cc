@@ -1,20 +1,20 @@
-#include "common/core/methods/random_projection/random_map_stage.h"
-
 #include <algorithm>
 
 #include "common/base/lazy.h"
 #include "common/base/text.h"
 #include "common/core/data/column_index.h"
-#include "common/core/engine/sparse_product.h"
+#include "common/core/distance/tall_matrix.h"
+#include "common/core/linalg/columns.h"
 #include "common/core/linalg/factors.h"
+#include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
 #include "common/core/methods/random_projection/random_matrix.h"
 
 namespace lowrank {
 namespace {
 
-// out += rows · matrix, both sparse. Most of the matrix's rows are empty. Sifting out the entries
-// that meet one takes no branch, and only a table that is small enough to stay in cache.
+// out += rows · matrix, both sparse. Most of the matrix's rows are empty, so the entries that meet
+// the others are first filtered, without branches, through a table that stays in cache.
 void AddSparseBySparse(const BatchView& rows, const RandomRows& matrix, MatrixMap out) {
   const Csr<double> entries = matrix.Sparse(0, rows.cols);
   const uint8_t* is_filled = matrix.is_filled().data();
@@ -44,13 +44,13 @@ void AddSparseBySparse(const BatchView& rows, const RandomRows& matrix, MatrixMa
 // out += rows · matrix, as (matrixᵀ rowsᵀ)ᵀ, which has the rows in the vectors' lanes.
 void AddDenseBySparse(const TallKernels<double>& kernels, const ConstMatrixRef& rows,
                       Csr<double> matrix, MatrixMap out) {
-  AlignedVector<double> turned(rows.cols() * kTallPadding), products;
+  AlignedVector<double> transposed(rows.cols() * kTallPadding), products;
   for (int64_t first = 0; first < rows.rows(); first += kTallPadding) {
     const int64_t count = std::min(kTallPadding, rows.rows() - first);
-    MatrixMap(turned.data(), rows.cols(), kTallPadding).leftCols(count) =
+    MatrixMap(transposed.data(), rows.cols(), kTallPadding).leftCols(count) =
         rows.middleRows(first, count).transpose();
     products.assign(out.cols() * kTallPadding, 0);
-    kernels.add_sparse_transposed(matrix, turned.data(), kTallPadding, products.data());
+    kernels.add_sparse_transposed(matrix, transposed.data(), kTallPadding, products.data());
     out.middleRows(first, count) +=
         MatrixMap(products.data(), out.cols(), kTallPadding).leftCols(count).transpose();
   }
@@ -75,8 +75,7 @@ class RandomMapStage final : public Stage {
   }
 
   absl::Status Apply(const BatchView& in, Batch& out) const override {
-    out.Reset(DType::kFloat64, in.rows, output_width(), in.first_row);
-    MatrixMap scores(out.values<double>(), in.rows, output_width());
+    MatrixMap scores = ResetOutput(in, output_width(), out);
     scores.setZero();
     if (!in.sparse()) {
       AddDense(in, scores);
@@ -92,23 +91,21 @@ class RandomMapStage final : public Stage {
   absl::Status Invert(const BatchView& in, Batch& out) const override {
     const absl::StatusOr<Matrix>& inverse_gram = inverse_gram_.Get([&] { return InverseGram(); });
     RETURN_IF_ERROR(inverse_gram.status());
-    Matrix scores(in.rows, in.cols);
-    ConvertValues(in, scores.data());
+    const Matrix scores = DenseCopy(in);
     const Matrix weights = Product(scores, *inverse_gram);
-    out.Reset(DType::kFloat64, in.rows, input_width(), in.first_row);
-    MatrixMap rows(out.values<double>(), in.rows, input_width());
-    ForParts(DenseRowsToAPart(), [&](const Part& part) {
-      MultiplyByTranspose(weights, part.rows.Dense(part.place, part.count),
+    MatrixMap rows = ResetOutput(in, input_width(), out);
+    ForParts(DenseRowsPerPart(), [&](const Part& part) {
+      MultiplyByTranspose(weights, part.rows.Dense(part.offset, part.count),
                           rows.middleCols(part.first, part.count));
     });
     return absl::OkStatus();
   }
 
  private:
-  // The matrix's rows [first, first + count), which `rows` holds from `place` on.
+  // The matrix's rows [first, first + count), which `rows` holds from `offset` on.
   struct Part {
     const RandomRows& rows;
-    int64_t place;
+    int64_t offset;
     int64_t first;
     int64_t count;
   };
@@ -118,10 +115,10 @@ class RandomMapStage final : public Stage {
   double MatrixBytes() const {
     return static_cast<double>(input_width()) * RandomRows::RowBytes(spec_);
   }
-  int64_t RowsToAPart() const {
+  int64_t RowsPerPart() const {
     return 1 + static_cast<int64_t>(kPartBytes / RandomRows::RowBytes(spec_));
   }
-  int64_t DenseRowsToAPart() const {
+  int64_t DenseRowsPerPart() const {
     return 1 + static_cast<int64_t>(kPartBytes / sizeof(double)) / output_width();
   }
 
@@ -139,16 +136,15 @@ class RandomMapStage final : public Stage {
   }
 
   void AddDense(const BatchView& in, const MatrixMap& scores) const {
-    constexpr int64_t kMaxColumns = 1 << 15;  // Bounds the copy that AddDenseBySparse turns.
-    Matrix rows(in.rows, in.cols);
-    ConvertValues(in, rows.data());
+    constexpr int64_t kMaxColumns = 1 << 15;  // Bounds AddDenseBySparse's transposed copy.
+    const Matrix rows = DenseCopy(in);
     const int64_t padded = PaddedWidth(output_width());
-    ForParts(std::min(RowsToAPart(), kMaxColumns), [&](const Part& part) {
+    ForParts(std::min(RowsPerPart(), kMaxColumns), [&](const Part& part) {
       const auto columns = rows.middleCols(part.first, part.count);
       if (spec_.has_density())
-        return AddDenseBySparse(kernels_, columns, part.rows.Sparse(part.place, part.count),
+        return AddDenseBySparse(kernels_, columns, part.rows.Sparse(part.offset, part.count),
                                 scores);
-      const ConstMatrixMap tall(part.rows.tall() + part.place * padded, part.count, padded);
+      const ConstMatrixMap tall(part.rows.tall() + part.offset * padded, part.count, padded);
       MatrixMap{scores} += Product(columns, tall.leftCols(output_width()));
     });
   }
@@ -164,12 +160,10 @@ class RandomMapStage final : public Stage {
 
   // Draws the rows for only the columns that occur, a part of those at a time.
   void AddSparseInParts(const BatchView& in, const MatrixMap& scores) const {
-    std::vector<int64_t> columns(in.columns, in.columns + in.size());
-    std::sort(columns.begin(), columns.end());
-    columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+    const std::vector<int64_t> columns = UnionOf({in.columns, in.columns + in.size()}, {});
     Batch selected;
-    for (int64_t first = 0; first < std::ssize(columns); first += RowsToAPart()) {
-      const std::span part(&columns[first], std::min(RowsToAPart(), std::ssize(columns) - first));
+    for (int64_t first = 0; first < std::ssize(columns); first += RowsPerPart()) {
+      const std::span part(&columns[first], std::min(RowsPerPart(), std::ssize(columns) - first));
       RandomRows matrix(spec_);
       for (const int64_t column : part) matrix.Append(column);
       ColumnIndex(INT64_MAX, part).Select(in, selected);
@@ -185,8 +179,8 @@ class RandomMapStage final : public Stage {
                                Counted(output_width(), "component"), HumanBytes(bytes));
     }
     Matrix gram = Matrix::Zero(output_width(), output_width());
-    ForParts(DenseRowsToAPart(), [&](const Part& part) {
-      AddOuterProducts(1, part.rows.Dense(part.place, part.count), gram);
+    ForParts(DenseRowsPerPart(), [&](const Part& part) {
+      AddOuterProducts(1, part.rows.Dense(part.offset, part.count), gram);
     });
     MirrorUpper(gram);
     return PseudoInverse(gram);

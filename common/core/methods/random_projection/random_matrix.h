@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/base/aligned_bytes.h"
+#include "common/core/engine/stage.h"
 #include "common/core/linalg/matrix.h"
 #include "common/core/simd/tall.h"
 #include "lowrank/v1/model.pb.h"
@@ -44,5 +45,9 @@ class RandomRows {
   std::vector<double> values_;
   std::vector<uint8_t> is_filled_;
 };
+
+// The stage x R, whose inverse is the pseudo-inverse. It caches the matrix R if that fits an eighth
+// of the context's memory.
+MadeStage MakeRandomMapStage(const v1::Stage& encoded, const ExecutionContext& context);
 
 }  // namespace lowrank

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "common/base/text.h"
-#include "common/core/methods/random_projection/random_map_stage.h"
+#include "common/core/methods/random_projection/random_matrix.h"
 #include "common/core/spec/method.h"
 #include "common/core/spec/options.h"
 #include "common/core/summaries/row_count.h"
@@ -57,7 +57,8 @@ absl::StatusOr<v1::Model> TrainRandomProjection(const v1::JobSpec& spec, Cluster
   if (options.sparse())
     map.set_density(options.has_density() ? options.density() : 1 / std::sqrt(d));
 
-  // A row is seen only through the entries that its non-zeros meet.
+  // A row's squared length is estimated from the entries that its non-zeros meet, with a relative
+  // error of the order of 1 / √entries: about 20% at this threshold.
   constexpr double kFewEntries = 30;
   const double row_values = cluster.shape().estimated_values / static_cast<double>(n);
   if (const double met = map.density() * static_cast<double>(k) * row_values;

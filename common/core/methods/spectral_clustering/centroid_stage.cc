@@ -1,10 +1,9 @@
-#include "common/core/methods/spectral_clustering/centroid_stage.h"
-
 #include <cmath>
 
 #include "common/core/data/stack.h"
-#include "common/core/distance/centroids.h"
+#include "common/core/distance/landmarks.h"
 #include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/spectral_clustering/kmeans.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {
@@ -19,8 +18,7 @@ class CentroidStage final : public Stage {
   int64_t output_width() const override { return 1; }
 
   absl::Status Apply(const BatchView& in, Batch& out) const override {
-    Matrix rows(in.rows, in.cols);
-    WriteDense(in, rows.data());
+    const Matrix rows = DenseCopy(in);
     out.Reset(DType::kFloat64, in.rows, 1, in.first_row);
     auto* next = out.values<double>();
     for (const auto [index, squared_distance] : centroids_.NearestTo(rows))

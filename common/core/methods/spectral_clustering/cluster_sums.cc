@@ -1,11 +1,10 @@
-#include "common/core/methods/spectral_clustering/cluster_sums.h"
-
 #include <algorithm>
 #include <array>
 #include <numeric>
 
-#include "common/core/distance/centroids.h"
+#include "common/core/distance/landmarks.h"
 #include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/spectral_clustering/kmeans.h"
 #include "lowrank/v1/pass.pb.h"
 
 namespace lowrank {
@@ -95,8 +94,7 @@ SummaryDef ClusterSumsDef() {
                          ViewMatrix("centroids", pass.clusters().centroids(), kAnySize, width));
         return std::make_unique<ClusterSummarizer>(centroids, context.simd());
       },
-      .decode =
-          [](const v1::Summary& proto) { return Boxed(ClusterSums::FromProto(proto.clusters())); },
+      .decode = DecodeAs<ClusterSums, &v1::Summary::clusters>,
       .make_check =
           [](const v1::Pass& pass, int64_t) {
             return CheckAs<ClusterSums>(

@@ -1,16 +1,90 @@
 #include "common/core/methods/spectral_clustering/kmeans.h"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
+#include <utility>
 
+#include "common/core/distance/landmarks.h"
 #include "common/core/distance/tall_matrix.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "common/core/methods/spectral_clustering/cluster_sums.h"
-#include "common/core/methods/spectral_clustering/weighted_kmeans.h"
-#include "common/core/summaries/row_sampler.h"
+#include "common/core/random/draws.h"
+#include "common/core/summaries/row_sample.h"
 
 namespace lowrank {
 namespace {
+
+// Draws an index with probability proportional to `chances`, of which at least one is positive.
+int64_t DrawIndex(const Vector& chances, Draws& draws) {
+  double left = draws.Uniform() * chances.sum();
+  int64_t last = 0;
+  for (int64_t i = 0; i < chances.size() && left >= 0; ++i) {
+    if (chances[i] > 0) last = i;
+    left -= chances[i];
+  }
+  return last;
+}
+
+// Greedy k-means++: each centroid is the best of 2 + ln(clusters) draws by weight × distance².
+Matrix SeedCentroids(const Centroids& points, const Vector& weights, int64_t clusters,
+                     Draws& draws) {
+  std::vector<int64_t> chosen;
+  std::vector<int64_t> trials(2 + static_cast<size_t>(std::log(clusters)));
+  Vector costs = Vector::Constant(weights.size(), HUGE_VAL);
+  TallMatrix squares;
+  while (std::ssize(chosen) < clusters && costs.sum() > 0) {
+    for (int64_t& trial : trials) trial = DrawIndex(chosen.empty() ? weights : costs, draws);
+    points.SquaredDistances(points.points()(trials, Eigen::all), squares);
+    Matrix after = squares.matrix() * weights.asDiagonal();
+    for (auto row : after.rowwise()) row = row.cwiseMin(costs);
+    Eigen::Index best = 0;
+    after.rowwise().sum().minCoeff(&best);
+    chosen.push_back(trials[best]);
+    costs = after.row(best);
+  }
+  return points.points()(chosen, Eigen::all);
+}
+
+// Returns the objective.
+double RunLloyd(const Matrix& points, const Vector& weights, const SimdKernels& simd,
+                Matrix& centroids) {
+  constexpr int kMaxSteps = 100;
+  double objective = HUGE_VAL;
+  for (int step = 0; step < kMaxSteps; ++step) {
+    Matrix offsets = Matrix::Zero(centroids.rows(), centroids.cols());
+    Vector masses = Vector::Zero(centroids.rows());
+    const double before = std::exchange(objective, 0);
+    int64_t i = 0;
+    for (const auto [index, squared_distance] : Centroids(centroids, simd).NearestTo(points)) {
+      masses[index] += weights[i];
+      offsets.row(index) += weights[i] * (points.row(i) - centroids.row(index));
+      objective += weights[i++] * squared_distance;
+    }
+    if (objective >= before) break;
+    centroids += ReciprocalsOrZero(masses).asDiagonal() * offsets;
+  }
+  return objective;
+}
+
+// k-means of a few weighted points, in memory: the best of several runs of Lloyd's iteration from
+// greedy k-means++. It gives fewer than `clusters` centroids only if fewer points differ.
+Matrix WeightedKMeans(const Matrix& points, const Vector& weights, int64_t clusters, uint64_t seed,
+                      const SimdKernels& simd) {
+  // Many clusters cost more to find, and their runs differ less.
+  const int64_t runs = std::clamp<int64_t>(1000 / clusters, 1, 50);
+  const Centroids candidates(points, simd);
+  Matrix best;
+  double best_objective = HUGE_VAL;
+  for (int64_t run = 0; run < runs; ++run) {
+    Draws draws(seed, Purpose::kCentroids, run);
+    Matrix centroids = SeedCentroids(candidates, weights, clusters, draws);
+    const double objective = RunLloyd(points, weights, simd, centroids);
+    if (run > 0 && objective >= best_objective) continue;
+    best_objective = objective;
+    best = std::move(centroids);
+  }
+  return best;
+}
 
 // One round: the rows that are nearest to each centroid, and their means.
 struct Cells {
@@ -37,8 +111,8 @@ absl::StatusOr<Cells> MeasureCells(const Matrix& centroids, Cluster& cluster) {
   return cells;
 }
 
-// Rounds cost far more than candidates do, so there are few of those and many of these. The server
-// clusters the means of the candidates' cells, which stand in for the rows.
+// k-means|| seeding, with few rounds and many candidates, since rounds cost far more. The server
+// then clusters the weighted means of the candidates' cells, which stand in for the rows.
 absl::StatusOr<Matrix> SeedInParallel(int64_t clusters, uint64_t seed, Cluster& cluster) {
   constexpr int kRoundsByDistance = 2;
   const int64_t batch = std::max<int64_t>(2 * clusters, 256);
@@ -64,7 +138,7 @@ absl::StatusOr<Matrix> SeedInParallel(int64_t clusters, uint64_t seed, Cluster& 
 
 absl::StatusOr<Clustering> KMeans(int64_t clusters, uint64_t seed, Cluster& cluster) {
   constexpr int kMaxRounds = 100;
-  constexpr double kMinGain = 1e-5;
+  constexpr double kMinGain = 1e-5;  // The relative gain that is worth another round.
   ASSIGN_OR_RETURN(Matrix centroids, SeedInParallel(clusters, seed, cluster));
   for (int round = 1; true; ++round) {
     ASSIGN_OR_RETURN(Cells cells, MeasureCells(centroids, cluster));

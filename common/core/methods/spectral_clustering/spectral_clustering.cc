@@ -1,14 +1,11 @@
 
 #include "common/base/text.h"
 #include "common/core/engine/staged_cluster.h"
-#include "common/core/methods/kernel_pca/kernel_options.h"
 #include "common/core/methods/kernel_pca/kernel_pca.h"
-#include "common/core/methods/spectral_clustering/centroid_stage.h"
-#include "common/core/methods/spectral_clustering/cluster_sums.h"
 #include "common/core/methods/spectral_clustering/kmeans.h"
 #include "common/core/spec/method.h"
 #include "common/core/spec/options.h"
-#include "common/core/summaries/survey.h"
+#include "common/core/summaries/cross_moments.h"
 
 namespace lowrank {
 namespace {
@@ -31,9 +28,10 @@ absl::StatusOr<v1::Model> TrainSpectralClustering(const v1::JobSpec& spec, Clust
   const v1::SpectralClusteringOptions& options = spec.spectral_clustering();
   const uint64_t seed = spec.seed();
   const int64_t clusters = WithDefaults(options).clusters();
-  ASSIGN_OR_RETURN(const CrossMoments survey, Survey(cluster));
-  RETURN_IF_ERROR(CheckClusterCount(clusters, survey.count()));
-  ASSIGN_OR_RETURN(v1::Model model, TrainKernelPca(ScoringOf(options), survey, seed, cluster));
+  ASSIGN_OR_RETURN(const CrossMoments column_stats, RunColumnStats(cluster));
+  RETURN_IF_ERROR(CheckClusterCount(clusters, column_stats.count()));
+  ASSIGN_OR_RETURN(v1::Model model,
+                   TrainKernelPca(ScoringOf(options), column_stats, seed, cluster));
   v1::ModelInfo& info = *model.mutable_info();
 
   StagedCluster scores(cluster, model.stages(), info.n_components());

@@ -1,6 +1,5 @@
 #include "common/core/linalg/factors.h"
 
-#include "common/core/linalg/orthonormalize.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"
 #include "tests/support/status_matchers.h"
@@ -8,10 +7,10 @@
 namespace lowrank {
 namespace {
 
-// Its singular values fall evenly, on a log scale, from 1 to `least`.
-Matrix Graded(int64_t rows, int64_t cols, int64_t rank, double least, Dice& dice,
+// Its singular values fall evenly, on a log scale, from 1 to `smallest`.
+Matrix Graded(int64_t rows, int64_t cols, int64_t rank, double smallest, Dice& dice,
               Vector* values = nullptr) {
-  const Vector planted = Vector::LinSpaced(rank, 0, std::log(least)).array().exp();
+  const Vector planted = Vector::LinSpaced(rank, 0, std::log(smallest)).array().exp();
   if (values != nullptr) *values = planted;
   return OrthonormalRows(rank, rows, dice.Seed()).transpose() * planted.asDiagonal() *
          OrthonormalRows(rank, cols, dice.Seed());

@@ -1,7 +1,6 @@
-#include "common/core/linalg/leading_eigenpairs.h"
-
 #include <gtest/gtest.h>
 
+#include "common/core/linalg/eigenpairs.h"
 #include "common/core/linalg/products.h"
 #include "tests/support/matrices.h"
 

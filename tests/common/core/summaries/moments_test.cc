@@ -1,6 +1,5 @@
 #include "common/core/summaries/moments.h"
 
-#include "common/core/summaries/moments_summarizer.h"
 #include "lowrank/v1/pass.pb.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"

@@ -40,8 +40,8 @@ TEST(RowSampleTest, RowsAreDrawnByWeightWithoutReplacement) {
   constexpr int kTrials = 4000;
   Vector left_out = Vector::Ones(4);
   for (int seed = 0; seed < kTrials; ++seed) {
-    const v1::Places places = FoldSample(SamplePass(2, seed, 1), rows.view(), 4).places();
-    for (const int64_t row : places.rows()) left_out[row] -= 1.0 / kTrials;
+    const v1::Places ids = FoldSample(SamplePass(2, seed, 1), rows.view(), 4).places();
+    for (const int64_t row : ids.rows()) left_out[row] -= 1.0 / kTrials;
   }
   const auto both = [](double a, double b) {
     return a / 14 * b / (14 - a) + b / 14 * a / (14 - b);
@@ -58,8 +58,8 @@ TEST(RowSampleTest, TheSampleIsTheSameHoweverItIsGathered) {
         dice.Between(0, 1) == 0 ? ToBatch(values, dtype) : ToSparseBatch(values, dtype);
     v1::Pass pass = SamplePass(dice.Between(1, 30), dice.Seed(), 7);
     const RowSample whole = FoldSample(pass, rows.view(), rows.rows());
-    const v1::Places places = whole.places();
-    const std::vector<int64_t> chosen(places.rows().begin(), places.rows().end());
+    const v1::Places ids = whole.places();
+    const std::vector<int64_t> chosen(ids.rows().begin(), ids.rows().end());
     const auto stacked = [](const std::vector<BatchView>& parts) {
       return ToMatrix(Stack(parts, 7, false).view());
     };

@@ -1,12 +1,12 @@
-#include "common/core/methods/manifold/isomap/geodesics.h"
-
 #include <algorithm>
 #include <vector>
+
+#include "common/core/methods/manifold/layout.h"
 
 namespace lowrank {
 namespace {
 
-// Dijkstra's frontier: a heap of four children to a node, in which a point can move up.
+// The priority queue of Dijkstra's algorithm: a 4-ary heap with decrease-key.
 class Frontier {
  public:
   struct Entry {
@@ -32,9 +32,9 @@ class Frontier {
     if (empty()) return nearest;
     int64_t slot = 0;
     for (int64_t first = 1; first < size_; first = slot * kChildren + 1) {
-      const int64_t least = Lesser(Lesser(first, first + 1), Lesser(first + 2, first + 3));
-      if (heap_[least].length >= last.length) break;
-      Put(std::exchange(slot, least), heap_[least]);
+      const int64_t smallest = Lesser(Lesser(first, first + 1), Lesser(first + 2, first + 3));
+      if (heap_[smallest].length >= last.length) break;
+      Put(std::exchange(slot, smallest), heap_[smallest]);
     }
     Put(slot, last);
     return nearest;

@@ -1,43 +1,46 @@
+// Isomap (Tenenbaum, de Silva and Langford, 2000): classical scaling of shortest-path distances.
 #include <algorithm>
 #include <map>
-#include <mutex>
+
+#include <absl/synchronization/mutex.h>
 
 #include "common/base/text.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "common/core/methods/manifold/isomap/geodesics.h"
 #include "common/core/methods/manifold/lanczos.h"
+#include "common/core/methods/manifold/layout.h"
 #include "common/core/methods/manifold/manifold.h"
 
 namespace lowrank {
 namespace {
 
-// The shortest edge between each two pieces, as scikit-learn adds them.
-absl::StatusOr<Graph> Bridges(const Pieces& pieces, const LayoutTask& task) {
-  constexpr int32_t kMaxPieces = 500;
-  if (pieces.count > kMaxPieces) {
+// The shortest edge between each pair of connected components, as scikit-learn adds them.
+absl::StatusOr<Graph> Bridges(const ConnectedComponents& components, const LayoutTask& task) {
+  constexpr int32_t kMaxComponents = 500;
+  if (components.count > kMaxComponents) {
     return InvalidArgument(
         "the graph of neighbours falls into {} pieces, too many to bridge; give more `neighbors`",
-        Grouped(pieces.count));
+        Grouped(components.count));
   }
   using Bridge = std::tuple<double, int32_t, int32_t>;
   const int64_t m = task.points.size();
-  std::mutex mutex;
+  absl::Mutex mutex;  // Guards `shortest`.
   std::map<std::pair<int32_t, int32_t>, Bridge> shortest;
   RETURN_IF_ERROR(task.context.ParallelFor(
       "bridging the graph", m, Points::kBlockRows, [&](int64_t begin, int64_t end) {
         const Matrix distances = task.points.Distances(task.points.Part(begin, end));
         for (auto i = static_cast<int32_t>(begin); i < end; ++i) {
-          std::vector<Bridge> to_piece(pieces.count, {INFINITY, 0, 0});
+          std::vector<Bridge> to_component(components.count, {INFINITY, 0, 0});
           for (int32_t j = 0; j < m; ++j) {
-            Bridge& best = to_piece[pieces.of_point[j]];
+            Bridge& best = to_component[components.labels[j]];
             best = std::min(best, {distances(i - begin, j), i, j});
           }
-          const std::lock_guard lock(mutex);
-          for (int32_t piece = 0; piece < pieces.of_point[i]; ++piece) {
+          const absl::MutexLock lock(&mutex);
+          for (int32_t component = 0; component < components.labels[i]; ++component) {
             Bridge& best =
-                shortest.try_emplace({pieces.of_point[i], piece}, to_piece[piece]).first->second;
-            best = std::min(best, to_piece[piece]);
+                shortest.try_emplace({components.labels[i], component}, to_component[component])
+                    .first->second;
+            best = std::min(best, to_component[component]);
           }
         }
       }));
@@ -103,13 +106,13 @@ absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
 
   FittedLayout fit{};
   Graph edges = Directed(task.nearest, task.nearest.distances);
-  if (const Pieces pieces = PiecesOf(edges); pieces.count > 1) {
-    ASSIGN_OR_RETURN(const Graph bridges, Bridges(pieces, task));
+  if (const ConnectedComponents components = FindConnectedComponents(edges); components.count > 1) {
+    ASSIGN_OR_RETURN(const Graph bridges, Bridges(components, task));
     edges += bridges;
     fit.warnings.push_back(
         Diagnose("the graph of neighbours fell into {} pieces, which were bridged where they are "
                  "nearest; more `neighbors` may join them better",
-                 pieces.count));
+                 components.count));
   }
   const Batch graph =
       ToRows(Symmetric(edges, [](double there, double back) { return std::max(there, back); }));
@@ -117,14 +120,14 @@ absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
   const Vector mean_squares = paths.Times(Vector::Constant(m, 1 / static_cast<double>(m)));
   fit.trace = mean_squares.sum() / 2;
 
-  // Over its trace and plus I, so that an eigenvalue of 0 converges like any other.
+  // Divided by its trace and shifted by I, so that an eigenvalue of 0 converges like any other.
   const auto times = [&](const Vector& vector) -> absl::StatusOr<Vector> {
     RETURN_IF_ERROR(task.context.Report("finding eigenvectors"));
     const Vector product = paths.Times(vector.array() - vector.mean()) / (-2 * fit.trace);
     return vector.array() + (product.array() - product.mean());
   };
   ASSIGN_OR_RETURN(const Eigenpairs pairs, LargestEigenpairs({m, times}, k));
-  constexpr double kRounding = 1e-11;
+  constexpr double kRounding = 1e-11;  // Ten times the eigensolver's tolerance.
   fit.values =
       (pairs.values.array() > 1 + kRounding).select((pairs.values.array() - 1) * fit.trace, 0);
   fit.positions = pairs.vectors.transpose() * fit.values.cwiseSqrt().asDiagonal();

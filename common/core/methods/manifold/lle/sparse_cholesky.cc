@@ -30,7 +30,7 @@ absl::StatusOr<SparseCholesky> SparseCholesky::Of(const Graph& matrix, double sh
 // A column of L has the matrix's own entries, and those of each earlier column whose first entry
 // below the diagonal is in its row. A panel takes the next column if that brings few zeros.
 absl::Status SparseCholesky::FindPanels(const Graph& ordered, int64_t memory_bytes) {
-  constexpr int32_t kWidest = 128;
+  constexpr int32_t kMaxPanelWidth = 128;
   const auto m = static_cast<int32_t>(ordered.rows());
   std::vector<std::vector<int32_t>> children(m);  // Panels.
   std::vector<int32_t> listed_by(m, -1), added;
@@ -38,7 +38,7 @@ absl::Status SparseCholesky::FindPanels(const Graph& ordered, int64_t memory_byt
   for (int32_t column = 0; column < m;) {
     const auto id = static_cast<int32_t>(panels_.size());
     Panel panel{column, 0, {}, {}};
-    for (int64_t zeros = 0; column < m && panel.width < kWidest; ++column, ++panel.width) {
+    for (int64_t zeros = 0; column < m && panel.width < kMaxPanelWidth; ++column, ++panel.width) {
       if (panel.width > 0 && listed_by[column] != id) break;
       added.clear();
       const auto add = [&](int32_t row) {
@@ -65,14 +65,14 @@ absl::Status SparseCholesky::FindPanels(const Graph& ordered, int64_t memory_byt
 }
 
 void SparseCholesky::Fill(const Graph& ordered, double shift) {
-  std::vector<int32_t> places(ordered.rows());
+  std::vector<int32_t> indices(ordered.rows());
   for (Panel& panel : panels_) {
     panel.values.setZero(std::ssize(panel.rows), panel.width);
-    for (int32_t i = 0; i < std::ssize(panel.rows); ++i) places[panel.rows[i]] = i;
+    for (int32_t i = 0; i < std::ssize(panel.rows); ++i) indices[panel.rows[i]] = i;
     for (int32_t j = 0; j < panel.width; ++j) {
       for (Graph::InnerIterator entry(ordered, panel.first + j); entry; ++entry) {
         if (entry.index() >= panel.first + j)
-          panel.values(places[entry.index()], j) = entry.value();
+          panel.values(indices[entry.index()], j) = entry.value();
       }
       panel.values(j, j) += shift;
     }
@@ -109,10 +109,10 @@ void SparseCholesky::Update(const Panel& source, int64_t begin, int64_t end) {
       ProductWithTranspose(source.values.bottomRows(source.values.rows() - begin),
                            source.values.middleRows(begin, end - begin));
   const int32_t* rows = &source.rows[begin];
-  for (int64_t i = 0, place = 0; i < product.rows(); ++i) {
-    while (target.rows[place] != rows[i]) ++place;
+  for (int64_t i = 0, index = 0; i < product.rows(); ++i) {
+    while (target.rows[index] != rows[i]) ++index;
     for (int64_t j = 0; j < product.cols(); ++j)
-      target.values(place, rows[j] - target.first) -= product(i, j);
+      target.values(index, rows[j] - target.first) -= product(i, j);
   }
 }
 

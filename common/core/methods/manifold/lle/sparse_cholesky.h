@@ -6,9 +6,9 @@
 
 namespace lowrank {
 
-// L Lᵀ of a sparse positive definite matrix, in dense panels that BLAS multiplies. The factor for
-// rows of many dimensions is nearly dense, which Eigen's own takes a column at a time, and
-// CHOLMOD's panels are under the GPL.
+// Supernodal Cholesky factorisation L Lᵀ, in dense panels that BLAS multiplies. For data of many
+// dimensions L is nearly dense, which is slow in Eigen's column-by-column solver, and CHOLMOD's
+// supernodal solver is under the GPL.
 class SparseCholesky {
  public:
   // Of matrix + shift · I, which has both triangles and its diagonal. Fails with OUT_OF_RANGE if

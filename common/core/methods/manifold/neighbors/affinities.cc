@@ -1,24 +1,24 @@
-#include "common/core/methods/manifold/neighbors/affinities.h"
-
 #include <cmath>
+
+#include "common/core/methods/manifold/neighbors/graph.h"
 
 namespace lowrank {
 namespace {
 
-// exp(−rate gaps), at the rate for which excess(weights, exponents) is 0. That falls with the rate.
+// exp(−rate · offsets), at the rate where excess(weights, exponents) is 0, found by bisection.
 template <typename Excess>
-Vector DecayedUntil(const Vector& gaps, double tolerance, Excess excess) {
+Vector CalibratedWeights(const Vector& offsets, double tolerance, Excess excess) {
   constexpr int kMaxTries = 64;
-  const double mean = gaps.mean();
-  if (!std::isnormal(mean)) return Vector::Ones(gaps.size());
+  const double mean = offsets.mean();
+  if (!std::isnormal(mean)) return Vector::Ones(offsets.size());
   Vector weights, exponents;
   double rate = 1, low = 0, high = 0;
   for (int tries = 0; tries < kMaxTries; ++tries) {
-    exponents = gaps / mean * rate;
+    exponents = offsets / mean * rate;
     weights = (-exponents.array().min(700)).exp();
-    const double off = excess(weights, exponents);
-    if (std::abs(off) < tolerance) break;
-    (off > 0 ? low : high) = rate;
+    const double residual = excess(weights, exponents);
+    if (std::abs(residual) < tolerance) break;
+    (residual > 0 ? low : high) = rate;
     rate = high == 0 ? 2 * rate : (low + high) / 2;
   }
   return weights;
@@ -27,18 +27,18 @@ Vector DecayedUntil(const Vector& gaps, double tolerance, Excess excess) {
 }  // namespace
 
 Vector GaussianAffinities(const Vector& distances, double perplexity) {
-  const Vector gaps = distances.array().square() - distances[0] * distances[0];
+  const Vector offsets = distances.array().square() - distances[0] * distances[0];
   const Vector weights =
-      DecayedUntil(gaps, 1e-5, [&](const Vector& tried, const Vector& exponents) {
+      CalibratedWeights(offsets, 1e-5, [&](const Vector& tried, const Vector& exponents) {
         return std::log(tried.sum() / perplexity) + tried.dot(exponents) / tried.sum();
       });
   return weights / weights.sum();
 }
 
-Vector FuzzyAffinities(const Vector& distances, double reach) {
+Vector UmapAffinities(const Vector& distances, double rho) {
   const double sum = std::log2(distances.size() + 1);
-  return DecayedUntil((distances.array() - reach).max(0), 1e-3,
-                      [&](const Vector& tried, const Vector&) { return tried.sum() - sum; });
+  return CalibratedWeights((distances.array() - rho).max(0), 1e-3,
+                           [&](const Vector& tried, const Vector&) { return tried.sum() - sum; });
 }
 
 int32_t Medoid(const Eigen::Ref<const Eigen::RowVectorXi>& neighbors, const Vector& weights,

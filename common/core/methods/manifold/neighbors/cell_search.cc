@@ -1,8 +1,9 @@
-#include "common/core/methods/manifold/neighbors/cell_search.h"
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/manifold/neighbors/graph.h"
 
 namespace lowrank {
 namespace {
@@ -56,16 +57,16 @@ class Cell {
   Eigen::RowVectorXf squares_;
 };
 
-// The nearest that each row has been offered, nearest first.
-struct Leaders {
-  Leaders(int64_t rows, int64_t count)
-      : names(IndexMatrix::Constant(rows, count, -1)),
+// Each row's nearest candidates so far, nearest first.
+struct Candidates {
+  Candidates(int64_t rows, int64_t count)
+      : ids(IndexMatrix::Constant(rows, count, -1)),
         squares(FloatRows::Constant(rows, count, INFINITY)) {}
 
-  void Offer(int32_t row, std::span<const float> offered, float own, const Group& offered_names) {
+  void Offer(int32_t row, std::span<const float> offered, float own, const Group& offered_ids) {
     float* kept = squares.row(row).data();
-    int32_t* kept_names = names.row(row).data();
-    const int64_t last = names.cols() - 1;
+    int32_t* kept_ids = ids.row(row).data();
+    const int64_t last = ids.cols() - 1;
     for (size_t first = 0; first < offered.size(); first += kTallPadding) {
       if (Eigen::Array<float, kTallPadding, 1>::Map(&offered[first]).minCoeff() + own >= kept[last])
         continue;
@@ -75,15 +76,15 @@ struct Leaders {
         int64_t at = last;
         for (; at > 0 && kept[at - 1] > square; --at) {
           kept[at] = kept[at - 1];
-          kept_names[at] = kept_names[at - 1];
+          kept_ids[at] = kept_ids[at - 1];
         }
         kept[at] = square;
-        kept_names[at] = offered_names[j];
+        kept_ids[at] = offered_ids[j];
       }
     }
   }
 
-  IndexMatrix names;
+  IndexMatrix ids;
   FloatRows squares;
 };
 
@@ -96,16 +97,16 @@ Group FirstNumbers(int64_t count) {
 // For each of the first `count` rows, its nearest centroids.
 IndexMatrix RankCentroids(const FloatRows& rows, int64_t count, const FloatRows& centroids,
                           int64_t ranks, const ExecutionContext& context) {
-  const Group queries = FirstNumbers(count), names = FirstNumbers(centroids.rows());
-  const Cell all(centroids, names, Eigen::RowVectorXf::Zero(rows.cols()));
-  Leaders nearest(count, ranks);
+  const Group queries = FirstNumbers(count), ids = FirstNumbers(centroids.rows());
+  const Cell all(centroids, ids, Eigen::RowVectorXf::Zero(rows.cols()));
+  Candidates nearest(count, ranks);
   context.ParallelFor(count, 960, [&](int64_t begin, int64_t end) {
     all.Compare(rows, std::span(queries).subspan(begin, end - begin), context.simd(),
                 [&](int32_t row, std::span<const float> squares, float own) {
-                  nearest.Offer(row, squares, own, names);
+                  nearest.Offer(row, squares, own, ids);
                 });
   });
-  return std::move(nearest.names);
+  return std::move(nearest.ids);
 }
 
 std::vector<Group> GroupByCell(const IndexMatrix& ranking, int64_t rank, int64_t cells) {
@@ -116,11 +117,11 @@ std::vector<Group> GroupByCell(const IndexMatrix& ranking, int64_t rank, int64_t
 
 // A few of Lloyd's steps, on the first rows.
 FloatRows RoughCentroids(const FloatRows& rows, int64_t cells, const ExecutionContext& context) {
-  constexpr int64_t kSteps = 5, kRowsToACell = 48;
+  constexpr int64_t kSteps = 5, kRowsPerCell = 48;
   FloatRows centroids = rows.topRows(cells);
   for (int step = 0; step < kSteps; ++step) {
     const std::vector<Group> groups = GroupByCell(
-        RankCentroids(rows, std::min(rows.rows(), kRowsToACell * cells), centroids, 1, context), 0,
+        RankCentroids(rows, std::min(rows.rows(), kRowsPerCell * cells), centroids, 1, context), 0,
         cells);
     for (int64_t cell = 0; cell < cells; ++cell) {
       if (!groups[cell].empty()) centroids.row(cell).setZero();
@@ -141,23 +142,24 @@ FloatRows InFloat32(const ConstMatrixMap& rows) {
   return ((rows.rowwise() - mean) / largest).cast<float>();
 }
 
-// The share of the first points' leaders that are as near as their true neighbours.
-double Recall(const Points& points, const Leaders& leaders, const Vector& reaches) {
+// Over the first points, the fraction of candidates within the radius of the true neighbours.
+double Recall(const Points& points, const Candidates& candidates, const Vector& radii) {
   int64_t right = 0;
-  for (int64_t i = 0; i < reaches.size(); ++i) {
-    for (const int32_t point : leaders.names.row(i)) {
+  for (int64_t i = 0; i < radii.size(); ++i) {
+    for (const int32_t point : candidates.ids.row(i)) {
       if (point >= 0 && point != i &&
-          std::sqrt(points.SquaredDistance(points.view(), i, point)) <= reaches[i] * (1 + 1e-9))
+          std::sqrt(points.SquaredDistance(points.view(), i, point)) <= radii[i] * (1 + 1e-9))
         ++right;
     }
   }
   return std::min(1.0, static_cast<double>(right) /
-                           static_cast<double>(reaches.size() * (leaders.names.cols() - 1)));
+                           static_cast<double>(radii.size() * (candidates.ids.cols() - 1)));
 }
 
-void MeasureExactly(const Points& points, const Leaders& leaders, int64_t point, Neighbors& all) {
+void MeasureExactly(const Points& points, const Candidates& candidates, int64_t point,
+                    Neighbors& all) {
   std::vector<Neighbors::Candidate> nearest;
-  for (const int32_t other : leaders.names.row(point)) {
+  for (const int32_t other : candidates.ids.row(point)) {
     if (other >= 0)
       nearest.emplace_back(points.SquaredDistance(points.view(), point, other), other);
   }
@@ -180,10 +182,10 @@ absl::StatusOr<FoundNeighbors> SearchCells(const Points& points, int64_t count,
   constexpr int64_t kTestedRows = 2 * Points::kBlockRows, kFirstRanks = 12;
   constexpr std::string_view kActivity = "finding neighbours";
   const int64_t m = points.size(), cell_count = std::llround(std::sqrt(m));
-  Vector reaches(std::min(m, kTestedRows));
+  Vector radii(std::min(m, kTestedRows));
   RETURN_IF_ERROR(context.ParallelFor(
-      "preparing the search", reaches.size(), Points::kBlockRows, [&](int64_t begin, int64_t end) {
-        reaches.segment(begin, end - begin) =
+      "preparing the search", radii.size(), Points::kBlockRows, [&](int64_t begin, int64_t end) {
+        radii.segment(begin, end - begin) =
             points.Nearest(points.Part(begin, end), count).distances.col(count - 1);
       }));
 
@@ -197,28 +199,28 @@ absl::StatusOr<FoundNeighbors> SearchCells(const Points& points, int64_t count,
     cells[cell] = Cell(rows, members[cell], centroids.row(cell));
   });
 
-  // At one rank a point asks one cell, so the threads share no leaders.
-  Leaders leaders(m, count);
+  // At each rank a point queries one cell, so no two threads write the same candidates.
+  Candidates candidates(m, count);
   double recall = 0;
   for (int64_t rank = 0; rank < cell_count && recall < kEnoughRecall; ++rank) {
     if (rank == ranking.cols())
       ranking = RankCentroids(rows, m, centroids, std::min(3 * rank, cell_count), context);
-    const std::vector<Group> askers = GroupByCell(ranking, rank, cell_count);
+    const std::vector<Group> queries = GroupByCell(ranking, rank, cell_count);
     RETURN_IF_ERROR(context.ParallelFor(
         fmt::format("{} in cell {}", kActivity, rank + 1), cell_count, 1,
         [&](int64_t cell, int64_t) {
-          cells[cell].Compare(rows, askers[cell], context.simd(),
+          cells[cell].Compare(rows, queries[cell], context.simd(),
                               [&](int32_t row, std::span<const float> squares, float own) {
-                                leaders.Offer(row, squares, own, members[cell]);
+                                candidates.Offer(row, squares, own, members[cell]);
                               });
         }));
-    recall = Recall(points, leaders, reaches);
+    recall = Recall(points, candidates, radii);
   }
 
   FoundNeighbors found{{m, count}, recall};
   RETURN_IF_ERROR(context.ParallelFor(kActivity, cell_count, 1, [&](int64_t cell, int64_t) {
     // A cell's points have the same neighbours, which then stay in cache.
-    for (const int32_t point : members[cell]) MeasureExactly(points, leaders, point, found);
+    for (const int32_t point : members[cell]) MeasureExactly(points, candidates, point, found);
   }));
   return found;
 }

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "common/core/methods/manifold/neighbors/cell_search.h"
-
 namespace lowrank {
 namespace {
 
@@ -54,9 +52,9 @@ Graph Directed(const Neighbors& neighbors, const Matrix& values) {
   return graph;
 }
 
-absl::StatusOr<Graph> Weighed(const Neighbors& neighbors,
-                              const std::function<Vector(const Vector&)>& weigh,
-                              const ExecutionContext& context) {
+absl::StatusOr<Graph> WeightedGraph(const Neighbors& neighbors,
+                                    const std::function<Vector(const Vector&)>& weigh,
+                                    const ExecutionContext& context) {
   Matrix weights(neighbors.distances.rows(), neighbors.distances.cols());
   RETURN_IF_ERROR(context.ParallelFor("weighing neighbours", weights.rows(), Points::kBlockRows,
                                       [&](int64_t begin, int64_t end) {
@@ -71,7 +69,7 @@ Graph Symmetric(const Graph& directed, double (*combine)(double, double)) {
                              [=](double there, double back) { return combine(there, back); });
 }
 
-Pieces PiecesOf(const Graph& graph) {
+ConnectedComponents FindConnectedComponents(const Graph& graph) {
   std::vector<int32_t> parents(graph.rows());
   std::iota(parents.begin(), parents.end(), 0);
   const auto root = [&](int32_t point) {
@@ -84,10 +82,10 @@ Pieces PiecesOf(const Graph& graph) {
       parents[std::max(one, other)] = std::min(one, other);
     }
   }
-  Pieces pieces;
+  ConnectedComponents components;
   for (int32_t i = 0; i < graph.rows(); ++i)
-    pieces.of_point.push_back(root(i) == i ? pieces.count++ : pieces.of_point[root(i)]);
-  return pieces;
+    components.labels.push_back(root(i) == i ? components.count++ : components.labels[root(i)]);
+  return components;
 }
 
 }  // namespace lowrank

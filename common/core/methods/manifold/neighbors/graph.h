@@ -1,4 +1,4 @@
-// The neighbour search that every manifold method shares, and the graphs that it gives.
+// The neighbour graph that the manifold methods share, and the weights of its edges.
 #pragma once
 
 #include <functional>
@@ -16,7 +16,7 @@ namespace lowrank {
 using Graph = Eigen::SparseMatrix<double, Eigen::RowMajor, int32_t>;
 
 struct FoundNeighbors : Neighbors {
-  // Set if the search was approximate: the share of a sample's true neighbours that it found.
+  // Set if the search was approximate: the fraction of a sample's true neighbours that it found.
   std::optional<double> recall = {};
 };
 
@@ -28,18 +28,35 @@ absl::StatusOr<FoundNeighbors> FindNeighbors(const Points& points, int64_t count
 Graph Directed(const Neighbors& neighbors, const Matrix& values);
 
 // The same, with the weights that `weigh` makes of each point's distances.
-absl::StatusOr<Graph> Weighed(const Neighbors& neighbors,
-                              const std::function<Vector(const Vector&)>& weigh,
-                              const ExecutionContext& context);
+absl::StatusOr<Graph> WeightedGraph(const Neighbors& neighbors,
+                                    const std::function<Vector(const Vector&)>& weigh,
+                                    const ExecutionContext& context);
 
-// Has each edge in both directions, with combine(there, back). A missing direction counts as 0.
+// Symmetrises a graph with combine(a_ij, a_ji). A missing edge counts as 0.
 Graph Symmetric(const Graph& directed, double (*combine)(double, double));
 
-struct Pieces {
+struct ConnectedComponents {
   int32_t count = 0;
-  std::vector<int32_t> of_point;
+  std::vector<int32_t> labels;
 };
-// The connected ones, whichever way the edges point.
-Pieces PiecesOf(const Graph& graph);
+// Ignores the direction of the edges.
+ConnectedComponents FindConnectedComponents(const Graph& graph);
+
+// Approximate search among many dense points, which must be in random order. k-means divides them
+// into cells, and each point searches its nearest cells until the recall on a sample is high
+// enough. Gives each point's `count` nearest, itself among them, with exact distances.
+absl::StatusOr<FoundNeighbors> SearchCells(const Points& points, int64_t count,
+                                           const ExecutionContext& context);
+
+// t-SNE's p(j|i), for increasing distances: a Gaussian of that perplexity, as far as ties allow.
+Vector GaussianAffinities(const Vector& distances, double perplexity);
+
+// UMAP's weights: 1 up to the distance ρ, and then decaying so that they sum to log₂(count + 1).
+Vector UmapAffinities(const Vector& distances, double rho);
+
+// The neighbour whose position is nearest to those of the others, by these weights. Unlike their
+// mean, it never lies between two clusters.
+int32_t Medoid(const Eigen::Ref<const Eigen::RowVectorXi>& neighbors, const Vector& weights,
+               const Matrix& positions);
 
 }  // namespace lowrank

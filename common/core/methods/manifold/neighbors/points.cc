@@ -3,24 +3,27 @@
 #include <algorithm>
 #include <bit>
 
+#include <nanoflann.hpp>
+
 #include "common/core/data/stack.h"
+#include "common/core/linalg/matrix_tensor.h"
 
 namespace lowrank {
 namespace {
 
 // The `count` smallest of all that are offered, where the earlier wins a tie.
-class Shortlist {
+class TopK {
  public:
-  explicit Shortlist(int64_t count) : count_(count) {}
+  explicit TopK(int64_t count) : count_(count) {}
 
   void Offer(std::span<const double> squares, int64_t first) {
     for (size_t j = 0; j < squares.size(); ++j) {
-      if (squares[j] >= bar_) continue;
+      if (squares[j] >= threshold_) continue;
       kept_.emplace_back(squares[j], first + j);
       if (std::ssize(kept_) < 2 * count_) continue;
       std::nth_element(kept_.begin(), kept_.begin() + count_ - 1, kept_.end());
       kept_.resize(count_);
-      bar_ = kept_.back().first;
+      threshold_ = kept_.back().first;
     }
   }
 
@@ -31,23 +34,45 @@ class Shortlist {
 
  private:
   int64_t count_;
-  double bar_ = std::numeric_limits<double>::infinity();
+  double threshold_ = std::numeric_limits<double>::infinity();
   std::vector<Neighbors::Candidate> kept_;
 };
 
-double SparseSquaredDistance(const BatchView& one, const BatchView& other) {
-  double sum = 0;
-  for (int64_t i = 0, j = 0; i < one.size() || j < other.size();) {
-    const int64_t ours = i < one.size() ? one.columns[i] : INT64_MAX,
-                  theirs = j < other.size() ? other.columns[j] : INT64_MAX;
-    const double difference = (ours <= theirs ? one.values<double>()[i++] : 0) -
-                              (theirs <= ours ? other.values<double>()[j++] : 0);
-    sum += difference * difference;
-  }
-  return sum;
-}
-
 }  // namespace
+
+struct KdTree::Index {
+  explicit Index(const ConstMatrixMap& rows)
+      : points(rows), tree(static_cast<int>(rows.cols()), *this) {
+#if NANOFLANN_VERSION < 0x150
+    tree.buildIndex();
+#endif
+  }
+
+  // What nanoflann asks of a set of points.
+  size_t kdtree_get_point_count() const { return points.rows(); }
+  double kdtree_get_pt(size_t point, size_t column) const { return points(point, column); }
+  template <typename Box>
+  bool kdtree_get_bbox(Box& /*box*/) const {
+    return false;
+  }
+
+  ConstMatrixMap points;
+  nanoflann::KDTreeSingleIndexAdaptor<nanoflann::L2_Simple_Adaptor<double, Index>, Index> tree;
+};
+
+KdTree::KdTree(const ConstMatrixMap& points) : index_(std::make_unique<Index>(points)) {}
+KdTree::~KdTree() = default;
+
+Neighbors KdTree::Nearest(const ConstMatrixMap& rows, int64_t count) const {
+  Neighbors found(rows.rows(), count);
+  for (int64_t i = 0; i < rows.rows(); ++i) {
+    index_->tree.knnSearch(rows.row(i).data(), count,
+                           reinterpret_cast<uint32_t*>(found.points.row(i).data()),
+                           found.distances.row(i).data());
+  }
+  found.distances = found.distances.cwiseSqrt();
+  return found;
+}
 
 uint64_t HashOfRow(const BatchView& rows, int64_t row) {
   constexpr uint64_t kOdd = 0x9e3779b97f4a7c15;
@@ -83,8 +108,9 @@ std::optional<int32_t> Points::Find(const BatchView& rows, int64_t row) const {
 }
 
 double Points::SquaredDistance(const BatchView& rows, int64_t row, int64_t point) const {
-  return rows.sparse() ? SparseSquaredDistance(rows.Slice(row, 1), view().Slice(point, 1))
-                       : (MatrixOf(rows).row(row) - MatrixOf(view()).row(point)).squaredNorm();
+  return rows.sparse()
+             ? SparseDistance<Measure::kSquaredDistance>(rows.Slice(row, 1), view().Slice(point, 1))
+             : (MatrixOf(rows).row(row) - MatrixOf(view()).row(point)).squaredNorm();
 }
 
 template <typename Use>
@@ -119,7 +145,7 @@ Neighbors Points::Nearest(const ScaledRows& rows, int64_t count) const {
     return tree_.Get([&] { return std::make_unique<KdTree>(MatrixOf(view())); })
         ->Nearest(MatrixOf(rows.u.view()), count);
   }
-  std::vector<Shortlist> lists(rows.u.rows(), Shortlist(count));
+  std::vector<TopK> lists(rows.u.rows(), TopK(count));
   ForPanels(rows, [&](int64_t first, const auto& squares) {
     for (int64_t i = 0; i < squares.rows(); ++i)
       lists[i].Offer({squares.row(i).data(), static_cast<size_t>(squares.cols())}, first);

@@ -1,21 +1,58 @@
+// Exact nearest neighbours.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "common/base/lazy.h"
 #include "common/core/distance/landmarks.h"
-#include "common/core/methods/manifold/neighbors/kd_tree.h"
+#include "common/core/linalg/matrix.h"
 
 namespace lowrank {
+
+using IndexMatrix = Eigen::Matrix<int32_t, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+// For each of some rows, its nearest points, nearest first.
+struct Neighbors {
+  using Candidate = std::pair<double, int32_t>;  // A squared distance, and the point.
+
+  Neighbors(int64_t rows, int64_t count) : points(rows, count), distances(rows, count) {}
+
+  // From sorted candidates, of which there are enough.
+  void SetRow(int64_t row, std::span<const Candidate> nearest) {
+    for (int64_t j = 0; j < points.cols(); ++j) {
+      distances(row, j) = std::sqrt(nearest[j].first);
+      points(row, j) = nearest[j].second;
+    }
+  }
+
+  IndexMatrix points;
+  Matrix distances;
+};
+
+// Exact neighbours among points of a few dimensions, by nanoflann. Immutable.
+class KdTree {
+ public:
+  // The points outlive it.
+  explicit KdTree(const ConstMatrixMap& points);
+  ~KdTree();
+
+  Neighbors Nearest(const ConstMatrixMap& rows, int64_t count) const;
+
+ private:
+  struct Index;
+  std::unique_ptr<const Index> index_;
+};
 
 // Of one row of float64, in either layout. Equal rows have equal hashes on every machine.
 uint64_t HashOfRow(const BatchView& rows, int64_t row);
 
-// Rows in a frame, and Euclidean distances to them. Other rows must be in the same frame.
-// Immutable.
+// Scaled rows, and Euclidean distances to them from rows of the same scaling. Immutable.
 class Points {
  public:
   // How many rows to ask about at a time.
@@ -30,7 +67,7 @@ class Points {
   // Whether Nearest is quick however many the points are.
   bool has_tree() const;
 
-  // The first that equals this row.
+  // The index of the first point that equals this row.
   std::optional<int32_t> Find(const BatchView& rows, int64_t row) const;
   double SquaredDistance(const BatchView& rows, int64_t row, int64_t point) const;
   // From each row to every point.

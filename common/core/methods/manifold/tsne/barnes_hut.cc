@@ -76,9 +76,9 @@ void BarnesHutTree::Split(int64_t first_leaf, int64_t count) {
 }
 
 void BarnesHutTree::Refit() {
-  // A box is one body if its diagonal is under this share of its distance. The kernel is flat near
-  // 0, so a box that is very small always is.
-  constexpr float kOpening = 0.7F, kFlat = 0.1F;
+  // A box counts as one body if its diagonal is under θ times its distance. The kernel is flat near
+  // 0, so a very small box always does.
+  constexpr float kTheta = 0.7F, kFlat = 0.1F;
   for (int64_t at = 2 * leaves_ - 1; at > 0; --at) {
     Node node{Point::Constant(INFINITY), Point::Constant(-INFINITY), Point::Zero()};
     const auto add = [&](const Node& part) {
@@ -92,7 +92,7 @@ void BarnesHutTree::Refit() {
       for (const int32_t i : MembersOf(at - leaves_)) add({points_[i], points_[i], points_[i], 1});
     }
     node.centroid /= node.mass;
-    node.reach = (node.high - node.low).square().sum() / (kOpening * kOpening) - kFlat;
+    node.min_squared_distance = (node.high - node.low).square().sum() / (kTheta * kTheta) - kFlat;
     nodes_[at] = node;
   }
 }
@@ -101,15 +101,16 @@ std::span<const int32_t> BarnesHutTree::MembersOf(int64_t leaf) const {
   return {order_.data() + StartOf(leaf), order_.data() + StartOf(leaf + 1)};
 }
 
-void BarnesHutTree::LookFromLeaf(int64_t leaf, InteractionList& list) const {
-  LookFrom(nodes_[leaves_ + leaf].low, nodes_[leaves_ + leaf].high, list);
+void BarnesHutTree::ListForLeaf(int64_t leaf, InteractionList& list) const {
+  ListForBox(nodes_[leaves_ + leaf].low, nodes_[leaves_ + leaf].high, list);
 }
 
-void BarnesHutTree::LookFrom(const Point& low, const Point& high, InteractionList& list) const {
+void BarnesHutTree::ListForBox(const Point& low, const Point& high, InteractionList& list) const {
   list.Clear();
   for (uint64_t at = 1; true;) {
     const Node& node = nodes_[at];
-    if ((low - node.centroid).max(node.centroid - high).max(0).square().sum() > node.reach) {
+    if ((low - node.centroid).max(node.centroid - high).max(0).square().sum() >
+        node.min_squared_distance) {
       list.Add(node.centroid, node.mass);
     } else if (const auto leaf = static_cast<int64_t>(at) - leaves_; leaf >= 0) {
       for (const int32_t i : MembersOf(leaf)) list.Add(points_[i], 1);

@@ -24,7 +24,7 @@ struct Repulsion {
   float q_sum;  // Σ w
 };
 
-// All the points, as they are seen from one small region.
+// The bodies that act on one small region: near points, and distant groups at their centroids.
 class InteractionList {
  public:
   explicit InteractionList(const SimdKernels& simd) : kernels_(*simd.forces) {}
@@ -54,8 +54,8 @@ class BarnesHutTree {
 
   int64_t leaves() const { return leaves_; }
   std::span<const int32_t> MembersOf(int64_t leaf) const;
-  void LookFromLeaf(int64_t leaf, InteractionList& list) const;
-  void LookFrom(const Point& low, const Point& high, InteractionList& list) const;
+  void ListForLeaf(int64_t leaf, InteractionList& list) const;
+  void ListForBox(const Point& low, const Point& high, InteractionList& list) const;
 
  private:
   struct Node {
@@ -63,7 +63,7 @@ class BarnesHutTree {
     Point high;
     Point centroid;
     float mass = 0;
-    float reach = 0;  // The squared distance within which it cannot pass for one body.
+    float min_squared_distance = 0;  // Any nearer, and it cannot count as one body.
   };
 
   int64_t StartOf(int64_t leaf) const { return leaf * std::ssize(points_) / leaves_; }

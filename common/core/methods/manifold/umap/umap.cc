@@ -3,14 +3,14 @@
 
 #include "common/core/linalg/columns.h"
 #include "common/core/methods/manifold/manifold.h"
-#include "common/core/methods/manifold/neighbors/affinities.h"
+#include "common/core/methods/manifold/neighbors/graph.h"
 #include "common/core/methods/manifold/umap/umap_forces.h"
 
 namespace lowrank {
 namespace {
 
-// The least-squares fit, by Gauss and Newton, to a similarity that is 1 up to `min_dist` and then
-// decays as exp(−d).
+// Fits a and b by Gauss-Newton least squares, to a similarity that is 1 up to `min_dist` and then
+// decays exponentially. The 300 distances from 0 to 3 are those of umap-learn.
 UmapCurve CurveFor(double min_dist) {
   using Array = Eigen::ArrayXd;
   const Array distances = Array::LinSpaced(300, 0, 3).tail(299);
@@ -29,12 +29,12 @@ UmapCurve CurveFor(double min_dist) {
   return {static_cast<float>(std::exp(log_a)), static_cast<float>(b)};
 }
 
-// The union of the points' fuzzy neighbourhoods.
-absl::StatusOr<Graph> FuzzyUnion(const LayoutTask& task) {
+// Symmetrises the affinities as the paper does: a + b − ab, the chance that either edge exists.
+absl::StatusOr<Graph> SymmetricUmapAffinities(const LayoutTask& task) {
   const auto weigh = [](const Vector& distances) {
-    return FuzzyAffinities(distances, distances[0]);
+    return UmapAffinities(distances, distances[0]);
   };
-  ASSIGN_OR_RETURN(const Graph directed, Weighed(task.nearest, weigh, task.context));
+  ASSIGN_OR_RETURN(const Graph directed, WeightedGraph(task.nearest, weigh, task.context));
   return Symmetric(directed, [](double there, double back) { return there + back - there * back; });
 }
 
@@ -52,7 +52,7 @@ class SimdGroups {
       int64_t round = 0;
       for (Graph::InnerIterator edge(affinities, members_[at]); edge; ++edge)
         edges_[at / kSimdGroup].Set(at % kSimdGroup, round++, edge.index(), edge.value());
-      for (int64_t j = 0; j < k_; ++j) values_[PlaceOf(at, j)] = positions(members_[at], j);
+      for (int64_t j = 0; j < k_; ++j) values_[IndexOf(at, j)] = positions(members_[at], j);
     }
   }
 
@@ -62,24 +62,24 @@ class SimdGroups {
   FloatMatrix Positions() const {
     FloatMatrix positions(std::ssize(members_), k_);
     for (int64_t at = 0; at < positions.rows(); ++at) {
-      for (int64_t j = 0; j < k_; ++j) positions(members_[at], j) = values_[PlaceOf(at, j)];
+      for (int64_t j = 0; j < k_; ++j) positions(members_[at], j) = values_[IndexOf(at, j)];
     }
     return positions;
   }
 
   void Move(int64_t begin, int64_t end, const UmapField& field, Draws draws, Adam& adam,
             int64_t epoch) {
-    constexpr int64_t kPushers = 16;
+    constexpr int64_t kNegativeSamples = 16;
     const int64_t each = k_ * kSimdGroup;
     Eigen::ArrayXf forces = Eigen::ArrayXf::Zero((end - begin) * each);
     for (int64_t group = begin; group < end; ++group)
-      field.AddForces(&values_[group * each], edges_[group], kPushers, draws,
+      field.AddForces(&values_[group * each], edges_[group], kNegativeSamples, draws,
                       &forces[(group - begin) * each]);
     adam.Step(epoch, begin * each, forces, &values_[begin * each]);
   }
 
  private:
-  int64_t PlaceOf(int64_t member, int64_t column) const {
+  int64_t IndexOf(int64_t member, int64_t column) const {
     return (member / kSimdGroup * k_ + column) * kSimdGroup + member % kSimdGroup;
   }
 
@@ -92,16 +92,15 @@ class SimdGroups {
 // In an epoch each point moves against where the others were when it began. So threads share no
 // writes, and the result is repeatable.
 absl::StatusOr<FittedLayout> FitUmap(const LayoutTask& task) {
-  constexpr double kStartingWidth = 10;
-  constexpr float kEarlyRepulsion =
-      0.4F;  // Weak pushes let the parts of a cluster pass others, and meet.
+  constexpr double kInitialWidth = 10;
+  constexpr float kEarlyRepulsion = 0.4F;  // Lets the parts of a cluster pass others.
   FittedLayout fit{};
-  ASSIGN_OR_RETURN(const Graph affinities, FuzzyUnion(task));
-  ASSIGN_OR_RETURN(const Matrix start, StartingPositions(task, affinities, fit));
-  const Vector widths = start.colwise().maxCoeff() - start.colwise().minCoeff();
+  ASSIGN_OR_RETURN(const Graph affinities, SymmetricUmapAffinities(task));
+  ASSIGN_OR_RETURN(const Matrix initial, InitialPositions(task, affinities, fit));
+  const Vector widths = initial.colwise().maxCoeff() - initial.colwise().minCoeff();
   SimdGroups groups(
       affinities,
-      (start * (kStartingWidth * ReciprocalsOrZero(widths)).asDiagonal()).cast<float>());
+      (initial * (kInitialWidth * ReciprocalsOrZero(widths)).asDiagonal()).cast<float>());
 
   const UmapCurve curve = CurveFor(task.options.min_dist());
   const int64_t epochs = task.options.iterations();

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "common/core/methods/manifold/neighbors/affinities.h"
+#include "common/core/methods/manifold/neighbors/graph.h"
 
 namespace lowrank {
 namespace {
@@ -19,16 +19,16 @@ class UmapPlacement final : public Placement {
     const Neighbors nearest = layout_.points.Nearest(rows, layout_.neighbors);
     Matrix placed(rows.u.rows(), layout_.positions.cols());
     for (int64_t i = 0; i < placed.rows(); ++i)
-      placed.row(i) = Settle(nearest.points.row(i),
-                             FuzzyAffinities(nearest.distances.row(i), nearest.distances(i, 0)))
+      placed.row(i) = Optimize(nearest.points.row(i),
+                               UmapAffinities(nearest.distances.row(i), nearest.distances(i, 0)))
                           .cast<double>();
     return placed;
   }
 
  private:
-  // A group of copies of the row share out its edges, so that no other row has a say.
-  Eigen::ArrayXf Settle(const Eigen::Ref<const Eigen::RowVectorXi>& neighbors,
-                        const Vector& affinities) const {
+  // The lanes hold copies of one row and divide its edges, so other rows cannot affect the result.
+  Eigen::ArrayXf Optimize(const Eigen::Ref<const Eigen::RowVectorXi>& neighbors,
+                          const Vector& affinities) const {
     constexpr int kSteps = 40;
     constexpr float kFirstRate = 0.1F;
     SimdGroupEdges edges;
@@ -74,10 +74,10 @@ UmapField::UmapField(FloatMatrix positions, UmapCurve curve, const SimdKernels& 
     columns_.col(positions_.rows() + i) = columns_.col(i);
 }
 
-void UmapField::AddForces(const float* group, const SimdGroupEdges& edges, int64_t pushers,
+void UmapField::AddForces(const float* group, const SimdGroupEdges& edges, int64_t negative_samples,
                           Draws& draws, float* forces) const {
   // In the paper's sampling an edge pulls from both of its ends, and brings five pushes.
-  constexpr float kPushesToAPull = 2.5F;
+  constexpr float kPushesPerPull = 2.5F;
 
   const int64_t k = columns_.rows(), count = std::ssize(edges.others);
   FloatMatrix ends(k, count);
@@ -95,22 +95,21 @@ void UmapField::AddForces(const float* group, const SimdGroupEdges& edges, int64
 
   // A run of the points is a random sample, and takes no gathering.
   const Eigen::Array<float, kSimdGroup, 1> weights =
-      edges.degrees * (repulsion_ * kPushesToAPull / static_cast<float>(pushers));
+      edges.degrees * (repulsion_ * kPushesPerPull / static_cast<float>(negative_samples));
   const float* run = columns_.data() + draws.Below(columns_.cols() - kRepeatedPoints);
-  kernels_.push({run, columns_.cols(), k, curve_.a, curve_.b}, group, weights.data(), pushers,
-                forces);
+  kernels_.push({run, columns_.cols(), k, curve_.a, curve_.b}, group, weights.data(),
+                negative_samples, forces);
 }
 
 void Adam::Step(int64_t step, int64_t first, const Eigen::ArrayXf& force, float* values) {
-  constexpr float kMemory = 0.5F, kSquaresMemory = 0.9F, kTiny = 1e-7F;
+  constexpr float kBeta1 = 0.5F, kBeta2 = 0.9F, kAdamEpsilon = 1e-7F;
   const auto taken = static_cast<float>(step + 1);
   const float rate = first_rate_ * static_cast<float>(steps_ - step) / static_cast<float>(steps_) *
-                     std::sqrt(1 - std::pow(kSquaresMemory, taken)) /
-                     (1 - std::pow(kMemory, taken));
+                     std::sqrt(1 - std::pow(kBeta2, taken)) / (1 - std::pow(kBeta1, taken));
   auto means = means_.segment(first, force.size()), squares = squares_.segment(first, force.size());
-  means = kMemory * means + (1 - kMemory) * force;
-  squares = kSquaresMemory * squares + (1 - kSquaresMemory) * force.square();
-  Eigen::ArrayXf::Map(values, force.size()) += rate * means / (squares.sqrt() + kTiny);
+  means = kBeta1 * means + (1 - kBeta1) * force;
+  squares = kBeta2 * squares + (1 - kBeta2) * force.square();
+  Eigen::ArrayXf::Map(values, force.size()) += rate * means / (squares.sqrt() + kAdamEpsilon);
 }
 
 std::unique_ptr<Placement> MakeUmapPlacement(const Layout& layout, UmapCurve curve) {

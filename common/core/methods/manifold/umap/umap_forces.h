@@ -1,10 +1,10 @@
-// UMAP (McInnes, Healy and Melville, 2018) draws a point along its edges, and pushes it from others
-// that are picked at random.
+// UMAP (McInnes, Healy and Melville, 2018) attracts a point along its edges, and repels it from
+// negative samples: other points that are picked at random.
 #pragma once
 
 #include <vector>
 
-#include "common/core/methods/manifold/placement.h"
+#include "common/core/methods/manifold/layout.h"
 #include "common/core/random/draws.h"
 #include "common/core/simd/forces.h"
 
@@ -12,7 +12,7 @@ namespace lowrank {
 
 using FloatMatrix = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
-// Positions at a distance d are alike by 1 / (1 + a d^(2b)).
+// The similarity of positions at a distance d is 1 / (1 + a d^(2b)).
 struct UmapCurve {
   float a;
   float b;
@@ -27,16 +27,15 @@ struct SimdGroupEdges {
   Eigen::Array<float, kSimdGroup, 1> degrees = Eigen::Array<float, kSimdGroup, 1>::Zero();
 };
 
-// Points that stand still, in random order, and their forces on others that move.
+// Fixed points, in random order, and their forces on points that move.
 class UmapField {
  public:
   // `repulsion` multiplies the pushes.
   UmapField(FloatMatrix positions, UmapCurve curve, const SimdKernels& simd, float repulsion = 1);
 
-  // Each point is pushed by `pushers` others, at most 2 kSimdGroup. `group` and `forces` are k ×
-  // kSimdGroup.
-  void AddForces(const float* group, const SimdGroupEdges& edges, int64_t pushers, Draws& draws,
-                 float* forces) const;
+  // `negative_samples` is at most 2 kSimdGroup. `group` and `forces` are k × kSimdGroup.
+  void AddForces(const float* group, const SimdGroupEdges& edges, int64_t negative_samples,
+                 Draws& draws, float* forces) const;
 
  private:
   const ForceKernels& kernels_;
@@ -46,7 +45,7 @@ class UmapField {
   float repulsion_;
 };
 
-// Kingma and Ba's steps, which fall evenly from `first_rate` to 0.
+// The Adam optimiser (Kingma and Ba), with a learning rate that falls linearly to 0.
 class Adam {
  public:
   Adam(int64_t size, int64_t steps, float first_rate)

@@ -1,7 +1,6 @@
 #include "common/core/methods/kernel_pca/kernel_pca.h"
 
 #include "common/core/linalg/factors.h"
-#include "common/core/methods/kernel_pca/landmark_sampling.h"
 #include "common/core/methods/spectral_clustering/kmeans.h"
 #include "tests/support/kernels.h"
 #include "tests/support/shard_cluster.h"
@@ -85,8 +84,8 @@ TEST(KernelPcaTest, TheResidualIsTrueAndNearTheLeast) {
     EXPECT_GT(Must(AllEigenpairs(gram - scores * scores.transpose())).values.minCoeff(), -slack);
     const double residual = model.info().kernel().residual();
     EXPECT_GT(residual, gram.trace() - scores.squaredNorm() - slack);
-    const double least = gram.trace() - Must(AllEigenpairs(gram)).values.head(2).sum();
-    EXPECT_LT(residual, 1.02 * least + slack);
+    const double smallest = gram.trace() - Must(AllEigenpairs(gram)).values.head(2).sum();
+    EXPECT_LT(residual, 1.02 * smallest + slack);
   });
 }
 

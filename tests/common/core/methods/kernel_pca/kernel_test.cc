@@ -15,20 +15,20 @@ namespace {
 
 // Gives the kernel a random frame, and returns the rows as they are in it.
 Matrix Reframe(v1::Kernel& kernel, Matrix rows, Dice& dice) {
-  v1::Frame& frame = *kernel.mutable_frame();
+  v1::Frame& scaling = *kernel.mutable_frame();
   std::vector<int64_t> columns;
   for (int64_t j = 0; j < rows.cols(); ++j) {
-    if (j == 0 || !frame.sparse() || dice.Between(0, 1) == 0) columns.push_back(j);
+    if (j == 0 || !scaling.sparse() || dice.Between(0, 1) == 0) columns.push_back(j);
   }
   const int64_t size = std::ssize(columns);
   const Vector shift = Thinned(Gaussian(1, size, dice.Seed()), 0.5, dice.Seed());
   const Vector scale = Gaussian(1, size, dice.Seed()).array().abs() + 1;
-  const Vector offset = (frame.sparse() ? 0.5 : 0) * Gaussian(1, size, dice.Seed());
-  *frame.mutable_shift() = EncodeVector(shift);
-  *frame.mutable_scale() = EncodeVector(scale);
-  if (frame.sparse()) {
-    *frame.mutable_columns() = EncodeColumns(columns);
-    *frame.mutable_offset() = EncodeVector(offset);
+  const Vector offset = (scaling.sparse() ? 0.5 : 0) * Gaussian(1, size, dice.Seed());
+  *scaling.mutable_shift() = EncodeVector(shift);
+  *scaling.mutable_scale() = EncodeVector(scale);
+  if (scaling.sparse()) {
+    *scaling.mutable_columns() = EncodeColumns(columns);
+    *scaling.mutable_offset() = EncodeVector(offset);
   }
   for (int64_t at = 0; at < size; ++at)
     rows.col(columns[at]) = (rows.col(columns[at]).array() - shift[at]) / scale[at] - offset[at];

@@ -35,8 +35,8 @@ TEST(ClassMomentsTest, AnySplitAndLayoutGivesThePlainSums) {
 
     Matrix within = Matrix::Zero(d, d);
     ASSERT_EQ(sum.classes().size(), members.size());
-    for (const auto& [name, places] : members) {
-      const Matrix own = rows(places, Eigen::all);
+    for (const auto& [name, indices] : members) {
+      const Matrix own = rows(indices, Eigen::all);
       within += TwoPassScatter(own);
       EXPECT_EQ(sum.classes().at(name).count, own.rows());
       EXPECT_LE(Distance(sum.classes().at(name).mean, own.colwise().mean()), 1e-13);

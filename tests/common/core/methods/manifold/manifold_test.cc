@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include "common/core/data/stack.h"
-#include "common/core/methods/manifold/isomap/geodesics.h"
-#include "common/core/methods/manifold/neighbors/affinities.h"
+#include "common/core/methods/manifold/layout.h"
+#include "common/core/methods/manifold/neighbors/graph.h"
 #include "common/core/methods/manifold/tsne/barnes_hut.h"
 #include "common/core/simd/forces.h"
 #include "tests/support/points.h"
@@ -59,7 +59,7 @@ TEST(AffinitiesTest, ReachTheirTargetsAtAnyScale) {
     const Vector shares = GaussianAffinities(distances, perplexity);
     EXPECT_NEAR(shares.sum(), 1, 1e-12);
     EXPECT_NEAR(-(shares.array() * shares.array().log()).sum(), std::log(perplexity), 1e-5);
-    EXPECT_NEAR(FuzzyAffinities(distances, distances[0]).sum(), std::log2(count + 1), 1e-3);
+    EXPECT_NEAR(UmapAffinities(distances, distances[0]).sum(), std::log2(count + 1), 1e-3);
   });
 }
 
@@ -71,16 +71,16 @@ TEST(BarnesHutTest, IsNearTheSumOverAllPairsAfterThePointsHaveMoved) {
     BarnesHutTree tree(points);
     std::ranges::copy(ToPoints(positions), points.begin());
     tree.Refit();
-    InteractionList view({});
+    InteractionList list({});
     double squared_errors = 0, squared_pushes = 0;
     int64_t seen = 0;
     for (int64_t leaf = 0; leaf < tree.leaves(); ++leaf) {
-      tree.LookFromLeaf(leaf, view);
+      tree.ListForLeaf(leaf, list);
       for (const int32_t i : tree.MembersOf(leaf)) {
         const Matrix apart = -(positions.rowwise() - positions.row(i));
         const Vector likeness = (1 + apart.rowwise().squaredNorm().array()).inverse();
         const Vector push = likeness.cwiseAbs2().lazyProduct(apart);
-        const Repulsion found = view.At(points[i]);
+        const Repulsion found = list.At(points[i]);
         EXPECT_NEAR(found.q_sum / likeness.sum(), 1, 0.03);
         squared_errors +=
             (found.push.head(k).cast<double>().matrix().transpose() - push).squaredNorm();
@@ -104,7 +104,7 @@ TEST(ForceKernelsTest, MatchTheirPortableTwins) {
     const int64_t k = dice.Between(1, 4), rounds = dice.Between(1, 4);
     const auto others = floats(4, kStride), points = floats(4, kSimdGroup),
                weights = floats(1, kStride);
-    const Cloud cloud{others.data(), kStride, k, 1.58F, dice.OneOf({0.79F, 1.9F})};
+    const UmapPoints cloud{others.data(), kStride, k, 1.58F, dice.OneOf({0.79F, 1.9F})};
     const Bodies bodies{&others[0], &others[kStride], &others[2 * kStride], &others[3 * kStride],
                         rounds * kSimdGroup};
     const auto run = [&](const ForceKernels& kernels) {

@@ -1,7 +1,7 @@
 #include "common/core/linalg/products.h"
 #include "common/core/methods/manifold/lanczos.h"
 #include "common/core/methods/manifold/lle/sparse_cholesky.h"
-#include "common/core/methods/manifold/neighbors/cell_search.h"
+#include "common/core/methods/manifold/neighbors/graph.h"
 #include "tests/support/points.h"
 #include "tests/support/seeded.h"
 

@@ -56,10 +56,10 @@ TEST(RegularPcaTest, TheFirstOfTiedEntriesIsPositive) {
 
 TEST(RegularPcaTest, VarianceKeepsTheFewestThatExceedIt) {
   const Matrix rows = Rows({{2, 0}, {-2, 0}, {0, 1}, {0, -1}});
-  for (const auto& [share, kept] : {std::pair(0.79, 1), {0.8, 2}, {0.999999, 2}}) {
+  for (const auto& [fraction, kept] : {std::pair(0.79, 1), {0.8, 2}, {0.999999, 2}}) {
     v1::PcaOptions options;
-    options.set_variance(share);
-    EXPECT_EQ(Fit({rows}, options).info().n_components(), kept) << share;
+    options.set_variance(fraction);
+    EXPECT_EQ(Fit({rows}, options).info().n_components(), kept) << fraction;
   }
 }
 

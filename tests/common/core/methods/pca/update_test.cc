@@ -19,8 +19,8 @@ SufficientStatistics SomeSummaryOf(const Matrix& rows, Dice& dice) {
   SufficientStatistics summary = SufficientStatistics::OfRows(narrow, Vector::Ones(rows.rows()));
   using enum SufficientStatistics::Form;
   summary.form = dice.OneOf({kScatter, kFactor, kFactorAboutOrigin});
-  if (summary.form == kScatter) summary.spread = TwoPassScatter(narrow);
-  if (summary.form == kFactorAboutOrigin) summary.spread = narrow;
+  if (summary.form == kScatter) summary.matrix = TwoPassScatter(narrow);
+  if (summary.form == kFactorAboutOrigin) summary.matrix = narrow;
   summary.columns = columns;
   return summary;
 }
@@ -82,15 +82,16 @@ TEST(AlignTest, RotationKeepsTheSubspaceAndNoOtherIsNearer) {
     EXPECT_OK(CheckModel(rotated));
 
     const Matrix target = ServedAxes(earlier), axes = ServedAxes(plain);
-    const Matrix turned = ServedAxes(rotated);
+    const Matrix transposed = ServedAxes(rotated);
     EXPECT_EQ(Distance(ServedAxes(flipped).cwiseAbs(), axes.cwiseAbs()), 0);
     EXPECT_GT(ServedAxes(flipped).cwiseProduct(target).rowwise().sum().minCoeff(), 0);
-    EXPECT_LE(Distance(turned.transpose().lazyProduct(turned), axes.transpose().lazyProduct(axes)),
+    EXPECT_LE(Distance(transposed.transpose().lazyProduct(transposed),
+                       axes.transpose().lazyProduct(axes)),
               1e-13);
     EXPECT_NEAR(VariancesOf(rotated).sum(), VariancesOf(plain).sum(), 1e-12);
     for (const Matrix& rival :
          {ServedAxes(flipped), Matrix(OrthonormalRows(k, k, dice.Seed()).lazyProduct(axes))})
-      EXPECT_LE((turned - target).norm(), (rival - target).norm() + 1e-13);
+      EXPECT_LE((transposed - target).norm(), (rival - target).norm() + 1e-13);
   });
 }
 

@@ -1,5 +1,3 @@
-#include "common/core/methods/random_projection/random_map_stage.h"
-
 #include "common/core/methods/random_projection/random_matrix.h"
 #include "tests/support/matrices.h"
 #include "tests/support/seeded.h"

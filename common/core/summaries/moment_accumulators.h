@@ -1,0 +1,119 @@
+// The accumulators behind Moments, one for each kind of row.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "common/core/simd/gram.h"
+#include "common/core/summaries/moments.h"
+#include "common/core/summaries/sparse_shift.h"
+
+namespace lowrank {
+
+// Accumulates moments of 8-bit blocks exactly: nothing is rounded until Finish.
+class ByteMoments {
+ public:
+  // Raw sums are whole numbers held in float64, and 255² times this many rows is below 2⁵³.
+  static constexpr int64_t kMaxRows = int64_t{1} << 37;
+
+  // The true values are the bytes minus `bias`.
+  ByteMoments(int64_t width, int bias, const GramKernels& kernels, std::byte* scratch);
+
+  void Add(Block<uint8_t> block);
+  int64_t count() const { return count_; }
+
+  Moments Finish() &&;
+
+ private:
+  const GramKernels& kernels_;
+  std::byte* scratch_;
+  int bias_;
+  int64_t count_ = 0;
+  Vector sums_;
+  Matrix gram_;
+};
+
+// Accumulates moments of floating-point blocks, without ever forming a raw second moment.
+//
+// The kernel adds each block's products about a shift near the block's own mean. Two rank-one terms
+// turn that into Chan's formula: one removes the gap between shift and mean, and one adds the gap
+// between the block's mean and the running mean. They are queued and applied many at a time.
+class FloatMoments {
+ public:
+  FloatMoments(int64_t width, const GramKernels& kernels, std::byte* scratch);
+
+  // False, with nothing added, if the kernel refuses the block's values.
+  bool Add(Block<float> block);
+  bool Add(Block<double> block);
+  // With 16-bit products. The rows are `block` plus `offset`, unless that is empty.
+  bool AddRounded(Block<float> block, const Vector& offset);
+
+  // No value in the last block that was added is larger than this in magnitude.
+  double LastBlockBound() const;
+
+  Moments Finish() &&;
+
+ private:
+  ColumnStats stats() { return {shift_.data(), sum_.data(), squares_.data()}; }
+  bool AddNarrow(decltype(GramKernels::add_float32) kernel, Block<float> block,
+                 const Vector& offset);
+  void QueueCorrections(int64_t rows);
+  void ApplyCorrections();
+
+  const GramKernels& kernels_;
+  std::byte* scratch_;
+  Vector shift_, sum_, squares_;  // Of the last block.
+
+  int64_t count_ = 0;
+  // The first shift. Means are kept relative to it, so a large one costs no digits.
+  Vector origin_;
+  Vector mean_;
+  Matrix gram_;
+  Vector squared_float32_mass_;
+  uint32_t float32_blocks_ = 0;
+  Matrix to_add_, to_remove_;  // The first `queued_` rows await their outer products.
+  int64_t queued_ = 0;
+};
+
+// Accumulates moments of dense rows that have weights, in float64.
+class WeightedMoments {
+ public:
+  explicit WeightedMoments(int64_t width)
+      : mean_(Vector::Zero(width)), scatter_(Matrix::Zero(width, width)) {}
+
+  // At least one row. The caller has checked the values.
+  void Add(const BatchView& block);
+  Moments Finish() &&;
+
+ private:
+  int64_t count_ = 0;
+  double weight_ = 0;
+  Vector
+      origin_;  // The first row. The mean is kept relative to it, so a large one costs no digits.
+  Vector mean_;
+  Matrix scatter_;
+  Matrix terms_;  // The scatter grows by the outer products of these rows.
+};
+
+// Accumulates moments of sparse rows, at the cost of each row's non-zeros squared.
+class SparseMoments {
+ public:
+  explicit SparseMoments(int64_t width)
+      : sums_(Vector::Zero(width)), gram_(Matrix::Zero(width, width)) {}
+
+  // The caller has checked the values.
+  void Add(const BatchView& rows);
+  Moments Finish() &&;
+
+ private:
+  std::optional<SparseShift> shift_;
+  std::vector<double> values_;
+  std::vector<SparseEntry> row_;
+
+  int64_t count_ = 0;
+  double weight_ = 0;
+  Vector sums_;
+  Matrix gram_;
+};
+
+}  // namespace lowrank
