@@ -71,8 +71,9 @@ Resources AvailableResources() {
 }
 
 void LowerThreadPriority() {
+  // Relative to the main thread, since a thread of a pool may call this again.
   constexpr int kNiceness = 10;
-  setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + kNiceness);
+  setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, getpid()) + kNiceness);
 }
 
 void AllowManyConnections() {
