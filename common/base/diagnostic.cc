@@ -22,7 +22,7 @@ void AppendText(std::string_view text, Phrase& phrase) {
 // Reads a format string from left to right, taking its arguments in turn.
 class MessageParser {
  public:
-  explicit MessageParser(const internal::MessageArgument* arguments) : next_(arguments) {}
+  explicit MessageParser(const internal::MessageArgument* arguments) : arguments_(arguments) {}
 
   Diagnostic Parse(std::string_view format) && {
     const size_t cures = format.rfind(kBeforeCures);
@@ -67,15 +67,19 @@ class MessageParser {
       if (brace == std::string_view::npos) return;
       const bool is_escape = format[brace + 1] == format[brace];
       const size_t end = is_escape ? brace + 2 : format.find('}', brace) + 1;
-      if (is_escape) {
-        AppendText(format.substr(brace, 1), phrase);
-      } else if (const internal::MessageArgument& argument = *next_++; argument.nested) {
-        AppendNested(*argument.nested, phrase);
-      } else {
-        AppendText(argument.format(format.substr(brace, end - brace)), phrase);
-      }
+      is_escape ? AppendText(format.substr(brace, 1), phrase)
+                : AppendField(format.substr(brace + 1, end - brace - 2), phrase);
       format.remove_prefix(end);
     }
+  }
+
+  // `field` is what stands between the braces, such as "", ":.3g" or "0".
+  void AppendField(std::string_view field, Phrase& phrase) {
+    const std::string_view position = field.substr(0, field.find(':'));
+    const internal::MessageArgument& argument =
+        arguments_[position.empty() ? next_++ : *ParseInteger(position)];
+    if (argument.nested) return AppendNested(*argument.nested, phrase);
+    AppendText(argument.format(fmt::format("{{{}}}", field.substr(position.size()))), phrase);
   }
 
   void AppendNested(const Diagnostic& nested, Phrase& phrase) {
@@ -87,7 +91,8 @@ class MessageParser {
     result_.mutable_cures()->MergeFrom(nested.cures());
   }
 
-  const internal::MessageArgument* next_;
+  const internal::MessageArgument* arguments_;
+  size_t next_ = 0;
   Diagnostic result_;
 };
 

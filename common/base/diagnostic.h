@@ -7,7 +7,7 @@
 //
 // Only the format string is parsed, so users' text in an argument stays text. An argument that is
 // a Status or a Diagnostic keeps its references and cures. Back quotes around several words, such
-// as a command, are plain text.
+// as a command, are plain text. A field's width and precision cannot come from arguments.
 #pragma once
 
 #include <functional>

@@ -41,6 +41,10 @@ TEST(DiagnosticTest, PlacesAndNestingKeepReferences) {
             "w1: cannot {x}: a.csv: exclude: no such; see G()");
 }
 
+TEST(DiagnosticTest, FieldsMayGiveTheirPositions) {
+  EXPECT_EQ(WithFlags(NotFound("{1:.1f} {0}; give `gamma={0}`", 2, 0.25)), "0.2 2; give --gamma 2");
+}
+
 TEST(DiagnosticTest, CommandsAndBytesThatAreNotUtf8StayText) {
   EXPECT_EQ(WithFlags(NotFound("run `lowrank workers --all` on {}; or `wait`", "\xff")),
             "run `lowrank workers --all` on \\xff; or --wait");
