@@ -54,9 +54,9 @@ struct Coordinator {
   void ReportTo(Metrics& metrics) {
     jobs.ReportTo(metrics);
     metrics.Watch("lowrank_workers_connected", "Workers in a session.",
-                  [this] { return pool.roster()->connected.size(); });
+                  [this] { return pool.membership()->connected.size(); });
     metrics.Watch("lowrank_workers_absent", "Known workers and groups that are not connected.",
-                  [this] { return pool.roster()->absent.size(); });
+                  [this] { return pool.membership()->absent.size(); });
   }
 
   JobStore job_store;

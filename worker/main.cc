@@ -52,29 +52,22 @@ int main(int argc, char** argv) {
   lowrank::Daemon daemon;
   lowrank::Program program("lowrank-worker", "Reads local files for a lowrank server's jobs.");
   lowrank::Command command = program.root();
-  command.Add("--server", flags.server, "The server to work for")
+  lowrank::DaemonFlags own{command, "Options"};
+  own.Add("--server", flags.server, "The server to work for")
       .Placeholder("HOST:PORT")
-      .Env("LOWRANK_SERVER")
       .ShowDefault();
-  command.Add("--data-dir", flags.data_dir, "Jobs can read what is below this, and nothing else")
+  own.Add("--data-dir", flags.data_dir, "Jobs can read and write only below this directory")
       .Placeholder("DIR")
-      .Env("LOWRANK_DATA_DIR")
       .Required();
-  command.Add("--threads", flags.worker.threads, "[the cores that the process may use]")
-      .Range(1, lowrank::kMaxThreads)
-      .Env("LOWRANK_THREADS");
-  command
-      .Add("--name", flags.worker.name, "Its own, and the same after a restart [the host's name]")
-      .Env("LOWRANK_NAME");
-  command
-      .Add("--group", flags.worker.group,
-           "Shared by workers that see the same files, so that any will do")
-      .Env("LOWRANK_GROUP");
-  command
-      .Add("--max-unpacked-mib", flags.max_unpacked_mib, "The most that a compressed file may hold")
-      .Range(1, INT64_MAX >> 20)
-      .Env("LOWRANK_MAX_UNPACKED_MIB")
-      .ShowDefault();
+  own.Add("--threads", flags.worker.threads, "The number of threads [default: every core]")
+      .Range(1, lowrank::kMaxThreads);
+  own.Add("--name", flags.worker.name,
+          "A unique name that stays the same after a restart [default: the host's name]");
+  own.Add("--group", flags.worker.group,
+          "A name that workers share if they see the same files, so that any of them will do");
+  own.Add("--max-unpacked-mib", flags.max_unpacked_mib,
+          "The largest size to which a compressed file may unpack")
+      .Range(1, INT64_MAX >> 20);
   lowrank::AddCredentialFlags(command, flags.credentials, "Access");
   daemon.AddFlags(command);
   command.SetExamples({"lowrank-worker --data-dir /srv/rows",

@@ -10,7 +10,7 @@ absl::Status BackUp(const std::string& path, Context& context) {
   RETURN_IF_ERROR(context.RequireState());
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const std::vector<std::string> damage, client.Backup(path));
-  for (const std::string& message : damage) PrintWarning(message);
+  for (const std::string& message : damage) PrintWarning(Diagnose("{}", message));
   if (context.json()) PrintJson({{"output", path}, {"damaged", damage}});
   if (!damage.empty()) {
     return DataLoss("{} holds everything but {}; restore or delete each", path,

@@ -29,17 +29,18 @@ absl::StatusOr<std::optional<int64_t>> ThreadsFromVariable() {
 
 void Context::AddFlags(Command command) {
   const std::string heading = "Options of every command";
-  command.Add("--server", server_, "The server [$LOWRANK_SERVER, or else run embedded]")
+  command.Add("--server", server_, "The server to use [default: $LOWRANK_SERVER, or else none]")
       .Placeholder("HOST:PORT")
       .Group(heading);
   command
       .Add("--state-dir", state_dir_,
-           "The embedded cluster's state [$LOWRANK_STATE_DIR, or ~/.local/state/lowrank]")
+           "Where models are kept when there is no server [default: $LOWRANK_STATE_DIR, or "
+           "~/.local/state/lowrank]")
       .Placeholder("DIR")
       .Group(heading);
   command.AddFlag("--json", json_, "Print the result as one JSON value").Group(heading);
   command.AddFlag("-q,--quiet", quiet_, "Show no progress").Group(heading);
-  AddCredentialFlags(command, credentials_, "Access to a server [or $LOWRANK_TLS_CA and so on]");
+  AddCredentialFlags(command, credentials_, "Access to a server (or set LOWRANK_TLS_CA and so on)");
 }
 
 Command Context::AddCommand(Command parent, const std::string& name, const std::string& summary) {

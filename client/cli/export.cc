@@ -60,10 +60,10 @@ void AddExport(Command program, Context& context) {
   command.Add("-o,--output", flags->output, "A .npz, .onnx or .lowrank file")
       .Placeholder("OUT")
       .Required();
-  command.Add("--dtype", flags->dtype, "Of an ONNX graph's rows, arithmetic and scores [float32]")
+  command.Add("--dtype", flags->dtype, "The type that an ONNX graph computes in [default: float32]")
       .OneOf({"float32", "float64"});
   command.AddFlag("--no-summary", flags->no_summary,
-                  "Leave out of a .lowrank file what only an exact update needs");
+                  "Leave the statistics for exact updates out of a .lowrank file");
   command.SetExamples(
       {"lowrank export faces:2 -o faces.npz", "lowrank export faces@prod -o faces.onnx"});
   command.SetAction([flags, &context] { return Export(*flags, context); });

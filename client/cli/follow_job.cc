@@ -29,7 +29,7 @@ absl::Status FollowJob(const Client& client, int64_t id, const Context& context)
   constexpr int kComponentsShown = 10;
   ASSIGN_OR_RETURN(const v1::Job job, Watch(client, id, context.quiet()));
   ASSIGN_OR_RETURN(const v1::ModelInfo info, ResultOf(job));
-  for (const Diagnostic& warning : WarningsOf(info)) ReportWarning("lowrank", warning);
+  std::ranges::for_each(WarningsOf(info), PrintWarning);
   if (!job.spec().has_project()) {
     context.json() ? PrintJson(info) : PrintModel(info, kComponentsShown);
     return absl::OkStatus();

@@ -36,7 +36,7 @@ void AddImport(Command program, Context& context) {
   Command command =
       context.AddCommand(program, "import", "Store an exported model as a new version");
   command.Add("FILE", flags->path, "A .lowrank file").Required();
-  command.Add("--model", flags->model, "The name to give it [the one that it had]")
+  command.Add("--model", flags->model, "The name to give it [default: its own]")
       .Placeholder("NAME");
   command.SetExamples({"lowrank import faces.lowrank --server host:7411"});
   command.SetAction([flags, &context] { return Import(*flags, context); });

@@ -113,8 +113,8 @@ absl::Status CheckFeatures(const FileShape& shape, const v1::ModelInfo& info) {
 }
 
 void PrintWarnings(const std::string& place, const FileShape& shape) {
-  for (const Diagnostic& warning : shape.warnings) PrintWarning(WithFlags(At(place, warning)));
-  if (shape.guessed_index_base) PrintWarning(WithFlags(At(place, GuessedIndexBaseWarning())));
+  for (const Diagnostic& warning : shape.warnings) PrintWarning(At(place, warning));
+  if (shape.guessed_index_base) PrintWarning(At(place, GuessedIndexBaseWarning()));
 }
 
 absl::Status MapBatches(const RowSource& source, const RowSink& sink,
@@ -178,7 +178,7 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
     return Internal("{} rows came back for {}", rows_written, rows_read);
   RETURN_IF_ERROR(writer->Finish());
   const ReadStats stats = reader->TakeReadStats();
-  for (const Diagnostic& warning : WarningsOf(stats)) PrintWarning(WithFlags(warning));
+  for (const Diagnostic& warning : WarningsOf(stats)) PrintWarning(warning);
   const WrittenFile written{info.name(),  info.version(), flags.output,
                             rows_written, out.cols,       NotesOn(place, shape, stats)};
   if (context.json()) {
@@ -192,9 +192,13 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
 void MapFlags::AddTo(Command command) {
   command.Add("MODEL", model, kModelHelp).Required();
   command.Add("DATA", data, "A local file, or - for standard input").Required();
-  command.Add("-o,--output", output, "A .npy or .csv file [CSV on standard output]")
+  command
+      .Add("-o,--output", output,
+           "The .npy or .csv file to write [default: CSV on standard output]")
       .Placeholder("OUT");
-  command.Add("--batch-size", batch_size, "Rows read at a time [suited to the width]")
+  command
+      .Add("--batch-size", batch_size,
+           "The number of rows to read at a time [default: suited to the width]")
       .Range(1, INT64_MAX);
   command.Add("--keep", keep, "Columns to copy into CSV output, such as identifiers")
       .Placeholder("LIST");

@@ -35,11 +35,11 @@ absl::Status Show(const std::string& model, std::optional<int64_t> loadings, Con
   absl::StatusOr<v1::GetModelResponse> details =
       client.GetModelDetails(model, loadings.value_or(kDefaultLoadings));
   if (absl::IsDataLoss(details.status())) {
-    PrintWarning(WithFlags(details.status()));
+    PrintWarning(DiagnosticOf(details.status()));
     ASSIGN_OR_RETURN(*details.emplace().mutable_info(), client.GetModel(model));
   }
   RETURN_IF_ERROR(details.status());
-  for (const std::string& warning : details->info().warnings()) PrintWarning(warning);
+  for (const Diagnostic& warning : WarningsOf(details->info())) PrintWarning(warning);
   context.json() ? PrintJson(*details)
                  : PrintDetails(*details, loadings ? INT_MAX : kDefaultComponents);
   return absl::OkStatus();

@@ -67,9 +67,8 @@ void AddLinear(const LinearForm& form, Arrays& arrays) {
   arrays.AddList("offset", form.offset);
   if (form.columns.empty()) return;
   arrays.Keep("columns", EncodeColumns(form.columns));
-  PrintWarning(
-      fmt::format("the arrays hold only the {} in `columns`; no other occurred in training",
-                  Counted(std::ssize(form.columns), "column")));
+  PrintWarning(Diagnose("the arrays hold only the {} in \"columns\"; no other occurred in training",
+                        Counted(std::ssize(form.columns), "column")));
 }
 
 void AddFrame(const v1::Frame& frame, Arrays& arrays) {

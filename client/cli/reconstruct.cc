@@ -19,7 +19,8 @@ void AddReconstruct(Command program, Context& context) {
   command.SetExamples({"lowrank reconstruct faces scores.npy -o faces.npy"});
   const auto flags = std::make_shared<MapFlags>();
   flags->AddTo(command);
-  command.Add("-k,--components", flags->components, "DATA has only the first so many scores [all]")
+  command
+      .Add("-k,--components", flags->components, "DATA has only the first N scores [default: all]")
       .Range(1, INT64_MAX);
   command.SetAction([flags, &context] {
     return MapFile(*flags, {FileMapping::Kind::kReconstruct, ReconstructAll}, context);

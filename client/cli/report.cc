@@ -77,7 +77,8 @@ void AddReport(Command program, Context& context) {
   command.Add("MODEL", flags->model, kModelHelp).Required();
   command.Add("DATA", flags->data, "A local file, or -, for scores and reconstructions");
   command.Add("-o,--output", flags->output, "A .html file").Placeholder("OUT").Required();
-  command.Add("--image", flags->image, "Rows are pictures of this size, or none are [found out]")
+  command
+      .Add("--image", flags->image, "Draw rows as images of this size, or none [default: detected]")
       .Placeholder("WxH");
   flags->input.AddTo(command);
   command.SetExamples({"lowrank report faces -o faces.html",

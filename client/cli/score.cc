@@ -12,10 +12,9 @@ absl::Status ScoreAll(const Client& client, const std::string& version, const Ro
     absl::StatusOr<Projection> scores = client.Score(version, rows, options);
     if (scores.ok() && scores->singular && !std::exchange(has_warned, true)) {
       PrintWarning(
-          fmt::format("{} leaves no variance outside its components, so the log-likelihood is that "
-                      "within them; "
-                      "see the reconstruction error too, or keep fewer components",
-                      version));
+          Diagnose("{} leaves no variance outside its components, so the log-likelihood is that "
+                   "within them; see the reconstruction error too, or keep fewer components",
+                   version));
     }
     return scores;
   });

@@ -21,10 +21,6 @@ size_t Width(std::string_view text) {
 
 void Print(std::string_view text) { std::fwrite(text.data(), 1, text.size(), stdout); }
 
-void PrintWarning(std::string_view warning) {
-  fmt::print(stderr, "lowrank: warning: {}\n", Printable(warning));
-}
-
 void PrintNote(std::string_view note) {
   fmt::print(stderr, "lowrank: note: {}\n", Printable(note));
 }

@@ -6,12 +6,14 @@
 #include <string_view>
 #include <vector>
 
+#include "common/service/flags/flags.h"
+
 namespace lowrank {
 
 // To standard output. A failure to write is reported when the program ends.
 void Print(std::string_view text);
 // To standard error.
-void PrintWarning(std::string_view warning);
+inline void PrintWarning(const Diagnostic& warning) { ReportWarning("lowrank", warning); }
 void PrintNote(std::string_view note);
 
 // Rows of cells in aligned columns. Cells may hold any text.

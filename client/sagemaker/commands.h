@@ -14,7 +14,7 @@ void AddSageMakerServe(Command program);
 
 inline void AddRootFlag(Command command, std::string& root) {
   root = "/opt/ml";
-  command.Add("--root", root, "Of SageMaker's directory tree")
+  command.Add("--root", root, "The root of SageMaker's directory tree")
       .Placeholder("DIR")
       .Env("LOWRANK_SAGEMAKER_ROOT")
       .ShowDefault();

@@ -37,7 +37,8 @@ absl::StatusOr<std::string> FindModelFile(const std::string& root) {
   }
   if (found.size() == 1) return found[0];
   return NotFound(
-      "{} has {}; it needs one, from `train` or `lowrank export`, and a model of SageMaker's own "
+      "{} has {}; it needs one, from a training job or `lowrank export`, and a model of "
+      "SageMaker's own "
       "must be trained again",
       standard.parent_path().string(), Counted(std::ssize(found), ".lowrank file"));
 }
@@ -76,7 +77,7 @@ void AddSageMakerServe(Command program) {
   AddRootFlag(command, flags->root);
   command
       .Add("--listen", flags->listen,
-           "Plain HTTP, open to all [0.0.0.0:$SAGEMAKER_BIND_TO_PORT, or 8080]")
+           "Serve plain HTTP here, to anyone [default: 0.0.0.0:$SAGEMAKER_BIND_TO_PORT, or 8080]")
       .Placeholder("HOST:PORT")
       .Env("LOWRANK_HTTP_LISTEN");
   AddLimitFlags(command, flags->server);

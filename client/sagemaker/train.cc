@@ -236,7 +236,7 @@ void AddSageMakerTrain(Command program) {
       .Range(1, INT32_MAX)
       .Env("LOWRANK_SAGEMAKER_WAIT")
       .ShowDefault();
-  command.Add("--threads", flags->threads, "[the cores that the process may use]")
+  command.Add("--threads", flags->threads, "The number of threads [default: every core]")
       .Range(1, kMaxThreads)
       .Env("LOWRANK_THREADS");
   command.SetExamples({"lowrank-sagemaker train --root ml"});

@@ -134,10 +134,10 @@ std::string Render(const Diagnostic& diagnostic, const OptionSpeller& speller) {
   return text;
 }
 
-bool RefersToOptions(const Diagnostic& diagnostic) {
+bool RefersTo(const Diagnostic& diagnostic, std::string_view option) {
   bool refers = false;
-  Render(diagnostic, [&](const std::string&, const std::string&) {
-    refers = true;
+  Render(diagnostic, [&](const std::string& name, const std::string&) {
+    refers = refers || option.empty() || name == option;
     return std::nullopt;
   });
   return refers;

@@ -36,7 +36,9 @@ using OptionSpeller =
 // quotes.
 std::string Render(const Diagnostic& diagnostic, const OptionSpeller& speller = nullptr);
 
-bool RefersToOptions(const Diagnostic& diagnostic);
+// Whether it refers to that option, or to any if `option` is empty.
+bool RefersTo(const Diagnostic& diagnostic, std::string_view option);
+inline bool RefersToOptions(const Diagnostic& diagnostic) { return RefersTo(diagnostic, ""); }
 
 // The status carries the diagnostic as a payload if that refers to options.
 absl::Status ToStatus(absl::StatusCode code, const Diagnostic& diagnostic,

@@ -78,7 +78,7 @@ absl::Status FileCatalog::Add(SessionId session, const v1::WorkerInfo& worker,
   }
   const bool is_new_worker = !HasHeardFrom(KeyOf(worker));
   std::set<std::string>& paths = paths_by_key_[KeyOf(worker)];
-  v1::Witness& listed = listings_[HomeOf(worker)];
+  v1::Witness& listed = listings_[WorkerKey(worker)];
   const v1::Witness earlier = std::exchange(listed, {});
   listed.set_key(KeyOf(worker));
   const auto changed = [](const v1::FileInfo& file) {

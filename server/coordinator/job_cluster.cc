@@ -27,7 +27,7 @@ JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool
 absl::Status JobCluster::WaitUntil(const std::function<absl::StatusOr<bool>()>& done) {
   while (true) {
     RETURN_IF_ERROR(failure_);
-    for (const SessionId ended : workers_.FollowRoster()) {
+    for (const SessionId ended : workers_.SyncWithPool()) {
       if (round_) round_->EndAttempt(ended);
     }
     ASSIGN_OR_RETURN(const bool is_done, done());
@@ -36,7 +36,7 @@ absl::Status JobCluster::WaitUntil(const std::function<absl::StatusOr<bool>()>& 
   }
 }
 
-absl::Status JobCluster::Prepare(Reading reading) {
+absl::Status JobCluster::Prepare(ReadPlan reading) {
   std::optional<v1::JobStart> earlier = journal_.ReadStart();
   absl::ReleasableMutexLock lock(&mutex_);
   adds_rows_ = reading.adds_rows;

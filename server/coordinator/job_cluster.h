@@ -29,7 +29,7 @@ struct JobTotals {
 };
 
 // How a job reads its files, where that follows from stored versions and not from its spec alone.
-struct Reading {
+struct ReadPlan {
   std::optional<v1::InputOptions> input = {};    // In place of the spec's.
   std::optional<v1::ModelInfo> columns_of = {};  // The version whose columns the files must have.
   CountedFiles counted = {};
@@ -50,7 +50,7 @@ class JobCluster final : public Cluster {
              JobTotals& totals, std::function<void()> on_progress);
 
   // Waits for workers, has them list their files, and freezes the list.
-  absl::Status Prepare(Reading reading = {});
+  absl::Status Prepare(ReadPlan reading = {});
   std::vector<std::string> Paths() const;
   const v1::InputOptions& input() const { return input_; }
 

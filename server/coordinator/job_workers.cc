@@ -33,19 +33,19 @@ void JobWorkers::ReadWith(v1::InputOptions input, CountedFiles counted) {
   counted_ = std::move(counted);
 }
 
-std::vector<SessionId> JobWorkers::FollowRoster() {
+std::vector<SessionId> JobWorkers::SyncWithPool() {
   if (!start_) start_ = Clock::now();
-  const std::shared_ptr<const Roster> before = std::exchange(roster_, pool_.roster());
+  const std::shared_ptr<const Membership> before = std::exchange(membership_, pool_.membership());
   std::vector<SessionId> ended;
-  if (before == roster_) return ended;
+  if (before == membership_) return ended;
   for (const auto& [session, worker] : before->connected) {
-    if (roster_->connected.contains(session)) continue;
+    if (membership_->connected.contains(session)) continue;
     ended.push_back(session);
     catalog_.Remove(session);
     unlisted_.erase(session);
     std::erase(ready_, session);
   }
-  for (const auto& [session, worker] : roster_->connected) {
+  for (const auto& [session, worker] : membership_->connected) {
     if (before->connected.contains(session)) continue;
     unlisted_[session] = Clock::now();
     v1::JoinResponse task;
@@ -61,7 +61,7 @@ std::vector<SessionId> JobWorkers::FollowRoster() {
 
 absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& listing) {
   unlisted_.erase(session);
-  v1::WorkerInfo worker = roster_->connected.at(session);
+  v1::WorkerInfo worker = membership_->connected.at(session);
   if (options_.embedded) worker.clear_name();
   if (listing.has_failure()) {
     const v1::Failure& failure = listing.failure();
@@ -74,7 +74,7 @@ absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& l
   ready_.push_back(session);
   if (!catalog_.frozen()) RETURN_IF_ERROR(Blame(session, counted_.TakeListing(worker, listing)));
   if (!listing.files().empty()) {
-    homes_with_files_.insert(HomeOf(worker));
+    workers_with_files_.insert(WorkerKey(worker));
     min_memory_bytes_ = std::min(min_memory_bytes_, worker.memory_bytes());
   }
   return Blame(session, catalog_.Add(session, worker, listing));
@@ -83,8 +83,8 @@ absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& l
 // One that listed its files before it left is awaited later, and only if it alone has some.
 std::vector<std::string> JobWorkers::AbsentWorkers() const {
   std::vector<std::string> absent;
-  for (const auto& [key, worker] : roster_->absent) {
-    if (!catalog_.HasHeardFrom(key)) absent.push_back(Mention(worker));
+  for (const auto& [key, worker] : membership_->absent) {
+    if (!catalog_.HasHeardFrom(key)) absent.push_back(DescribeWorker(worker));
   }
   return absent;
 }
@@ -112,7 +112,7 @@ absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedAbsentWorkers() {
 
 absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedQuorum() const {
   const int64_t wanted = std::max(spec_.min_workers(), 1);
-  const int64_t connected = std::ssize(roster_->connected);
+  const int64_t connected = std::ssize(membership_->connected);
   if (connected >= wanted || (wanted == 1 && !catalog_.entries().empty())) return std::nullopt;
   const double default_timeout = spec_.min_workers() > 0 ? 600 : 5;
   const double timeout = spec_.has_wait_seconds() ? spec_.wait_seconds() : default_timeout;
@@ -128,7 +128,7 @@ std::optional<std::string> JobWorkers::AwaitedListing() const {
   // A worker whose files are known from its group, or from its last session, can catch up later.
   constexpr double kGraceSeconds = 2;
   for (const auto& [session, asked] : unlisted_) {
-    const v1::WorkerInfo& worker = roster_->connected.at(session);
+    const v1::WorkerInfo& worker = membership_->connected.at(session);
     if (catalog_.HasHeardFrom(KeyOf(worker)) && SecondsSince(asked) > kGraceSeconds) continue;
     return options_.embedded ? "listing files" : "waiting for the files of worker " + worker.name();
   }
@@ -148,7 +148,7 @@ absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
   const absl::Status frozen = catalog_.Freeze(expected);
   if (absl::IsNotFound(frozen) && !options_.embedded) {
     return NotFound("{}, below the `data_dir` of any worker ({} connected)", frozen,
-                    roster_->connected.size());
+                    membership_->connected.size());
   }
   RETURN_IF_ERROR(frozen);
   for (const Diagnostic& warning : counted_.warnings()) catalog_.Warn(warning);
@@ -157,7 +157,7 @@ absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
     catalog_.Warn(Diagnose("the job began without absent {}", Listed(absent)));
   }
   v1::JobStart start;
-  start.set_workers(std::ssize(homes_with_files_));
+  start.set_workers(std::ssize(workers_with_files_));
   start.set_worker_memory_bytes(min_memory_bytes_);
   for (v1::TrainingFile& file : files) *start.add_files() = std::move(file);
   for (const std::string& note : counted_.Notes()) start.add_notes(note);
@@ -165,13 +165,14 @@ absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
 }
 
 absl::Status JobWorkers::Blame(SessionId session, const absl::Status& error) const {
-  return options_.embedded ? error : At("worker " + roster_->connected.at(session).name(), error);
+  return options_.embedded ? error
+                           : At("worker " + membership_->connected.at(session).name(), error);
 }
 
 std::vector<Diagnostic> JobWorkers::Warnings() const {
   std::vector<Diagnostic> warnings = FirstFewAboutFiles(catalog_.warnings());
   for (const auto& [session, asked] : unlisted_) {
-    const v1::WorkerInfo& worker = roster_->connected.at(session);
+    const v1::WorkerInfo& worker = membership_->connected.at(session);
     if (catalog_.HasHeardFrom(KeyOf(worker))) continue;
     warnings.push_back(
         Diagnose("worker {} joined as the job ended; none of its files were read", worker.name()));

@@ -19,12 +19,12 @@ class JobWorkers {
  public:
   JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool);
 
-  // Before the roster is followed.
+  // Before the membership is followed.
   void ReadWith(v1::InputOptions input, CountedFiles counted);
   const v1::InputOptions& input() const { return input_; }
 
   // Asks new sessions for their files, and returns those that have ended.
-  std::vector<SessionId> FollowRoster();
+  std::vector<SessionId> SyncWithPool();
   bool Expects(SessionId session) const { return unlisted_.contains(session); }
   absl::Status TakeListing(SessionId session, const v1::FileListing& listing);
 
@@ -58,14 +58,14 @@ class JobWorkers {
   WorkerPool& pool_;
 
   v1::InputOptions input_;
-  std::shared_ptr<const Roster> roster_ = std::make_shared<Roster>();
+  std::shared_ptr<const Membership> membership_ = std::make_shared<Membership>();
   std::map<SessionId, Clock::time_point> unlisted_;  // With when each was asked.
   std::vector<SessionId> ready_;
   CountedFiles counted_;
   FileCatalog catalog_;
   std::optional<Clock::time_point> start_;
   std::optional<Clock::time_point> absent_since_;
-  std::set<std::string> homes_with_files_;
+  std::set<std::string> workers_with_files_;
   int64_t min_memory_bytes_ = INT64_MAX;  // Of those with files.
 };
 

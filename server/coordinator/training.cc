@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include <absl/strings/match.h>
 #include <google/protobuf/util/message_differencer.h>
 
 #include "common/core/model/alignment.h"
@@ -16,9 +15,9 @@
 namespace lowrank {
 namespace {
 
-absl::StatusOr<Reading> ReadingFor(const ResolvedSpec& resolved, const v1::JobSpec& asked,
-                                   bool embedded) {
-  Reading reading{.input = resolved.spec.input(), .columns_of = resolved.columns_of};
+absl::StatusOr<ReadPlan> MakeReadPlan(const ResolvedSpec& resolved, const v1::JobSpec& asked,
+                                      bool embedded) {
+  ReadPlan reading{.input = resolved.spec.input(), .columns_of = resolved.columns_of};
   reading.input->set_reads_labels(TraitsOf(MethodName(asked)).takes_labels);
   // As in projection, a base takes its columns by name from among any others.
   if (!resolved.lineage.after().empty() && resolved.columns_of)
@@ -213,14 +212,16 @@ absl::StatusOr<Trained> TrainVersion(const v1::Job& job, ResolvedSpec& resolved,
   return trained;
 }
 
-absl::Status MentionInheritedInput(const absl::Status& failure, const ResolvedSpec& resolved) {
-  const std::string message = WithFlags(failure);
+// A column of labels or weights that the new files lack may be one that the user never named.
+absl::Status ExplainInheritedInput(const absl::Status& failure, const ResolvedSpec& resolved) {
+  const Diagnostic error = DiagnosticOf(failure);
   if (resolved.lineage.parents().empty() ||
-      !(absl::StrContains(message, "--label:") || absl::StrContains(message, "--weight:")))
+      !(RefersTo(error, "label") || RefersTo(error, "weight")))
     return failure;
-  return {failure.code(),
-          fmt::format("{} (an update has the options of {}; an empty value takes one back)",
-                      message, resolved.lineage.parents(0))};
+  return ToStatus(
+      failure.code(),
+      Diagnose("{} (an update has the options of {}, and an empty value takes one back)", error,
+               resolved.lineage.parents(0)));
 }
 
 }  // namespace
@@ -228,8 +229,8 @@ absl::Status MentionInheritedInput(const absl::Status& failure, const ResolvedSp
 absl::StatusOr<Trained> RunTraining(const v1::Job& job, const JobOptions& options,
                                     const ModelStore& store, JobCluster& cluster) {
   ASSIGN_OR_RETURN(ResolvedSpec resolved, ResolvedSpec::Load(job.spec(), store));
-  ASSIGN_OR_RETURN(Reading reading, ReadingFor(resolved, job.spec(), options.embedded));
-  RETURN_IF_ERROR(MentionInheritedInput(cluster.Prepare(std::move(reading)), resolved));
+  ASSIGN_OR_RETURN(ReadPlan reading, MakeReadPlan(resolved, job.spec(), options.embedded));
+  RETURN_IF_ERROR(ExplainInheritedInput(cluster.Prepare(std::move(reading)), resolved));
   RETURN_IF_ERROR(CheckAlignable(resolved, cluster.shape(), store));
   const bool had_files = cluster.shape().has_files;
   absl::StatusOr<Trained> trained = TrainVersion(job, resolved, store, cluster);

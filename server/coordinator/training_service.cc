@@ -53,11 +53,11 @@ class TrainingService final : public v1::TrainingService::StreamedService {
   LOWRANK_UNARY_RPC(v1, ListWorkers) {
     ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
     ASSIGN_OR_RETURN(const SessionId first, NumericPageToken(request.page_token(), 0));
-    const std::shared_ptr<const Roster> roster = pool_.roster();
+    const std::shared_ptr<const Membership> membership = pool_.membership();
     // A page token is a session id, so absent workers get ids that no session reaches.
-    std::map<SessionId, v1::WorkerInfo> workers = roster->connected;
+    std::map<SessionId, v1::WorkerInfo> workers = membership->connected;
     SessionId absent_id = INT64_MAX / 2;
-    for (const auto& [key, worker] : roster->absent) {
+    for (const auto& [key, worker] : membership->absent) {
       if (request.include_absent()) workers[absent_id++] = worker;
     }
     auto next = workers.lower_bound(first);
@@ -71,7 +71,7 @@ class TrainingService final : public v1::TrainingService::StreamedService {
   LOWRANK_UNARY_RPC(v1, ForgetWorker) {
     ASSIGN_OR_RETURN(const std::vector<v1::WorkerInfo> gone, pool_.Forget(request.name()));
     response.mutable_forgotten()->Assign(gone.begin(), gone.end());
-    LogInfo("forgot " + Mention(gone[0]));
+    LogInfo("forgot " + DescribeWorker(gone[0]));
     return absl::OkStatus();
   }
 

@@ -6,15 +6,15 @@
 
 namespace lowrank {
 
-std::string HomeOf(const v1::WorkerInfo& worker) {
+std::string WorkerKey(const v1::WorkerInfo& worker) {
   return worker.name() + "\n" + worker.data_dir();
 }
 
 std::string KeyOf(const v1::WorkerInfo& worker) {
-  return worker.group().empty() ? HomeOf(worker) : worker.group();
+  return worker.group().empty() ? WorkerKey(worker) : worker.group();
 }
 
-std::string Mention(const v1::WorkerInfo& worker) {
+std::string DescribeWorker(const v1::WorkerInfo& worker) {
   return worker.group().empty() ? "worker " + worker.name() : "group " + worker.group();
 }
 
@@ -25,7 +25,7 @@ absl::Status WorkerPool::RememberIn(WorkerStore& store) {
   const absl::MutexLock lock(&mutex_);
   ASSIGN_OR_RETURN(known_, store.ReadAll());
   store_ = &store;
-  roster_.reset();
+  membership_.reset();
   return absl::OkStatus();
 }
 
@@ -34,22 +34,22 @@ absl::Status WorkerPool::Remember(const v1::WorkerInfo& worker) {
   if (!known_.contains(KeyOf(worker))) RETURN_IF_ERROR(store_->Put(KeyOf(worker), worker));
   known_[KeyOf(worker)] = worker;
   // A worker that has been given a group is no longer awaited by its own name.
-  const bool has_moved = !worker.group().empty() && known_.erase(HomeOf(worker)) > 0;
-  return has_moved ? store_->Erase(HomeOf(worker)) : absl::OkStatus();
+  const bool has_moved = !worker.group().empty() && known_.erase(WorkerKey(worker)) > 0;
+  return has_moved ? store_->Erase(WorkerKey(worker)) : absl::OkStatus();
 }
 
 absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string& name) {
   const auto is_named = [&](const auto& entry) {
     return name == entry.second.name() || (!name.empty() && name == entry.second.group());
   };
-  const std::shared_ptr<const Roster> now = roster();
+  const std::shared_ptr<const Membership> now = membership();
   const absl::MutexLock lock(&mutex_);
   std::vector<v1::WorkerInfo> forgotten;
   for (const auto& entry : now->absent) {
     if (!is_named(entry)) continue;
     RETURN_IF_ERROR(store_->Erase(entry.first));
     known_.erase(entry.first);
-    roster_.reset();
+    membership_.reset();
     forgotten.push_back(entry.second);
   }
   if (!forgotten.empty()) return forgotten;
@@ -70,26 +70,26 @@ absl::StatusOr<SessionId> WorkerPool::Join(v1::WorkerInfo worker) {
   // If it joined without being recorded, a job after a restart would leave out its files.
   RETURN_IF_ERROR(At("cannot record the worker", Remember(worker)));
   sessions_[++last_session_].worker = std::move(worker);
-  roster_.reset();
+  membership_.reset();
   return last_session_;
 }
 
 void WorkerPool::Leave(SessionId session) {
   const absl::MutexLock lock(&mutex_);
   sessions_.erase(session);
-  roster_.reset();
+  membership_.reset();
 }
 
-std::shared_ptr<const Roster> WorkerPool::roster() const {
+std::shared_ptr<const Membership> WorkerPool::membership() const {
   const absl::MutexLock lock(&mutex_);
-  if (roster_) return roster_;
-  Roster roster{.connected = {}, .absent = known_};
+  if (membership_) return membership_;
+  Membership membership{.connected = {}, .absent = known_};
   for (const auto& [id, session] : sessions_) {
-    roster.connected[id] = session.worker;
-    roster.absent.erase(KeyOf(session.worker));
+    membership.connected[id] = session.worker;
+    membership.absent.erase(KeyOf(session.worker));
   }
-  for (auto& [key, worker] : roster.absent) worker.set_absent(true);
-  return roster_ = std::make_shared<const Roster>(std::move(roster));
+  for (auto& [key, worker] : membership.absent) worker.set_absent(true);
+  return membership_ = std::make_shared<const Membership>(std::move(membership));
 }
 
 bool WorkerPool::has_settled() const {

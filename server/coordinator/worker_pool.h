@@ -20,12 +20,12 @@ using SessionId = int64_t;
 inline constexpr int64_t kMaxWorkers = 4096;
 
 // Identifies a worker across its restarts: its name and its data directory.
-std::string HomeOf(const v1::WorkerInfo& worker);
-// Shared by workers that can replace each other: the group, or else HomeOf.
+std::string WorkerKey(const v1::WorkerInfo& worker);
+// Shared by workers that can replace each other: the group, or else WorkerKey.
 std::string KeyOf(const v1::WorkerInfo& worker);
-std::string Mention(const v1::WorkerInfo& worker);  // "worker w1" or "group shared"
+std::string DescribeWorker(const v1::WorkerInfo& worker);  // "worker w1" or "group shared"
 
-struct Roster {
+struct Membership {
   std::map<SessionId, v1::WorkerInfo> connected;
   std::map<std::string, v1::WorkerInfo> absent;  // Known, and not connected. By key.
 };
@@ -43,7 +43,7 @@ class WorkerPool {
   absl::StatusOr<SessionId> Join(v1::WorkerInfo worker);
   void Leave(SessionId session);
   // A snapshot, which is the same object until something changes.
-  std::shared_ptr<const Roster> roster() const;
+  std::shared_ptr<const Membership> membership() const;
   // Whether an earlier server's workers have had time to come back.
   bool has_settled() const;
 
@@ -69,7 +69,7 @@ class WorkerPool {
   std::map<std::string, v1::WorkerInfo> known_ ABSL_GUARDED_BY(mutex_);
   SessionId last_session_ ABSL_GUARDED_BY(mutex_);
   std::map<SessionId, Session> sessions_ ABSL_GUARDED_BY(mutex_);
-  mutable std::shared_ptr<const Roster> roster_ ABSL_GUARDED_BY(mutex_);  // Null if stale.
+  mutable std::shared_ptr<const Membership> membership_ ABSL_GUARDED_BY(mutex_);  // Null if stale.
   bool closed_ ABSL_GUARDED_BY(mutex_) = false;
 };
 

@@ -233,7 +233,7 @@ absl::Status Schema::NonNumericError(const std::vector<int64_t>& columns,
                               finder.Named(name).size() == 1;
     words.push_back(can_be_typed                     ? name
                     : finder.Named(position).empty() ? position
-                                                     : "\\#" + position);
+                                                     : "#" + position);
   }
   constexpr size_t kMaxWords = 50;
   if (words.size() > kMaxWords)

@@ -16,7 +16,8 @@ std::optional<std::string> SpellAsFlag(const std::string& name, const std::strin
     if (info.is_switch) return value == "false" ? "--no-" + dashed : flag;
     if (!info.option.short_name().empty()) flag = "-" + info.option.short_name();
   }
-  return value.empty() ? flag : flag + " " + value;
+  if (value.empty()) return flag;
+  return flag + (value[0] == '#' ? " \\" : " ") + value;  // A shell would take # for a comment.
 }
 
 void AddWarning(Diagnostic warning, v1::ModelInfo& info) {

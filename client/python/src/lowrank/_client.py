@@ -11,11 +11,11 @@ import grpc
 from numpy.typing import NDArray
 
 from lowrank import _credentials, _frames
+from lowrank._chunked_message import read_stages
 from lowrank._connection import Connection
 from lowrank._errors import InvalidArgumentError, JobError, LowrankError, warn
 from lowrank._frames import Frame
 from lowrank._options import Path, Paths
-from lowrank._parcel import read_stages
 from lowrank._results import Job, Model, ModelInfo, Worker, job_of, model_of, ref_of, worker_of
 from lowrank._rows import Array, map_in_chunks
 from lowrank._spec import make_spec

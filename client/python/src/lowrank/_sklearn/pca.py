@@ -13,10 +13,10 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from lowrank._chunked_message import read_stages
 from lowrank._embedded import Embedded, flags
 from lowrank._errors import InvalidArgumentError
 from lowrank._options import SCHEMA, path_list
-from lowrank._parcel import read_stages
 from lowrank._sklearn import blocks
 from lowrank._sklearn.linear_form import Floats, LinearForm
 from lowrank._spec import make_spec
@@ -115,15 +115,15 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
             cluster.run("train", *data, "--model=pca", *options)
             exported = cluster.directory / "pca.lowrank"
             cluster.run("export", "pca", "--no-summary", "-o", exported)
-            parcel = exported.read_bytes()
+            model_bytes = exported.read_bytes()
 
-        form = LinearForm.of_model(read_stages(parcel))
+        form = LinearForm.of_model(read_stages(model_bytes))
         self.components_, self.mean_, self.scale_ = form.components, form.mean, form.scale
         self.n_components_, self.n_features_in_ = form.components.shape
         self.n_samples_ = form.n_samples
         self.__dict__.update(form.spectrum)
         self._gain = form.gain
-        self._parcel = parcel if from_files else None
+        self._parcel = model_bytes if from_files else None
         if form.feature_names:
             self.feature_names_in_ = np.array(form.feature_names, dtype=object)
         elif from_files:
