@@ -9,7 +9,7 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 
 # Parsing the headers of gRPC, protobuf and Eigen costs more than compiling most of our files, so
-# each target is compiled as one unit. File-local names must be unique within a folder.
+# each target is compiled as one unit. File-local names must be unique within a target.
 if(NOT DEFINED CMAKE_UNITY_BUILD)
   set(CMAKE_UNITY_BUILD ON)
 endif()

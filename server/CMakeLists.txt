@@ -2,7 +2,7 @@ lowrank_library(access FOLDERS access PUBLIC lowrank_metrics PRIVATE lowrank_rpc
 
 lowrank_library(registry FOLDERS registry PUBLIC lowrank_core lowrank_log PRIVATE SQLite::SQLite3)
 
-lowrank_library(coordinator
+lowrank_library(coordinator COLD
   FOLDERS coordinator
   PUBLIC lowrank_access lowrank_formats lowrank_registry
   PRIVATE lowrank_rpc PkgConfig::libxxhash)
@@ -13,7 +13,7 @@ lowrank_library(serving
   PRIVATE lowrank_inference lowrank_rpc)
 target_compile_definitions(lowrank_serving PRIVATE LOWRANK_VERSION="${PROJECT_VERSION}")
 
-lowrank_library(server
+lowrank_library(server COLD
   SOURCES server.cc
   PUBLIC lowrank_access
   PRIVATE lowrank_coordinator lowrank_rpc lowrank_serving gRPC::grpc++_reflection)

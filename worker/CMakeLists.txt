@@ -1,4 +1,4 @@
-lowrank_library(worker
+lowrank_library(worker COLD
   SOURCES batch_feed.cc listing.cc pass_runner.cc score_file.cc server_link.cc worker.cc
   PUBLIC lowrank_core lowrank_formats lowrank_metrics
   PRIVATE lowrank_rpc PkgConfig::libxxhash)

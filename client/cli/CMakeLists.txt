@@ -1,12 +1,12 @@
 # Links both daemons.
-lowrank_library(embedded
+lowrank_library(embedded COLD
   SOURCES embedded_cluster.cc
   PUBLIC lowrank_client lowrank_metrics
   PRIVATE  lowrank_server lowrank_worker)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cc)
 list(FILTER sources EXCLUDE REGEX "/(embedded_cluster|main).cc$")
-lowrank_library(cli
+lowrank_library(cli COLD
   SOURCES ${sources}
   PUBLIC lowrank_embedded lowrank_flags
   PRIVATE lowrank_report lowrank_rpc absl::time nlohmann_json::nlohmann_json)

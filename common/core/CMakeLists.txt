@@ -10,12 +10,13 @@ set_target_properties(lowrank_simd PROPERTIES UNITY_BUILD OFF)
 # Without FMA the portable twin is as fast.
 target_compile_definitions(lowrank_simd PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4)")
 
-file(GLOB method_folders CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} methods/*)
-list(FILTER method_folders EXCLUDE REGEX "\\.")
 lowrank_library(core
-  FOLDERS random context linalg distance engine summaries model methods ${method_folders}
+  FOLDERS random context linalg distance engine summaries model methods
   PUBLIC lowrank_data lowrank_simd Eigen3::Eigen
   PRIVATE PkgConfig::lapacke PkgConfig::libxxhash PkgConfig::openblas
           $<BUILD_INTERFACE:nanoflann::nanoflann> $<BUILD_INTERFACE:Spectra::Spectra>)
+lowrank_unit(lowrank_core engine random context linalg distance engine summaries)
+lowrank_unit(lowrank_core methods model methods)
+lowrank_unit(lowrank_core manifold methods/manifold)
 find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
 target_include_directories(lowrank_core SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})

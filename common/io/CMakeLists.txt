@@ -1,7 +1,7 @@
 lowrank_library(storage FOLDERS storage PUBLIC lowrank_data PRIVATE PkgConfig::libxxhash)
 
 lowrank_library(formats
-  FOLDERS compression formats formats/text
+  FOLDERS compression formats
   PUBLIC lowrank_storage
   PRIVATE lowrank_simd FastFloat::fast_float simdjson::simdjson PkgConfig::libisal PkgConfig::libzip
           PkgConfig::libzstd ${CMAKE_DL_LIBS})

@@ -1,8 +1,7 @@
-lowrank_library(log FOLDERS log PUBLIC lowrank_storage PRIVATE spdlog::spdlog)
+lowrank_library(log COLD FOLDERS log PUBLIC lowrank_storage PRIVATE spdlog::spdlog)
 
-lowrank_library(flags FOLDERS flags PUBLIC lowrank_log PRIVATE absl::cord CLI11::CLI11)
+lowrank_library(flags COLD FOLDERS flags PUBLIC lowrank_log PRIVATE absl::cord CLI11::CLI11)
 target_compile_definitions(lowrank_flags PRIVATE LOWRANK_VERSION="${PROJECT_VERSION}")
-target_compile_options(lowrank_flags PRIVATE -O1)
 
 lowrank_library(rpc FOLDERS rpc PUBLIC lowrank_log lowrank_stubs PRIVATE OpenSSL::Crypto)
 
