@@ -88,8 +88,8 @@ def row(schema: Schema, name: str, options: list[Option], method: str) -> str:
     default = rules.default or (str(rules.negated) if is_switch else "")
     meaning = rules.help or next(each.rules.help for each in declared if each.rules.help)
     if oneof := option.field.containing_oneof:
-        rivals = {each.name for each in options if each.field.containing_oneof is oneof} - {name}
-        meaning += "".join(f". It excludes `{rival}`" for rival in sorted(rivals))
+        exclusive = {each.name for each in options if each.field.containing_oneof is oneof} - {name}
+        meaning += "".join(f". It excludes `{other}`" for other in sorted(exclusive))
     if rules.implies:
         meaning += f". It implies `{rules.implies}`"
     cells = (

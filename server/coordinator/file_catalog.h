@@ -84,7 +84,7 @@ class FileCatalog {
   std::set<int> matched_patterns_;
   std::vector<Entry> entries_;
   std::map<Identity, size_t> index_;
-  std::map<std::string, v1::Witness> listings_;  // By home.
+  std::map<std::string, v1::Witness> listings_;  // By WorkerKey.
   std::map<std::string, std::set<std::string>> paths_by_key_;
   std::vector<Diagnostic> warnings_;
   std::map<uint64_t, v1::Names> names_;  // By hash.

@@ -75,7 +75,7 @@ MadeSummary DecodeAs(const v1::Summary& proto) {
 
 template <typename Kind, typename Predicate>
 SummaryCheck CheckAs(Predicate fits) {
-  return [fits](const Summary& summary) {
+  return [fits = std::move(fits)](const Summary& summary) {
     const auto* typed = dynamic_cast<const Kind*>(&summary);
     return typed != nullptr && fits(*typed);
   };

@@ -12,28 +12,9 @@
 #include "common/core/summaries/row_sample.h"
 
 namespace lowrank {
-
-// A line for each method. Its folder defines the function.
-// clang-format off
-#define LOWRANK_FOR_EACH_METHOD(X) \
-  X(PcaMethod)                     \
-  X(SvdMethod)                     \
-  X(RandomProjectionMethod)        \
-  X(KernelPcaMethod)               \
-  X(SpectralClusteringMethod)      \
-  X(LdaMethod)                     \
-  X(LleMethod)                     \
-  X(IsomapMethod)                  \
-  X(MdsMethod)                     \
-  X(TsneMethod)                    \
-  X(UmapMethod)
-// clang-format on
-
-#define LOWRANK_DECLARE(function) MethodDef function();
-#define LOWRANK_CALL(function) function(),
-LOWRANK_FOR_EACH_METHOD(LOWRANK_DECLARE)
-
 namespace {
+
+#define LOWRANK_CALL(function) function(),
 
 struct Registry {
   Registry() {

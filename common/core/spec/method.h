@@ -51,4 +51,24 @@ inline MethodTraits TraitsOf(const std::string& name) {
   return method != nullptr ? method->traits : MethodTraits();
 }
 
+// The registry has a line for each method, whose folder defines the function.
+// clang-format off
+#define LOWRANK_FOR_EACH_METHOD(X) \
+  X(PcaMethod)                     \
+  X(SvdMethod)                     \
+  X(RandomProjectionMethod)        \
+  X(KernelPcaMethod)               \
+  X(SpectralClusteringMethod)      \
+  X(LdaMethod)                     \
+  X(LleMethod)                     \
+  X(IsomapMethod)                  \
+  X(MdsMethod)                     \
+  X(TsneMethod)                    \
+  X(UmapMethod)
+// clang-format on
+
+#define LOWRANK_DECLARE(function) MethodDef function();
+LOWRANK_FOR_EACH_METHOD(LOWRANK_DECLARE)
+#undef LOWRANK_DECLARE
+
 }  // namespace lowrank

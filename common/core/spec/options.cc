@@ -155,18 +155,18 @@ absl::StatusOr<std::string> SetOption(const OptionValue& given, const std::strin
   ASSIGN_OR_RETURN(const OptionField* each, FieldFor(given, method, fields));
   if (given.value.empty() && NumberIn(*each)) return "";  // As from an unset shell variable.
   const auto* oneof = each->field->real_containing_oneof();
-  const auto is_rival = [&](const OptionField& other) {
+  const auto is_exclusive = [&](const OptionField& other) {
     return oneof != nullptr && other.field->containing_oneof() == oneof && &other != each;
   };
   for (const OptionField& other : fields) {
-    if (is_rival(other) && IsSet(other))
+    if (is_exclusive(other) && IsSet(other))
       return InvalidArgument("give `{}` or `{}`, but not both", other.option.name(), given.name);
   }
   if (!Store(*each, given.value)) {
-    const absl::Status refusal = InvalidArgument("`{}` is {}; it must be {}", given.name,
-                                                 Quoted(given.value), Expected(*each, fields));
+    absl::Status refusal = InvalidArgument("`{}` is {}; it must be {}", given.name,
+                                           Quoted(given.value), Expected(*each, fields));
     for (const OptionField& other : fields) {
-      if (is_rival(other) && Store(other, given.value) && CheckRange(other).ok())
+      if (is_exclusive(other) && Store(other, given.value) && CheckRange(other).ok())
         return InvalidArgument("{}; give `{}={}`", refusal, other.option.name(), given.value);
     }
     return refusal;

@@ -35,6 +35,7 @@ absl::Status Guarded(Call call) {
 }
 
 // Shows Arrow one of our files. Arrow reads at an offset by Seek and Read, under its own lock.
+// NOLINTNEXTLINE(misc-multiple-inheritance): Arrow's class has virtual bases.
 class FileAdapter final : public arrow::io::RandomAccessFile {
  public:
   explicit FileAdapter(SharedFile file) : file_(std::move(file)), size_(file_->size()) {}

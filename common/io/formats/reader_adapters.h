@@ -13,12 +13,13 @@ class ForwardingReader : public RowReader {
   explicit ForwardingReader(std::unique_ptr<RowReader> source)
       : RowReader(source->shape()), source_(std::move(source)) {}
 
-  absl::Status Seek(int64_t begin, int64_t end) override { return source_->Restrict(begin, end); }
   std::span<const std::string> kept() const override { return source_->kept(); }
   ReadStats TakeReadStats() override { return source_->TakeReadStats(); }
   int64_t bytes_read() const override { return source_->bytes_read(); }
 
  protected:
+  absl::Status Seek(int64_t begin, int64_t end) override { return source_->Restrict(begin, end); }
+
   const std::unique_ptr<RowReader> source_;
 };
 

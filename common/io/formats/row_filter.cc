@@ -20,12 +20,6 @@ class RowFilter final : public ForwardingReader {
         needs_labels_(NeedsLabels(options)),
         chooses_columns_(ChoosesColumns(options)) {}
 
-  absl::Status Seek(int64_t begin, int64_t end) override {
-    removed_ = 0;
-    counts_from_byte_ = shape().unit == FileShape::Unit::kBytes ? begin : 0;
-    return source_->Restrict(begin, end);
-  }
-
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     do {
       RETURN_IF_ERROR(source_->Next(max_rows, batch));
@@ -47,6 +41,13 @@ class RowFilter final : public ForwardingReader {
   ReadStats TakeReadStats() override {
     AddReadStats(source_->TakeReadStats(), stats_);
     return std::exchange(stats_, {});
+  }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    removed_ = 0;
+    counts_from_byte_ = shape().unit == FileShape::Unit::kBytes ? begin : 0;
+    return source_->Restrict(begin, end);
   }
 
  private:

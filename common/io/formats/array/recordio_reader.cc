@@ -80,13 +80,6 @@ class RecordIoReader final : public RowReader {
 
   int64_t bytes_read() const override { return source_->stored_position() - begin_; }
 
-  absl::Status Seek(int64_t begin, int64_t end) override {
-    begin_ = NextRecordStart(shape_, begin);
-    end_ = NextRecordStart(shape_, end);
-    source_->Seek(begin_);
-    return absl::OkStatus();
-  }
-
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     constexpr int64_t kMaxSparseValues = int64_t{1} << 20;
     if (!shape_.nonzeros) {
@@ -111,6 +104,14 @@ class RecordIoReader final : public RowReader {
                     : batch.Truncate(rows);
     if (shape_.has_labels) std::ranges::move(labels, batch.AddLabels());
     rows_read_ += rows;
+    return absl::OkStatus();
+  }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    begin_ = NextRecordStart(shape_, begin);
+    end_ = NextRecordStart(shape_, end);
+    source_->Seek(begin_);
     return absl::OkStatus();
   }
 

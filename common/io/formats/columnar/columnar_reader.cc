@@ -103,14 +103,6 @@ class ColumnarReader final : public RowReader {
 
   int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
 
-  absl::Status Seek(int64_t begin, int64_t end) override {
-    begin_ = begin;
-    end_ = end;
-    has_started_ = false;
-    slab_rows_ = slab_done_ = 0;
-    return absl::OkStatus();
-  }
-
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     if (slab_done_ == slab_rows_) RETURN_IF_ERROR(NextSlab());
     const int64_t rows = std::min(max_rows, slab_rows_ - slab_done_);
@@ -124,6 +116,15 @@ class ColumnarReader final : public RowReader {
     }
     slab_done_ += rows;
     rows_read_ += rows;
+    return absl::OkStatus();
+  }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    begin_ = begin;
+    end_ = end;
+    has_started_ = false;
+    slab_rows_ = slab_done_ = 0;
     return absl::OkStatus();
   }
 

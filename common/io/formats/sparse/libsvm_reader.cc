@@ -65,7 +65,6 @@ class LibsvmReader final : public RowReader {
   LibsvmReader(LineReader lines, FileShape shape, MissingPolicy missing_policy)
       : RowReader(std::move(shape)), lines_(std::move(lines)), missing_policy_(missing_policy) {}
 
-  absl::Status Seek(int64_t begin, int64_t end) override { return lines_.Restrict(begin, end); }
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
@@ -82,6 +81,9 @@ class LibsvmReader final : public RowReader {
     rows_read_ += batch.rows();
     return absl::OkStatus();
   }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override { return lines_.Restrict(begin, end); }
 
  private:
   absl::Status AddRow(std::string_view line) {

@@ -8,20 +8,20 @@ namespace lowrank {
 namespace {
 
 std::string Packed(v1::Model model) {
-  std::string parcel;
+  std::string bytes;
   const int64_t length = Must(WriteChunkedMessage(std::move(model), [&](std::string_view chunk) {
     EXPECT_LE(chunk.size(), kChunkBytes);
-    parcel += chunk;
+    bytes += chunk;
     return absl::OkStatus();
   }));
-  EXPECT_EQ(length, std::ssize(parcel));
-  return parcel;
+  EXPECT_EQ(length, std::ssize(bytes));
+  return bytes;
 }
 
-absl::StatusOr<v1::Model> Unpacked(std::string_view parcel, size_t chunk_bytes = 7) {
+absl::StatusOr<v1::Model> Unpacked(std::string_view bytes, size_t chunk_bytes = 7) {
   const auto next_chunk = [&]() -> absl::StatusOr<std::string_view> {
-    const std::string_view chunk = parcel.substr(0, chunk_bytes);
-    parcel.remove_prefix(chunk.size());
+    const std::string_view chunk = bytes.substr(0, chunk_bytes);
+    bytes.remove_prefix(chunk.size());
     return chunk;
   };
   v1::Model model;
@@ -35,21 +35,21 @@ TEST(ParcelTest, CarriesAMessageOfManyChunks) {
 }
 
 TEST(ParcelTest, NoticesEveryTruncationFlippedByteAndExtraByte) {
-  const std::string parcel = Packed(ScalingModel("small", 2, 2));
-  ASSERT_OK(Unpacked(parcel));
-  for (size_t at = 0; at < parcel.size(); ++at) {
-    EXPECT_FALSE(Unpacked(parcel.substr(0, at)).ok()) << at;
-    std::string damaged = parcel;
+  const std::string bytes = Packed(ScalingModel("small", 2, 2));
+  ASSERT_OK(Unpacked(bytes));
+  for (size_t at = 0; at < bytes.size(); ++at) {
+    EXPECT_FALSE(Unpacked(bytes.substr(0, at)).ok()) << at;
+    std::string damaged = bytes;
     damaged[at] ^= 0x40;
     EXPECT_FALSE(Unpacked(damaged).ok()) << at;
   }
-  EXPECT_THAT(Unpacked(parcel + "x"), FailsWith("follow its end"));
+  EXPECT_THAT(Unpacked(bytes + "x"), FailsWith("follow its end"));
 }
 
 TEST(ParcelTest, ALaterFormatAsksForAnUpgrade) {
-  std::string parcel = Packed(ScalingModel("small", 2, 2));
-  parcel[8] = kChunkedMessageVersion + 1;
-  EXPECT_THAT(Unpacked(parcel), FailsWith("upgrade lowrank"));
+  std::string bytes = Packed(ScalingModel("small", 2, 2));
+  bytes[8] = kChunkedMessageVersion + 1;
+  EXPECT_THAT(Unpacked(bytes), FailsWith("upgrade lowrank"));
 }
 
 TEST(TensorTest, RefusesShapesThatItsBytesDoNotFill) {

@@ -90,7 +90,7 @@ TEST(OptionsTest, DefaultsFollowTheMethodAndLeaveWhatIsGiven) {
 TEST(SchemaTest, EveryMethodIsRegisteredAndItsDefaultsAreValid) {
   for (const std::string& method : MethodNames()) {
     SCOPED_TRACE(method);
-    EXPECT_NE(FindMethod(method), nullptr) << "add its line to common/core/methods/registry.cc";
+    EXPECT_NE(FindMethod(method), nullptr) << "add its line to common/core/spec/method.h";
     v1::JobSpec spec;
     ASSERT_TRUE(SelectMethod(method, spec));
     for (const OptionField& each : OptionFieldsOf(spec, method)) {

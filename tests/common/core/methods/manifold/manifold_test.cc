@@ -78,10 +78,10 @@ TEST(BarnesHutTest, IsNearTheSumOverAllPairsAfterThePointsHaveMoved) {
       tree.ListForLeaf(leaf, list);
       for (const int32_t i : tree.MembersOf(leaf)) {
         const Matrix apart = -(positions.rowwise() - positions.row(i));
-        const Vector likeness = (1 + apart.rowwise().squaredNorm().array()).inverse();
-        const Vector push = likeness.cwiseAbs2().lazyProduct(apart);
+        const Vector q = (1 + apart.rowwise().squaredNorm().array()).inverse();
+        const Vector push = q.cwiseAbs2().lazyProduct(apart);
         const Repulsion found = list.At(points[i]);
-        EXPECT_NEAR(found.q_sum / likeness.sum(), 1, 0.03);
+        EXPECT_NEAR(found.q_sum / q.sum(), 1, 0.03);
         squared_errors +=
             (found.push.head(k).cast<double>().matrix().transpose() - push).squaredNorm();
         squared_pushes += push.squaredNorm();

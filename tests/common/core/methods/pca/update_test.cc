@@ -89,9 +89,9 @@ TEST(AlignTest, RotationKeepsTheSubspaceAndNoOtherIsNearer) {
                        axes.transpose().lazyProduct(axes)),
               1e-13);
     EXPECT_NEAR(VariancesOf(rotated).sum(), VariancesOf(plain).sum(), 1e-12);
-    for (const Matrix& rival :
+    for (const Matrix& other :
          {ServedAxes(flipped), Matrix(OrthonormalRows(k, k, dice.Seed()).lazyProduct(axes))})
-      EXPECT_LE((transposed - target).norm(), (rival - target).norm() + 1e-13);
+      EXPECT_LE((transposed - target).norm(), (other - target).norm() + 1e-13);
   });
 }
 
