@@ -41,13 +41,6 @@ class ArrayReader : public RowReader {
         values_offset_(source_->position()),
         end_(shape_.rows.value_or(INT64_MAX)) {}
 
-  absl::Status Seek(int64_t begin, int64_t end) final {
-    next_ = begin;
-    end_ = end;
-    source_->Seek(values_offset_ + begin * row_bytes_);
-    return absl::OkStatus();
-  }
-
   absl::Status Next(int64_t max_rows, Batch& batch) final {
     constexpr int64_t kMaxBytes = int64_t{1} << 30;
     const int64_t wanted =
@@ -68,6 +61,13 @@ class ArrayReader : public RowReader {
   }
 
  protected:
+  absl::Status Seek(int64_t begin, int64_t end) final {
+    next_ = begin;
+    end_ = end;
+    source_->Seek(values_offset_ + begin * row_bytes_);
+    return absl::OkStatus();
+  }
+
   const std::unique_ptr<ByteSource> source_;
   const ArrayLayout layout_;
   const int64_t row_bytes_;

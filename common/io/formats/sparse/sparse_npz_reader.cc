@@ -82,12 +82,6 @@ class CsrReader final : public RowReader {
 
   int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
 
-  absl::Status Seek(int64_t begin, int64_t end) override {
-    begin_ = next_ = begin;
-    end_ = end;
-    return starts_.Seek(begin);
-  }
-
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     constexpr int64_t kMaxRows = int64_t{1} << 20;
     if (offsets_.empty()) RETURN_IF_ERROR(FindFirstValue());
@@ -110,6 +104,13 @@ class CsrReader final : public RowReader {
     next_ += rows;
     rows_read_ += rows;
     return Canonicalize(batch);
+  }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    begin_ = next_ = begin;
+    end_ = end;
+    return starts_.Seek(begin);
   }
 
  private:

@@ -30,11 +30,6 @@ class CsvReader final : public RowReader {
 
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
-  absl::Status Seek(int64_t begin, int64_t end) override {
-    if (shape_.layout.record_starts().empty()) return lines_.Restrict(begin, end);
-    return lines_.Restrict(NextRecordStart(shape_, begin), NextRecordStart(shape_, end));
-  }
-
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     const int64_t cols = shape_.features;
     max_rows = std::clamp<int64_t>(kMaxFeatures / std::max<int64_t>(cols, 1), 1, max_rows);
@@ -60,6 +55,12 @@ class CsvReader final : public RowReader {
     batch.Truncate(rows);
     rows_read_ += rows;
     return absl::OkStatus();
+  }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override {
+    if (shape_.layout.record_starts().empty()) return lines_.Restrict(begin, end);
+    return lines_.Restrict(NextRecordStart(shape_, begin), NextRecordStart(shape_, end));
   }
 
  private:

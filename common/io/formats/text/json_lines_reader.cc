@@ -74,8 +74,6 @@ class JsonLinesReader final : public RowReader {
 
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
-  absl::Status Seek(int64_t begin, int64_t end) override { return lines_.Restrict(begin, end); }
-
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     batch.Reset(DType::kFloat64, std::clamp<int64_t>(kMaxFeatures / shape_.features, 1, max_rows),
                 shape_.features, rows_read_);
@@ -97,6 +95,9 @@ class JsonLinesReader final : public RowReader {
     rows_read_ += rows;
     return absl::OkStatus();
   }
+
+ protected:
+  absl::Status Seek(int64_t begin, int64_t end) override { return lines_.Restrict(begin, end); }
 
  private:
   struct Part {
