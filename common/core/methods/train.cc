@@ -1,5 +1,6 @@
 #include "common/core/methods/train.h"
 
+#include <cmath>
 #include <functional>
 #include <utility>
 
@@ -63,6 +64,28 @@ absl::StatusOr<v1::Model> TrainWithMissing(v1::Missing policy, const Trainer& tr
   return model;
 }
 
+// Readers make only sound batches, but a caller's may be anything.
+absl::Status CheckBatch(const BatchView& batch, int64_t features) {
+  if (batch.cols != features)
+    return InvalidArgument("a batch has {} columns, not {}", batch.cols, features);
+  for (int64_t i = 0; i < batch.rows; ++i) {
+    const int64_t row = batch.first_row + i + 1;
+    if (!(batch.Weight(i) > 0 && std::isfinite(batch.Weight(i))))
+      return InvalidArgument("row {}: its weight is {}; it must be finite and above 0", row,
+                             batch.Weight(i));
+    if (!batch.sparse()) continue;
+    const int64_t begin = batch.RowStart(i), end = batch.RowStart(i + 1);
+    if (end < begin || end > batch.size())
+      return InvalidArgument("row {}: the row starts do not increase", row);
+    for (int64_t at = begin, previous = -1; at < end; previous = batch.columns[at++]) {
+      if (batch.columns[at] <= previous || batch.columns[at] >= features)
+        return InvalidArgument("row {}: its columns must increase, from 0 to at most {}", row,
+                               features - 1);
+    }
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
@@ -82,7 +105,14 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
   if (!data.has_labels && TraitsOf(MethodName(spec)).takes_labels)
     return InvalidArgument("`method={}` needs a label for each row", MethodName(spec));
 
-  LocalCluster cluster(data, context);
+  Dataset checked = data;
+  checked.scan = [&](int64_t partition, const Dataset::Sink& sink) {
+    return data.scan(partition, [&](const BatchView& batch) {
+      RETURN_IF_ERROR(CheckBatch(batch, data.shape.features));
+      return sink(batch);
+    });
+  };
+  LocalCluster cluster(std::move(checked), context);
   ASSIGN_OR_RETURN(v1::Model model, WithinMemory([&] { return Train(spec, {}, cluster); }));
   *model.mutable_info()->mutable_options() = spec;
   if (data.total_weight) model.mutable_info()->set_total_weight(*data.total_weight);

@@ -79,6 +79,20 @@ TEST(FitModelTest, RefusesWhatItWouldOtherwiseIgnore) {
   EXPECT_THAT(FitWith({{"method", "umap"}}, rows.view()), FailsWith("takes no weights"));
 }
 
+TEST(FitModelTest, RefusesMalformedSparseRowsAndWeights) {
+  for (const int64_t column : {-1, 0, 3, 100'000'000}) {
+    Batch rows = ToSparseBatch(Gaussian(5, 3, 1));
+    rows.columns()[4] = column;
+    EXPECT_THAT(FitWith({}, rows.view()), FailsWith("row 2: its columns must increase"));
+  }
+  Batch rows = ToSparseBatch(Gaussian(5, 3, 1));
+  std::fill_n(rows.AddWeights(), rows.rows(), -1);
+  EXPECT_THAT(FitWith({}, rows.view()), FailsWith("row 1: its weight is -1"));
+  Batch starts = ToSparseBatch(Gaussian(5, 3, 1));
+  starts.row_starts()[1] = 99;
+  EXPECT_THAT(FitWith({}, starts.view()), FailsWith("row 1: the row starts"));
+}
+
 TEST(FitModelTest, WeightsCountAsRepeatedRows) {
   Batch rows = ToBatch(Matrix{{1}, {-1}});
   std::fill_n(rows.AddWeights(), rows.rows(), 2);
