@@ -46,7 +46,7 @@ def diagnostic(cause, *cures, places=()):
         ("method=mds", 'method="mds"'),
         ("center=false", "center=False"),
         ("model=other", 'model="other"'),
-        ("output=scores", "output"),
+        ("data_dir", "--data-dir"),
     ],
 )
 def test_a_reference_is_spelled_as_a_keyword(reference, spelled):
@@ -56,7 +56,7 @@ def test_a_reference_is_spelled_as_a_keyword(reference, spelled):
 def test_a_cure_that_the_caller_cannot_follow_is_left_out():
     cures = "give `keep=id` and `exclude`", "correct it", "give `missing=mean`"
     whole = diagnostic("it is empty", *cures, places=["a.csv", "`keep`"])
-    assert spell(whole, "") == 'a.csv: keep: it is empty; correct it, or give missing="mean"'
+    assert spell(whole, "") == 'a.csv: --keep: it is empty; correct it, or give missing="mean"'
     assert spell(diagnostic("it is empty", cures[0]), "") == "it is empty"
 
 

@@ -24,7 +24,9 @@ def _literal(name: str, text: str) -> str:
 
 def _spell_span(span: Diagnostic.Span, keywords: Keywords) -> str:
     if span.option not in keywords:
-        return span.option or span.text
+        # One that the schema lacks exists only as a flag of the programs, such as --data-dir.
+        is_flag = span.option and span.option not in TRAIN_KEYWORDS
+        return "--" + span.option.replace("_", "-") if is_flag else span.option or span.text
     keyword, _, key = keywords[span.option].partition(".")
     if not span.text:
         return f'{keyword}["{key}"]' if key else keyword
