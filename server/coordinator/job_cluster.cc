@@ -9,6 +9,18 @@
 #include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
+namespace {
+
+// The cgroup's limits are read once for each job, since that takes many system calls.
+ExecutionContext JobContext(const JobOptions& options, ExecutionContext::ProgressCallback report) {
+  const Resources resources = AvailableResources();
+  return ExecutionContext(
+      {.threads = static_cast<int>(options.solver_threads.value_or(resources.cpus)),
+       .memory_bytes = resources.memory_bytes,
+       .on_progress = std::move(report)});
+}
+
+}  // namespace
 
 JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool& pool,
                        Journal journal, JobTotals& totals, std::function<void()> on_progress)
@@ -17,9 +29,7 @@ JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool
       options_(options),
       pool_(pool),
       totals_(totals),
-      context_(
-          {.threads = static_cast<int>(options.solver_threads.value_or(AvailableResources().cpus)),
-           .on_progress = std::bind_front(&JobCluster::ReportWork, this)}),
+      context_(JobContext(options, std::bind_front(&JobCluster::ReportWork, this))),
       journal_(std::move(journal)),
       on_progress_(std::move(on_progress)),
       workers_(job, options, pool) {}
@@ -106,7 +116,7 @@ absl::Status JobCluster::ResolveShape(const std::optional<v1::ModelInfo>& column
             .rows = audit_.usable_rows(),
             .has_files = has_files,
             .workers = start_.workers(),
-            .server_memory_bytes = AvailableResources().memory_bytes,
+            .server_memory_bytes = context_.memory_bytes(),
             .worker_memory_bytes = start_.worker_memory_bytes()};
   for (const FileCatalog::Entry& entry : catalog.entries()) {
     const v1::FileInfo& file = entry.file;

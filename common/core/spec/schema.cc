@@ -109,20 +109,22 @@ std::vector<OptionInfo> ListOptions() {
   method_option.set_placeholder("NAME");
   method_option.set_common(true);
   std::map<std::string, Defaults> defaults = {{"method", {{methods[0], {}}}}};
-  const auto add = [&](v1::JobSpec& spec, const std::string& method) {
-    for (const OptionField& each : OptionFieldsOf(spec, method)) {
+  const auto add = [&](Message& message, const std::string& method, const std::string& group) {
+    std::vector<OptionField> fields;
+    CollectFields(message, method, group, fields);
+    for (const OptionField& each : fields) {
       if (!defaults.contains(each.option.name())) options.push_back(InfoOf(each));
       Defaults& known = defaults[each.option.name()];
       if (each.applies) AddDefault(each.option, method, known);
     }
   };
   v1::JobSpec spec;
-  for (const std::string& method : methods) {
-    SelectMethod(method, spec);
-    add(spec, method);
+  for (const FieldDescriptor* field : MethodFields()) {
+    add(*v1::JobSpec::GetReflection()->MutableMessage(&spec, field), NameOfMethod(field),
+        field->options().GetExtension(v1::method_title));
   }
   spec.mutable_update();
-  add(spec, methods[0]);
+  add(spec, methods[0], "");
   for (OptionInfo& info : options)
     info.option.set_default_help(Describe(defaults[info.option.name()]));
   return options;
