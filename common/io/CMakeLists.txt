@@ -4,7 +4,7 @@ lowrank_library(formats
   FOLDERS compression formats
   PUBLIC lowrank_storage
   PRIVATE lowrank_simd FastFloat::fast_float simdjson::simdjson PkgConfig::libisal PkgConfig::libzip
-          PkgConfig::libzstd ${CMAKE_DL_LIBS})
+          PkgConfig::libzstd PkgConfig::liblzma BZip2::BZip2 ${CMAKE_DL_LIBS})
 target_compile_definitions(lowrank_formats PRIVATE
   LOWRANK_ARROW_MODULE="../${LOWRANK_MODULE_DIR}/liblowrank_arrow.so")
 

@@ -144,6 +144,14 @@ std::optional<DType> NumberType(const arrow::DataType& type) {
   return arrow::is_decimal(type.id()) ? DType::kFloat64 : PlainType(type);
 }
 
+ColumnInfo::Kind KindOfNonNumbers(const arrow::DataType& type) {
+  using enum ColumnInfo::Kind;
+  if (type.id() == Type::DICTIONARY)
+    return KindOfNonNumbers(*static_cast<const arrow::DictionaryType&>(type).value_type());
+  if (arrow::is_string(type.id()) || type.id() == Type::STRING_VIEW) return kText;
+  return arrow::is_temporal(type.id()) || type.id() == Type::DURATION ? kTime : kOther;
+}
+
 bool IsList(const arrow::DataType& type) {
   return type.id() == Type::LIST || type.id() == Type::LARGE_LIST ||
          type.id() == Type::FIXED_SIZE_LIST;
@@ -216,7 +224,7 @@ ColumnInfo DescribeField(const arrow::Field& field) {
                                      : is_extension ? std::nullopt
                                                     : NumberType(type);
   const ColumnInfo::Kind kind = IsList(type) ? ColumnInfo::Kind::kList : ColumnInfo::Kind::kNumber;
-  return {field.name(), dtype ? kind : ColumnInfo::Kind::kOther, dtype.value_or(DType::kFloat64),
+  return {field.name(), dtype ? kind : KindOfNonNumbers(type), dtype.value_or(DType::kFloat64),
           field.type()->ToString()};
 }
 

@@ -26,6 +26,8 @@ absl::Status Guarded(Call call) {
   if (status.IsOutOfMemory())
     return PlainError(absl::StatusCode::kResourceExhausted,
                       "out of memory; save the file in smaller row groups");
+  if (status.IsExecutionError())
+    return PlainError(absl::StatusCode::kInvalidArgument, "{}", status.message());
   if (status.IsNotImplemented())
     return PlainError(absl::StatusCode::kInvalidArgument,
                       "Apache Arrow cannot read it ({}); save it again with the default settings",

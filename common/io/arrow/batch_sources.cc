@@ -9,10 +9,19 @@
 #include <parquet/file_reader.h>
 #include <parquet/metadata.h>
 
+#include "common/io/arrow/joined_files.h"
+
 namespace lowrank {
 namespace {
 
 using BatchResult = arrow::Result<std::shared_ptr<arrow::RecordBatch>>;
+
+arrow::Status RefuseIf(const arrow::Result<bool>& is_joined, std::string_view format) {
+  ARROW_RETURN_NOT_OK(is_joined);
+  if (!*is_joined) return arrow::Status::OK();
+  return Refusal("it is several ", format,
+                 " files joined together; keep each in a file of its own");
+}
 
 void AddLeaves(const parquet::arrow::SchemaField& field, std::vector<int>& leaves) {
   if (field.is_leaf()) leaves.push_back(field.column_index);
@@ -33,6 +42,7 @@ class ParquetSource final : public BatchSource {
     ARROW_ASSIGN_OR_RAISE(
         file_, builder.memory_pool(arrow::default_memory_pool())->properties(arrays)->Build());
     const std::shared_ptr<parquet::FileMetaData> metadata = file_->parquet_reader()->metadata();
+    ARROW_RETURN_NOT_OK(RefuseIf(IsJoinedParquet(*file, *metadata), "Parquet"));
     for (int group = 0; group < metadata->num_row_groups(); ++group) {
       const int64_t rows = metadata->RowGroup(group)->num_rows();
       if (rows < 0 || rows > INT64_MAX / 2 - rows_before_.back())
@@ -71,6 +81,7 @@ class IpcSource final : public BatchSource {
     constexpr std::string_view kFileMagic = "ARROW1";
     ARROW_ASSIGN_OR_RAISE(const auto start, input_->ReadAt(0, kFileMagic.size()));
     is_stream_ = start->ToString() != kFileMagic;
+    if (!is_stream_) ARROW_RETURN_NOT_OK(RefuseIf(IsJoinedIpc(*input_), "Arrow"));
     ARROW_RETURN_NOT_OK(Start({}, 0, 0, 0));
     schema_ = is_stream_ ? stream_->schema() : file_->schema();
     return arrow::Status::OK();
@@ -81,23 +92,20 @@ class IpcSource final : public BatchSource {
 
   arrow::Status Start(const std::vector<int>& columns, int64_t begin, int64_t end,
                       int64_t) override {
-    arrow::ipc::IpcReadOptions options = arrow::ipc::IpcReadOptions::Defaults();
-    options.memory_pool = arrow::default_memory_pool();
-    options.use_threads = false;
-    options.included_fields = columns;
+    options_.use_threads = false;
+    options_.included_fields = columns;
     next_ = begin;
     end_ = end;
-    if (!is_stream_) return arrow::ipc::RecordBatchFileReader::Open(input_, options).Value(&file_);
-    ARROW_ASSIGN_OR_RAISE(const int64_t size, input_->GetSize());
-    ARROW_ASSIGN_OR_RAISE(const auto bytes,
-                          arrow::io::RandomAccessFile::GetStream(input_, 0, size));
-    return arrow::ipc::RecordBatchStreamReader::Open(bytes, options).Value(&stream_);
+    if (!is_stream_) return arrow::ipc::RecordBatchFileReader::Open(input_, options_).Value(&file_);
+    ARROW_ASSIGN_OR_RAISE(size_, input_->GetSize());
+    ARROW_ASSIGN_OR_RAISE(bytes_, arrow::io::RandomAccessFile::GetStream(input_, 0, size_));
+    return arrow::ipc::RecordBatchStreamReader::Open(bytes_, options_).Value(&stream_);
   }
 
   BatchResult Next() override {
     if (!is_stream_ && next_ == end_) return nullptr;
     ARROW_ASSIGN_OR_RAISE(auto batch, is_stream_
-                                          ? stream_->Next()
+                                          ? NextOfStreams()
                                           : file_->ReadRecordBatch(static_cast<int>(next_++)));
     // Its offsets are the file's own, and unchecked until now.
     if (batch) ARROW_RETURN_NOT_OK(batch->ValidateFull());
@@ -105,9 +113,30 @@ class IpcSource final : public BatchSource {
   }
 
  private:
+  // Another stream may follow the end mark of one, as when files are joined with `cat`.
+  BatchResult NextOfStreams() {
+    while (true) {
+      ARROW_ASSIGN_OR_RAISE(auto batch, stream_->Next());
+      ARROW_ASSIGN_OR_RAISE(const int64_t offset, bytes_->Tell());
+      if (batch || offset == size_) return batch;
+      // Its schema is compared whole, which a reader of only some columns would not show.
+      ARROW_ASSIGN_OR_RAISE(const auto rest,
+                            arrow::io::RandomAccessFile::GetStream(input_, offset, size_ - offset));
+      const auto next = arrow::ipc::RecordBatchStreamReader::Open(rest);
+      if (!next.ok() || !(*next)->schema()->Equals(*schema_)) {
+        return Refusal("what follows the Arrow stream at byte ", offset,
+                       " is not a stream of the same columns; keep it in a file of its own");
+      }
+      ARROW_ASSIGN_OR_RAISE(stream_, arrow::ipc::RecordBatchStreamReader::Open(bytes_, options_));
+    }
+  }
+
   ArrowInput input_;
+  arrow::ipc::IpcReadOptions options_ = arrow::ipc::IpcReadOptions::Defaults();
   bool is_stream_ = false;
   std::shared_ptr<arrow::ipc::RecordBatchFileReader> file_;
+  int64_t size_ = 0;
+  std::shared_ptr<arrow::io::InputStream> bytes_;  // Which stream_ reads.
   std::shared_ptr<arrow::ipc::RecordBatchStreamReader> stream_;
   int64_t next_ = 0;
   int64_t end_ = 0;

@@ -27,6 +27,12 @@ class BatchSource {
   std::shared_ptr<arrow::Schema> schema_;
 };
 
+// An error of our own, whose message is complete. Arrow's readers never use this code.
+template <typename... Args>
+arrow::Status Refusal(Args&&... args) {
+  return arrow::Status::ExecutionError(std::forward<Args>(args)...);
+}
+
 using ArrowInput = std::shared_ptr<arrow::io::RandomAccessFile>;
 
 // Parquet, or else Arrow IPC in the file or the stream form.

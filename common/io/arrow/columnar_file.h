@@ -14,7 +14,7 @@
 namespace lowrank {
 
 struct ColumnInfo {
-  enum class Kind { kNumber, kList, kOther };
+  enum class Kind { kNumber, kList, kText, kTime, kOther };
 
   std::string name;
   Kind kind = Kind::kOther;

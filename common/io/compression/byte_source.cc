@@ -37,12 +37,12 @@ std::unique_ptr<ByteSource> ByteSource::OpenStored(const InputFile& input) {
 
 absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const InputFile& input) {
   auto source = OpenStored(input);
-  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(4));
+  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kCompressionMagicBytes));
   const auto unpacked = [&](std::unique_ptr<ByteStream> stream) {
     return std::make_unique<ByteSource>(std::move(stream), input.max_unpacked_bytes);
   };
-  if (start.starts_with(kGzipMagic)) return unpacked(MakeGzipStream(std::move(source)));
-  if (LooksLikeZstd(start)) return unpacked(MakeZstdStream(std::move(source)));
+  if (const MakeDecompressor make = DecompressorFor(start))
+    return unpacked(make(std::move(source)));
   if (!start.starts_with(kZipMagic) || !source->seekable()) return source;
 
   ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(source->file(), input.max_unpacked_bytes));

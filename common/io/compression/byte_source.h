@@ -24,8 +24,8 @@ class ByteStream {
 // Buffered sequential reading with look-ahead. Not thread-safe.
 class ByteSource {
  public:
-  // Each starts at the top. Open unpacks gzip, zstd, and a zip archive of one file other than a
-  // .npy.
+  // Each starts at the top. Open unpacks gzip, zstd, bzip2, xz, and a zip archive of one file other
+  // than a .npy.
   static absl::StatusOr<std::unique_ptr<ByteSource>> Open(const InputFile& input);
   static std::unique_ptr<ByteSource> OpenStored(const InputFile& input);
   explicit ByteSource(SharedFile file) : file_(std::move(file)), size_(file_->size()) {}

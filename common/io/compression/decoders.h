@@ -9,13 +9,12 @@
 
 namespace lowrank {
 
-// The third byte names deflate, gzip's only method.
-inline constexpr std::string_view kGzipMagic = "\x1f\x8b\x08";
-bool LooksLikeZstd(std::string_view start);
+// Decompresses all the members or frames that follow one another, and verifies any checksums.
+using MakeDecompressor = std::unique_ptr<ByteStream> (*)(std::unique_ptr<ByteSource> compressed);
 
-// Each decompresses all the members or frames that follow one another, and verifies any checksums.
-std::unique_ptr<ByteStream> MakeGzipStream(std::unique_ptr<ByteSource> compressed);
-std::unique_ptr<ByteStream> MakeZstdStream(std::unique_ptr<ByteSource> compressed);
+// For gzip, zstd, bzip2 or xz, by the first kCompressionMagicBytes. Null for any other bytes.
+inline constexpr size_t kCompressionMagicBytes = 10;
+MakeDecompressor DecompressorFor(std::string_view start);
 
 // "UTF-16LE" and the like, by a byte-order mark or by where the zeros of plain text fall. Empty for
 // any other bytes.

@@ -3,6 +3,7 @@
 #include <zip.h>
 
 #include <array>
+#include <cstring>
 
 namespace lowrank {
 namespace {
@@ -82,6 +83,38 @@ bool AddEntry(zip_t* archive, const ZipEntry& entry) {
   return index >= 0 && zip_set_file_compression(archive, index, ZIP_CM_STORE, 0) == 0;
 }
 
+template <typename Integer>
+int64_t IntegerAt(std::string_view bytes, size_t at) {
+  Integer value = 0;
+  std::memcpy(&value, bytes.data() + at, sizeof value);
+  return static_cast<int64_t>(value);
+}
+
+// libzip reads one of several archives that were joined with `cat`, and ignores the others. The
+// offsets in the last one's end record are then not where its parts are in the file.
+absl::Status CheckIsOneArchive(const RandomAccessFile& file) {
+  constexpr int64_t kEndBytes = 22, kLocatorBytes = 20, kEnd64Bytes = 56, kMaxCommentBytes = 65535;
+  std::string tail(std::min(file.size(), kLocatorBytes + kEndBytes + kMaxCommentBytes), '\0');
+  const int64_t tail_offset = file.size() - std::ssize(tail);
+  RETURN_IF_ERROR(file.ReadAt(tail_offset, tail).status());
+  if (std::ssize(tail) < kEndBytes) return absl::OkStatus();
+  const size_t end = tail.rfind("PK\x05\x06", tail.size() - kEndBytes);
+  if (end == std::string::npos) return absl::OkStatus();
+  const bool is_zip64 =
+      end >= kLocatorBytes && tail.compare(end - kLocatorBytes, 4, "PK\x06\x07") == 0;
+  const int64_t end_offset = tail_offset + static_cast<int64_t>(end);
+  const bool is_in_place =
+      is_zip64
+          ? IntegerAt<int64_t>(tail, end - kLocatorBytes + 8) ==
+                end_offset - kLocatorBytes - kEnd64Bytes
+          : IntegerAt<uint32_t>(tail, end + 12) + IntegerAt<uint32_t>(tail, end + 16) == end_offset;
+  const size_t comment_end = end + kEndBytes + IntegerAt<uint16_t>(tail, end + 20);
+  if (is_in_place && tail.find_first_not_of('\0', comment_end) == std::string::npos)
+    return absl::OkStatus();
+  return DataLoss(
+      "the zip archive is joined to other data; keep each archive in a file of its own");
+}
+
 }  // namespace
 
 absl::Status WriteZip(const std::vector<ZipEntry>& entries, WritableFile& out) {
@@ -97,6 +130,7 @@ absl::Status WriteZip(const std::vector<ZipEntry>& entries, WritableFile& out) {
 }
 
 absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes) {
+  RETURN_IF_ERROR(CheckIsOneArchive(*file));
   const auto source = std::make_shared<ZipSource>(ZipSource{std::move(file)});
   zip_t* archive = source->Open(ZIP_RDONLY);
   if (archive == nullptr) return DataLoss("the zip archive is truncated or damaged; copy it again");

@@ -4,11 +4,16 @@
 
 namespace lowrank {
 
-ColumnFinder::ColumnFinder(int64_t width, const std::vector<std::string>& names)
+ColumnFinder::ColumnFinder(int64_t width, const std::vector<std::string>& names,
+                           const std::vector<Partition>& partitions)
     : width_(width), names_(names) {
   for (int64_t j = 0; j < std::ssize(names); ++j) {
     exact_[names[j]].push_back(j);
     lowered_[Lowered(names[j])].push_back(j);
+  }
+  for (int64_t p = 0; p < std::ssize(partitions); ++p) {
+    if (lowered_.try_emplace(Lowered(partitions[p].name), 1, width + p).second)
+      partition_names_.push_back(Quoted(partitions[p].name));
   }
 }
 
@@ -35,13 +40,14 @@ absl::StatusOr<int64_t> ColumnFinder::One(std::string_view word) const {
   }
   // A header that is written as a comment has lost its #.
   if (word.starts_with('#') && !names_.empty() && Trimmed(word, "# ") == names_[0]) return 0;
-  if (names_.empty())
+  std::vector<std::string> shown = partition_names_;
+  for (const std::string& name : names_) {
+    if (!name.empty()) shown.push_back(Quoted(name));
+  }
+  if (shown.empty())
     return NotFound(
         "no column is named {}, since the file names none; give a position from 1 to {}",
         Quoted(word), width_);
-  std::vector<std::string> shown;
-  shown.reserve(names_.size());
-  for (const std::string& name : names_) shown.push_back(Quoted(name));
   return NotFound("no column is named {}; there are {}", Quoted(word), Listed(shown));
 }
 
@@ -58,6 +64,8 @@ absl::StatusOr<ColumnRun> ColumnFinder::Range(std::string_view word) const {
     if (absl::IsNotFound(first.status()) || absl::IsNotFound(last.status())) continue;
     RETURN_IF_ERROR(first.status());
     RETURN_IF_ERROR(last.status());
+    if (std::max(*first, *last) >= width_)
+      return InvalidArgument("the range {} ends at a partition; name that apart", Quoted(word));
     if (*first > *last) return InvalidArgument("the range {} runs backwards", Quoted(word));
     return ColumnRun{*first, *last + 1};
   }

@@ -47,7 +47,8 @@ class ColumnChooser {
         options_(request.options),
         keep_(request.keep),
         shape_(shape),
-        finder_(schema.width, schema.names),
+        partitions_(request.partitions),
+        finder_(schema.width, schema.names, partitions_),
         indexes_(IndexesOf(schema)) {}
 
   absl::StatusOr<Selection> Choose() {
@@ -56,14 +57,20 @@ class ColumnChooser {
     RETURN_IF_ERROR(FindKept());
     ASSIGN_OR_RETURN(const bool is_matched, MatchNames());
     if (!is_matched && options_.columns().empty()) RETURN_IF_ERROR(PreferLoneList());
-    if (!is_matched && selection_.width() > options_.model_features()) {
+    if (!is_matched && selection_.ColumnCount() > options_.model_features()) {
       for (const int64_t column : selection_.kept)
         Remove(selection_.features, {column, column + 1});
     }
-    shape_.features = selection_.width();
+    RETURN_IF_ERROR(MeasureLists());
+    if (!schema_.names.empty()) NameFeatures(is_matched);
+    if (!is_matched) WarnOfGuesses();
+    SeparatePartitions();
+    shape_.features = selection_.ColumnCount();
+    for (const auto& [column, width] : selection_.list_widths) shape_.features += width - 1;
     if (shape_.features == 0)
       return InvalidArgument("no column is left as a feature; see `columns` and `exclude`");
-    if (!schema_.names.empty()) NameFeatures(is_matched);
+    if (shape_.features > kMaxFeatures && !selection_.list_widths.empty())
+      return InvalidArgument("it has more than {}", Counted(kMaxFeatures, "feature"));
     DescribeLeftOut();
     return std::move(selection_);
   }
@@ -73,6 +80,17 @@ class ColumnChooser {
     return std::ranges::any_of(selection_.features, [&](ColumnRun run) {
       return run.begin <= column && column < run.end;
     });
+  }
+
+  // Empty if it has none.
+  std::string NameOf(int64_t column) const {
+    if (column >= schema_.width) return partitions_[column - schema_.width].name;
+    return schema_.names.empty() ? "" : schema_.names[column];
+  }
+
+  bool HasNamedList() const {
+    return std::ranges::any_of(schema_.lists,
+                               [&](int64_t column) { return !NameOf(column).empty(); });
   }
 
   absl::Status TakeAskedFor() {
@@ -124,8 +142,8 @@ class ColumnChooser {
           return InvalidArgument("`keep` takes at most {}", Counted(kMaxKept, "column"));
         for (int64_t j = run.begin; j < run.end; ++j) {
           selection_.kept.push_back(j);
-          const bool is_named = !schema_.names.empty() && !schema_.names[j].empty();
-          shape_.kept_names.push_back(is_named ? schema_.names[j] : fmt::format("column{}", j + 1));
+          shape_.kept_names.push_back(NameOf(j).empty() ? fmt::format("column{}", j + 1)
+                                                        : NameOf(j));
         }
       }
     }
@@ -134,11 +152,13 @@ class ColumnChooser {
 
   // True if the file has all the wanted names. The second of two alike goes with the second.
   absl::StatusOr<bool> MatchNames() {
-    if (schema_.names.empty() || options_.feature_names().empty()) return false;
+    const bool wants_vectors = !options_.vector_columns().empty() && options_.columns().empty();
+    const auto& wanted = wants_vectors ? options_.vector_columns() : options_.feature_names();
+    if (schema_.names.empty() || wanted.empty()) return false;
     Runs matched;
     std::vector<std::string> lacking;
     std::set<int64_t> taken;
-    for (const std::string& name : options_.feature_names()) {
+    for (const std::string& name : wanted) {
       std::vector<int64_t> places = finder_.Named(name);
       if (places.size() > 1)
         std::stable_partition(places.begin(), places.end(),
@@ -149,11 +169,18 @@ class ColumnChooser {
                             : Append(matched, {*place, *place + 1});
     }
     if (lacking.empty()) selection_.features = std::move(matched);
-    if (lacking.empty() || taken.empty() || !options_.columns().empty()) return lacking.empty();
-    return InvalidArgument(
-        "it lacks the model's {} {}; add {}, or give `columns` to take columns by position",
-        lacking.size() == 1 ? "column" : "columns", Listed(lacking),
-        lacking.size() == 1 ? "it" : "them");
+    if (lacking.empty() || !options_.columns().empty()) return lacking.empty();
+    // Columns of numbers with other names may be the same features. Vectors of one length can be of
+    // quite another kind.
+    if (taken.empty() && !(wants_vectors && HasNamedList())) return false;
+    const Diagnostic error =
+        Diagnose("it lacks the model's {} {}; add {}", lacking.size() == 1 ? "column" : "columns",
+                 Listed(lacking), lacking.size() == 1 ? "it" : "them");
+    if (wants_vectors && wanted.size() == 1 && schema_.lists.size() == 1) {
+      return InvalidArgument("{}; give `columns={}` if that holds the same kind of vectors", error,
+                             schema_.Word(schema_.lists[0]));
+    }
+    return InvalidArgument("{}; give `columns` to take columns by position", error);
   }
 
   absl::Status PreferLoneList() {
@@ -169,18 +196,67 @@ class ColumnChooser {
     return absl::OkStatus();
   }
 
+  absl::Status MeasureLists() {
+    for (const int64_t column : schema_.lists) {
+      if (!IsFeature(column)) continue;
+      ASSIGN_OR_RETURN(selection_.list_widths[column], schema_.list_width(column));
+    }
+    return absl::OkStatus();
+  }
+
   void NameFeatures(bool is_matched) {
-    if (std::ranges::any_of(schema_.lists, [&](int64_t column) { return IsFeature(column); }))
+    const std::vector<int64_t> columns = selection_.FeatureColumns();
+    if (std::ranges::all_of(columns, [&](int64_t column) { return NameOf(column).empty(); }))
       return;
-    if (is_matched) {
-      shape_.names.assign(options_.feature_names().begin(), options_.feature_names().end());
+    if (!selection_.list_widths.empty()) {
+      for (const int64_t column : columns)
+        shape_.vector_columns.push_back({NameOf(column), selection_.WidthOf(column)});
     } else if (options_.feature_names().empty()) {
-      for (const int64_t column : selection_.FeatureColumns())
-        shape_.names.push_back(schema_.names[column]);
-    } else if (options_.columns().empty() && shape_.features == options_.feature_names_size()) {
+      for (const int64_t column : columns) shape_.names.push_back(NameOf(column));
+    } else if (is_matched) {
+      shape_.names.assign(options_.feature_names().begin(), options_.feature_names().end());
+    }
+  }
+
+  void WarnOfGuesses() {
+    if (!options_.columns().empty() || selection_.features.empty()) return;
+    const std::string first = NameOf(selection_.features[0].begin);
+    const bool model_has_names = selection_.ColumnCount() == options_.feature_names_size() ||
+                                 !options_.vector_columns().empty();
+    if (model_has_names && !first.empty() && selection_.list_widths.empty()) {
       shape_.warnings.push_back(
           Diagnose("no column has a name that the model knows, so they were taken by position"));
     }
+    // pandas' reset_index gives these names.
+    if ((first == "index" || first == "level_0") && selection_.ColumnCount() > 1 &&
+        !IsProjecting(options_))
+      shape_.warnings.push_back(RowIndexWarning(schema_, selection_.features[0].begin));
+  }
+
+  // Moves their roles from the selection to the shape.
+  void SeparatePartitions() {
+    const auto partition = [&](int64_t column) -> Partition& {
+      return partitions_[column - schema_.width];
+    };
+    int64_t place = 0;
+    for (const auto [begin, end] : selection_.features) {
+      place += std::min(end, schema_.width) - std::min(begin, schema_.width);
+      for (const auto& [column, width] : selection_.list_widths)
+        place += begin <= column && column < end ? width - 1 : 0;
+      for (int64_t column = std::max(begin, schema_.width); column < end; ++column)
+        partition(column).feature = place++;
+    }
+    Remove(selection_.features, {schema_.width, INT64_MAX});
+    for (int64_t at = 0; at < std::ssize(selection_.kept); ++at) {
+      if (selection_.kept[at] >= schema_.width) partition(selection_.kept[at]).kept.push_back(at);
+    }
+    std::erase_if(selection_.kept, [&](int64_t column) { return column >= schema_.width; });
+    if (selection_.weight >= schema_.width)
+      partition(*std::exchange(selection_.weight, std::nullopt)).is_weight = true;
+    std::erase_if(partitions_, [&](const Partition& each) {
+      return finder_.Named(each.name)[0] < schema_.width;  // The file has the column too.
+    });
+    std::ranges::copy_if(partitions_, std::back_inserter(shape_.partitions), &Partition::is_used);
   }
 
   void DescribeLeftOut() {
@@ -198,6 +274,8 @@ class ColumnChooser {
                           : fmt::format("columns {} to {}", run.begin + 1, run.end));
     }
     if (!parts.empty()) shape_.notes.push_back("left out " + Listed(parts));
+    if (std::string note = NoteOnUnused(partitions_); !note.empty())
+      shape_.notes.push_back(std::move(note));
     if (selection_.weight)
       shape_.notes.push_back("weights in " + schema_.Mention(*selection_.weight));
   }
@@ -206,6 +284,7 @@ class ColumnChooser {
   const v1::InputOptions& options_;
   const std::vector<std::string>& keep_;
   FileShape& shape_;
+  std::vector<Partition> partitions_;
   const ColumnFinder finder_;
   const std::vector<int64_t> indexes_;
   Selection selection_;
@@ -213,42 +292,24 @@ class ColumnChooser {
 
 }  // namespace
 
-std::string Schema::Mention(int64_t column) const {
-  const bool is_named = !names.empty() && !names[column].empty();
-  return fmt::format("column {}{}", column + 1, is_named ? " (" + Quoted(names[column]) + ")" : "");
-}
-
-absl::Status Schema::NonNumericError(const std::vector<int64_t>& columns,
-                                     std::string_view what) const {
-  constexpr std::string_view kShellSafe =
-      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.";
-  const ColumnFinder finder(width, names);
-  std::vector<std::string> mentions, words;
-  for (const int64_t column : columns) {
-    mentions.push_back(Mention(column));
-    const std::string name = names.empty() ? "" : names[column],
-                      position = std::to_string(column + 1);
-    const bool can_be_typed = !name.empty() &&
-                              name.find_first_not_of(kShellSafe) == std::string::npos &&
-                              finder.Named(name).size() == 1;
-    words.push_back(can_be_typed                     ? name
-                    : finder.Named(position).empty() ? position
-                                                     : "#" + position);
-  }
-  constexpr size_t kMaxWords = 50;
-  if (words.size() > kMaxWords)
-    return InvalidArgument("{} hold {}; choose the features with `columns` or `exclude`",
-                           Listed(mentions), what);
-  const bool is_one = columns.size() == 1;
-  return InvalidArgument("{} {} {}; leave {} out with `exclude={}`", Listed(mentions),
-                         is_one ? "holds" : "hold", what, is_one ? "it" : "them",
-                         fmt::join(words, ","));
-}
-
-int64_t Selection::width() const {
+int64_t Selection::ColumnCount() const {
   int64_t total = 0;
   for (const ColumnRun run : features) total += run.end - run.begin;
   return total;
+}
+
+int64_t Selection::WidthOf(int64_t column) const {
+  const auto found = list_widths.find(column);
+  return found == list_widths.end() ? 1 : found->second;
+}
+
+std::vector<int32_t> Selection::Slots(const Schema& schema) const {
+  std::vector<int32_t> slots(schema.width, kUnread);
+  int32_t slot = 0;
+  for (const int64_t column : FeatureColumns())
+    slots[column] = std::exchange(slot, slot + static_cast<int32_t>(WidthOf(column)));
+  if (weight) slots[*weight] = slot;
+  return slots;
 }
 
 std::vector<int64_t> Selection::FeatureColumns() const {

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -25,8 +27,10 @@ struct ColumnRun {
 // Finds the columns that a user's words mean.
 class ColumnFinder {
  public:
-  // `names` is empty, or has `width` of them.
-  ColumnFinder(int64_t width, const std::vector<std::string>& names);
+  // `names` is empty, or has `width` of them. The partitions are numbered from `width` on, and are
+  // found only by name, and only if the file has no column of that name.
+  ColumnFinder(int64_t width, const std::vector<std::string>& names,
+               const std::vector<Partition>& partitions = {});
 
   // Those of exactly that name, or else of that name in another case.
   const std::vector<int64_t>& Named(std::string_view name) const;
@@ -42,6 +46,7 @@ class ColumnFinder {
 
   const int64_t width_;
   const std::vector<std::string>& names_;
+  std::vector<std::string> partition_names_;
   Places exact_;
   Places lowered_;
 };
@@ -55,25 +60,48 @@ struct Schema {
   std::vector<int64_t> blanks = {};
   // Those that hold an array in each row. A lone one is then all the features.
   std::vector<int64_t> lists = {};
+  // The length of such a column's arrays. It is asked only for features, since it may read rows.
+  std::function<absl::StatusOr<int64_t>(int64_t column)> list_width = nullptr;
 
   // `column 3`, or `column 3 ("height")`
   std::string Mention(int64_t column) const;
-  // Refuses these features, and offers `exclude`. `what` is as "text, such as ...".
-  absl::Status NonNumericError(const std::vector<int64_t>& columns, std::string_view what) const;
+  // How an option can name it, without any quoting in a shell.
+  std::string Word(int64_t column) const;
 };
 
-// The role of each chosen column.
+inline constexpr int32_t kUnread = -1;
+
+// The role of each of the file's own columns that is chosen.
 struct Selection {
   std::vector<ColumnRun> features;  // In their order in a row.
   std::optional<int64_t> weight;
   std::vector<int64_t> kept;
 
-  int64_t width() const;
-  // For a schema that is narrow enough to list.
+  std::map<int64_t, int64_t> list_widths;  // Of the features that are lists.
+
+  int64_t ColumnCount() const;
+  int64_t WidthOf(int64_t column) const;
+  // These two are for a schema that is narrow enough to list.
   std::vector<int64_t> FeatureColumns() const;
+  // For each column, its first place in a row, or kUnread. The weight comes after the features.
+  std::vector<int32_t> Slots(const Schema& schema) const;
 };
 
-// Also sets the shape's features and names, and adds to its notes and warnings.
+// For a feature that may be a row index.
+Diagnostic RowIndexWarning(const Schema& schema, int64_t column);
+
+// A chosen column that does not hold numbers.
+struct NonNumeric {
+  int64_t column;
+  std::string kind;     // "text"
+  std::string example;  // "such as \"abc\" on line 2", or empty.
+};
+
+// Says what each column holds, and offers `exclude` if that would leave any feature.
+absl::Status NonNumericError(const std::vector<NonNumeric>& found, const Schema& schema,
+                             const Selection& selection);
+
+// Also sets the shape's features, names and partitions, and adds to its notes and warnings.
 absl::StatusOr<Selection> ChooseColumns(const Schema& schema, const ReadRequest& request,
                                         FileShape& shape);
 

@@ -15,8 +15,6 @@ constexpr size_t kSniffBytes = 4096;
 
 absl::Status CheckNotOtherFormat(std::string_view start) {
   constexpr auto kSignatures = std::to_array<std::pair<std::string_view, std::string_view>>({
-      {"BZh91AY", "compressed with bzip2; unpack it, or use gzip or zstd"},
-      {"\xfd\x37zXZ", "compressed with xz; unpack it, or use gzip or zstd"},
       {"\x04\x22\x4d\x18", "compressed with lz4; unpack it, or use gzip or zstd"},
       {"\x89HDF", "HDF5; save the table as .npy or Parquet"},
       {"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"},
@@ -28,6 +26,10 @@ absl::Status CheckNotOtherFormat(std::string_view start) {
   for (const auto& [magic, description] : kSignatures) {
     if (start.starts_with(magic)) return InvalidArgument("the file is {}", description);
   }
+  constexpr size_t kTarMagicOffset = 257;
+  if (start.substr(std::min(kTarMagicOffset, start.size())).starts_with("ustar") &&
+      start.find('\0') != std::string_view::npos)
+    return InvalidArgument("the file is a tar archive; unpack it");
   if (start.find('\0') == std::string_view::npos || !WideEncodingOf(start).empty())
     return absl::OkStatus();
   return InvalidArgument(
@@ -36,25 +38,66 @@ absl::Status CheckNotOtherFormat(std::string_view start) {
 
 bool LooksLikeJson(std::string_view start) {
   start = Trimmed(start, " \t\r\n");
-  return start.starts_with('{') ||
-         (start.starts_with('[') &&
-          Trimmed(start.substr(1), " \t\r\n").find_first_of("-0123456789[{Nn") == 0 &&
-          start.substr(0, start.find_first_of("\r\n")).find("],") == std::string_view::npos) ||
-         start.starts_with("[[");
+  if (!start.starts_with('[')) return start.starts_with('{');
+  const std::string_view inside = Trimmed(start.substr(1), " \t\r\n");
+  if (inside.find_first_of("[{]") == 0) return true;
+  // Delimited text may begin with a vector, and NumPy prints one without commas.
+  const std::string_view line = Trimmed(start.substr(0, start.find_first_of("\r\n")));
+  const bool has_further_fields = line.find(']') < line.size() - 1;
+  const bool lacks_commas = line.find(',') == std::string_view::npos &&
+                            Trimmed(line, "[] ").find(' ') != std::string_view::npos;
+  return inside.find_first_of("-0123456789Nn\"") == 0 && !has_further_fields && !lacks_commas;
 }
 
-absl::StatusOr<v1::Format> ChooseTextFormat(const InputFile& input, std::string_view start) {
-  std::string decoded;
-  if (!WideEncodingOf(start).empty()) {
-    ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
-    for (Line line; decoded.size() < kSniffBytes && (line = lines.Next().value_or(std::nullopt));)
-      (decoded += *line) += '\n';
-    start = decoded;
+// Markup and dumps may have lines of numbers, which must not pass for the whole table.
+absl::Status CheckNotOtherText(std::string_view start) {
+  constexpr auto kSignatures = std::to_array<std::pair<std::string_view, std::string_view>>({
+      {"<?xml", "XML"},
+      {"<!doctype html", "an HTML page"},
+      {"<html", "an HTML page"},
+      {"ply\n", "a PLY mesh"},
+      {"ply\r", "a PLY mesh"},
+      {"##fileformat=vcf", "VCF"},
+      {"-- postgresql database dump", "an SQL dump"},
+      {"-- mysql dump", "an SQL dump"},
+  });
+  const std::string lowered = Lowered(Trimmed(start.substr(0, kSniffBytes), " \t\r\n"));
+  for (const auto& [magic, name] : kSignatures) {
+    if (lowered.starts_with(magic)) {
+      return InvalidArgument(
+          "the file is {}; save the table as CSV, or give `format=csv` if it holds just one", name);
+    }
   }
-  if (start.starts_with(kByteOrderMark)) start.remove_prefix(kByteOrderMark.size());
+  return absl::OkStatus();
+}
+
+// The first whole lines, in UTF-8. It goes on past a preamble of % comments.
+absl::StatusOr<std::string> FirstLines(const InputFile& input) {
+  constexpr size_t kMinBytes = size_t{32} << 10, kMaxBytes = size_t{1} << 20;
+  ASSIGN_OR_RETURN(const Text text, Text::Open(input));
+  ASSIGN_OR_RETURN(std::string_view start, text.bytes->Peek(kMinBytes));
+  const size_t wanted = Trimmed(start, " \t\r\n").starts_with('%') ? kMaxBytes : kMinBytes;
+  ASSIGN_OR_RETURN(start, text.bytes->Peek(wanted));
+  if (start.size() < wanted) return std::string(start);
+  return std::string(start.substr(0, std::min(wanted, start.find_last_of("\r\n", wanted))));
+}
+
+// Formats that announce themselves are recognised under any name.
+absl::StatusOr<v1::Format> ChooseTextFormat(const InputFile& input,
+                                            const v1::InputOptions& options) {
+  ASSIGN_OR_RETURN(const std::string start, FirstLines(input));
   const std::string extension = input.Extension();
-  if (start.substr(0, 32).find("%MatrixMarket") != std::string_view::npos)
+  const bool is_named_table = extension == ".csv" || extension == ".tsv";
+  if (!HasDialectOptions(options)) {
+    if (extension == ".arff" || LooksLikeArff(start)) return v1::FORMAT_ARFF;
+    if (LooksLikeWordVectors(start, extension)) return v1::FORMAT_WORD_VECTORS;
+    RETURN_IF_ERROR(CheckNotOtherText(start));
+  } else if (is_named_table) {
+    return v1::FORMAT_CSV;
+  }
+  if (start.substr(0, 32).find("%MatrixMarket") != std::string::npos)
     return v1::FORMAT_MATRIX_MARKET;
+  if (is_named_table) return v1::FORMAT_CSV;
   if (extension == ".jsonl" || extension == ".ndjson" || extension == ".json" ||
       LooksLikeJson(start))
     return v1::FORMAT_JSON_LINES;
@@ -89,7 +132,7 @@ absl::StatusOr<v1::Format> ChooseFormat(const InputFile& input, ByteSource& sour
   if (LooksLikeIdx(start)) return v1::FORMAT_IDX;
   if (start.starts_with(kZipMagic)) return v1::FORMAT_NPZ;
   RETURN_IF_ERROR(CheckNotOtherFormat(start));
-  return is_named_text ? v1::FORMAT_CSV : ChooseTextFormat(input, start);
+  return ChooseTextFormat(input, options);
 }
 
 }  // namespace lowrank

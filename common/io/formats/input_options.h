@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "common/core/data/batch.h"
+#include "common/io/formats/na_values.h"
 #include "lowrank/v1/input.pb.h"
 
 namespace lowrank {
@@ -12,6 +13,13 @@ class ModelInfo;
 
 // Checks the options against each other, without any file.
 absl::Status ValidateInputOptions(const v1::InputOptions& options);
+
+bool IsText(v1::Format format);
+// Whether any option is set that only delimited text has.
+bool HasDialectOptions(const v1::InputOptions& options);
+
+// Has readers take the model's columns by name from among any others.
+void UseColumnsOf(const v1::ModelInfo& model, v1::InputOptions& options);
 
 // The options for rows that `model` is to project: its columns, and its way with missing values.
 v1::InputOptions ForProjection(v1::InputOptions options, const v1::ModelInfo& model);
@@ -23,6 +31,7 @@ struct LibsvmOptions {
   int64_t features = 0;
   std::optional<int> index_base = {};
   MissingPolicy missing_policy = MissingPolicy::kRefused;
+  NaValues na_values = {};
   bool reads_labels = false;
 };
 

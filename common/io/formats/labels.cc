@@ -108,7 +108,7 @@ absl::StatusOr<std::unique_ptr<LabelReader>> OpenLabels(const InputFile& input) 
   ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kMagicBytes));
   const bool is_npy = start.starts_with(kNpyMagic);
   if (!is_npy && !LooksLikeIdx(start)) {
-    ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(std::move(source)));
+    ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
     return std::make_unique<TextLabels>(std::move(lines));
   }
   ASSIGN_OR_RETURN(const ArrayLayout layout,

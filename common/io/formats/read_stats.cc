@@ -1,9 +1,27 @@
-#include <fmt/core.h>
+#include <algorithm>
+
+#include <fmt/format.h>
 
 #include "common/base/text.h"
 #include "common/io/formats/row_reader.h"
 
 namespace lowrank {
+namespace {
+
+Diagnostic ReplacedFilesWarning(const ReadStats& stats) {
+  constexpr size_t kMaxNames = 1000;  // A job's result must fit in one message.
+  std::vector<std::string> paths(stats.replaced_files().begin(), stats.replaced_files().end());
+  std::ranges::sort(paths);
+  const size_t count = paths.size();
+  paths.resize(std::min(count, kMaxNames));
+  if (count > kMaxNames) paths.push_back(fmt::format("and {} more", count - kMaxNames));
+  return Diagnose(
+      "the output replaced {} ({}); to keep earlier scores, give each job an `output` directory of "
+      "its own",
+      Counted(static_cast<int64_t>(count), "existing file"), fmt::join(paths, ", "));
+}
+
+}  // namespace
 
 void AddReadStats(const ReadStats& added, ReadStats& sum) {
   sum.set_missing_values(sum.missing_values() + added.missing_values());
@@ -16,6 +34,7 @@ void AddReadStats(const ReadStats& added, ReadStats& sum) {
   sum.set_total_rows(sum.total_rows() + added.total_rows());
   sum.set_rowlike_comments(sum.rowlike_comments() + added.rowlike_comments());
   sum.set_rowlike_quotes(sum.rowlike_quotes() + added.rowlike_quotes());
+  sum.mutable_replaced_files()->MergeFrom(added.replaced_files());
   sum.set_weight(sum.weight() + added.weight());
 }
 
@@ -46,6 +65,7 @@ std::vector<Diagnostic> WarningsOf(const ReadStats& stats) {
       "{} had the form of a row; to read one as a row, put its first field in quotes");
   add(stats.rowlike_quotes(), "quoted field",
       "{} spanned lines that each have the form of a row; if they are rows, give `no_quotes`");
+  if (!stats.replaced_files().empty()) warnings.push_back(ReplacedFilesWarning(stats));
   return warnings;
 }
 

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "common/io/formats/na_values.h"
 #include "common/io/formats/row_reader.h"
 
 namespace lowrank {
@@ -25,6 +26,12 @@ class ForwardingReader : public RowReader {
 
 // Takes the request's features, weights and kept columns from a reader that gives every column.
 OpenedReader SelectFrom(std::unique_ptr<RowReader> source, const ReadRequest& request);
+
+// Puts the values of the shape's partitions among the features, kept columns and weights.
+OpenedReader AddPartitions(std::unique_ptr<RowReader> source, const NaValues& na_values);
+
+// Turns the values, weights and labels that are marks into missing ones.
+OpenedReader MarkMissing(std::unique_ptr<RowReader> source, const NaValues& na_values);
 
 // Adds a label to each row, from the one column that `source` keeps.
 std::unique_ptr<RowReader> LabelFromColumn(std::unique_ptr<RowReader> source);

@@ -44,8 +44,22 @@ OpenedReader OpenRecordIo(std::unique_ptr<ByteSource> source, const ReadRequest&
 // Delimited text: CSV, TSV and their like.
 OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request);
 
-// JSON Lines. Each line is an array of numbers, or an object whose fields are the columns.
-OpenedReader OpenJsonLines(const InputFile& input, const ReadRequest& request);
+// JSON Lines, or one JSON array. Each row is an array of numbers, or an object whose fields are the
+// columns.
+OpenedReader OpenJson(const InputFile& input, const ReadRequest& request);
+
+bool LooksLikeArff(std::string_view start);
+// Dense or sparse, as its first row is.
+OpenedReader OpenArff(const InputFile& input, const ReadRequest& request);
+
+// `start` ends with a whole line. Without a header, it takes an extension or a word that a plain
+// table with row names would not have.
+bool LooksLikeWordVectors(std::string_view start, std::string_view extension);
+// The word is column 1, which is left out as a row index is.
+OpenedReader OpenWordVectors(const InputFile& input, const ReadRequest& request);
+
+// For a table without rows that does not show their width. It fits any model.
+std::unique_ptr<RowReader> MakeEmptyTable(const ReadRequest& request, bool is_well_formed = true);
 
 // Parquet or Arrow IPC. `source` reads `input`, and is first copied to $TMPDIR unless it is
 // seekable.
@@ -55,11 +69,10 @@ OpenedReader OpenColumnar(const InputFile& input, ByteSource& source, v1::Format
 bool LooksLikeLibsvm(std::string_view start);
 
 // `source` reads `input`.
-OpenedReader OpenLibsvm(const InputFile& input, std::unique_ptr<ByteSource> source,
-                        LibsvmOptions options);
+OpenedReader OpenLibsvm(const InputFile& input, ByteSource& source, LibsvmOptions options);
 
 // Coordinate or array; real, integer or pattern; general, symmetric or skew-symmetric.
-OpenedReader OpenMatrixMarket(std::unique_ptr<ByteSource> source);
+OpenedReader OpenMatrixMarket(const InputFile& input);
 
 // A matrix from scipy.sparse.save_npz.
 OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes);

@@ -18,7 +18,8 @@ class RowFilter final : public ForwardingReader {
         missing_policy_(MissingPolicyOf(options)),
         drops_(options.missing() == v1::MISSING_DROP && !IsProjecting(options)),
         needs_labels_(NeedsLabels(options)),
-        chooses_columns_(ChoosesColumns(options)) {}
+        chooses_columns_(ChoosesColumns(options)),
+        has_na_values_(!options.na_values().empty()) {}
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     do {
@@ -60,14 +61,31 @@ class RowFilter final : public ForwardingReader {
     return needs_labels_ && IsMissingLabel(rows.labels[row]);
   }
 
+  absl::Status BadValueError(const BatchView& rows, const BadValue& bad) const {
+    const std::string row = RowName(rows, bad.row);
+    std::string column =
+        !shape().names.empty()
+            ? Quoted(shape().names[bad.column])
+            : fmt::format("{}{}", bad.column + 1, chooses_columns_ ? " of those chosen" : "");
+    for (int64_t first = 0; const auto& [name, width] : shape().vector_columns) {
+      const int64_t at = bad.column - std::exchange(first, first + width);
+      if (at >= width) continue;
+      const int64_t offset = (rows.RowStart(bad.row) + first - width) * SizeOf(rows.dtype);
+      if (width > 1 && CountMissing({rows.dtype, 1, width, rows.values<char>() + offset}) == width)
+        return InvalidArgument("{}, column {}: the vector {}", row, Quoted(name),
+                               DiagnoseMissingValue());
+      column = Quoted(name) + (width > 1 ? fmt::format(", value {}", at + 1) : "");
+      break;
+    }
+    if (std::isnan(bad.value) && has_na_values_)
+      return InvalidArgument("{}, column {}: it {}", row, column, DiagnoseMissingValue());
+    return InvalidArgument("{}, column {}: {} {}", row, column, bad.value,
+                           DiagnoseBadValue(bad.value));
+  }
+
   absl::Status Check(const BatchView& rows) const {
     if (const std::optional<BadValue> bad = FindBadValue(rows, missing_policy_)) {
-      const std::string column =
-          !shape().names.empty()
-              ? Quoted(shape().names[bad->column])
-              : fmt::format("{}{}", bad->column + 1, chooses_columns_ ? " of those chosen" : "");
-      return InvalidArgument("{}, column {}: {} {}", RowName(rows, bad->row), column, bad->value,
-                             DiagnoseBadValue(bad->value));
+      return BadValueError(rows, *bad);
     }
     for (int64_t i = 0; needs_labels_ && !drops_ && i < rows.rows; ++i) {
       if (LacksLabel(rows, i))
@@ -77,9 +95,8 @@ class RowFilter final : public ForwardingReader {
     for (int64_t i = 0; rows.weights != nullptr && i < rows.rows; ++i) {
       const double weight = rows.weights[i];
       if ((weight >= 0 && weight <= kMaxWeight) || (std::isnan(weight) && drops_)) continue;
-      const Diagnostic cure = std::isnan(weight)
-                                  ? Diagnose("it must be from 0 to 1e15, unless `missing` is drop")
-                                  : Diagnose("it must be from 0 to 1e15");
+      const Diagnostic cure = std::isnan(weight) ? Diagnose("fill it in, or give `missing=drop`")
+                                                 : Diagnose("it must be from 0 to 1e15");
       return InvalidArgument("{}: its weight is {}; {}", RowName(rows, i), weight, cure);
     }
     return absl::OkStatus();
@@ -122,6 +139,7 @@ class RowFilter final : public ForwardingReader {
   const bool drops_;
   const bool needs_labels_;
   const bool chooses_columns_;
+  const bool has_na_values_;
   int64_t counts_from_byte_ = 0;
   int64_t removed_ = 0;  // From the range.
 };

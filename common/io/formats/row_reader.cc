@@ -7,6 +7,7 @@
 #include "common/io/formats/input_options.h"
 #include "common/io/formats/reader_adapters.h"
 #include "common/io/formats/readers.h"
+#include "common/io/formats/text/footer.h"
 
 namespace lowrank {
 namespace {
@@ -33,14 +34,14 @@ OpenedReader OpenMatrix(v1::Format format, const InputFile& input,
     case v1::FORMAT_NPZ:
       return OpenNpz(std::move(source), input.max_unpacked_bytes, request.options.array());
     case v1::FORMAT_MATRIX_MARKET:
-      return OpenMatrixMarket(std::move(source));
+      return OpenMatrixMarket(input);
     case v1::FORMAT_LIBSVM:
       if (ChoosesColumns(request.options) &&
           (request.options.features() == 0 || !request.options.has_index_base()))
         return InvalidArgument(
             "choosing columns of a LIBSVM file needs `features` and `index_base`; its labels are "
             "left out anyway");
-      return OpenLibsvm(input, std::move(source), LibsvmOptionsOf(request.options, request.model));
+      return OpenLibsvm(input, *source, LibsvmOptionsOf(request.options, request.model));
     case v1::FORMAT_RECORDIO:
       return OpenRecordIo(std::move(source), request);
     case v1::FORMAT_FVECS:
@@ -52,6 +53,61 @@ OpenedReader OpenMatrix(v1::Format format, const InputFile& input,
     default:
       return OpenWithLayout(format, std::move(source), request.options);
   }
+}
+
+// These choose their columns themselves.
+bool IsTable(v1::Format format) {
+  return format == v1::FORMAT_CSV || format == v1::FORMAT_JSON_LINES || format == v1::FORMAT_ARFF ||
+         format == v1::FORMAT_WORD_VECTORS || format == v1::FORMAT_PARQUET ||
+         format == v1::FORMAT_ARROW;
+}
+
+OpenedReader OpenTable(v1::Format format, const InputFile& input, ByteSource& source,
+                       const ReadRequest& request) {
+  switch (format) {
+    case v1::FORMAT_CSV:
+      return OpenCsv(input, request);
+    case v1::FORMAT_JSON_LINES:
+      return OpenJson(input, request);
+    case v1::FORMAT_ARFF:
+      return OpenArff(input, request);
+    case v1::FORMAT_WORD_VECTORS:
+      return OpenWordVectors(input, request);
+    default:
+      return OpenColumnar(input, source, format, request);
+  }
+}
+
+class EmptyTable final : public RowReader {
+ public:
+  explicit EmptyTable(FileShape shape) : RowReader(std::move(shape)) {}
+
+  absl::Status Next(int64_t, Batch& batch) override {
+    batch.Reset(shape_.dtype, 0, shape_.features);
+    return absl::OkStatus();
+  }
+  int64_t bytes_read() const override { return 0; }
+};
+
+// A reader that is given a layout reads a split, and its file has been described before.
+absl::Status DescribeFooter(const InputFile& input, const ReadRequest& request, RowReader& reader) {
+  if (input.footer_lines == 0 || request.layout) return absl::OkStatus();
+  reader.AddNote(fmt::format("skipped a footer of {}", Counted(input.footer_lines, "line")));
+  ASSIGN_OR_RETURN(const std::optional<Diagnostic> warning, CheckFooter(input));
+  if (warning) reader.AddWarning(*warning);
+  return absl::OkStatus();
+}
+
+OpenedReader AddLabels(std::unique_ptr<RowReader> reader, const InputFile& input,
+                       const ReadRequest& request) {
+  const v1::InputOptions& options = request.options;
+  if (!options.reads_labels()) return reader;
+  if (!options.labels().empty()) return LabelFromFile(std::move(reader), input, request);
+  const FileShape& shape = reader->shape();
+  if (!shape.kept_names.empty()) return LabelFromColumn(std::move(reader));
+  if (!NeedsLabels(options) || shape.has_labels || shape.features == 0) return reader;
+  return InvalidArgument(
+      "the method needs a label for each row; give `label=COLUMN` or `labels=FILE`");
 }
 
 absl::Status CheckStatedWidth(const RowReader& reader, const v1::InputOptions& options) {
@@ -67,7 +123,7 @@ absl::StatusOr<std::unique_ptr<ByteSource>> OpenBytes(const InputFile& input,
   auto source = ByteSource::Open(input);
   // Raw values may begin as gzip does, by chance.
   const bool may_be_plain = options.format() == v1::FORMAT_RAW && !input.pipe &&
-                            !input.name.ends_with(".gz") && !input.name.ends_with(".zst");
+                            WithoutCompressionSuffix(input.name) == input.name;
   if (may_be_plain && !(source.ok() && (*source)->Peek(1).ok()))
     return ByteSource::OpenStored(input);
   return source;
@@ -101,33 +157,50 @@ int64_t NextRecordStart(const FileShape& shape, int64_t offset) {
   return found == starts.end() ? shape.extent : std::min(*found, shape.extent);
 }
 
+std::unique_ptr<RowReader> MakeEmptyTable(const ReadRequest& request, bool is_well_formed) {
+  FileShape shape;
+  shape.features = is_well_formed ? request.options.model_features() : 0;
+  shape.is_empty_table = is_well_formed;
+  shape.rows = 0;
+  if (IsProjecting(request.options)) shape.kept_names = request.keep;
+  return std::make_unique<EmptyTable>(std::move(shape));
+}
+
 OpenedReader OpenRows(const InputFile& input, ReadRequest request) {
   const v1::InputOptions& options = request.options;
   if (options.reads_labels() && !options.label().empty()) request.keep = {options.label()};
+  request.partitions = PartitionsOf(input.name);
   RETURN_IF_ERROR(ValidateInputOptions(options));
   ASSIGN_OR_RETURN(auto source, OpenBytes(input, options));
   ASSIGN_OR_RETURN(const v1::Format format, ChooseFormat(input, *source, options));
-  const bool is_columnar = format == v1::FORMAT_PARQUET || format == v1::FORMAT_ARROW;
-  const bool is_table = is_columnar || format == v1::FORMAT_CSV || format == v1::FORMAT_JSON_LINES;
-  ASSIGN_OR_RETURN(auto reader, is_columnar ? OpenColumnar(input, *source, format, request)
-                                : format == v1::FORMAT_CSV ? OpenCsv(input, request)
-                                : format == v1::FORMAT_JSON_LINES
-                                    ? OpenJsonLines(input, request)
-                                    : OpenMatrix(format, input, std::move(source), request));
+  InputFile body = input;
+  body.footer_lines = IsText(format) ? options.skip_footer() : 0;
+  ASSIGN_OR_RETURN(auto reader, IsTable(format)
+                                    ? OpenTable(format, body, *source, request)
+                                    : OpenMatrix(format, body, std::move(source), request));
   RETURN_IF_ERROR(CheckStatedWidth(*reader, options));
-  const bool selects = !is_table && (ChoosesColumns(options) || !request.keep.empty());
+  RETURN_IF_ERROR(DescribeFooter(body, request, *reader));
+
+  const bool selects = !IsTable(format) && (ChoosesColumns(options) || !request.keep.empty());
   if (selects) {
     ASSIGN_OR_RETURN(reader, SelectFrom(std::move(reader), request));
+  } else if (!IsTable(format) && !request.partitions.empty()) {
+    reader->AddNote(NoteOnUnused(request.partitions));
   }
-  if (options.reads_labels() && !options.labels().empty()) {
-    ASSIGN_OR_RETURN(reader, LabelFromFile(std::move(reader), input, request));
-  } else if (options.reads_labels() && !reader->shape().kept_names.empty()) {
-    reader = LabelFromColumn(std::move(reader));
+  const NaValues na_values(options);
+  const bool has_partitions = !reader->shape().partitions.empty();
+  if (has_partitions) {
+    ASSIGN_OR_RETURN(reader, AddPartitions(std::move(reader), na_values));
   }
-  if (NeedsLabels(options) && !reader->shape().has_labels && reader->shape().features > 0)
-    return InvalidArgument(
-        "the method needs a label for each row; give `label=COLUMN` or `labels=FILE`");
-  if (selects || is_columnar || NeedsLabels(options) || HasWeights(options) ||
+  ASSIGN_OR_RETURN(reader, AddLabels(std::move(reader), input, request));
+  if (!options.na_values().empty()) {
+    ASSIGN_OR_RETURN(reader, MarkMissing(std::move(reader), na_values));
+  }
+  // The kernels check the values of a plain array, and know a column only by its place in the row.
+  const bool needs_checks = selects || has_partitions || !options.na_values().empty() ||
+                            !reader->shape().vector_columns.empty() ||
+                            (IsTable(format) && !IsText(format));
+  if (needs_checks || NeedsLabels(options) || HasWeights(options) ||
       MissingPolicyOf(options) == MissingPolicy::kAllowed)
     return FilterRows(std::move(reader), options);
   return reader;

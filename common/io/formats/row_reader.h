@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "common/core/data/batch.h"
+#include "common/io/formats/partitions.h"
 #include "common/io/storage/input_file.h"
 #include "lowrank/v1/input.pb.h"
 #include "lowrank/v1/reading.pb.h"
@@ -26,7 +27,15 @@ class ModelInfo;
 struct FileShape {
   enum class Unit { kRows, kBytes, kRowGroups };
 
-  int64_t features = 0;           // 0 only if the file holds nothing at all.
+  // A column that gives one feature, or a vector of them.
+  struct SourceColumn {
+    std::string name;
+    int64_t width;
+  };
+
+  // 0 if the file has no rows, and does not show how wide they would be.
+  int64_t features = 0;
+  bool is_empty_table = false;    // It is then well formed all the same, and not just blank.
   DType dtype = DType::kFloat64;  // Batches may differ from it, but not in their ScoreType.
   std::optional<int64_t> rows;    // With any that will be dropped.
   // Any part of [0, extent) can be read alone. 0 if the file can only be read whole.
@@ -43,8 +52,11 @@ struct FileShape {
 
   std::vector<int64_t> row_shape;  // Empty unless a row has several dimensions.
   std::vector<std::string> names;  // Empty, or one for each feature.
+  // In place of `names`, if the features come from named columns and some hold vectors.
+  std::vector<SourceColumn> vector_columns;
   std::vector<std::string> kept_names;
-  bool has_labels = false;         // Whether its batches do.
+  std::vector<Partition> partitions;  // Those that the options give a role.
+  bool has_labels = false;            // Whether its batches do.
   std::vector<std::string> notes;  // Short descriptions of the format, and of the columns left out.
   std::vector<Diagnostic> warnings;
 };
@@ -72,6 +84,9 @@ class RowReader {
   // Bytes of the stored file that the range's rows so far account for.
   virtual int64_t bytes_read() const = 0;
 
+  void AddNote(std::string note) { shape_.notes.push_back(std::move(note)); }
+  void AddWarning(Diagnostic warning) { shape_.warnings.push_back(std::move(warning)); }
+
  protected:
   explicit RowReader(FileShape shape = {}) : shape_(std::move(shape)) {}
 
@@ -94,8 +109,9 @@ struct ReadRequest {
   // an earlier reader's is given.
   bool for_splits = false;
   std::optional<v1::FileLayout> layout = {};
-  const v1::ModelInfo* model = nullptr;  // LIBSVM rows are read as it was trained.
-  std::vector<std::string> keep = {};    // Columns, as in InputOptions, to give as text.
+  const v1::ModelInfo* model = nullptr;    // LIBSVM rows are read as it was trained.
+  std::vector<std::string> keep = {};      // Columns, as in InputOptions, to give as text.
+  std::vector<Partition> partitions = {};  // OpenRows finds them in the file's name.
   const InputFile* labels = nullptr;  // The file that the options name, if labels are to be read.
 };
 

@@ -32,10 +32,16 @@ absl::StatusOr<InputFile> InputFile::Open(const std::string& path) {
 }
 
 std::string InputFile::Extension() const {
-  std::filesystem::path path = absl::AsciiStrToLower(name);
-  const std::string last = path.extension();
-  if (last == ".gz" || last == ".zst" || last == ".zip") path.replace_extension();
+  std::filesystem::path path = WithoutCompressionSuffix(absl::AsciiStrToLower(name));
+  if (path.extension() == ".zip") path.replace_extension();
   return path.extension();
+}
+
+std::string_view WithoutCompressionSuffix(std::string_view path) {
+  for (const std::string_view suffix : {".gz", ".zst", ".bz2", ".xz"}) {
+    if (path.ends_with(suffix)) return path.substr(0, path.size() - suffix.size());
+  }
+  return path;
 }
 
 }  // namespace lowrank

@@ -35,16 +35,20 @@ class Pipe {
 // checked. Copies share it.
 struct InputFile {
   SharedFile file;   // Null for a pipe.
-  std::string name;  // Only its extension matters.
+  std::string name;  // Its extension suggests a format, and its folders may be partitions.
   int64_t max_unpacked_bytes = kNoUnpackingLimit;
   std::shared_ptr<Pipe> pipe = nullptr;
+  int64_t footer_lines = 0;  // Readers of text end before these.
 
   // Opens a local path, or standard input for "-".
   static absl::StatusOr<InputFile> Open(const std::string& path);
 
-  // In lower case and with its dot, before any ".gz", ".zst" or ".zip".
+  // In lower case and with its dot, before that of any compression or ".zip".
   std::string Extension() const;
 };
+
+// "a.csv" for "a.csv.gz", and likewise for .zst, .bz2 and .xz.
+std::string_view WithoutCompressionSuffix(std::string_view path);
 
 inline absl::Status CheckUnpackedSize(uint64_t bytes, int64_t max_bytes) {
   if (bytes <= static_cast<uint64_t>(max_bytes)) return absl::OkStatus();

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "common/io/storage/input_file.h"
+
 namespace lowrank {
 
 size_t CommonDirectoryLength(const std::vector<std::string>& paths) {
@@ -18,7 +20,7 @@ std::string OutputPath(const std::string& directory, const std::string& input,
        std::filesystem::path(input.substr(std::min(prefix_length, input.size()))).relative_path()) {
     if (part != "..") output /= part;
   }
-  if (output.extension() == ".gz" || output.extension() == ".zst") output.replace_extension();
+  output = std::string(WithoutCompressionSuffix(output.native()));
   // "part.0001" and "part.0002" must stay apart.
   const bool is_numbered =
       output.extension().string().find_first_not_of(".0123456789") == std::string::npos;

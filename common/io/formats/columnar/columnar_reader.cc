@@ -8,6 +8,7 @@
 #include "common/io/compression/decoders.h"
 #include "common/io/formats/columns.h"
 #include "common/io/formats/readers.h"
+#include "common/io/formats/text/text_vector.h"
 
 namespace lowrank {
 namespace {
@@ -44,6 +45,7 @@ struct ColumnPart {
   int64_t width = 1;
   int at = 0;  // Among the columns that are read.
   SlabValues values = {};
+  std::vector<double> parsed = {};  // The slab's values, if the column holds vectors as text.
 };
 
 // Copies rows [first, first + count) of a part to `out`, whose rows are `stride` apart.
@@ -76,8 +78,10 @@ DType CommonType(const std::vector<ColumnPart>& parts) {
 
 class ColumnarReader final : public RowReader {
  public:
-  ColumnarReader(std::unique_ptr<ColumnarFile> file, const InputFile& input)
+  ColumnarReader(std::unique_ptr<ColumnarFile> file, const InputFile& input,
+                 const v1::InputOptions& options)
       : file_(std::move(file)),
+        vectors_(NaValues(options)),
         stored_bytes_(input.file ? input.file->size() : 0),
         max_bytes_(input.max_unpacked_bytes),
         end_(file_->group_count()) {}
@@ -89,8 +93,9 @@ class ColumnarReader final : public RowReader {
       schema_.names.push_back(AsUtf8(column.name));
       ++schema_.width;
     }
-    shape_.notes.emplace_back(format_name);
-    ASSIGN_OR_RETURN(const Selection selection, ChooseColumns(schema_, request, shape_));
+    schema_.list_width = [&](int64_t column) { return ListWidth(column, request.options); };
+    ASSIGN_OR_RETURN(const Selection selection, Choose(request));
+    shape_.notes.emplace(shape_.notes.begin(), format_name);
     RETURN_IF_ERROR(TakeParts(selection));
     shape_.dtype = CommonType(parts_);
     shape_.rows = file_->RowsBefore(end_);
@@ -99,6 +104,19 @@ class ColumnarReader final : public RowReader {
     shape_.extent = can_split ? end_ : 0;
     shape_.unit = FileShape::Unit::kRowGroups;
     return absl::OkStatus();
+  }
+
+  // Whether the file has no rows, and some column that only rows would show the width or type of.
+  absl::StatusOr<bool> IsEmptyTable() {
+    const auto is_plain = [](const ColumnInfo& column) {
+      return column.kind == ColumnInfo::Kind::kNumber && column.type_name != "null";
+    };
+    if (!file_->columns().empty() && std::ranges::all_of(file_->columns(), is_plain)) return false;
+    if (const std::optional<int64_t> rows = file_->RowsBefore(end_)) return rows == 0;
+    if (file_->columns().empty()) return true;
+    RETURN_IF_ERROR(file_->Start({0}, 0, end_, 1));
+    ASSIGN_OR_RETURN(const int64_t rows, file_->NextSlab());
+    return rows == 0;
   }
 
   int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
@@ -131,43 +149,76 @@ class ColumnarReader final : public RowReader {
  private:
   int64_t NextRow() const { return file_->RowsBefore(begin_).value_or(0) + rows_read_; }
 
-  absl::StatusOr<int64_t> ListWidth(int column) {
-    RETURN_IF_ERROR(file_->Start({column}, 0, file_->group_count(), 1));
+  ColumnInfo::Kind KindOf(int64_t column) const { return file_->columns()[column].kind; }
+
+  // The width of the column's first value that is not null, if that is a list or a vector as text.
+  absl::StatusOr<std::optional<int64_t>> FirstWidth(int64_t column) {
+    constexpr int64_t kProbeRows = 16;
+    RETURN_IF_ERROR(file_->Start({static_cast<int>(column)}, 0, file_->group_count(), kProbeRows));
     while (true) {
       ASSIGN_OR_RETURN(const int64_t rows, file_->NextSlab());
-      const std::optional<int64_t> width = rows > 0 ? file_->ListWidth(0) : 0;
-      if (width > 0 && width <= kMaxFeatures) return *width;
-      if (width)
-        return InvalidArgument("{} shows no width, being empty; remove the file, or see `columns`",
-                               schema_.Mention(column));
+      if (rows == 0) return std::nullopt;
+      if (KindOf(column) == ColumnInfo::Kind::kList) {
+        if (const std::optional<int64_t> width = file_->ListWidth(0)) return width;
+        continue;
+      }
+      for (int64_t i = 0; i < rows; ++i) {
+        if (const std::string text = file_->Text(0, i); !text.empty())
+          return vectors_.Measure(text);
+      }
     }
   }
 
+  absl::StatusOr<int64_t> ListWidth(int64_t column, const v1::InputOptions& options) {
+    ASSIGN_OR_RETURN(const std::optional<int64_t> width, FirstWidth(column));
+    if (width > 0) return *width;
+    if (width) {
+      return InvalidArgument("{} begins with an empty list, which is no row; remove that row",
+                             schema_.Mention(column));
+    }
+    if (const int64_t stated = std::max(options.features(), options.model_features()); stated > 0)
+      return stated;
+    return InvalidArgument(
+        "{} is null in every row, and so shows no width; remove the file, or give `features` and "
+        "`missing=drop`",
+        schema_.Mention(column));
+  }
+
+  // Text is looked at only if it would be a feature, since that reads its first page.
+  absl::StatusOr<Selection> Choose(const ReadRequest& request) {
+    const size_t native_lists = schema_.lists.size();
+    ASSIGN_OR_RETURN(Selection selection, ChooseColumns(schema_, request, shape_));
+    for (const int64_t column : selection.FeatureColumns()) {
+      if (KindOf(column) != ColumnInfo::Kind::kText) continue;
+      ASSIGN_OR_RETURN(const std::optional<int64_t> width, FirstWidth(column));
+      if (width) schema_.lists.push_back(column);
+    }
+    if (schema_.lists.size() == native_lists) return selection;
+    return ChooseColumns(schema_, request, shape_ = {});
+  }
+
   absl::Status TakeParts(const Selection& selection) {
-    std::vector<int64_t> others;
-    const auto part_of = [&](int64_t column, bool may_be_list) {
+    using enum ColumnInfo::Kind;
+    std::vector<NonNumeric> others;
+    const auto part_of = [&](int64_t column) {
       const ColumnInfo& info = file_->columns()[column];
-      if (info.kind == ColumnInfo::Kind::kOther ||
-          (info.kind == ColumnInfo::Kind::kList && !may_be_list))
-        others.push_back(column);
-      return ColumnPart{.column = static_cast<int>(column), .values = {info.dtype, nullptr}};
+      if (info.kind != kNumber && !selection.list_widths.contains(column)) {
+        others.push_back({column,
+                          info.kind == kText   ? "text"
+                          : info.kind == kTime ? "dates or times"
+                                               : "values of type " + Printable(info.type_name),
+                          ""});
+      }
+      return ColumnPart{.column = static_cast<int>(column),
+                        .width = selection.WidthOf(column),
+                        .values = {info.dtype, nullptr}};
     };
-    for (const int64_t column : selection.FeatureColumns()) parts_.push_back(part_of(column, true));
-    if (selection.weight) weight_ = part_of(*selection.weight, false);
-    if (!others.empty())
-      return schema_.NonNumericError(others,
-                                     fmt::format("values that are not numbers, such as of type {}",
-                                                 Printable(file_->columns()[others[0]].type_name)));
+    for (const int64_t column : selection.FeatureColumns()) parts_.push_back(part_of(column));
+    if (selection.weight) weight_ = part_of(*selection.weight);
+    if (!others.empty()) return NonNumericError(others, schema_, selection);
     for (const int64_t column : selection.kept)
       kept_parts_.push_back({.column = static_cast<int>(column)});
 
-    shape_.features = 0;
-    for (ColumnPart& part : parts_) {
-      if (file_->columns()[part.column].kind == ColumnInfo::Kind::kList) {
-        ASSIGN_OR_RETURN(part.width, ListWidth(part.column));
-      }
-      shape_.features += part.width;
-    }
     ForEachPart([&](const ColumnPart& part) { read_.push_back(part.column); });
     std::ranges::sort(read_);
     read_.erase(std::unique(read_.begin(), read_.end()), read_.end());
@@ -202,14 +253,26 @@ class ColumnarReader final : public RowReader {
                                  Diagnose("save the file in smaller batches")));
     RETURN_IF_ERROR(CheckUnpackedSize(
         static_cast<uint64_t>(static_cast<double>(rows_read_ + rows) * row_bytes), max_bytes_));
-    for (ColumnPart& part : parts_) RETURN_IF_ERROR(Load(part));
-    if (weight_) RETURN_IF_ERROR(Load(*weight_));
+    for (ColumnPart& part : parts_) RETURN_IF_ERROR(Load(part, rows));
+    if (weight_) RETURN_IF_ERROR(Load(*weight_, rows));
     slab_rows_ = rows;
     return absl::OkStatus();
   }
 
-  absl::Status Load(ColumnPart& part) {
-    const absl::StatusOr<SlabValues> values = file_->Values(part.at, part.width, NextRow());
+  absl::StatusOr<SlabValues> ParseVectors(ColumnPart& part, int64_t rows) {
+    part.parsed.resize(rows * part.width);
+    for (int64_t i = 0; i < rows; ++i) {
+      if (const std::optional<Diagnostic> error = vectors_.Parse(
+              file_->Text(part.at, i), std::span(part.parsed).subspan(i * part.width, part.width)))
+        return InvalidArgument("row {} {}", NextRow() + i + 1, *error);
+    }
+    return SlabValues{DType::kFloat64, part.parsed.data()};
+  }
+
+  absl::Status Load(ColumnPart& part, int64_t rows) {
+    const absl::StatusOr<SlabValues> values = KindOf(part.column) == ColumnInfo::Kind::kText
+                                                  ? ParseVectors(part, rows)
+                                                  : file_->Values(part.at, part.width, NextRow());
     if (!values.ok()) return At(schema_.Mention(part.column), values.status());
     part.values = *values;
     return absl::OkStatus();
@@ -227,6 +290,7 @@ class ColumnarReader final : public RowReader {
   }
 
   const std::unique_ptr<ColumnarFile> file_;
+  TextVectorParser vectors_;
   const int64_t stored_bytes_;
   const int64_t max_bytes_;
   Schema schema_;
@@ -249,7 +313,9 @@ OpenedReader OpenColumnar(const InputFile& input, ByteSource& source, v1::Format
   const bool is_parquet = format == v1::FORMAT_PARQUET;
   ASSIGN_OR_RETURN(const SharedFile plain, source.AsFile());
   ASSIGN_OR_RETURN(auto file, OpenWithArrow(plain, is_parquet));
-  auto reader = std::make_unique<ColumnarReader>(std::move(file), input);
+  auto reader = std::make_unique<ColumnarReader>(std::move(file), input, request.options);
+  ASSIGN_OR_RETURN(const bool is_empty, reader->IsEmptyTable());
+  if (is_empty) return MakeEmptyTable(request);
   RETURN_IF_ERROR(reader->Start(request, is_parquet ? "Parquet" : "Arrow", source.seekable()));
   return reader;
 }

@@ -7,6 +7,7 @@
 #include "common/io/formats/input_options.h"
 #include "common/io/formats/readers.h"
 #include "common/io/formats/text/fields.h"
+#include "common/io/formats/text/footer.h"
 #include "common/io/formats/text/line_reader.h"
 #include "lowrank/v1/input.pb.h"
 #include "lowrank/v1/model.pb.h"
@@ -62,8 +63,11 @@ absl::StatusOr<IndexScan> ScanIndices(const InputFile& input) {
 
 class LibsvmReader final : public RowReader {
  public:
-  LibsvmReader(LineReader lines, FileShape shape, MissingPolicy missing_policy)
-      : RowReader(std::move(shape)), lines_(std::move(lines)), missing_policy_(missing_policy) {}
+  LibsvmReader(LineReader lines, FileShape shape, const LibsvmOptions& options)
+      : RowReader(std::move(shape)),
+        lines_(std::move(lines)),
+        missing_policy_(options.missing_policy),
+        na_values_(options.na_values) {}
 
   int64_t bytes_read() const override { return lines_.bytes_read(); }
 
@@ -74,7 +78,7 @@ class LibsvmReader final : public RowReader {
     while (rows_.rows() < max_rows && rows_.size() < kMaxValues) {
       ASSIGN_OR_RETURN(const auto line, NextRowLine(lines_));
       if (!line) break;
-      RETURN_IF_ERROR(lines_.AtLine(AddRow(*line)));
+      RETURN_IF_ERROR(lines_.OfferFooter(lines_.AtLine(AddRow(*line)), IsMostlyNumbers));
     }
     rows_.CopyTo(batch, DType::kFloat64, shape_.features, rows_read_);
     if (shape_.has_labels) std::ranges::move(labels_, batch.AddLabels());
@@ -110,8 +114,9 @@ class LibsvmReader final : public RowReader {
   absl::Status AddEntry(std::string_view word) {
     const size_t colon = word.find(':');
     const auto index = ParseInteger(word.substr(0, colon));
-    const auto value =
-        colon == std::string_view::npos ? std::nullopt : ParseNumber(word.substr(colon + 1));
+    std::optional<double> value;
+    if (colon != std::string_view::npos)
+      value = na_values_.Has(word.substr(colon + 1)) ? NAN : ParseNumber(word.substr(colon + 1));
     if (!index || !value || *index < 0)
       return InvalidArgument("{} is not INDEX:VALUE, with an index of 0 or more", Quoted(word));
     const int base = *shape_.index_base;
@@ -131,6 +136,7 @@ class LibsvmReader final : public RowReader {
 
   LineReader lines_;
   const MissingPolicy missing_policy_;
+  const NaValues na_values_;
   SparseBuilder rows_;
   std::vector<std::string> labels_;
 };
@@ -158,13 +164,12 @@ bool LooksLikeLibsvm(std::string_view start) {
   return false;
 }
 
-OpenedReader OpenLibsvm(const InputFile& input, std::unique_ptr<ByteSource> source,
-                        LibsvmOptions options) {
+OpenedReader OpenLibsvm(const InputFile& input, ByteSource& source, LibsvmOptions options) {
   constexpr int64_t kTypicalEntryBytes = 10;
   constexpr int64_t kTypicalRowEntries = 50;
   FileShape shape;
   constexpr size_t kHeaderBytes = 256;
-  ASSIGN_OR_RETURN(const std::string_view start, source->Peek(kHeaderBytes));
+  ASSIGN_OR_RETURN(const std::string_view start, source.Peek(kHeaderBytes));
   if (const std::optional<int> stated = StatedIndexBase(start.substr(0, kHeaderBytes))) {
     options.index_base = stated;
     shape.states_index_base = true;
@@ -172,10 +177,10 @@ OpenedReader OpenLibsvm(const InputFile& input, std::unique_ptr<ByteSource> sour
   shape.features = options.features;
   shape.has_labels = options.reads_labels;
   shape.index_base = options.index_base;
-  shape.nonzeros = source->estimated_size() / kTypicalEntryBytes;
+  shape.nonzeros = source.estimated_size() / kTypicalEntryBytes;
   shape.estimated_rows = *shape.nonzeros / kTypicalRowEntries;
   if (options.features == 0 || !options.index_base) {
-    if (source->estimated_size() == 0)
+    if (source.estimated_size() == 0)
       return InvalidArgument("LIBSVM rows from a pipe need `features` and `index_base`");
     ASSIGN_OR_RETURN(const IndexScan scan, ScanIndices(input));
     shape.rows = shape.estimated_rows = scan.rows;
@@ -190,10 +195,10 @@ OpenedReader OpenLibsvm(const InputFile& input, std::unique_ptr<ByteSource> sour
     if (options.features == 0)
       shape.features = std::max<int64_t>(1, scan.largest + 1 - *shape.index_base);
   }
-  ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(std::move(source)));
+  ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
   shape.extent = lines.extent();
   shape.unit = FileShape::Unit::kBytes;
-  return std::make_unique<LibsvmReader>(std::move(lines), std::move(shape), options.missing_policy);
+  return std::make_unique<LibsvmReader>(std::move(lines), std::move(shape), options);
 }
 
 }  // namespace lowrank

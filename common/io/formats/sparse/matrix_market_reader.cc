@@ -6,6 +6,7 @@
 #include "common/base/words.h"
 #include "common/io/formats/readers.h"
 #include "common/io/formats/text/fields.h"
+#include "common/io/formats/text/footer.h"
 #include "common/io/formats/text/line_reader.h"
 
 namespace lowrank {
@@ -108,8 +109,11 @@ absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
       return DataLoss("the file is truncated after {} of its {} entries; copy it again", count,
                       header.entries);
     }
-    if (count == header.entries)
-      return lines.AtLine(InvalidArgument("the header declares only {} entries", header.entries));
+    if (count == header.entries) {
+      return lines.OfferFooter(
+          lines.AtLine(InvalidArgument("the header declares only {} entries", header.entries)),
+          IsMostlyNumbers);
+    }
     RETURN_IF_ERROR(lines.AtLine(ParseMarketEntry(*line, header, entry)));
     triplets.push_back(entry);
     if (header.mirror != 0 && entry.row != entry.column) {
@@ -127,8 +131,8 @@ absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
 
 }  // namespace
 
-OpenedReader OpenMatrixMarket(std::unique_ptr<ByteSource> source) {
-  ASSIGN_OR_RETURN(LineReader opened, LineReader::Open(std::move(source)));
+OpenedReader OpenMatrixMarket(const InputFile& input) {
+  ASSIGN_OR_RETURN(LineReader opened, LineReader::Open(input));
   const auto lines = std::make_shared<LineReader>(std::move(opened));
   MarketHeader header;
   ASSIGN_OR_RETURN(const auto banner, lines->Next());

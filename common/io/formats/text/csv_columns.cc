@@ -1,5 +1,7 @@
 #include <algorithm>
+#include <array>
 #include <map>
+#include <set>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
@@ -7,6 +9,7 @@
 #include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/head.h"
 #include "common/io/formats/text/head_finder.h"
+#include "common/io/formats/text/text_vector.h"
 
 namespace lowrank {
 namespace {
@@ -30,42 +33,98 @@ void DescribeHead(const TextHead& head, FileShape& shape) {
   shape.warnings = head.warnings;
 }
 
-bool LooksLikeDate(std::string_view field) {
-  return !field.empty() && IsDigit(field[0]) && std::ranges::count_if(field, IsDigit) >= 4 &&
-         field.find_first_of("-/:.") != std::string_view::npos;
+// The sampled rows with that kind of cell in the column.
+std::vector<const Record*> RowsWith(Cell kind, int64_t column, const TextHead& head) {
+  std::vector<const Record*> rows;
+  for (const Record& row : head.rows) {
+    if (column < row.width() && row.cells[column] == kind && !MayBeComment(row.text))
+      rows.push_back(&row);
+  }
+  return rows;
+}
+
+// The length of the first vector in each column that has them.
+std::map<int64_t, int64_t> FindVectors(const TextHead& head, const NaValues& na_values) {
+  TextVectorParser parser(na_values);
+  std::map<int64_t, int64_t> widths;
+  for (const Record& row : head.rows) {
+    for (int64_t j = 0; j < std::min(head.width, row.width()); ++j) {
+      const std::string& field = row.fields[j];
+      if (row.cells[j] == Cell::kNumber && !ParseNumber(field) && !widths.contains(j) &&
+          KindOfCell(field) == Cell::kText)
+        widths[j] = parser.Measure(field).value_or(1);
+    }
+  }
+  // A column of notes may have one that looks like a vector.
+  std::erase_if(widths, [&](const auto& each) {
+    return RowsWith(Cell::kText, each.first, head).size() >=
+           RowsWith(Cell::kNumber, each.first, head).size();
+  });
+  return widths;
 }
 
 // A column that is mostly text is refused at once, with all its like.
-absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns) {
-  std::vector<int64_t> texts;
-  std::string example;
+absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns,
+                                const Selection& selection) {
+  std::vector<NonNumeric> found;
+  std::set<std::string> texts;
+  bool have_numbers = true;
   for (int64_t j = 0; j < head.width; ++j) {
-    const auto has = [j](Cell kind) {
-      return [=](const Record& row) {
-        return j < row.width() && row.cells[j] == kind && !MayBeComment(row.text);
-      };
-    };
-    if (columns.slots[j] == kUnread || std::ranges::count_if(head.rows, has(Cell::kText)) <=
-                                           std::ranges::count_if(head.rows, has(Cell::kNumber)))
-      continue;
-    if (texts.empty()) {
-      const Record& row = *std::ranges::find_if(head.rows, has(Cell::kText));
-      example = fmt::format("{}, such as {} on line {}",
-                            LooksLikeDate(row.fields[j]) ? "dates or times" : "text",
-                            Quoted(row.fields[j]), row.line);
-    }
-    texts.push_back(j);
+    if (columns.slots[j] == kUnread) continue;
+    const std::vector<const Record*> rows = RowsWith(Cell::kText, j, head);
+    const size_t numbers = rows.empty() ? 0 : RowsWith(Cell::kNumber, j, head).size();
+    if (rows.size() <= numbers) continue;
+    const std::string& field = rows[0]->fields[j];
+    found.push_back(
+        {j, KindOfText(field), fmt::format("such as {} on line {}", Quoted(field), rows[0]->line)});
+    for (const Record* row : rows) texts.insert(row->fields[j]);
+    have_numbers &= numbers > 0;
   }
-  if (std::ssize(texts) == head.width)
-    return InvalidArgument("it holds only {}; see `delimiter`, `skip_rows` and `format`", example);
-  return texts.empty() ? absl::OkStatus() : columns.schema.NonNumericError(texts, example);
+  if (found.empty()) return absl::OkStatus();
+  const absl::Status error =
+      std::ssize(found) == head.width
+          ? InvalidArgument("it holds only {}, {}; see `delimiter`, `skip_rows` and `format`",
+                            found[0].kind, found[0].example)
+          : NonNumericError(found, columns.schema, selection);
+  if (texts.size() > 1 || !have_numbers) return error;
+  return ToStatus(error.code(), OfferNaValue(DiagnosticOf(error), *texts.begin()));
 }
 
-// pandas writes its index even without a header.
-bool HasUnnamedIndex(const TextHead& head) {
+bool MayHaveIndex(const TextHead& head) {
   constexpr size_t kMinRows = 10;
-  return !head.header && head.width > 1 && head.rows.size() >= kMinRows &&
-         head.rows[0].fields[0] == "0" && FirstColumnRises(head.rows, 1);
+  constexpr auto kNames =
+      std::to_array<std::string_view>({"id", "idx", "row", "rownames", "#", "no"});
+  if (head.width < 2) return false;
+  // pandas writes its index even without a header.
+  if (!head.header) return head.rows.size() >= kMinRows && CountsFromZero(head.rows);
+  if (head.may_have_levels && CountsFromZero(head.rows)) return true;
+  std::set<int64_t> labels;
+  for (const Record& row : head.rows) labels.insert(ParseInteger(row.fields[0]).value_or(-1));
+  const bool are_labels =
+      labels.size() == head.rows.size() && labels.size() > 2 && *labels.begin() >= 0;
+  // Joined levels give a name that no line has. Its rows may have been filtered or shuffled.
+  if (head.may_have_levels && head.names[0] != head.header->fields[0]) return are_labels;
+  return are_labels && FirstColumnRises(head.rows, 1) &&
+         std::ranges::count(kNames, Lowered(head.names[0])) > 0;
+}
+
+// A short vector, such as a position, is more likely one column of a table than all its features.
+void WarnOfNumbersLeftOut(const TextHead& head, const CsvColumns& columns,
+                          const ReadRequest& request, FileShape& shape) {
+  if (columns.vector_widths.empty() || ChoosesColumns(request.options) ||
+      IsProjecting(request.options))
+    return;
+  int64_t numeric = 0;
+  for (int64_t j = 0; j < head.width; ++j) {
+    numeric += columns.slots[j] == kUnread && std::ranges::count(head.indexes, j) == 0 &&
+               RowsWith(Cell::kNumber, j, head).size() > RowsWith(Cell::kText, j, head).size();
+  }
+  if (numeric < shape.features) return;
+  const int64_t column = columns.vector_widths.begin()->first;
+  shape.warnings.push_back(Diagnose(
+      "the features are the vectors in {0}, and not the {1} of numbers; give "
+      "`exclude={2}` to use those, or `columns={2}` to confirm it",
+      columns.schema.Mention(column), Counted(numeric, "column"), columns.schema.Word(column)));
 }
 
 }  // namespace
@@ -80,22 +139,22 @@ absl::StatusOr<CsvColumns> CsvColumns::Choose(const TextHead& head, const ReadRe
   columns.schema.indexes = head.indexes;
   // A model's width shows that they are missing values.
   if (request.options.model_features() == head.width) columns.schema.blanks.clear();
+  const std::map<int64_t, int64_t> vectors = FindVectors(head, NaValues(request.options));
+  for (const auto& [column, width] : vectors) columns.schema.lists.push_back(column);
+  columns.schema.list_width = [vectors](int64_t column) { return vectors.at(column); };
   ASSIGN_OR_RETURN(const Selection selection, ChooseColumns(columns.schema, request, shape));
 
-  columns.slots.assign(head.width, kUnread);
-  int32_t slot = 0;
-  for (const int64_t column : selection.FeatureColumns()) columns.slots[column] = slot++;
-  if (selection.weight) columns.slots[*selection.weight] = slot;
+  columns.slots = selection.Slots(columns.schema);
+  columns.vector_widths = selection.list_widths;
   columns.has_weight = selection.weight.has_value();
   columns.kept = selection.kept;
-  if (!ChoosesColumns(request.options) && request.keep.empty())
+  if (!ChoosesColumns(request.options) && request.keep.empty() && vectors.empty())
     columns.blanks = columns.schema.blanks;
-  RETURN_IF_ERROR(CheckNoTextColumns(head, columns));
-  if (columns.slots[0] != kUnread && request.options.columns().empty() && HasUnnamedIndex(head)) {
-    shape.warnings.push_back(
-        Diagnose("column 1 counts 0, 1, ... as a row index does, and was read as a feature; give "
-                 "`exclude=1` to leave it out, or `columns=1-` to confirm it"));
-  }
+  RETURN_IF_ERROR(CheckNoTextColumns(head, columns, selection));
+  if (columns.slots[0] != kUnread && request.options.columns().empty() &&
+      (!head.header || !IsProjecting(request.options)) && MayHaveIndex(head))
+    shape.warnings.push_back(RowIndexWarning(columns.schema, 0));
+  WarnOfNumbersLeftOut(head, columns, request, shape);
   return columns;
 }
 

@@ -8,6 +8,7 @@
 #include "common/io/formats/readers.h"
 #include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/head.h"
+#include "common/io/formats/text/text_vector.h"
 
 namespace lowrank {
 namespace {
@@ -21,8 +22,9 @@ class CsvReader final : public RowReader {
         dialect_(head.dialect),
         repeatable_(head.repeatable),
         columns_(std::move(columns)),
-
         missing_policy_(MissingPolicyOf(options)),
+        na_values_(options),
+        vectors_(na_values_),
         every_line_(options.every_line()),
         row_(shape_.features + 1) {
     dialect_.decimal = shape_.layout.decimal() == v1::DECIMAL_COMMA ? ',' : '.';
@@ -64,15 +66,10 @@ class CsvReader final : public RowReader {
   }
 
  private:
-  static bool IsTotalLabel(std::string_view field) {
-    const std::string word = Lowered(Trimmed(field, " :"));
-    return word == "total" || word == "totals" || word == "grand total" || word == "subtotal" ||
-           word == "sum" || word == "all";
-  }
-
   // For lines that ParsePlainRow could take for a row when they are not, or not just that.
   bool NeedsSlowPath(std::string_view line) const {
-    if (line.empty() || line[0] == '#' || !columns_.kept.empty() || !columns_.blanks.empty())
+    if (line.empty() || line[0] == '#' || !columns_.kept.empty() || !columns_.blanks.empty() ||
+        !columns_.vector_widths.empty())
       return true;
     if (std::ranges::any_of(repeatable_,
                             [&](const Record& above) { return line.ends_with(above.text); }))
@@ -106,7 +103,10 @@ class CsvReader final : public RowReader {
       }
       stats_.set_all_missing_rows(stats_.all_missing_rows() + 1);
     }
-    RETURN_IF_ERROR(ParseFields(out));
+    if (const absl::Status parsed = ParseFields(out); !parsed.ok()) {
+      if (every_line_ || record.size() > first_line_bytes) return parsed;
+      return lines_.OfferFooter(parsed, [&](std::string_view each) { return MayBeRow(each); });
+    }
     if (columns_.slots[0] == kUnread && IsTotalLabel(fields_[0]))
       stats_.set_total_rows(stats_.total_rows() + 1);
     for (const int64_t column : columns_.kept) kept_.push_back(AsUtf8(fields_[column]));
@@ -139,6 +139,19 @@ class CsvReader final : public RowReader {
            std::ranges::count(cells, Cell::kText) == 0;
   }
 
+  // Whether it is a row, even a damaged one, and not a remark.
+  bool MayBeRow(std::string_view line) {
+    Fields fields;
+    SplitFields(line, dialect_, fields);
+    std::vector<Cell> cells;
+    for (const std::string& field : fields)
+      cells.push_back(vectors_.Measure(field) ? Cell::kNumber : KindOfCell(field));
+    if (std::ranges::count(cells, Cell::kNumber) == 0) return false;
+    if (std::ranges::count(cells, Cell::kText) == 0) return true;
+    return std::ssize(cells) == columns_.schema.width &&
+           (columns_.slots[0] == kUnread || cells[0] != Cell::kText);
+  }
+
   bool IsAllRows(std::string_view record) const {
     for (size_t end = 0; !record.empty(); record = Trimmed(record.substr(end), "\r\n")) {
       end = std::min(record.size(), record.find_first_of("\r\n"));
@@ -162,7 +175,7 @@ class CsvReader final : public RowReader {
                        [](const std::string& field) { return field.empty(); });
   }
 
-  absl::Status ParseFields(double* out) const {
+  absl::Status ParseFields(double* out) {
     if (!FitsWidth()) {
       const bool may_be_one_column =
           dialect_.delimiter == ',' && columns_.schema.width <= 2 && fields_.size() <= 2;
@@ -185,20 +198,31 @@ class CsvReader final : public RowReader {
     for (int64_t j = 0; j < columns_.schema.width; ++j) {
       if (columns_.slots[j] == kUnread) continue;
       const std::string_view field = Trimmed(fields_[j]);
-      if (const std::optional<Diagnostic> error = ParseField(field, out[columns_.slots[j]]))
+      const auto vector = columns_.vector_widths.find(j);
+      if (const std::optional<Diagnostic> error =
+              vector == columns_.vector_widths.end()
+                  ? ParseField(field, out[columns_.slots[j]])
+                  : ParseVector(field, std::span(out + columns_.slots[j], vector->second)))
         return lines_.AtLine(InvalidArgument("{} {}", Quoted(AsUtf8(field)), *error),
                              columns_.schema.Mention(j));
     }
     return absl::OkStatus();
   }
 
-  // Returns what is wrong with the field, if anything is.
+  // These two return what is wrong with the field, if anything is.
+  std::optional<Diagnostic> ParseVector(std::string_view field, std::span<double> values) {
+    const std::optional<Diagnostic> error = vectors_.Parse(field, values);
+    return error ? error : DiagnoseValues(values, missing_policy_);
+  }
+
   std::optional<Diagnostic> ParseField(std::string_view field, double& value) const {
-    const std::optional<double> number = ParseFormattedNumber(field, dialect_.decimal);
+    const bool is_marked = na_values_.Has(field);
+    const std::optional<double> number =
+        is_marked ? std::nullopt : ParseFormattedNumber(field, dialect_.decimal);
     value = number.value_or(NAN);
-    if (!number && !IsMissing(field)) return DiagnoseNonNumber(field);
+    if (!number && !is_marked && !IsMissing(field)) return DiagnoseNonNumber(field);
     if (std::isnan(value) && missing_policy_ == MissingPolicy::kAllowed) return std::nullopt;
-    if (!number) return Diagnose("is a missing value; fill it in, or see `missing`");
+    if (!number) return DiagnoseMissingValue();
     if (shape_.layout.decimal() == v1::DECIMAL_UNSPECIFIED &&
         field.find(',') != std::string_view::npos && IsAmbiguousNumber(field))
       return Diagnose(
@@ -217,11 +241,15 @@ class CsvReader final : public RowReader {
                        "has another decimal mark than the numbers before it; correct it, or give "
                        "`decimal`");
     }
-    if (shape_.features == 1 || std::ranges::count(fields_, Cell::kNumber, KindOfCell) > 0)
-      return Diagnose("is not a number; correct it, or leave the column out with `exclude`");
-    return Diagnose(
+    if (shape_.features == 1) return OfferNaValue(Diagnose("is not a number; correct it"), field);
+    if (std::ranges::count(fields_, Cell::kNumber, KindOfCell) > 0) {
+      return OfferNaValue(
+          Diagnose("is not a number; correct it, or leave the column out with `exclude`"), field);
+    }
+    const Diagnostic error = Diagnose(
         "is not a number, nor is anything on the line; correct or remove the line, or split the "
         "file if another table starts there");
+    return std::ranges::count(fields_, field) > 1 ? OfferNaValue(error, field) : error;
   }
 
   LineReader lines_;
@@ -229,36 +257,45 @@ class CsvReader final : public RowReader {
   const std::vector<Record> repeatable_;
   const CsvColumns columns_;
   const MissingPolicy missing_policy_;
+  const NaValues na_values_;
+  TextVectorParser vectors_;
   const bool every_line_;
   Fields fields_;
   std::vector<double> row_;  // With its weight.
 };
+
+absl::StatusOr<bool> IsHeaderAlone(const InputFile& input, const TextHead& head) {
+  if (!head.has_all_rows || !head.rows.empty()) return false;
+  ASSIGN_OR_RETURN(LineReader lines, OpenBody(input, head));
+  ASSIGN_OR_RETURN(const Line line, lines.Next());
+  return !line;
+}
 
 }  // namespace
 
 OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request) {
   const v1::InputOptions& options = request.options;
   ASSIGN_OR_RETURN(const TextHead head, TextHead::Read(input, options));
+  if (head.width == 0) return MakeEmptyTable(request, /*is_well_formed=*/false);
   ASSIGN_OR_RETURN(LineReader lines, OpenBody(input, head));
+  // A header alone does not show which columns hold vectors.
+  ASSIGN_OR_RETURN(const bool has_no_rows, IsHeaderAlone(input, head));
+  if (has_no_rows && !options.vector_columns().empty()) return MakeEmptyTable(request);
   FileShape shape;
-  CsvColumns columns;
-  if (head.width == 0) {
-    shape.rows = 0;
-  } else {
-    ASSIGN_OR_RETURN(columns, CsvColumns::Choose(head, request, shape));
-    ASSIGN_OR_RETURN(shape.layout, request.layout
-                                       ? *request.layout
-                                       : ScanLayout(input, head, columns.slots, options.decimal(),
-                                                    request.for_splits, shape.warnings));
-    if (shape.layout.decimal() == v1::DECIMAL_COMMA) shape.notes[0] += " and decimal commas";
-    shape.extent = lines.extent();
-    shape.unit = FileShape::Unit::kBytes;
-    int64_t sampled_bytes = 1;
-    for (const Record& row : head.rows) sampled_bytes += std::ssize(row.text) + 1;
-    shape.estimated_rows =
-        lines.estimated_size() /
-        std::max<int64_t>(1, sampled_bytes / std::max<int64_t>(1, std::ssize(head.rows)));
-  }
+  if (has_no_rows) shape.rows = 0;
+  ASSIGN_OR_RETURN(CsvColumns columns, CsvColumns::Choose(head, request, shape));
+  ASSIGN_OR_RETURN(shape.layout, request.layout
+                                     ? *request.layout
+                                     : ScanLayout(input, head, columns, options.decimal(),
+                                                  request.for_splits, shape.warnings));
+  if (shape.layout.decimal() == v1::DECIMAL_COMMA) shape.notes[0] += " and decimal commas";
+  shape.extent = lines.extent();
+  shape.unit = FileShape::Unit::kBytes;
+  int64_t sampled_bytes = 1;
+  for (const Record& row : head.rows) sampled_bytes += std::ssize(row.text) + 1;
+  shape.estimated_rows =
+      lines.estimated_size() /
+      std::max<int64_t>(1, sampled_bytes / std::max<int64_t>(1, std::ssize(head.rows)));
   return std::make_unique<CsvReader>(std::move(lines), head, std::move(columns), std::move(shape),
                                      options);
 }

@@ -31,6 +31,13 @@ bool ShowsEscape(std::string_view text, char delimiter) {
   return !rest.empty() && rest[0] != '"' && rest[0] != '\t' && rest[0] != delimiter;
 }
 
+// The length of a vector such as [2, 0] that starts `text`, or 0 if there is none.
+size_t BracketedLength(std::string_view text) {
+  if (!text.starts_with('[')) return 0;
+  const size_t stop = text.find_first_not_of("0123456789+-.eE, naN", 1);
+  return stop != std::string_view::npos && text[stop] == ']' ? stop + 1 : 0;
+}
+
 }  // namespace
 
 bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) {
@@ -43,8 +50,9 @@ bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) 
         !TakeQuoted(text, dialect.has_backslash_escapes || ShowsEscape(text, dialect.delimiter),
                     field))
       return false;
-    const size_t end =
-        dialect.delimiter == kBlanks ? text.find_first_of(padding) : text.find(dialect.delimiter);
+    const size_t from = BracketedLength(text);
+    const size_t end = dialect.delimiter == kBlanks ? text.find_first_of(padding, from)
+                                                    : text.find(dialect.delimiter, from);
     const std::string_view rest = text.substr(0, end);
     // Two stray quotes, lines apart, must not swallow the rows between them.
     if (!field.empty() && !Trimmed(rest).empty() &&
@@ -92,6 +100,12 @@ bool IsDecoration(std::string_view line) {
   if (!line.starts_with('(')) return line.starts_with("```");
   const std::string_view words = Trimmed(line.substr(1), "0123456789");
   return words.starts_with(" row") && words.ends_with(')');
+}
+
+bool IsTotalLabel(std::string_view field) {
+  const std::string word = Lowered(Trimmed(field, " :"));
+  return word == "total" || word == "totals" || word == "grand total" || word == "subtotal" ||
+         word == "sum" || word == "all";
 }
 
 bool AllEmpty(const Fields& fields) {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common/base/status.h"
+#include "common/io/formats/columns.h"
 #include "common/io/formats/text/line_reader.h"
 
 namespace lowrank {
@@ -26,7 +27,8 @@ struct Dialect {
 // Without their quotes and padding.
 using Fields = std::vector<std::string>;
 
-// False if the text ends within quotes. A quote opens only at the start of a field.
+// False if the text ends within quotes. A quote opens only at the start of a field. A field of
+// numbers in square brackets needs no quotes.
 bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields);
 
 // Splits the record that begins with `line`, which `lines` has just given, and takes the further
@@ -41,8 +43,8 @@ bool MayBeComment(std::string_view line);
 // A rule such as +---+, a Markdown fence, or the "(3 rows)" with which a database ends a table.
 bool IsDecoration(std::string_view line);
 bool AllEmpty(const Fields& fields);
-
-inline constexpr int32_t kUnread = -1;
+// "Total", "Sum" and their like.
+bool IsTotalLabel(std::string_view field);
 
 // The quick way through a line of plain, usable numbers, and of one-line fields that are not
 // wanted. Column j goes to out[slots[j]], unless that slot is kUnread. False for any other line,
@@ -63,5 +65,8 @@ bool IsMissing(std::string_view field);
 enum class Cell { kMissing, kNumber, kText };
 // A number may have either decimal mark.
 Cell KindOfCell(std::string_view field);
+
+// For messages about a field that is not a number: "dates or times", or "text".
+std::string KindOfText(std::string_view field);
 
 }  // namespace lowrank

@@ -60,6 +60,32 @@ void ResolveColumns(int64_t typical_width, TextHead& head) {
   head.names.resize(head.width);
 }
 
+// If the levels of its columns have names, pandas writes those above its index, which so seems to
+// have a name of its own. `above` are the records above the rows.
+void FindLevelIndex(std::span<const Record> above, bool has_joined_levels, TextHead& head) {
+  const auto names_first_column = [&](const Record& record) {
+    return record.width() == head.width && record.cells[0] == Cell::kText &&
+           record.filled_width() > 1;
+  };
+  head.may_have_levels = head.header && head.indexes.empty() && head.rows.size() > 1 &&
+                         above.size() > 1 && std::ranges::all_of(above.last(2), names_first_column);
+  if (!head.may_have_levels) return;
+  // A level repeats itself, but not its name.
+  const auto has_repeats = [&](const Record& record) {
+    return names_first_column(record) && std::ranges::count(record.fields, record.fields[0]) == 1 &&
+           std::ranges::adjacent_find(record.fields) != record.fields.end();
+  };
+  if (!has_joined_levels && !std::ranges::any_of(above.first(above.size() - 1), has_repeats))
+    return;
+  // The further levels of an index have no name on any line.
+  const auto is_further_level = [&](int64_t j) {
+    return j < head.width - 1 && head.names[j].empty() &&
+           std::ranges::count(head.blank_columns, j) == 0;
+  };
+  if (!is_further_level(1) && !CountsFromZero(head.rows)) return;
+  for (int64_t j = 0; j == 0 || is_further_level(j); ++j) head.indexes.push_back(j);
+}
+
 // "x" above "1,5" and "2,25" is one named column, or a title above two.
 absl::Status CheckLoneName(const Record& above, const TextHead& head,
                            const v1::InputOptions& options) {
@@ -81,7 +107,7 @@ absl::Status CheckLoneName(const Record& above, const TextHead& head,
 }  // namespace
 
 absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputOptions& options) {
-  ASSIGN_OR_RETURN(TextSample sample, TextSample::Read(input, options.skip_rows()));
+  ASSIGN_OR_RETURN(TextSample sample, TextSample::Read(input, options));
   TextHead head;
   head.dialect = ChooseDialect(sample, options);
   head.encoding = sample.encoding;
@@ -125,6 +151,7 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
   }
   if (head.header) head.names = joined.value_or(head.header->fields);
   ResolveColumns(places.width, head);
+  FindLevelIndex(std::span(records).first(first), joined.has_value(), head);
   if (first > 0) RETURN_IF_ERROR(CheckLoneName(records[first - 1], head, options));
 
   return head;

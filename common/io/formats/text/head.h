@@ -2,8 +2,8 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
-#include <span>
 #include <string>
 #include <vector>
 
@@ -28,6 +28,8 @@ struct TextHead {
   std::vector<Record> repeatable;
   std::vector<std::string> names;  // Empty, or `width` of them.
   std::vector<int64_t> indexes;    // The leading columns without names, as pandas and R write them.
+  // Whether the first column has a name on each of several lines, as a level of pandas' has.
+  bool may_have_levels = false;
   // Those that have no name, and are empty in every sampled row.
   std::vector<int64_t> blank_columns;
 
@@ -50,6 +52,7 @@ struct CsvColumns {
   Schema schema;
   // For each column, its place in a row, or kUnread. The weight comes after the features.
   std::vector<int32_t> slots;
+  std::map<int64_t, int64_t> vector_widths;  // Of the features that hold vectors as text.
   bool has_weight = false;
   std::vector<int64_t> kept;
   // Left out only because the first rows have nothing there.
@@ -57,14 +60,13 @@ struct CsvColumns {
 };
 
 // Such as 1,234, which is one number with a decimal point and another with a decimal comma.
-
 bool IsAmbiguousNumber(std::string_view field);
 
 // Finds what the first lines may not show, and reads on only as far as that takes:
-// - the decimal mark, from the columns whose slots are not kUnread, unless `decimal` gives it;
+// - the decimal mark, from the columns of numbers that are read, unless `decimal` gives it;
 // - if `for_splits`, where records start, should a quoted field hold a line break.
 absl::StatusOr<v1::FileLayout> ScanLayout(const InputFile& input, const TextHead& head,
-                                          std::span<const int32_t> slots, v1::Decimal decimal,
+                                          const CsvColumns& columns, v1::Decimal decimal,
                                           bool for_splits, std::vector<Diagnostic>& warnings);
 
 }  // namespace lowrank

@@ -123,10 +123,23 @@ class HeadFinder {
            record.filled_width() <= width_ && CountOf(record, Cell::kNumber) > 0 &&
            CountOf(record, Cell::kText) == 0;
   }
+  // A dash is the unit of a ratio, unless other lines use it for a missing value.
+  bool IsDimensionless(const Record& record) const {
+    const auto is_dash = [](const std::string& field) {
+      const std::string_view dash = Trimmed(field, "-");
+      return !field.empty() && (dash.empty() || dash == "–" || dash == "—");
+    };
+    const auto has_dash = [&](const Record& row) {
+      return std::ranges::any_of(row.fields, is_dash);
+    };
+    return &record == &records_[header_ + 1] && has_dash(record) &&
+           record.Count(Cell::kNumber) + record.Count(Cell::kText) == 0 &&
+           std::ranges::none_of(Below(record), has_dash);
+  }
   // What is damaged must reach the reader, which reports the error.
   bool MayBeRow(const Record& record) const {
     if (record.is_comment()) return record.width() == width_ && record.Count(Cell::kNumber) > 0;
-    if (IsDecoration(record.text)) return false;
+    if (IsDecoration(record.text) || IsDimensionless(record)) return false;
     // The unit of a ratio is 1.
     const int64_t numbers = record.Count(Cell::kNumber), texts = CountOf(record, Cell::kText);
     const bool has_only_ones = numbers == std::ranges::count(record.fields, "1") && numbers < texts;
@@ -172,7 +185,8 @@ class HeadFinder {
       }
       const bool fills_other_columns =
           record.width() - record.Count(Cell::kMissing) > CountOf(record, Cell::kText);
-      if (record.width() == width_ && filled_width_ > 0 && fills_other_columns) {
+      if (record.width() == width_ && filled_width_ > 0 &&
+          (fills_other_columns || IsDimensionless(record))) {
         warnings_.push_back(
             Diagnose("line {} was taken for units and passed over; if it is a row, write its "
                      "missing values as NA",

@@ -47,6 +47,10 @@ bool LooksLikeUnits(const Record& line, const Record& names);
 // Whether the first fields of the rows are whole numbers that rise, by `step` unless that is 0.
 bool FirstColumnRises(std::span<const Record> rows, int64_t step = 0);
 
+inline bool CountsFromZero(std::span<const Record> rows) {
+  return !rows.empty() && rows[0].fields[0] == "0" && FirstColumnRises(rows, 1);
+}
+
 // For two lines of names, as pandas and merged cells give: "gdp,gdp" above "2019,2020" is gdp_2019
 // and gdp_2020. Moves the header to the upper line and the first row below the lower.
 std::optional<Fields> JoinLevels(const std::vector<Record>& records, HeadLayout& places);

@@ -20,6 +20,7 @@ std::vector<double> NumbersOf(const Record& record, const std::vector<bool>& num
   std::vector<double> numbers;
   for (size_t j = 0; j < std::min(numeric.size(), record.fields.size()); ++j) {
     if (!numeric[j] || record.cells[j] != Cell::kNumber) continue;
+    if (KindOfCell(record.fields[j]) == Cell::kText) continue;  // A vector.
     numbers.push_back(ParseNumber(record.fields[j])
                           .value_or(ParseFormattedNumber(record.fields[j], ',').value_or(NAN)));
   }
@@ -156,8 +157,7 @@ LineKind ClassifyFirstLine(const Record& line, std::span<const Record> rows,
     return LineKind::kHeader;
   if (is_even && std::ranges::all_of(numbers, IsYear) && std::ranges::none_of(below, IsYear))
     return LineKind::kHeader;
-  if (has_index && next->fields[0] == "0" && rows.size() > 1 && FirstColumnRises(rows, 1))
-    return LineKind::kHeader;
+  if (has_index && rows.size() > 1 && CountsFromZero(rows)) return LineKind::kHeader;
   const LineKind as_axis = ClassifyAxis(numbers, rows, numeric);
   if (as_axis == LineKind::kHeader) return as_axis;
   if (words > 0) {

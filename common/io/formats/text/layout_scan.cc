@@ -74,8 +74,11 @@ bool IsAmbiguousNumber(std::string_view field) {
 }
 
 absl::StatusOr<v1::FileLayout> ScanLayout(const InputFile& input, const TextHead& head,
-                                          std::span<const int32_t> slots, v1::Decimal decimal,
+                                          const CsvColumns& columns, v1::Decimal decimal,
                                           bool for_splits, std::vector<Diagnostic>& warnings) {
+  std::vector<int32_t> slots = columns.slots;
+  for (const auto& [column, width] : columns.vector_widths) slots[column] = kUnread;
+  const int64_t others = std::ranges::count(slots, kUnread);
   DecimalMarkDetector detector;
   const auto add_evidence = [&](const Fields& fields) {
     for (size_t j = 0; j < std::min(fields.size(), slots.size()); ++j) {
@@ -89,11 +92,12 @@ absl::StatusOr<v1::FileLayout> ScanLayout(const InputFile& input, const TextHead
   const bool has_quotes = std::ranges::any_of(
       head.rows, [](const Record& row) { return row.text.find('"') != std::string::npos; });
   const bool needs_decimal = decimal == v1::DECIMAL_UNSPECIFIED && !head.has_all_rows &&
-                             !input.pipe && (!is_comma_delimited || has_quotes);
+                             !input.pipe && (!is_comma_delimited || has_quotes) &&
+                             others < std::ssize(slots);
   ASSIGN_OR_RETURN(LineReader lines, OpenBody(input, head));
   // No number holds a line break.
-  const bool seeks_starts = for_splits && lines.extent() > 0 && head.dialect.has_quotes &&
-                            std::ranges::count(slots, kUnread) > 0;
+  const bool seeks_starts =
+      for_splits && lines.extent() > 0 && head.dialect.has_quotes && others > 0;
 
   v1::FileLayout layout;
   bool has_breaks = false;

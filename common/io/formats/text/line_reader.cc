@@ -4,11 +4,10 @@
 
 #include "common/base/text.h"
 #include "common/io/compression/decoders.h"
+#include "common/io/formats/text/footer.h"
 
 namespace lowrank {
 namespace {
-
-constexpr size_t kMaxLineBytes = size_t{256} << 20;
 
 // Two quick searches in a window beat one slow one, and a file without LF costs only the window.
 size_t FindLineEnd(std::string_view text, size_t from) {
@@ -24,24 +23,27 @@ size_t FindLineEnd(std::string_view text, size_t from) {
 
 }  // namespace
 
-absl::StatusOr<LineReader> LineReader::Open(std::unique_ptr<ByteSource> source) {
+absl::StatusOr<Text> Text::Open(const InputFile& input) {
   constexpr size_t kEncodingBytes = 256;
-  ASSIGN_OR_RETURN(std::string_view start, source->Peek(kEncodingBytes));
+  ASSIGN_OR_RETURN(auto bytes, ByteSource::Open(input));
+  ASSIGN_OR_RETURN(std::string_view start, bytes->Peek(kEncodingBytes));
   const std::string_view encoding = WideEncodingOf(start);
   if (!encoding.empty()) {
-    ASSIGN_OR_RETURN(auto stream, MakeUtf8Stream(std::move(source), encoding));
-    source = std::make_unique<ByteSource>(std::move(stream));
-    ASSIGN_OR_RETURN(start, source->Peek(kByteOrderMark.size()));
+    ASSIGN_OR_RETURN(auto stream, MakeUtf8Stream(std::move(bytes), encoding));
+    bytes = std::make_unique<ByteSource>(std::move(stream));
   }
-  if (start.starts_with(kByteOrderMark)) source->Skip(kByteOrderMark.size());
-  LineReader lines(std::move(source));
-  lines.encoding_ = encoding;
-  return lines;
+  ASSIGN_OR_RETURN(bytes, WithoutFooter(std::move(bytes), input.footer_lines));
+  ASSIGN_OR_RETURN(start, bytes->Peek(kByteOrderMark.size()));
+  if (start.starts_with(kByteOrderMark)) bytes->Skip(kByteOrderMark.size());
+  return Text{std::move(bytes), encoding};
 }
 
 absl::StatusOr<LineReader> LineReader::Open(const InputFile& input) {
-  ASSIGN_OR_RETURN(auto source, ByteSource::Open(input));
-  return Open(std::move(source));
+  ASSIGN_OR_RETURN(Text text, Text::Open(input));
+  LineReader lines(std::move(text.bytes));
+  lines.encoding_ = text.encoding;
+  lines.footer_lines_ = input.footer_lines;
+  return lines;
 }
 
 absl::StatusOr<Line> LineReader::Next() {
@@ -80,6 +82,22 @@ absl::Status LineReader::Restrict(int64_t begin, int64_t end) {
 absl::Status LineReader::AtLine(const absl::Status& status, std::string_view column) const {
   if (status.ok()) return status;
   return At(fmt::format("line {}{}{}", LineNumber(), column.empty() ? "" : ", ", column), status);
+}
+
+absl::Status LineReader::OfferFooter(const absl::Status& error,
+                                     absl::FunctionRef<bool(std::string_view)> is_row) {
+  constexpr int64_t kMaxFooterLines = 100;
+  if (error.ok()) return error;
+  unskipped_ = 0;
+  for (int64_t count = 0; count <= kMaxFooterLines; ++count) {
+    const size_t begin = unskipped_;
+    const absl::StatusOr<Line> lines = Extend();
+    if (!lines.ok() || (*lines && is_row((*lines)->substr(begin)))) break;
+    if (*lines) continue;
+    return ToStatus(error.code(), Diagnose("{}; give `skip_footer={}` if a footer begins there",
+                                           error, footer_lines_ + count));
+  }
+  return error;
 }
 
 int64_t LineReader::LineNumber() const {

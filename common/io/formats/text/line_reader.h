@@ -5,18 +5,28 @@
 #include <optional>
 #include <string_view>
 
+#include <absl/functional/function_ref.h>
+
 #include "common/io/compression/byte_source.h"
 
 namespace lowrank {
 
 using Line = std::optional<std::string_view>;
 
-// The lines of a text file, or of a range of its bytes. A line belongs to the range in which it
-// starts, and ends in LF, CRLF or CR. UTF-16 and UTF-32 become UTF-8, and a byte-order mark is
-// skipped.
+inline constexpr size_t kMaxLineBytes = size_t{256} << 20;
+
+struct Text {
+  // UTF-16 and UTF-32 become UTF-8. A byte-order mark and the input's footer are left out.
+  static absl::StatusOr<Text> Open(const InputFile& input);
+
+  std::unique_ptr<ByteSource> bytes;
+  std::string_view encoding;  // Empty unless the file was in a wide encoding.
+};
+
+// The lines of a file's Text, or of a range of its bytes. A line belongs to the range in which it
+// starts, and ends in LF, CRLF or CR.
 class LineReader {
  public:
-  static absl::StatusOr<LineReader> Open(std::unique_ptr<ByteSource> source);
   static absl::StatusOr<LineReader> Open(const InputFile& input);
 
   // The next line without its end, valid until the next call; nothing after the last.
@@ -25,14 +35,12 @@ class LineReader {
   // if the file ends first.
   absl::StatusOr<Line> Extend();
 
-  // Empty unless the file was in a wide encoding.
   std::string_view encoding() const { return encoding_; }
   // The size of a seekable file, and otherwise 0.
   int64_t extent() const { return source_->seekable() ? source_->size() : 0; }
   int64_t estimated_size() const { return source_->estimated_size(); }
   // Limits reading to the lines that start in [begin, end), which lies within the extent. Lines
-  // that
-  // were read before the first call stay out of every range.
+  // that were read before the first call stay out of every range.
   absl::Status Restrict(int64_t begin, int64_t end);
 
   // Where the next line starts.
@@ -42,6 +50,10 @@ class LineReader {
   int64_t LineNumber() const;
   // Puts "line 3: " before an error about that line, or "line 3, column 2: " given "column 2".
   absl::Status AtLine(const absl::Status& status, std::string_view column = {}) const;
+  // If neither that line nor any of the few after it `is_row`, adds the cure of skipping them as a
+  // footer. Nothing can be read afterwards.
+  absl::Status OfferFooter(const absl::Status& error,
+                           absl::FunctionRef<bool(std::string_view)> is_row);
   int64_t bytes_read() const { return source_->stored_position() - begin_; }
 
  private:
@@ -49,6 +61,7 @@ class LineReader {
 
   std::unique_ptr<ByteSource> source_;
   std::string_view encoding_;
+  int64_t footer_lines_ = 0;
   // What was last returned is still in the buffer: its bytes with the line end, and its lines.
   size_t unskipped_ = 0;
   int64_t unskipped_lines_ = 0;

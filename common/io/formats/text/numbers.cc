@@ -139,4 +139,19 @@ Cell KindOfCell(std::string_view field) {
                                                                               : Cell::kText;
 }
 
+std::string KindOfText(std::string_view field) {
+  // As in 2024-01-31T12:00:00Z and 1/31/24 3:00 PM, but not in 10.0.0.1 or 555-0100.
+  const std::string_view date = field.substr(0, field.find_first_of(" T"));
+  const auto has_parts = [&](char c) {
+    return std::ranges::count(date, c) == 2 && date.size() <= std::size("31-Jan-2024") - 1;
+  };
+  const bool is_month = field.size() == std::size("2024-01") - 1 && field[4] == '-';
+  const bool is_time = field.find(':') != std::string_view::npos &&
+                       field.find_first_not_of("0123456789:. APM") == std::string_view::npos;
+  const bool is_date = !field.empty() && IsDigit(field[0]) &&
+                       std::ranges::count_if(field, IsDigit) >= 3 &&
+                       (has_parts('-') || has_parts('/') || has_parts('.') || is_month || is_time);
+  return is_date ? "dates or times" : "text";
+}
+
 }  // namespace lowrank

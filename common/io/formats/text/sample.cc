@@ -7,6 +7,7 @@
 #include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/io/compression/decoders.h"
+#include "common/io/formats/text/text_vector.h"
 
 namespace lowrank {
 namespace {
@@ -41,7 +42,7 @@ Fit FitOf(const TextSample& sample, const Dialect& dialect, bool commas_are_deci
     if (record.is_comment() || !fits) continue;
     // A ragged "1,2" must not pass for one number.
     if (width == 1 && !commas_are_decimal && record.text.find(',') != std::string::npos &&
-        !record.text.starts_with('"'))
+        record.text.find_first_of("\"[") != 0)
       continue;
     if (width == 1 && record.cells[0] == Cell::kText) continue;
     // In lines, so that no delimiter gains by breaking up a quoted field.
@@ -61,13 +62,47 @@ char FirstThatOccurs(const TextSample& sample) {
   return ',';
 }
 
+bool EndsInVector(std::string_view line, bool begins_in_vector) {
+  const size_t bracket = line.find_last_of("[]");
+  if (bracket == std::string_view::npos) return begins_in_vector;
+  return line[bracket] == '[' &&
+         (begins_in_vector || line.rfind('"', bracket) != std::string_view::npos);
+}
+
+// A name in a header may look like a vector too, so they must outnumber a column's plain numbers.
+void MarkVectors(std::vector<Record>& records, const NaValues& na_values) {
+  TextVectorParser parser(na_values);
+  std::map<int64_t, std::vector<Cell*>> vectors;
+  for (Record& record : records) {
+    for (int64_t j = 0; j < record.width(); ++j) {
+      if (record.cells[j] == Cell::kText && parser.Measure(record.fields[j]))
+        vectors[j].push_back(&record.cells[j]);
+    }
+  }
+  for (const auto& [column, cells] : vectors) {
+    const int64_t j = column;
+    const int64_t numbers = std::ranges::count_if(records, [&](const Record& record) {
+      return j < record.width() && record.cells[j] == Cell::kNumber &&
+             !parser.Measure(record.fields[j]);
+    });
+    if (std::ssize(cells) <= numbers) continue;
+    for (Cell* cell : cells) *cell = Cell::kNumber;
+  }
+}
+
 }  // namespace
 
-absl::StatusOr<TextSample> TextSample::Read(const InputFile& input, int64_t skipped) {
+absl::StatusOr<TextSample> TextSample::Read(const InputFile& input,
+                                            const v1::InputOptions& options) {
   constexpr size_t kMinLines = 12, kMaxLines = 200;
   constexpr size_t kDefaultBytes = size_t{64} << 10, kMaxBytes = size_t{2} << 20;
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
-  TextSample sample{.first_line = skipped + 1, .lines = {}, .encoding = lines.encoding()};
+  int64_t skipped = options.skip_rows();
+  TextSample sample{.first_line = skipped + 1,
+                    .lines = {},
+                    .encoding = lines.encoding(),
+                    .na_values = NaValues(options)};
+  bool is_in_vector = false;
   for (size_t bytes = 0, filled = 0;
        filled < 2 ||
        (filled < kMaxLines && bytes < (filled < kMinLines ? kMaxBytes : kDefaultBytes));) {
@@ -80,9 +115,10 @@ absl::StatusOr<TextSample> TextSample::Read(const InputFile& input, int64_t skip
     if (!IsUtf8(*line)) sample.encoding = "Windows-1252";
     sample.lines.emplace_back(*line);
     bytes += line->size();
-    // A long preamble must not fill the sample.
-    filled +=
-        bytes > kMaxBytes || (!MayBeComment(*line) && !Trimmed(*line, " \t,;|").empty()) ? 1 : 0;
+    // Neither a long preamble nor a vector that NumPy has wrapped must fill the sample.
+    is_in_vector = EndsInVector(*line, is_in_vector);
+    const bool counts = !is_in_vector && !MayBeComment(*line) && !Trimmed(*line, " \t,;|").empty();
+    filled += bytes > kMaxBytes || counts ? 1 : 0;
   }
   return sample;
 }
@@ -118,10 +154,11 @@ std::vector<Record> RecordsOf(const TextSample& sample, const Dialect& dialect) 
     }
     for (std::string& field : record.fields) {
       field = AsUtf8(Trimmed(field));
-      record.cells.push_back(KindOfCell(field));
+      record.cells.push_back(sample.na_values.Has(field) ? Cell::kMissing : KindOfCell(field));
     }
     records.push_back(std::move(record));
   }
+  MarkVectors(records, sample.na_values);
   return records;
 }
 

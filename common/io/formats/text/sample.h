@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "common/io/formats/na_values.h"
 #include "common/io/formats/text/fields.h"
 #include "lowrank/v1/input.pb.h"
 
@@ -12,20 +13,20 @@ namespace lowrank {
 
 // The first lines of a file, from which its form is settled.
 struct TextSample {
-  // Skips `skipped` lines first.
-  static absl::StatusOr<TextSample> Read(const InputFile& input, int64_t skipped);
+  static absl::StatusOr<TextSample> Read(const InputFile& input, const v1::InputOptions& options);
 
   int64_t first_line = 1;
   std::vector<std::string> lines;
   std::string_view encoding;  // Empty for UTF-8.
   bool is_whole = false;
+  NaValues na_values = {};
 };
 
 struct Record {
   int64_t line = 0;  // Its first, counting from 1.
   std::string text;
   Fields fields;            // In UTF-8.
-  std::vector<Cell> cells;  // One for each field.
+  std::vector<Cell> cells;  // One for each field. In a column of vectors, a vector is a number.
 
   int64_t width() const { return std::ssize(fields); }
   int64_t Count(Cell kind) const;

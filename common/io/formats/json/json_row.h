@@ -7,28 +7,30 @@
 #include <vector>
 
 #include "common/base/status.h"
+#include "common/io/formats/na_values.h"
 
 namespace lowrank {
 
-// A field of a line's object, or the line's array under an empty name.
+// A field of a row's object, or the row's array under an empty name.
 struct JsonField {
-  enum class Kind { kNumber, kList, kOther };
+  enum class Kind { kNumber, kList, kText, kOther };
 
   std::string name;
   Kind kind = Kind::kOther;
-  // One for a number. Null and NaN are NaN, and true and false are 1 and 0.
+  // One for a number. Null, NaN and marks are NaN, and true and false are 1 and 0. A list may
+  // have its numbers in quotes.
   std::vector<double> values;
   std::string text;  // A string's content, or a number as it is written.
 };
 
 // A thin wrapper of simdjson, whose header is slow to compile. Not thread-safe.
-class JsonLineParser {
+class JsonRowParser {
  public:
-  JsonLineParser();
-  ~JsonLineParser();
+  explicit JsonRowParser(NaValues na_values);
+  ~JsonRowParser();
 
   // Valid until the next call.
-  absl::StatusOr<std::span<const JsonField>> Parse(std::string_view line);
+  absl::StatusOr<std::span<const JsonField>> Parse(std::string_view row);
 
  private:
   struct State;

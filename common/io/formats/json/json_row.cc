@@ -1,4 +1,4 @@
-#include "common/io/formats/text/json_line.h"
+#include "common/io/formats/json/json_row.h"
 
 #include <simdjson.h>
 
@@ -13,7 +13,8 @@ namespace {
 namespace json = simdjson::ondemand;
 
 // From its text, since Python writes NaN and Infinity, which JSON lacks.
-std::optional<double> ScalarOf(std::string_view token) {
+std::optional<double> ScalarOf(std::string_view token, const NaValues& na_values) {
+  if (na_values.Has(token)) return NAN;
   if (const std::optional<double> number = ParseNumber(token)) return number;
   if (token == "null") return NAN;
   return token == "true" || token == "false" ? std::optional(token == "true" ? 1.0 : 0.0)
@@ -22,33 +23,36 @@ std::optional<double> ScalarOf(std::string_view token) {
 
 std::string_view TokenOf(json::value& value) { return Trimmed(value.raw_json_token(), " \t\r\n"); }
 
-simdjson::error_code ReadList(json::array array, JsonField& field) {
+simdjson::error_code ReadList(json::array array, const NaValues& na_values, JsonField& field) {
   field.kind = JsonField::Kind::kList;
   for (auto element : array) {
     json::value value;
     if (const auto error = element.get(value)) return error;
-    const std::optional<double> number = ScalarOf(TokenOf(value));
+    const std::string_view token = TokenOf(value);
+    const std::optional<double> number =
+        ScalarOf(token.starts_with('"') ? Trimmed(token, "\"") : token, na_values);
     if (!number) field.kind = JsonField::Kind::kOther;
     field.values.push_back(number.value_or(0));
   }
   return simdjson::SUCCESS;
 }
 
-simdjson::error_code ReadValue(json::value value, JsonField& field) {
+simdjson::error_code ReadValue(json::value value, const NaValues& na_values, JsonField& field) {
   const std::string_view token = TokenOf(value);
   if (token.starts_with('[')) {
     json::array array;
     const auto error = value.get(array);
-    return error != simdjson::SUCCESS ? error : ReadList(array, field);
+    return error != simdjson::SUCCESS ? error : ReadList(array, na_values, field);
   }
   if (token.starts_with('"')) {
     std::string_view text;
     const auto error = value.get(text);
+    field.kind = JsonField::Kind::kText;
     field.text = text;
     return error;
   }
   if (token.starts_with('{')) return simdjson::SUCCESS;
-  const std::optional<double> number = ScalarOf(token);
+  const std::optional<double> number = ScalarOf(token, na_values);
   if (!number) return simdjson::NUMBER_ERROR;
   field.kind = JsonField::Kind::kNumber;
   field.values.push_back(*number);
@@ -58,7 +62,7 @@ simdjson::error_code ReadValue(json::value value, JsonField& field) {
 
 }  // namespace
 
-struct JsonLineParser::State {
+struct JsonRowParser::State {
   JsonField& AddField(std::string_view name) {
     if (used == fields.size()) fields.emplace_back();
     JsonField& field = fields[used++];
@@ -73,7 +77,7 @@ struct JsonLineParser::State {
     if (is_array) {
       json::array array;
       const auto error = document.get(array);
-      return error != simdjson::SUCCESS ? error : ReadList(array, AddField(""));
+      return error != simdjson::SUCCESS ? error : ReadList(array, na_values, AddField(""));
     }
     json::object object;
     if (const auto error = document.get(object)) return error;
@@ -82,22 +86,26 @@ struct JsonLineParser::State {
       json::value value;
       if (const auto error = member.unescaped_key().get(name)) return error;
       if (const auto error = member.value().get(value)) return error;
-      if (const auto error = ReadValue(value, AddField(name))) return error;
+      if (const auto error = ReadValue(value, na_values, AddField(name))) return error;
     }
     return simdjson::SUCCESS;
   }
 
+  NaValues na_values;
   json::parser parser;
   std::string padded;
   std::vector<JsonField> fields;  // Kept from line to line for their storage.
   size_t used = 0;
 };
 
-JsonLineParser::JsonLineParser() : state_(std::make_unique<State>()) {}
-JsonLineParser::~JsonLineParser() = default;
+JsonRowParser::JsonRowParser(NaValues na_values) : state_(std::make_unique<State>()) {
+  state_->na_values = std::move(na_values);
+}
 
-absl::StatusOr<std::span<const JsonField>> JsonLineParser::Parse(std::string_view line) {
-  line = Trimmed(line);
+JsonRowParser::~JsonRowParser() = default;
+
+absl::StatusOr<std::span<const JsonField>> JsonRowParser::Parse(std::string_view row) {
+  const std::string_view line = Trimmed(row);
   const bool is_array = line.starts_with('[') && line.ends_with(']');
   if (!is_array && !(line.starts_with('{') && line.ends_with('}')))
     return InvalidArgument(

@@ -1,0 +1,141 @@
+#include "common/io/formats/partitions.h"
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <filesystem>
+#include <map>
+
+#include "common/core/data/sparse.h"
+#include "common/core/data/stack.h"
+#include "common/io/compression/decoders.h"
+#include "common/io/formats/reader_adapters.h"
+#include "common/io/formats/text/fields.h"
+
+namespace lowrank {
+namespace {
+
+// Writers put %2F for a slash, and so on.
+std::string Unescaped(std::string_view text) {
+  std::string plain;
+  for (size_t at = 0; at < text.size(); ++at) {
+    const std::string_view digits = text.substr(at + 1, 2);
+    unsigned char byte = 0;
+    const bool is_escape =
+        text[at] == '%' && digits.size() == 2 &&
+        std::from_chars(digits.begin(), digits.end(), byte, 16).ptr == digits.end();
+    plain += is_escape ? static_cast<char>(byte) : text[at];
+    if (is_escape) at += 2;
+  }
+  return AsUtf8(plain);
+}
+
+class PartitionReader final : public ForwardingReader {
+ public:
+  using ForwardingReader::ForwardingReader;
+
+  absl::Status Start(const NaValues& na_values) {
+    for (const Partition& partition : shape_.partitions) {
+      for (const int64_t place : partition.kept) cells_[place] = partition.value;
+      if (!partition.feature && !partition.is_weight) continue;
+      const std::optional<double> value =
+          IsMissing(partition.value) || na_values.Has(partition.value)
+              ? NAN
+              : ParseFormattedNumber(partition.value, '.');
+      if (!value) {
+        return InvalidArgument(
+            "the partition column {} holds {}, which is not a number; leave it "
+            "out of `{}`",
+            Quoted(partition.name), Quoted(partition.value),
+            partition.is_weight ? "weight" : "columns");
+      }
+      if (partition.feature) features_[*partition.feature] = *value;
+      if (partition.is_weight) weight_ = value;
+    }
+    shape_.features += std::ssize(features_);
+    if (!features_.empty()) shape_.dtype = DType::kFloat64;
+    return absl::OkStatus();
+  }
+
+  std::span<const std::string> kept() const override { return kept_; }
+
+  absl::Status Next(int64_t max_rows, Batch& batch) override {
+    RETURN_IF_ERROR(source_->Next(max_rows, features_.empty() ? batch : stored_));
+    if (!features_.empty()) InsertFeatures(AsFloat64(stored_.view(), widened_), batch);
+    if (weight_) std::fill_n(batch.AddWeights(), batch.rows(), *weight_);
+    kept_.clear();
+    auto own = source_->kept().begin();
+    for (int64_t i = 0; i < batch.rows(); ++i) {
+      for (int64_t place = 0; place < std::ssize(shape_.kept_names); ++place)
+        kept_.push_back(cells_.contains(place) ? cells_[place] : *own++);
+    }
+    return absl::OkStatus();
+  }
+
+ private:
+  // Where the file's own feature goes.
+  int64_t PlaceOf(int64_t column) const {
+    for (const auto& [place, value] : features_) column += place <= column ? 1 : 0;
+    return column;
+  }
+
+  void InsertFeatures(const BatchView& in, Batch& out) {
+    sparse_.Clear();
+    if (!in.sparse()) out.Reset(DType::kFloat64, in.rows, shape_.features, in.first_row);
+    for (int64_t i = 0; i < in.rows; ++i) {
+      const auto put = [&](int64_t place, double value) {
+        if (in.sparse()) return sparse_.Add(place, value);
+        out.values<double>()[i * shape_.features + place] = value;
+      };
+      for (int64_t at = in.RowStart(i); at < in.RowStart(i + 1); ++at)
+        put(PlaceOf(in.sparse() ? in.columns[at] : at - in.RowStart(i)), in.values<double>()[at]);
+      for (const auto& [place, value] : features_) put(place, value);
+      if (in.sparse()) sparse_.EndRow();
+    }
+    if (in.sparse()) sparse_.CopyTo(out, DType::kFloat64, shape_.features, in.first_row);
+    const BatchView& stored = stored_.view();
+    if (stored.weights != nullptr) std::copy_n(stored.weights, in.rows, out.AddWeights());
+    if (stored.labels != nullptr) std::copy_n(stored.labels, in.rows, out.AddLabels());
+  }
+
+  // By their places.
+  std::map<int64_t, double> features_;
+  std::map<int64_t, std::string> cells_;
+  std::optional<double> weight_;
+  Batch stored_;
+  Batch widened_;
+  SparseBuilder sparse_;
+};
+
+}  // namespace
+
+std::vector<Partition> PartitionsOf(const std::string& path) {
+  std::vector<Partition> partitions;
+  for (const std::string folder : std::filesystem::path(path).lexically_normal().parent_path()) {
+    const size_t equals = folder.find('=');
+    if (equals == 0 || equals == std::string::npos) continue;
+    Partition partition{Unescaped(folder.substr(0, equals)), Unescaped(folder.substr(equals + 1))};
+    if (partition.value == "__HIVE_DEFAULT_PARTITION__") partition.value.clear();
+    std::erase_if(partitions, [&](const Partition& outer) { return outer.name == partition.name; });
+    partitions.push_back(std::move(partition));
+  }
+  return partitions;
+}
+
+std::string NoteOnUnused(const std::vector<Partition>& partitions) {
+  std::vector<std::string> names;
+  for (const Partition& partition : partitions) {
+    if (!partition.is_used()) names.push_back(Quoted(partition.name));
+  }
+  if (names.empty()) return "";
+  return fmt::format("left out the partition {} {}", names.size() == 1 ? "column" : "columns",
+                     Listed(names));
+}
+
+OpenedReader AddPartitions(std::unique_ptr<RowReader> source, const NaValues& na_values) {
+  auto reader = std::make_unique<PartitionReader>(std::move(source));
+  RETURN_IF_ERROR(reader->Start(na_values));
+  return reader;
+}
+
+}  // namespace lowrank

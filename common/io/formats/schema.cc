@@ -1,0 +1,70 @@
+// How messages speak of a file's columns.
+#include <algorithm>
+
+#include <fmt/format.h>
+
+#include "common/base/text.h"
+#include "common/io/formats/columns.h"
+
+namespace lowrank {
+namespace {
+
+// `column 1 ("day") holds dates, such as "2024-01-31" on line 2`, for the first column's kind.
+std::string TakeKind(std::vector<NonNumeric>& found, const Schema& schema) {
+  const NonNumeric first = found[0];
+  std::vector<std::string> mentions;
+  std::erase_if(found, [&](const NonNumeric& each) {
+    if (each.kind == first.kind) mentions.push_back(schema.Mention(each.column));
+    return each.kind == first.kind;
+  });
+  return fmt::format("{} {} {}{}{}", Listed(mentions), mentions.size() == 1 ? "holds" : "hold",
+                     first.kind, first.example.empty() ? "" : ", ", first.example);
+}
+
+}  // namespace
+
+std::string Schema::Mention(int64_t column) const {
+  const bool is_named = !names.empty() && !names[column].empty();
+  return fmt::format("column {}{}", column + 1, is_named ? " (" + Quoted(names[column]) + ")" : "");
+}
+
+std::string Schema::Word(int64_t column) const {
+  constexpr std::string_view kShellSafe =
+      "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.";
+  const std::string name = names.empty() ? "" : names[column];
+  if (!name.empty() && name.find_first_not_of(kShellSafe) == std::string::npos &&
+      std::ranges::count(names, name) == 1)
+    return name;
+  const std::string position = std::to_string(column + 1);
+  return (std::ranges::count(names, position) > 0 ? "#" : "") + position;
+}
+
+Diagnostic RowIndexWarning(const Schema& schema, int64_t column) {
+  return Diagnose(
+      "{} looks like a row index, and was read as a feature; give `exclude={}` to leave it out, or "
+      "`columns={}-` to confirm it",
+      schema.Mention(column), schema.Word(column), column + 1);
+}
+
+absl::Status NonNumericError(const std::vector<NonNumeric>& found, const Schema& schema,
+                             const Selection& selection) {
+  std::vector<NonNumeric> left = found;
+  std::string what = TakeKind(left, schema);
+  while (!left.empty()) what += ", and " + TakeKind(left, schema);
+
+  if (std::ranges::any_of(found,
+                          [&](const NonNumeric& each) { return each.column == selection.weight; }))
+    return InvalidArgument("{}; give `weight` a column of numbers", what);
+  if (std::ssize(found) == selection.ColumnCount())
+    return InvalidArgument("{}, which leaves no feature; features must be numbers", what);
+  constexpr size_t kMaxWords = 50;
+  if (found.size() > kMaxWords)
+    return InvalidArgument("{}; choose the features with `columns` or `exclude`", what);
+  std::vector<std::string> words;
+  words.reserve(found.size());
+  for (const NonNumeric& each : found) words.push_back(schema.Word(each.column));
+  return InvalidArgument("{}; leave {} out with `exclude={}`", what,
+                         found.size() == 1 ? "it" : "them", fmt::join(words, ","));
+}
+
+}  // namespace lowrank
