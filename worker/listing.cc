@@ -10,6 +10,7 @@
 
 #include "common/io/formats/row_reader.h"
 #include "common/io/storage/fingerprint.h"
+#include "common/io/storage/table_formats.h"
 #include "common/service/rpc/outcome.h"
 
 namespace lowrank {
@@ -39,8 +40,19 @@ void CopyShape(const FileShape& shape, v1::FileInfo& info) {
   info.set_guessed_index_base(shape.guessed_index_base);
   info.mutable_row_shape()->Assign(shape.row_shape.begin(), shape.row_shape.end());
   info.set_names_hash(HashNames(shape.names));
+  for (const FileShape::SourceColumn& column : shape.vector_columns)
+    info.add_vector_columns(column.name);
   info.set_note(Printable(absl::StrJoin(shape.notes, "; ")));
   for (const Diagnostic& warning : shape.warnings) AddWarning(warning, info);
+}
+
+// Spark, Hadoop, Hive and Dask write a file for each partition, even one without rows.
+bool IsPartName(const std::string& path) {
+  const std::string name = std::filesystem::path(WithoutCompressionSuffix(path)).filename();
+  const bool is_hive_name =
+      name.size() == std::size("000000_0") - 1 && name[6] == '_' && ParseInteger(name.substr(0, 6));
+  return name.starts_with("part-") || name.starts_with("part.") || name.ends_with(".part") ||
+         is_hive_name;
 }
 
 class Lister {
@@ -48,7 +60,8 @@ class Lister {
   Lister(const v1::ListTask& task, const DataDirectory& directory)
       : task_(task),
         directory_(directory),
-        counted_(task.counted().begin(), task.counted().end()) {}
+        counted_(task.counted().begin(), task.counted().end()),
+        tables_(directory.files()) {}
 
   absl::StatusOr<v1::FileListing> List() && {
     const std::string& labels = task_.input().labels();
@@ -56,6 +69,7 @@ class Lister {
     for (int i = 0; i < task_.patterns_size(); ++i) {
       ASSIGN_OR_RETURN(const std::vector<std::string> paths, directory_.Match(task_.patterns(i)));
       if (!paths.empty()) listing_.add_matched_patterns(i);
+      RETURN_IF_ERROR(CheckNoTable(task_.patterns(i), paths));
       for (const std::string& path : paths)
         RETURN_IF_ERROR(IgnoreIfLenient(At(path, Add(path, i))));
     }
@@ -65,6 +79,35 @@ class Lister {
  private:
   absl::Status IgnoreIfLenient(absl::Status status) const {
     return task_.lenient() ? absl::OkStatus() : std::move(status);
+  }
+
+  absl::Status CheckNoTable(const std::string& pattern, const std::vector<std::string>& paths) {
+    const absl::StatusOr<FileStat> named = directory_.files().Stat(pattern);
+    if (pattern == "-" || (named.ok() && named->kind == FileStat::Kind::kFile))
+      return absl::OkStatus();
+    std::optional<LoggedTable> table = tables_.Find(pattern);
+    for (size_t at = 0; !table && at < paths.size(); ++at) table = tables_.Find(paths[at]);
+    if (!table) return absl::OkStatus();
+    return InvalidArgument(
+        "{}: {} is {} table, whose folder also holds files of deleted or rewritten rows; list the "
+        "table's current files with its own library, and give `files_from` in place of the folder",
+        pattern, table->folder, table->format);
+  }
+
+  // The files may be the table's current ones, or what a shell made of a glob.
+  void WarnIfInTable(v1::FileInfo& file) {
+    if (task_.has_file_list() || file.is_pipe()) return;
+    const std::optional<LoggedTable> table = tables_.Find(file.path());
+    if (!table || !reported_tables_.insert(table->folder).second) return;
+    AddWarning(Diagnose("it is in {} table, whose log may have deleted or rewritten it; name only "
+                        "the table's current files, with `files_from`",
+                        table->format),
+               file);
+  }
+
+  absl::Status Skip(const std::string& path) {
+    listing_.add_passed_over(Printable(path));
+    return absl::OkStatus();
   }
 
   // Another worker may be the one that has them.
@@ -87,19 +130,19 @@ class Lister {
       return absl::OkStatus();
     }
     ASSIGN_OR_RETURN(const InputFile input, directory_.Open(path));
-    // Spark and Hadoop write one for each partition without rows.
-    if (input.file && input.file->size() == 0 &&
-        std::filesystem::path(path).filename().string().starts_with("part-")) {
-      listing_.add_passed_over(Printable(path));
-      return absl::OkStatus();
-    }
+    if (input.file && input.file->size() == 0 && IsPartName(path)) return Skip(path);
     ASSIGN_OR_RETURN(v1::FileInfo file, Identify(input));
     file.set_path(path);
     if (counted_.contains(ContentKey(file.size(), file.fingerprint()))) {
       *listing_.add_counted() = std::move(file);
       return absl::OkStatus();
     }
-    RETURN_IF_ERROR(Describe(input, file));
+    ASSIGN_OR_RETURN(const auto reader,
+                     OpenRows(input, {.options = task_.input(), .for_splits = true}));
+    const FileShape& shape = reader->shape();
+    if (shape.features == 0 && (shape.is_empty_table || IsPartName(path))) return Skip(path);
+    Describe(shape, file);
+    WarnIfInTable(file);
     file.set_pattern(pattern);
     seen_[location] = listing_.files_size();
     *listing_.add_files() = std::move(file);
@@ -121,20 +164,19 @@ class Lister {
     return info;
   }
 
-  absl::Status Describe(const InputFile& input, v1::FileInfo& info) {
-    ASSIGN_OR_RETURN(const auto reader,
-                     OpenRows(input, {.options = task_.input(), .for_splits = true}));
-    const std::vector<std::string>& names = reader->shape().names;
-    CopyShape(reader->shape(), info);
+  void Describe(const FileShape& shape, v1::FileInfo& info) {
+    const std::vector<std::string>& names = shape.names;
+    CopyShape(shape, info);
     if (!names.empty())
       (*listing_.mutable_names())[info.names_hash()].mutable_names()->Assign(names.begin(),
                                                                              names.end());
-    return absl::OkStatus();
   }
 
   const v1::ListTask& task_;
   const DataDirectory& directory_;
   const std::set<uint64_t> counted_;
+  TableFinder tables_;
+  std::set<std::string> reported_tables_;
   v1::FileListing listing_;
   std::string labels_location_;
   std::map<std::string, int> seen_;  // From real location to place in the listing.

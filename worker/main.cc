@@ -28,13 +28,13 @@ std::string HostName() {
 absl::Status Work(Flags flags, Daemon& daemon) {
   RETURN_IF_ERROR(AsUsageError(At("--server", ValidateAddress(flags.server))));
   ASSIGN_OR_RETURN(
-      DataDirectory directory,
+      const DataDirectory directory,
       At("--data-dir", DataDirectory::ConfinedTo(flags.data_dir, flags.max_unpacked_mib << 20)));
   if (flags.worker.name.empty()) flags.worker.name = HostName();
   RETURN_IF_ERROR(daemon.Begin());
   ASSIGN_OR_RETURN(auto server, Dial(flags.server, WithVariables(flags.credentials)));
-  LogInfo(fmt::format("offering {} to {}", directory.root(), flags.server));
-  auto worker = Worker::Start(std::move(server), std::move(directory), flags.worker);
+  LogInfo(fmt::format("offering {} to {}", directory.named_root(), flags.server));
+  auto worker = Worker::Start(std::move(server), directory, flags.worker);
   worker->ReportTo(daemon.metrics());
   daemon.Run([&] { return worker->is_joined(); },
              [&](double seconds) {

@@ -18,12 +18,16 @@ constexpr absl::Duration kHeartbeatInterval = absl::Milliseconds(200);
 
 class PassRun {
  public:
-  PassRun(const v1::RoundPlan& plan, PassExecutor& executor, WorkerContext& worker,
-          const Heartbeat& heartbeat)
-      : plan_(plan), executor_(executor), worker_(worker), heartbeat_(heartbeat) {}
+  PassRun(const v1::RoundPlan& plan, const DataDirectory& directory, PassExecutor& executor,
+          WorkerContext& worker, const Heartbeat& heartbeat)
+      : plan_(plan),
+        directory_(directory),
+        executor_(executor),
+        worker_(worker),
+        heartbeat_(heartbeat) {}
 
   absl::StatusOr<v1::RoundResult> Summarize(SplitSource splits) {
-    BatchFeed feed(plan_, worker_.directory, std::move(splits), ResultWidth());
+    BatchFeed feed(plan_, directory_, std::move(splits), ResultWidth());
     ASSIGN_OR_RETURN(const std::unique_ptr<Summary> sum, ReadAll(feed));
     v1::RoundResult result;
     for (const int64_t id : feed.splits_taken()) result.add_splits(id);
@@ -38,20 +42,20 @@ class PassRun {
     v1::RoundResult result;
     int64_t rows = 0;
     while (const std::optional<v1::Split> input = files()) {
-      ASSIGN_OR_RETURN(ScoreFile out, ScoreFile::Create(plan_, *input, executor_.output_width(),
-                                                        worker_.directory));
+      ASSIGN_OR_RETURN(ScoreFile out,
+                       ScoreFile::Create(plan_, *input, executor_.output_width(), directory_));
       executor_.set_summarizer_factory([&] { return out.MakeWriter(); });
-      BatchFeed feed(plan_, worker_.directory, out.Splits(kSplitsPerThread * executor_.threads()),
+      BatchFeed feed(plan_, directory_, out.Splits(kSplitsPerThread * executor_.threads()),
                      ResultWidth());
       RETURN_IF_ERROR(ReadAll(feed).status());
       // A job that has ended must not replace files.
       if (!Report(feed)) return Aborted("the round was abandoned");
       // A daemon's node may be lost just after the job has counted this file.
-      RETURN_IF_ERROR(out.Commit(feed.rows_read(), worker_.directory.root().empty()
-                                                       ? Durability::kCached
-                                                       : Durability::kSynced));
+      RETURN_IF_ERROR(out.Commit(
+          feed.rows_read(), directory_.root().empty() ? Durability::kCached : Durability::kSynced));
       rows += feed.rows_read();
       AddReadStats(feed.stats(), *result.mutable_tally());
+      if (out.replaces_file()) result.mutable_tally()->add_replaced_files(out.path());
       result.add_splits(input->id());
     }
     result.mutable_summary()->set_row_count(rows);
@@ -111,6 +115,7 @@ class PassRun {
   }
 
   const v1::RoundPlan& plan_;
+  const DataDirectory& directory_;
   PassExecutor& executor_;
   WorkerContext& worker_;
   const Heartbeat& heartbeat_;
@@ -121,12 +126,12 @@ class PassRun {
 
 }  // namespace
 
-v1::RoundResult RunPass(const v1::RoundPlan& plan, WorkerContext& worker, SplitSource splits,
-                        const Heartbeat& heartbeat) {
+v1::RoundResult RunPass(const v1::RoundPlan& plan, const DataDirectory& directory,
+                        WorkerContext& worker, SplitSource splits, const Heartbeat& heartbeat) {
   auto result = WithinMemory([&]() -> absl::StatusOr<v1::RoundResult> {
     ASSIGN_OR_RETURN(PassExecutor executor,
                      PassExecutor::Create(plan.pass(), plan.features(), worker.execution));
-    PassRun run(plan, executor, worker, heartbeat);
+    PassRun run(plan, directory, executor, worker, heartbeat);
     return plan.pass().has_write() ? run.WriteScores(splits) : run.Summarize(std::move(splits));
   });
   if (result.ok()) return *std::move(result);

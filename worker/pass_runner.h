@@ -14,12 +14,10 @@ namespace lowrank {
 
 // What all of a worker's rounds share.
 struct WorkerContext {
-  WorkerContext(DataDirectory data_directory, int64_t threads, int64_t memory_bytes)
-      : directory(std::move(data_directory)),
-        execution({.threads = static_cast<int>(threads), .memory_bytes = memory_bytes}),
+  WorkerContext(int64_t threads, int64_t memory_bytes)
+      : execution({.threads = static_cast<int>(threads), .memory_bytes = memory_bytes}),
         cores(threads) {}
 
-  const DataDirectory directory;
   const ExecutionContext execution;
   FifoSemaphore cores;  // Held for one batch at a time, so that jobs take turns.
   std::atomic<int64_t> rows_read = 0;
@@ -29,7 +27,7 @@ struct WorkerContext {
 using Heartbeat = std::function<bool(int64_t rows, int64_t bytes)>;
 
 // Runs the plan's pass over every split that `splits` gives. An error is reported in the result.
-v1::RoundResult RunPass(const v1::RoundPlan& plan, WorkerContext& worker, SplitSource splits,
-                        const Heartbeat& heartbeat);
+v1::RoundResult RunPass(const v1::RoundPlan& plan, const DataDirectory& directory,
+                        WorkerContext& worker, SplitSource splits, const Heartbeat& heartbeat);
 
 }  // namespace lowrank

@@ -40,8 +40,9 @@ absl::StatusOr<ScoreFile> ScoreFile::Create(const v1::RoundPlan& plan, const v1:
   file.width_ = width;
   file.path_ = OutputPath(plan.pass().write().directory(), input.path(),
                           plan.pass().write().prefix_length());
-  if (const auto location = directory.Resolve(file.path_);
-      location.ok() && location == directory.Resolve(input.path())) {
+  const absl::StatusOr<std::string> location = directory.Resolve(file.path_);
+  file.replaces_file_ = location.ok();
+  if (location.ok() && location == directory.Resolve(input.path())) {
     return InvalidArgument("the output {} would replace its input; give `output` another directory",
                            file.path_);
   }

@@ -24,12 +24,16 @@ class ScoreFile {
 
   absl::Status Commit(int64_t rows, Durability durability);
 
+  const std::string& path() const { return path_; }
+  bool replaces_file() const { return replaces_file_; }
+
  private:
   class Writer;
 
   v1::Split input_;
   FileShape input_shape_;
   std::string path_;
+  bool replaces_file_ = false;
   int64_t width_ = 0;
   std::unique_ptr<WritableFile> out_;
 };

@@ -11,6 +11,8 @@
 #include "common/base/thread_pool.h"
 #include "common/service/log/flag_spelling.h"
 #include "common/service/log/log.h"
+#include "common/service/rpc/outcome.h"
+#include "worker/job_directories.h"
 #include "worker/listing.h"
 #include "worker/pass_runner.h"
 #include "worker/server_link.h"
@@ -20,18 +22,19 @@ namespace {
 
 class RunningWorker final : public Worker {
  public:
-  RunningWorker(std::shared_ptr<grpc::Channel> server, DataDirectory directory,
+  RunningWorker(std::shared_ptr<grpc::Channel> server, const DataDirectory& directory,
                 const WorkerOptions& options, const Resources& resources)
       : server_(std::move(server)),
-        worker_(std::move(directory),
-                options.threads.value_or(std::min<int64_t>(resources.cpus, kMaxThreads)),
+        directories_(directory),
+        worker_(options.threads.value_or(std::min<int64_t>(resources.cpus, kMaxThreads)),
                 resources.memory_bytes) {
     info_.set_name(Printable(options.name));
     info_.set_group(Printable(options.group));
     info_.set_threads(worker_.execution.threads());
     info_.set_memory_bytes(worker_.execution.memory_bytes());
     info_.set_kernels(worker_.execution.simd().gram->name);
-    info_.set_data_dir(Printable(worker_.directory.root()));
+    info_.set_data_dir(Printable(directory.named_root()));
+    info_.set_real_data_dir(Printable(directory.root()));
     thread_ = std::jthread([this](const std::stop_token& stop) { KeepJoining(stop); });
   }
 
@@ -86,20 +89,34 @@ class RunningWorker final : public Worker {
       lease.clear_split();
       return split;
     };
-    v1::RoundResult result = RunPass(*plan, worker_, splits, [&](int64_t rows, int64_t bytes) {
-      return link.ReportProgress(round, rows, bytes).ok();
-    });
+    v1::RoundResult result;
+    if (const absl::StatusOr<DataDirectory> directory = directories_.Of(round.job_id());
+        directory.ok()) {
+      result = RunPass(*plan, *directory, worker_, splits, [&](int64_t rows, int64_t bytes) {
+        return link.ReportProgress(round, rows, bytes).ok();
+      });
+    } else {
+      *result.mutable_failure() = EncodeFailure(directory.status());
+    }
     LogInfo(fmt::format("job {}, round {}: {}", round.job_id(), round.round(),
                         result.has_failure() ? result.failure().message()
                                              : "read " + Counted(result.splits_size(), "split")));
     if (link.PushSummary(round, std::move(result)).ok()) ++pushes_;
   }
 
+  v1::FileListing List(const v1::ListTask& task) {
+    // A job that has its list already has begun.
+    const absl::StatusOr<DataDirectory> directory =
+        task.lenient() ? directories_.Of(task.job_id()) : directories_.Begin(task.job_id());
+    if (directory.ok()) return ListFiles(task, *directory);
+    v1::FileListing failed;
+    *failed.mutable_failure() = EncodeFailure(directory.status());
+    return failed;
+  }
+
   void DoTask(const v1::JoinResponse& task, ServerLink& link) {
-    if (task.has_list()) {
-      return link.ReportFiles(task.list().job_id(), ListFiles(task.list(), worker_.directory))
-          .IgnoreError();
-    }
+    if (task.has_list())
+      return link.ReportFiles(task.list().job_id(), List(task.list())).IgnoreError();
     if (draining_) return;  // Its split is freed when the session ends.
     CountRounds(1);
     RunRound(task.run(), link);
@@ -140,6 +157,7 @@ class RunningWorker final : public Worker {
   }
 
   const std::shared_ptr<grpc::Channel> server_;
+  JobDirectories directories_;
   WorkerContext worker_;
   v1::WorkerInfo info_;
 
@@ -159,8 +177,9 @@ class RunningWorker final : public Worker {
 }  // namespace
 
 std::unique_ptr<Worker> Worker::Start(std::shared_ptr<grpc::Channel> server,
-                                      DataDirectory directory, const WorkerOptions& options) {
-  return std::make_unique<RunningWorker>(std::move(server), std::move(directory), options,
+                                      const DataDirectory& directory,
+                                      const WorkerOptions& options) {
+  return std::make_unique<RunningWorker>(std::move(server), directory, options,
                                          AvailableResources());
 }
 

@@ -25,7 +25,8 @@ struct WorkerOptions {
 class Worker {
  public:
   static std::unique_ptr<Worker> Start(std::shared_ptr<grpc::Channel> server,
-                                       DataDirectory directory, const WorkerOptions& options);
+                                       const DataDirectory& directory,
+                                       const WorkerOptions& options);
   virtual ~Worker() = default;
 
   // Returns once the worker has been in a session.

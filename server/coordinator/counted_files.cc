@@ -1,11 +1,14 @@
 #include "server/coordinator/counted_files.h"
 
+#include <fnmatch.h>
+
 #include <algorithm>
 #include <filesystem>
 
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/io/storage/fingerprint.h"
+#include "common/io/storage/input_file.h"
 #include "common/io/storage/posix.h"
 
 namespace lowrank {
@@ -27,14 +30,10 @@ bool IsTailOf(std::string_view relative, std::string_view absolute) {
   return absolute.starts_with('/') && absolute.ends_with(fmt::format("/{}", relative));
 }
 
-std::string_view Uncompressed(std::string_view path) {
-  return path.ends_with(".gz") || path.ends_with(".zst") ? path.substr(0, path.rfind('.')) : path;
-}
-
 // As it is named by an embedded job and by a worker, or before and after it was compressed.
 bool MayNameSameFile(std::string_view one, std::string_view other) {
-  one = Uncompressed(one);
-  other = Uncompressed(other);
+  one = WithoutCompressionSuffix(one);
+  other = WithoutCompressionSuffix(other);
   return one == other || IsTailOf(one, other) || IsTailOf(other, one);
 }
 
@@ -79,16 +78,16 @@ std::vector<uint64_t> CountedFiles::Keys() const {
   return keys;
 }
 
-std::string CountedFiles::PathOf(const v1::FileInfo& file) const {
-  if (!options_.embedded || file.path() == kPipe) return file.path();
+std::string CountedFiles::StoredPath(const std::string& listed) const {
+  if (!options_.embedded || listed == kPipe) return listed;
   std::error_code error;
   const std::filesystem::path real =
-      std::filesystem::weakly_canonical(std::filesystem::absolute(file.path(), error), error);
-  return error ? file.path() : real.string();
+      std::filesystem::weakly_canonical(std::filesystem::absolute(listed, error), error);
+  return error ? listed : real.string();
 }
 
 absl::Status CountedFiles::SkipCounted(const v1::FileInfo& file) {
-  const std::string path = PathOf(file);
+  const std::string path = StoredPath(file.path());
   Record* found = nullptr;
   for (auto [same, end] = counted_.equal_range(KeyOfContent(file)); same != end; ++same) {
     if (same->second.file.array() == options_.array &&
@@ -99,6 +98,7 @@ absl::Status CountedFiles::SkipCounted(const v1::FileInfo& file) {
     return Internal("{}: it was passed over, though it was never counted", file.path());
   const bool is_new = skipped_.insert(path).second;
   if (found->file.path() != path || path == kPipe) {
+    found->has_moved = true;
     if (is_new) {
       warnings_.push_back(
           Diagnose("{} was passed over, since it looks identical to {}, which {} has counted",
@@ -107,6 +107,7 @@ absl::Status CountedFiles::SkipCounted(const v1::FileInfo& file) {
     return absl::OkStatus();
   }
   found->is_listed = true;
+  found->file.clear_is_gone();
   if (Has(found->file.modified_ns(), file.modified_ns())) return absl::OkStatus();
   if (FingerprintIsSample(file.size()) && !options_.assume_unchanged) {
     return FailedPrecondition(
@@ -124,7 +125,7 @@ absl::Status CountedFiles::TakeListing(const v1::WorkerInfo& worker,
   for (const v1::FileInfo& file : listing.counted()) RETURN_IF_ERROR(SkipCounted(file));
   const std::string& holder = worker.group().empty() ? worker.name() : worker.group();
   for (const v1::FileInfo& file : listing.files()) {
-    const std::string path = PathOf(file);
+    const std::string path = StoredPath(file.path());
     v1::TrainingFile& added = added_[{path, KeyOfContent(file)}];
     added.set_path(path);
     added.set_size(file.size());
@@ -138,7 +139,53 @@ absl::Status CountedFiles::TakeListing(const v1::WorkerInfo& worker,
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() const {
+// Compaction joins files into new ones, which nothing tells from files of new rows.
+void CountedFiles::WarnOfGoneFiles() {
+  if (added_.empty() || counted_.empty()) return;
+  namespace fs = std::filesystem;
+  std::set<fs::path> named, new_folders;
+  std::vector<std::string> globs;
+  for (const std::string& pattern : options_.patterns) {
+    const fs::path tidy = (fs::path(StoredPath(pattern)) / "").lexically_normal().parent_path();
+    named.insert(tidy == "." ? "" : tidy);
+    if (pattern.find_first_of("*?[") != std::string::npos) globs.push_back(tidy);
+  }
+  for (const auto& [identity, file] : added_)
+    new_folders.insert(fs::path(file.path()).parent_path());
+  const auto is_gone = [&](const fs::path& path) {
+    // Only an embedded job can look for a file that it did not name.
+    if (std::error_code ignored;
+        new_folders.contains(path.parent_path()) &&
+        (options_.has_file_list || (options_.embedded && !fs::exists(path, ignored))))
+      return true;
+    for (fs::path folder = path; folder.has_relative_path();) {
+      if (named.contains(folder = folder.parent_path()))
+        return path.is_absolute() == options_.embedded;
+    }
+    return std::ranges::any_of(globs, [&](const std::string& glob) {
+      return fnmatch(glob.c_str(), path.c_str(), FNM_PATHNAME | FNM_PERIOD | FNM_LEADING_DIR) == 0;
+    });
+  };
+  std::vector<std::string> gone;
+  for (auto& [key, record] : counted_) {
+    v1::TrainingFile& file = record.file;
+    if (record.is_listed || record.has_moved || file.is_gone() || file.path() == kPipe ||
+        file.array() != options_.array || !is_gone(file.path()))
+      continue;
+    file.set_is_gone(true);
+    gone.push_back(file.path());
+  }
+  if (gone.empty()) return;
+  std::ranges::sort(gone);
+  warnings_.push_back(Diagnose(
+      "the model includes {} that the data no longer has ({}), and this update adds {}, so any "
+      "rows "
+      "that were compacted or rewritten now count twice; if so, train without `update`",
+      Counted(std::ssize(gone), "file"), Listed(gone), Counted(std::ssize(added_), "new file")));
+}
+
+absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() {
+  WarnOfGoneFiles();
   std::vector<v1::TrainingFile> files;
   for (const auto& [key, record] : counted_) {
     const std::string& path = record.file.path();

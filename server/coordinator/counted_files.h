@@ -19,6 +19,9 @@ class CountedFiles {
     std::string array = {};  // As in InputOptions. Another array of a .npz is another file.
     bool assume_unchanged = false;
     bool embedded = false;  // Then paths are relative to a directory that changes between jobs.
+    // The job's data, and whether that is a list of files which stands for a whole table.
+    std::vector<std::string> patterns = {};
+    bool has_file_list = false;
   };
 
   CountedFiles() = default;
@@ -30,7 +33,7 @@ class CountedFiles {
   // Fails if a counted file may have changed.
   absl::Status TakeListing(const v1::WorkerInfo& worker, const v1::FileListing& listing);
   // After all the listings. Fails if a counted file has changed. Gives the old files and the new.
-  absl::StatusOr<std::vector<v1::TrainingFile>> Settle() const;
+  absl::StatusOr<std::vector<v1::TrainingFile>> Settle();
 
   std::vector<std::string> Notes() const;
   const std::vector<Diagnostic>& warnings() const { return warnings_; }
@@ -40,11 +43,13 @@ class CountedFiles {
     v1::TrainingFile file;
     std::string by;  // The parent.
     bool is_listed = false;
+    bool has_moved = false;  // Its content was listed under another path.
   };
 
   absl::Status Add(const v1::TrainingFile& file, const std::string& by);
   absl::Status SkipCounted(const v1::FileInfo& file);
-  std::string PathOf(const v1::FileInfo& file) const;
+  std::string StoredPath(const std::string& listed) const;
+  void WarnOfGoneFiles();
 
   Options options_;
   std::multimap<uint64_t, Record> counted_;                             // By ContentKey.

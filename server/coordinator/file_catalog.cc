@@ -136,12 +136,15 @@ void FileCatalog::Remove(SessionId session) {
 
 absl::Status FileCatalog::Freeze(const LibsvmOptions& expected) {
   for (int i = 0; i < std::ssize(patterns_); ++i) {
-    if (!matched_patterns_.contains(i) || (entries_.empty() && !has_counted_files_))
+    if (!matched_patterns_.contains(i) ||
+        (entries_.empty() && skipped_.empty() && !has_counted_files_))
       return NotFound("{}: no such file, or no file in it or matching it", patterns_[i]);
   }
+  FitEmptyFiles();
   RETURN_IF_ERROR(ResolveLibsvm(expected));
   RETURN_IF_ERROR(ResolveNames());
   RETURN_IF_ERROR(CheckWidths());
+  WarnOfOtherVectors();
   WarnOfCopies();
   WarnOfUnequalGroups();
   AssignStreams();
@@ -214,8 +217,9 @@ std::optional<int64_t> FileCatalog::rows() const {
 }
 
 absl::Status FileCatalog::NoRowsError() const {
-  return InvalidArgument("{}: the file is empty of rows{}", entries_.front().Place(),
-                         entries_.size() > 1 ? ", and so is every other" : "");
+  return InvalidArgument("{}: the file is empty of rows{}",
+                         entries_.empty() ? *skipped_.begin() : entries_.front().Place(),
+                         entries_.size() + skipped_.size() > 1 ? ", and so is every other" : "");
 }
 
 }  // namespace lowrank

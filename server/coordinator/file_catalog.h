@@ -63,9 +63,13 @@ class FileCatalog {
   // In the order of the first file that has any.
   const std::vector<std::string>& feature_names() const { return feature_names_; }
   bool HasSeveralOrders() const;
+  // Those of the first file that has any.
+  std::vector<std::string> VectorColumns() const;
   // Empty unless all the files give the same.
   std::vector<int64_t> RowShape() const;
   const std::optional<v1::LabelCount>& labels() const { return labels_; }
+  // Whether it has files, and they are known to hold no rows.
+  bool IsEmptyOfRows() const { return rows() == 0 && entries_.size() + skipped_.size() > 0; }
   absl::Status NoRowsError() const;
 
  private:
@@ -73,10 +77,12 @@ class FileCatalog {
 
   void AddEntry(Entry entry);
   absl::Status CheckStillHeld(const v1::Witness& earlier) const;
+  void FitEmptyFiles();
   absl::Status ResolveLibsvm(const LibsvmOptions& expected);
   absl::Status ResolveNames();
   absl::Status CheckWidths() const;
   void AssignStreams();
+  void WarnOfOtherVectors();
   void WarnOfCopies();
   void WarnOfUnequalGroups();
 

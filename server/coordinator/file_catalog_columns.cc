@@ -1,11 +1,39 @@
 // How a FileCatalog makes one table of its files.
 #include <algorithm>
 
+#include <absl/strings/str_join.h>
+
 #include "common/base/text.h"
+#include "common/base/words.h"
 #include "common/core/model/columns_match.h"
 #include "server/coordinator/file_catalog.h"
 
 namespace lowrank {
+namespace {
+
+// Which file is the first must not depend on which worker answered first.
+auto OrderOf(const v1::FileInfo& file) {
+  return std::tuple(file.pattern(), std::string_view(file.path()), file.fingerprint());
+}
+
+}  // namespace
+
+// Without rows, a header does not show that a column holds vectors, nor an array of shape (0) its
+// width.
+void FileCatalog::FitEmptyFiles() {
+  const auto is_empty = [](const Entry& entry) {
+    return entry.file.has_rows() && entry.file.rows() == 0 && entry.file.features() > 0 &&
+           !entry.file.has_index_base();
+  };
+  const auto filled = std::ranges::find_if_not(entries_, is_empty);
+  if (filled == entries_.end() || filled->file.has_index_base()) return;
+  for (Entry& entry : entries_) {
+    const bool is_flat_array = entry.file.features() == 1 && entry.file.names_hash() == 0;
+    if (!is_empty(entry) || (filled->file.vector_columns().empty() && !is_flat_array)) continue;
+    entry.file.set_features(filled->file.features());
+    entry.file.clear_names_hash();
+  }
+}
 
 // A LIBSVM file shows only its own least and largest index, so all of a job's are read alike.
 absl::Status FileCatalog::ResolveLibsvm(const LibsvmOptions& expected) {
@@ -48,16 +76,13 @@ absl::Status FileCatalog::ResolveLibsvm(const LibsvmOptions& expected) {
   return absl::OkStatus();
 }
 
-// The order must not depend on which worker answered first.
 absl::Status FileCatalog::ResolveNames() {
   std::vector<const Entry*> named;
   for (const Entry& entry : entries_) {
     if (entry.file.names_hash() != 0) named.push_back(&entry);
   }
   if (named.empty()) return absl::OkStatus();
-  std::ranges::sort(named, {}, [](const Entry* entry) {
-    return std::tuple(entry->file.pattern(), entry->file.path(), entry->file.fingerprint());
-  });
+  std::ranges::sort(named, {}, [](const Entry* entry) { return OrderOf(entry->file); });
   const NamedColumns first{named[0]->Place(), &names_[named[0]->file.names_hash()].names()};
   std::set<uint64_t> checked = {named[0]->file.names_hash()};
   for (const Entry* entry : named) {
@@ -81,6 +106,31 @@ bool FileCatalog::HasSeveralOrders() const {
     return entry.file.names_hash() != 0 && entries_[0].file.names_hash() != 0 &&
            entry.file.names_hash() != entries_[0].file.names_hash();
   });
+}
+
+std::vector<std::string> FileCatalog::VectorColumns() const {
+  const v1::FileInfo* first = nullptr;
+  for (const Entry& entry : entries_) {
+    if (!entry.file.vector_columns().empty() &&
+        (first == nullptr || OrderOf(entry.file) < OrderOf(*first)))
+      first = &entry.file;
+  }
+  if (first == nullptr) return {};
+  return {first->vector_columns().begin(), first->vector_columns().end()};
+}
+
+void FileCatalog::WarnOfOtherVectors() {
+  const std::vector<std::string> first = VectorColumns();
+  const auto other = std::ranges::find_if(entries_, [&](const Entry& entry) {
+    return !entry.file.vector_columns().empty() &&
+           !std::ranges::equal(entry.file.vector_columns(), first, {}, Lowered, Lowered);
+  });
+  if (other == entries_.end()) return;
+  warnings_.push_back(Diagnose(
+      "{}: its features are from {}, and those of other files from {}; leave it out, unless they "
+      "are the same kind of vectors",
+      other->Place(), Quoted(absl::StrJoin(other->file.vector_columns(), ",")),
+      Quoted(absl::StrJoin(first, ","))));
 }
 
 std::vector<int64_t> FileCatalog::RowShape() const {

@@ -97,8 +97,7 @@ absl::Status JobCluster::MatchColumns(const v1::ModelInfo& model) {
 
 absl::Status JobCluster::ResolveShape(const std::optional<v1::ModelInfo>& columns_of) {
   const FileCatalog& catalog = workers_.catalog();
-  if (catalog.rows() == 0 && !catalog.entries().empty() && !adds_rows_)
-    return catalog.NoRowsError();
+  if (catalog.IsEmptyOfRows() && !adds_rows_) return catalog.NoRowsError();
   const bool has_files = !catalog.entries().empty() && catalog.rows() != 0;
   input_ = workers_.input();
   if (has_files) {
@@ -157,6 +156,8 @@ void JobCluster::Describe(v1::ModelInfo& info) const {
   info.set_bytes_sent(bytes_sent_);
   if (workers_.catalog().index_base()) info.set_index_base(*workers_.catalog().index_base());
   info.mutable_feature_names()->Assign(shape_.feature_names.begin(), shape_.feature_names.end());
+  if (const std::vector<std::string> names = workers_.catalog().VectorColumns(); !names.empty())
+    info.mutable_vector_columns()->Assign(names.begin(), names.end());
   for (const std::string& note : workers_.Notes()) info.add_notes(Printable(note));
   info.mutable_notes()->MergeFrom(start_.notes());
   if (shape_.has_files && info.row_shape().empty()) {

@@ -10,6 +10,9 @@ namespace lowrank {
 namespace {
 
 absl::Status ValidateData(const v1::JobSpec& spec, const JobOptions& options) {
+  if (spec.data().empty() && !spec.files_from().empty())
+    return InvalidArgument(
+        "the client reads `files_from`; put the files that it lists in the data");
   if (spec.data().empty() && !spec.has_update())
     return InvalidArgument("no data is named; give a file, directory or glob");
   for (const std::string& pattern : spec.data()) {
@@ -24,9 +27,11 @@ absl::Status ValidateData(const v1::JobSpec& spec, const JobOptions& options) {
     if (!options.embedded) RETURN_IF_ERROR(ValidateConfinedPattern(pattern));
   }
   const v1::InputOptions& input = spec.input();
-  if (!input.feature_names().empty() || input.model_features() != 0 || input.reads_labels())
+  if (!input.feature_names().empty() || input.model_features() != 0 || input.reads_labels() ||
+      !input.vector_columns().empty())
     return InvalidArgument(
-        "feature_names, model_features and reads_labels are the server's to set; give columns");
+        "feature_names, model_features and reads_labels are the server's to set, as is "
+        "vector_columns; give columns");
   if (!options.embedded)
     RETURN_IF_ERROR(AtOption("labels", ValidateConfinedPattern(input.labels())));
   return ValidateInputOptions(input);
@@ -41,6 +46,8 @@ absl::Status ValidateOutputDirectory(const std::string& path, const JobOptions& 
 
 absl::Status ValidateAncestors(const v1::JobSpec& spec) {
   constexpr int kMaxParents = 1000;
+  if (!spec.align_to().empty())
+    RETURN_IF_ERROR(AtOption("align_to", ModelRef::Parse(spec.align_to()).status()));
   if (!spec.after().empty()) {
     if (spec.has_update() || spec.has_project())
       return InvalidArgument(

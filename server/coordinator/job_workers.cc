@@ -52,6 +52,7 @@ std::vector<SessionId> JobWorkers::SyncWithPool() {
     task.mutable_list()->set_job_id(job_id_);
     *task.mutable_list()->mutable_patterns() = spec_.data();
     *task.mutable_list()->mutable_input() = input_;
+    task.mutable_list()->set_has_file_list(!spec_.files_from().empty());
     task.mutable_list()->set_lenient(catalog_.frozen());
     for (const uint64_t key : counted_.Keys()) task.mutable_list()->add_counted(key);
     pool_.Send(session, std::move(task));

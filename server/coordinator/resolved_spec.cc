@@ -42,10 +42,12 @@ v1::InputOptions Changed(const v1::InputOptions& earlier, const v1::InputOptions
   options.set_label(changes.labels().empty() ? earlier.label() : "");
   options.set_weight(earlier.weight());
   options.set_missing(earlier.missing());
+  *options.mutable_na_values() = (changes.na_values().empty() ? earlier : changes).na_values();
   options.clear_labels();  // They were those of the earlier rows.
   v1::InputOptions others = changes;
   others.clear_columns();
   others.clear_exclude();
+  others.clear_na_values();
   options.MergeFrom(others);
   if (options.label().empty()) options.clear_label();
   if (options.weight().empty()) options.clear_weight();
@@ -88,8 +90,10 @@ absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& 
     if (spec.input().missing() == v1::MISSING_UNSPECIFIED)
       spec.mutable_input()->set_missing(parent.info().options().input().missing());
   }
-  if (spec.seed() == 0) spec.set_seed(earlier.seed());
-  if (spec.align() == v1::ALIGNMENT_UNSPECIFIED) spec.set_align(earlier.align());
+  if (!spec.has_seed()) spec.set_seed(earlier.seed());
+  if (spec.align() == v1::ALIGNMENT_UNSPECIFIED &&
+      (spec.align_to().empty() || earlier.align() != v1::ALIGNMENT_NONE))
+    spec.set_align(earlier.align());
   RETURN_IF_ERROR(ValidateMethod(spec));
   return At("with the options of " + VersionName(first), ValidateInputOptions(spec.input()));
 }
@@ -134,7 +138,12 @@ absl::StatusOr<ResolvedSpec> ResolvedSpec::Load(const v1::JobSpec& asked, const 
   if (asked.method_case() == v1::JobSpec::METHOD_NOT_SET) resolved.spec.mutable_pca();
   if (asked.has_update()) RETURN_IF_ERROR(LoadParents(store, resolved));
   if (!asked.after().empty()) RETURN_IF_ERROR(LoadBase(store, resolved));
-  resolved.spec.mutable_input();  // So that specs which mean the same are equal.
+  if (!asked.align_to().empty()) {
+    ASSIGN_OR_RETURN(resolved.align_to, AtOption("align_to", LoadNamed(asked.align_to(), store)));
+  }
+  // So that specs which mean the same are equal.
+  resolved.spec.mutable_input();
+  if (resolved.spec.seed() == 0) resolved.spec.clear_seed();
   resolved.spec.set_after(resolved.lineage.after());
   return resolved;
 }

@@ -1,4 +1,4 @@
-// The stored versions that a training job names with --update, merge or --after.
+// The stored versions that a training job names with --update, merge, --after or --align-to.
 #pragma once
 
 #include <optional>
@@ -17,6 +17,7 @@ struct ResolvedSpec {
   ParentModels parent_models = {};
   v1::Lineage lineage = {};
   std::optional<v1::ModelInfo> columns_of = {};  // A parent, or the base.
+  std::optional<v1::Model> align_to = {};
 };
 
 }  // namespace lowrank

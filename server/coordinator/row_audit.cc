@@ -1,6 +1,7 @@
 #include "server/coordinator/row_audit.h"
 
 #include "common/base/text.h"
+#include "common/core/methods/train.h"
 #include "common/core/spec/enum_name.h"
 #include "common/io/formats/input_options.h"
 #include "common/service/log/flag_spelling.h"
@@ -43,13 +44,8 @@ absl::Status RowAudit::Check(int64_t used, const ReadStats& stats) {
                      "missing with `exclude`, or give `missing=mean`",
                      Counted(read, "row"));
   }
-  // Variances divide by Σw − 1, which for weights that sum to 1 is only rounding.
-  if (HasWeights(input_) && used > 0 && stats.weight() < 2 && !adds_rows_) {
-    return InvalidArgument(
-        "the weights sum to {:.6g}, and they count rows, so at least 2 is needed; multiply them to "
-        "sum to the number of observations",
-        stats.weight());
-  }
+  if (HasWeights(input_) && used > 0 && !adds_rows_)
+    RETURN_IF_ERROR(CheckTotalWeight(stats.weight()));
   if (labels_) RETURN_IF_ERROR(CheckLabelCount(input_.labels(), *labels_, read));
   all_rows_ = read;
   usable_rows_ = used;
@@ -60,6 +56,12 @@ absl::Status RowAudit::Check(int64_t used, const ReadStats& stats) {
 void RowAudit::Describe(v1::ModelInfo& info) const {
   for (const Diagnostic& note : NotesOf(stats_)) info.add_notes(WithFlags(note));
   for (const Diagnostic& warning : WarningsOf(stats_)) AddWarning(warning, info);
+  if (const int64_t dropped = stats_.dropped_rows(); dropped > usable_rows_.value_or(dropped)) {
+    AddWarning(Diagnose("`missing=drop` kept only {} of the {}; leave out the columns that are "
+                        "mostly missing with `exclude`, or give `missing=mean`",
+                        Grouped(*usable_rows_), Counted(dropped + *usable_rows_, "row")),
+               info);
+  }
   if (HasWeights(input_)) info.set_total_weight(stats_.weight());
   if (MissingPolicyOf(input_) == MissingPolicy::kRefused) return;
   v1::MissingInfo& missing = *info.mutable_missing();

@@ -4,12 +4,11 @@
 
 #include <google/protobuf/util/message_differencer.h>
 
-#include "common/core/model/alignment.h"
-#include "common/core/model/columns_match.h"
 #include "common/core/model/model_info.h"
 #include "common/core/spec/enum_name.h"
 #include "common/io/formats/input_options.h"
 #include "common/service/log/flag_spelling.h"
+#include "server/coordinator/predecessor.h"
 #include "server/coordinator/resolved_spec.h"
 
 namespace lowrank {
@@ -19,13 +18,16 @@ absl::StatusOr<ReadPlan> MakeReadPlan(const ResolvedSpec& resolved, const v1::Jo
                                       bool embedded) {
   ReadPlan reading{.input = resolved.spec.input(), .columns_of = resolved.columns_of};
   reading.input->set_reads_labels(TraitsOf(MethodName(asked)).takes_labels);
-  // As in projection, a base takes its columns by name from among any others.
-  if (!resolved.lineage.after().empty() && resolved.columns_of)
-    *reading.input->mutable_feature_names() = resolved.columns_of->feature_names();
-  ASSIGN_OR_RETURN(reading.counted,
-                   CountedFiles::Of(resolved.parent_models.parents,
-                                    {resolved.spec.input().array(),
-                                     asked.update().assume_unchanged(), embedded}));
+  // As in projection, a base takes its columns by name from among any others. So does any version
+  // whose columns hold vectors.
+  if (resolved.columns_of) UseColumnsOf(*resolved.columns_of, *reading.input);
+  if (resolved.lineage.after().empty()) reading.input->clear_feature_names();
+  ASSIGN_OR_RETURN(reading.counted, CountedFiles::Of(resolved.parent_models.parents,
+                                                     {resolved.spec.input().array(),
+                                                      asked.update().assume_unchanged(),
+                                                      embedded,
+                                                      {asked.data().begin(), asked.data().end()},
+                                                      !asked.files_from().empty()}));
   reading.adds_rows = asked.has_update();
   reading.versions.assign(resolved.lineage.parents().begin(), resolved.lineage.parents().end());
   reading.versions.push_back(resolved.lineage.after());
@@ -36,56 +38,13 @@ absl::StatusOr<ReadPlan> MakeReadPlan(const ResolvedSpec& resolved, const v1::Jo
 v1::JobSpec OptionsOf(v1::JobSpec spec) {
   spec.clear_model();
   spec.clear_data();
+  spec.clear_files_from();
+  spec.clear_align_to();
   spec.clear_batch_size();
   spec.clear_min_workers();
   spec.clear_wait_seconds();
   spec.clear_allow_absent();
   return spec;
-}
-
-// What is known of the model before a row is read.
-v1::Model Outline(const ResolvedSpec& resolved, const JobShape& shape) {
-  v1::Model outline;
-  v1::ModelInfo& info = *outline.mutable_info();
-  info.set_method(MethodName(resolved.spec));
-  info.set_n_features(shape.features);
-  info.mutable_feature_names()->Assign(shape.feature_names.begin(), shape.feature_names.end());
-  return outline;
-}
-
-absl::Status CannotAlign(const absl::Status& reason) {
-  return ToStatus(reason.code(),
-                  Diagnose("cannot align: {}; give `align=none`, or another `model`", reason));
-}
-
-absl::Status CheckAlignable(const ResolvedSpec& resolved, const JobShape& shape,
-                            const ModelStore& store) {
-  if (!InsistsOnAlignment(resolved.spec.align())) return absl::OkStatus();
-  const absl::StatusOr<v1::ModelInfo> newest = store.GetInfo({resolved.spec.model()});
-  if (!newest.ok()) return absl::OkStatus();
-  v1::Model predecessor;
-  *predecessor.mutable_info() = *newest;
-  const absl::Status matched = MatchFeatures(Outline(resolved, shape), predecessor).status();
-  return matched.ok() ? matched : CannotAlign(matched);
-}
-
-// That is the newest version of the name, or for a new name the first parent.
-absl::Status AlignToPredecessor(const ResolvedSpec& resolved, const ModelStore& store,
-                                Cluster& cluster, v1::Model& model) {
-  const v1::Alignment kind = resolved.spec.align();
-  if (kind == v1::ALIGNMENT_NONE || !TraitsOf(model.info().method()).can_align)
-    return absl::OkStatus();
-  const std::vector<v1::Model>& parents = resolved.parent_models.parents;
-  const absl::StatusOr<v1::Model> newest = store.Load({resolved.spec.model()});
-  absl::Status aligned = newest.ok() ? Align(*newest, kind, model, cluster) : newest.status();
-  if (absl::IsNotFound(newest.status()))
-    aligned = parents.empty() ? absl::OkStatus() : Align(parents[0], kind, model, cluster);
-  // A round can fail too, as when the job is cancelled.
-  if (aligned.ok() || (newest.ok() && !absl::IsInvalidArgument(aligned))) return aligned;
-  if (InsistsOnAlignment(kind)) return CannotAlign(aligned);
-  model.mutable_info()->add_notes(
-      Printable("its signs follow no earlier version, since " + WithFlags(aligned)));
-  return absl::OkStatus();
 }
 
 // Adds what the parents say of their rows to what the job says of its own.
@@ -144,6 +103,7 @@ void KeepEarlierInput(ResolvedSpec& resolved, Cluster& cluster) {
   v1::InputOptions earlier = resolved.parent_models.parents[0].info().options().input();
   v1::InputOptions& input = *resolved.spec.mutable_input();
   earlier.set_missing(input.missing());
+  *earlier.mutable_na_values() = input.na_values();  // Projection follows these two.
   if (!std::ranges::equal(earlier.columns(), input.columns()) ||
       !std::ranges::equal(earlier.exclude(), input.exclude()) || earlier.label() != input.label() ||
       earlier.weight() != input.weight())
@@ -178,6 +138,7 @@ absl::StatusOr<Trained> TrainVersion(const v1::Job& job, ResolvedSpec& resolved,
   Trained trained{.model = {}, .must_follow = UpdatedNewest(job.spec(), resolved)};
   v1::Model& model = trained.model;
   trained.is_unchanged = trained.must_follow && parents.size() == 1 && !has_new_rows &&
+                         !resolved.align_to &&
                          AreEqual(OptionsOf(resolved.spec), parents[0].info().options()) &&
                          !HasNewTimes(job.spec(), parents[0], cluster);
   if (trained.is_unchanged) {
@@ -203,9 +164,10 @@ absl::StatusOr<Trained> TrainVersion(const v1::Job& job, ResolvedSpec& resolved,
   if (const std::optional<v1::ModelInfo>& earlier = resolved.columns_of) {
     *info.mutable_lineage() = resolved.lineage;
     *info.mutable_row_shape() = earlier->row_shape();
+    *info.mutable_vector_columns() = earlier->vector_columns();
     if (earlier->has_index_base()) info.set_index_base(earlier->index_base());
   }
-  RETURN_IF_ERROR(AlignToPredecessor(resolved, store, cluster, model));
+  RETURN_IF_ERROR(FollowPredecessor(job.spec(), resolved, store, cluster, model));
   WarnOfBypassed(resolved, store, cluster);
   cluster.Describe(info);
   if (!parents.empty()) DescribeParents(resolved, has_new_rows, model);

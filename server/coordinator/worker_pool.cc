@@ -33,9 +33,13 @@ absl::Status WorkerPool::Remember(const v1::WorkerInfo& worker) {
   if (store_ == nullptr) return absl::OkStatus();
   if (!known_.contains(KeyOf(worker))) RETURN_IF_ERROR(store_->Put(KeyOf(worker), worker));
   known_[KeyOf(worker)] = worker;
-  // A worker that has been given a group is no longer awaited by its own name.
-  const bool has_moved = !worker.group().empty() && known_.erase(WorkerKey(worker)) > 0;
-  return has_moved ? store_->Erase(WorkerKey(worker)) : absl::OkStatus();
+  // It is no longer awaited by its own name if it has been given a group, nor by where its data
+  // directory leads.
+  for (const std::string& key :
+       {WorkerKey(worker), worker.name() + "\n" + worker.real_data_dir()}) {
+    if (key != KeyOf(worker) && known_.erase(key) > 0) RETURN_IF_ERROR(store_->Erase(key));
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string& name) {

@@ -33,12 +33,13 @@ class PassRunnerTest : public testing::Test {
   }
 
   v1::RoundResult Run(int64_t threads) {
-    WorkerContext worker(Must(DataDirectory::ConfinedTo(dir_.root())), threads, int64_t{1} << 30);
+    WorkerContext worker(threads, int64_t{1} << 30);
     size_t next = 0;
     const auto take = [&] {
       return next < splits_.size() ? std::optional(splits_[next++]) : std::nullopt;
     };
-    return RunPass(plan_, worker, take, [](int64_t, int64_t) { return true; });
+    return RunPass(plan_, Must(DataDirectory::ConfinedTo(dir_.root())), worker, take,
+                   [](int64_t, int64_t) { return true; });
   }
 
   TempDir dir_;

@@ -5,10 +5,13 @@
 #include <utility>
 
 #include "common/base/text.h"
+#include "common/core/data/tensor.h"
 #include "common/core/engine/staged_cluster.h"
+#include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/pca/update.h"
 #include "common/core/model/alignment.h"
 #include "common/core/model/axes.h"
+#include "common/core/model/degenerate_fits.h"
 #include "common/core/spec/method.h"
 #include "common/core/summaries/column_means.h"
 
@@ -39,7 +42,10 @@ absl::StatusOr<v1::Means> FindMeans(const std::optional<ColumnMeans>& earlier, C
   ASSIGN_OR_RETURN(ColumnMeans means, cluster.Run<ColumnMeans>(pass));
   if (earlier) RETURN_IF_ERROR(means.Merge(*earlier));
   const std::optional<int64_t> empty = means.FirstEmpty();
-  if (!empty) return means.ToMeans();
+  if (!empty) {
+    WarnOfFilledValues(means, cluster);
+    return means.ToMeans();
+  }
   const std::vector<std::string>& names = cluster.shape().feature_names;
   return InvalidArgument(
       "feature {} is missing in every row, and so has no mean; leave it out with `exclude`",
@@ -62,6 +68,17 @@ absl::StatusOr<v1::Model> TrainWithMissing(v1::Missing policy, const Trainer& tr
     ASSIGN_OR_RETURN(*model.mutable_means(), FindMeans(earlier, cluster));
   }
   return model;
+}
+
+// `standardize=false` confirms the units. Those of a base model's outputs are its own affair.
+absl::Status CheckUnits(const v1::JobSpec& spec, const v1::Model& model, Cluster& cluster) {
+  if (model.info().method() != "pca" || spec.pca().has_standardize() || model.base_stages() > 0)
+    return absl::OkStatus();
+  ASSIGN_OR_RETURN(const auto columns, ViewColumns(model.summary().columns()));
+  ASSIGN_OR_RETURN(const auto squares,
+                   ViewMatrix("squares", model.summary().squares(), 1, std::ssize(columns)));
+  WarnOfDominantColumn(columns, squares, cluster);
+  return absl::OkStatus();
 }
 
 // Readers make only sound batches, but a caller's may be anything.
@@ -94,14 +111,16 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
   v1::InputOptions reading = spec.input();
   if (reading.missing() != v1::MISSING_DROP) reading.clear_missing();
   if (FindMethod(MethodName(spec)) == nullptr || !spec.after().empty() ||
-      reading.ByteSizeLong() > 0)
+      !spec.align_to().empty() || !spec.files_from().empty() || reading.ByteSizeLong() > 0)
     return InvalidArgument(
-        "`update`, `after` and the input options other than `missing=mean` are for jobs that read "
+        "`update`, `after`, `align_to` and the input options other than `missing=mean` are for "
+        "jobs that read "
         "files");
   RETURN_IF_ERROR(ValidateMethod(spec));
   if (data.shape.rows == 0) return InvalidArgument("the data has no rows");
   if (data.total_weight && !TraitsOf(MethodName(spec)).takes_weights)
     return InvalidArgument("`method={}` takes no weights; leave them out", MethodName(spec));
+  if (data.total_weight) RETURN_IF_ERROR(CheckTotalWeight(*data.total_weight));
   if (!data.has_labels && TraitsOf(MethodName(spec)).takes_labels)
     return InvalidArgument("`method={}` needs a label for each row", MethodName(spec));
 
@@ -125,13 +144,17 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
 
 absl::Status ValidateMethod(const v1::JobSpec& spec) {
   RETURN_IF_ERROR(ValidateOptions(spec));
+  if (!spec.align_to().empty() && spec.align() == v1::ALIGNMENT_NONE)
+    return InvalidArgument("`align=none` follows no version; leave out `align_to`");
   if (spec.has_update()) return ValidatePcaOptions(spec.update().changes());
   const std::string name = MethodName(spec);
   const MethodDef* method = FindMethod(name);
   if (method == nullptr)
     return InvalidArgument("the method {} is not in this build's registry", name);
-  if (InsistsOnAlignment(spec.align()) && !method->traits.can_align)
-    return InvalidArgument("`method={}` has no axes to align; leave out `align`", name);
+  if ((InsistsOnAlignment(spec.align()) || !spec.align_to().empty()) && !method->traits.can_align) {
+    return InvalidArgument("`method={}` has no axes to align; leave out `{}`", name,
+                           spec.align_to().empty() ? "align" : "align_to");
+  }
   if (!spec.input().weight().empty() && !method->traits.takes_weights) {
     std::vector<std::string> others = MethodNames();
     std::erase_if(others, [](const std::string& other) { return !TraitsOf(other).takes_weights; });
@@ -161,7 +184,17 @@ absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, const ParentModels& par
   if (base && base->means && !model.has_means()) *model.mutable_means() = *base->means;
   model.mutable_info()->set_method(MethodName(spec));
   model.mutable_info()->set_n_features(cluster.shape().features);
+  RETURN_IF_ERROR(CheckUnits(spec, model, cluster));
   return model;
+}
+
+absl::Status CheckTotalWeight(double weight) {
+  // Variances divide by Σw − 1, which for weights that sum to 1 is only rounding.
+  if (weight >= 2 - kWeightRounding) return absl::OkStatus();
+  return InvalidArgument(
+      "the weights sum to {:.6g}, and they count rows, so at least 2 is needed; multiply them to "
+      "sum to the number of observations",
+      weight);
 }
 
 bool TakesOneRound(const v1::JobSpec& spec, int64_t features) {

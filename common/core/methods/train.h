@@ -36,6 +36,12 @@ absl::Status ValidateMethod(const v1::JobSpec& spec);
 absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, const ParentModels& parent_models,
                                 Cluster& cluster);
 
+// Weights such as 0.8, 0.6, 0.4 and 0.2 may miss their sum by this much, in float32 too.
+inline constexpr double kWeightRounding = 1e-5;
+
+// Fails unless rows of that total weight have a variance.
+absl::Status CheckTotalWeight(double weight);
+
 // Whether one round over dense rows of that width suffices, which is all that a pipe allows.
 bool TakesOneRound(const v1::JobSpec& spec, int64_t features);
 

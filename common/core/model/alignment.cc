@@ -10,6 +10,7 @@
 #include "common/core/model/axes.h"
 #include "common/core/model/columns_match.h"
 #include "common/core/model/model_info.h"
+#include "common/core/model/score_distance.h"
 #include "common/core/model/spectrum.h"
 #include "common/core/summaries/row_sample.h"
 
@@ -20,6 +21,7 @@ namespace {
 struct Comparison {
   Matrix ours;
   Matrix theirs;
+  bool are_scores = false;  // Of some rows. Otherwise they are directions among the features.
 };
 
 absl::StatusOr<Comparison> CompareAxes(const v1::Model& model, const v1::Model& predecessor,
@@ -44,7 +46,7 @@ absl::StatusOr<Matrix> ScoresFrom(int first, const v1::Model& model, const Batch
 absl::StatusOr<Comparison> CompareScores(const v1::Model& model, const v1::Model& predecessor,
                                          int first_stage, const BatchView& rows,
                                          const Cluster& cluster) {
-  Comparison scores;
+  Comparison scores{{}, {}, true};
   ASSIGN_OR_RETURN(scores.ours, ScoresFrom(first_stage, model, rows, cluster));
   ASSIGN_OR_RETURN(scores.theirs, ScoresFrom(first_stage, predecessor, rows, cluster));
   return scores;
@@ -166,32 +168,79 @@ absl::Status Rotate(const Matrix& rotation, v1::Model& model) {
   return absl::OkStatus();
 }
 
+// 1 for an axis without variance, whose direction is arbitrary and whose scores are 0.
+Vector CosinesThatMatter(const Comparison& axes, const v1::Model& model,
+                         const v1::Model& predecessor) {
+  Vector cosines = Cosines(axes);
+  for (const v1::Model* each : {&model, &predecessor}) {
+    const auto& variances = each->info().spectrum().explained_variance();
+    for (int j = 0; j < std::min<int64_t>(cosines.size(), variances.size()); ++j) {
+      if (variances[j] == 0) cosines[j] = 1;
+    }
+  }
+  return cosines;
+}
+
+// Whether it would undo at least half of the turning. `axes` has all of ours.
+absl::StatusOr<bool> WouldRotationHelp(Comparison axes, const Vector& cosines,
+                                       const v1::Model& model) {
+  constexpr int64_t kMaxTriedComponents = 512;  // The trial's SVD would then rival the training.
+  if (axes.ours.rows() > kMaxTriedComponents) return true;
+  ASSIGN_OR_RETURN(const Matrix rotation, ProcrustesRotation(axes, model.info().spectrum()));
+  axes.ours = Product(rotation.topRows(axes.theirs.rows()), axes.ours);
+  const Vector rotated = Cosines(axes);
+  return rotated.minCoeff() >= ScoreChange::kMinCosine ||
+         2 * (1 - rotated.array()).sum() < (1 - cosines.array()).sum();
+}
+
+// `axes` has all of ours, as they now are.
+absl::StatusOr<ScoreChange> Measure(const Comparison& axes, const v1::Model& model,
+                                    const v1::Model& predecessor) {
+  const Comparison shared{axes.ours.topRows(axes.theirs.rows()), axes.theirs};
+  const Vector cosines = CosinesThatMatter(shared, model, predecessor);
+  ScoreChange change;
+  change.cosine = std::max(-1.0, cosines.minCoeff(&change.most_turned));
+  if (axes.are_scores) {
+    change.distance = ScoreDistance(shared.ours, shared.theirs);
+  } else {
+    ASSIGN_OR_RETURN(const std::vector<int64_t> permutation, MatchFeatures(model, predecessor));
+    ASSIGN_OR_RETURN(change.distance, ScoreDistance(model, predecessor, permutation));
+  }
+  if (change.has_turned()) {
+    ASSIGN_OR_RETURN(change.rotation_would_help, WouldRotationHelp(axes, cosines, model));
+  }
+  return change;
+}
+
 }  // namespace
 
-absl::Status Align(const v1::Model& predecessor, v1::Alignment kind, v1::Model& model,
-                   Cluster& cluster) {
+absl::StatusOr<ScoreChange> Align(const v1::Model& predecessor, v1::Alignment kind,
+                                  v1::Model& model, Cluster& cluster) {
   ASSIGN_OR_RETURN(Comparison axes, Compare(model, predecessor, cluster));
   const int64_t k = axes.ours.rows(), shared = std::min(k, axes.theirs.rows());
   axes.theirs.conservativeResize(shared, Eigen::NoChange);
+  if (kind == v1::ALIGNMENT_NONE) return Measure(axes, model, predecessor);
 
+  const auto cosines = [&] { return Cosines({axes.ours.topRows(shared), axes.theirs}); };
   if (kind == v1::ALIGNMENT_ROTATE) {
     ASSIGN_OR_RETURN(const Matrix rotation, ProcrustesRotation(axes, model.info().spectrum()));
     RETURN_IF_ERROR(Rotate(rotation, model));
-    axes.ours = Product(rotation.topRows(shared), axes.ours);
+    axes.ours = Product(rotation, axes.ours);
   } else {
-    axes.ours.conservativeResize(shared, Eigen::NoChange);
     constexpr double kRightAngle = 1e-9;  // Below this cosine, rounding would decide the sign.
     Vector signs = Vector::Ones(k);
     signs.head(shared) =
-        Cosines(axes).unaryExpr([](double cosine) { return cosine < -kRightAngle ? -1.0 : 1.0; });
+        cosines().unaryExpr([](double cosine) { return cosine < -kRightAngle ? -1.0 : 1.0; });
     RETURN_IF_ERROR(Flip(signs, model));
-    axes.ours = signs.head(shared).asDiagonal() * axes.ours;
+    axes.ours = signs.asDiagonal() * axes.ours;
   }
   v1::AlignmentInfo& info = *model.mutable_info()->mutable_alignment();
   info.set_kind(kind == v1::ALIGNMENT_ROTATE ? kind : v1::ALIGNMENT_SIGN);
   info.set_to(VersionName(predecessor.info()));
-  for (const double cosine : Cosines(axes)) info.add_cosines(std::clamp(cosine, -1.0, 1.0));
-  return absl::OkStatus();
+  for (const double cosine : cosines()) info.add_cosines(std::clamp(cosine, -1.0, 1.0));
+  ASSIGN_OR_RETURN(ScoreChange change, Measure(axes, model, predecessor));
+  change.rotation_would_help &= kind != v1::ALIGNMENT_ROTATE;
+  return change;
 }
 
 }  // namespace lowrank

@@ -24,6 +24,8 @@ class ColumnMeans final : public Summary {
   absl::Status Merge(const Summary& other) override;
   v1::Summary ToProto() const override;
 
+  double weight() const { return weight_; }
+  const std::map<int64_t, Column>& columns() const { return columns_; }
   int64_t min_width() const { return columns_.empty() ? 0 : columns_.rbegin()->first + 1; }
   // The first column that is missing in every row, and so has no mean.
   std::optional<int64_t> FirstEmpty() const;

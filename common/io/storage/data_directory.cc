@@ -50,7 +50,17 @@ absl::Status ValidateConfinedPattern(const std::string& pattern) {
 absl::StatusOr<DataDirectory> DataDirectory::ConfinedTo(const std::string& root,
                                                         int64_t max_unpacked_bytes) {
   ASSIGN_OR_RETURN(auto files, LocalFilesBelow(root));
-  return DataDirectory(std::move(files), max_unpacked_bytes);
+  DataDirectory directory(std::move(files), max_unpacked_bytes);
+  std::error_code ignored;
+  const fs::path named = Normalized(fs::absolute(root, ignored));
+  // Without its "..", unless a link before one gives it another meaning.
+  const bool can_shorten = fs::equivalent(named, named.lexically_normal(), ignored);
+  directory.named_root_ = Normalized(can_shorten ? named.lexically_normal() : named);
+  return directory;
+}
+
+absl::StatusOr<DataDirectory> DataDirectory::Refreshed() const {
+  return named_root_.empty() ? *this : ConfinedTo(named_root_, max_unpacked_bytes_);
 }
 
 DataDirectory DataDirectory::Unconfined(std::shared_ptr<const InputFile> piped) {

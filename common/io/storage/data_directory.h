@@ -24,11 +24,14 @@ class DataDirectory {
         max_unpacked_bytes_(max_unpacked_bytes),
         piped_(std::move(piped)) {}
 
-  // A local directory, outside which nothing is reached.
+  // A local directory, outside which nothing is reached. Links in `root` are resolved now.
   static absl::StatusOr<DataDirectory> ConfinedTo(const std::string& root,
                                                   int64_t max_unpacked_bytes = kNoUnpackingLimit);
   // Any local path. For a user's own process.
   static DataDirectory Unconfined(std::shared_ptr<const InputFile> piped = nullptr);
+
+  // The same directory, where the links in its name lead now.
+  absl::StatusOr<DataDirectory> Refreshed() const;
 
   // The files that a path, directory or glob names, sorted; perhaps none. Directories are read
   // recursively, without checksum files and the entries whose names begin with "." or "_".
@@ -42,8 +45,10 @@ class DataDirectory {
   // Also makes the directories that lead to the file.
   absl::StatusOr<std::unique_ptr<WritableFile>> Create(const std::string& path) const;
 
-  // Empty if unconfined.
+  // Empty if unconfined. The second is absolute, but keeps its links.
   std::string root() const { return files_->root(); }
+  std::string named_root() const { return named_root_.empty() ? root() : named_root_; }
+  const FileSystem& files() const { return *files_; }
 
  private:
   bool IsPiped(const std::string& path) const { return piped_ && path == "-"; }
@@ -55,6 +60,7 @@ class DataDirectory {
   std::shared_ptr<const FileSystem> files_;
   int64_t max_unpacked_bytes_;
   std::shared_ptr<const InputFile> piped_;
+  std::string named_root_;  // Set by ConfinedTo.
 };
 
 }  // namespace lowrank

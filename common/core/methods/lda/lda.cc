@@ -10,6 +10,7 @@
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/linalg/products.h"
 #include "common/core/methods/lda/class_moments.h"
+#include "common/core/methods/train.h"
 #include "common/core/model/spectrum.h"
 #include "common/core/model/standardization.h"
 #include "common/core/spec/method.h"
@@ -69,7 +70,7 @@ void WarnOfDoubtfulLabels(const ClassTable& classes, Cluster& cluster) {
         by_meaning.emplace(number ? fmt::format("{}", *number) : Lowered(name), name);
     if (!is_new)
       near_duplicates.push_back(fmt::format("{} beside {}", Quoted(name), Quoted(first->second)));
-    if (classes.weights[at++] <= 1) singletons.push_back(Quoted(name));
+    if (classes.weights[at++] <= 1 + kWeightRounding) singletons.push_back(Quoted(name));
   }
   if (!near_duplicates.empty())
     cluster.Warn("labels that are nearly alike were taken for different classes: {}",
@@ -85,7 +86,7 @@ absl::Status CheckClasses(const ClassTable& classes, int64_t width, Cluster& clu
     return InvalidArgument(
         "every row has the label {}, and LDA needs two classes or more; see `label`",
         Quoted(classes.names[0]));
-  if (classes.degrees_of_freedom() <= 0)
+  if (classes.degrees_of_freedom() <= kWeightRounding)
     return InvalidArgument(
         "each of the {} has only one row, and LDA needs classes that have several; see `label`",
         Counted(classes.weights.size(), "label"));

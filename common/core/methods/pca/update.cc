@@ -47,7 +47,8 @@ absl::Status CheckComponentsSuffice(const v1::ModelInfo& info, const v1::PcaOpti
       info.n_components() < std::min(info.n_samples(), info.n_features()))
     return lacks(Diagnose("`components` cannot grow"));
   const auto& ratios = info.spectrum().explained_variance_ratio();
-  if (options.variance() > std::reduce(ratios.begin(), ratios.end()))
+  constexpr double kRounding = 1e-12;
+  if (options.variance() > std::reduce(ratios.begin(), ratios.end()) + kRounding)
     return lacks(Diagnose("`variance` cannot grow"));
   return absl::OkStatus();
 }

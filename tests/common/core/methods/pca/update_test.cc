@@ -77,8 +77,8 @@ TEST(AlignTest, RotationKeepsTheSubspaceAndNoOtherIsNearer) {
     const v1::Model earlier = fit(), plain = fit();
     v1::Model flipped = plain, rotated = plain;
     ShardCluster unused({Matrix(0, d)});
-    ASSERT_OK(Align(earlier, v1::ALIGNMENT_SIGN, flipped, unused));
-    ASSERT_OK(Align(earlier, v1::ALIGNMENT_ROTATE, rotated, unused));
+    ASSERT_OK(Align(earlier, v1::ALIGNMENT_SIGN, flipped, unused).status());
+    ASSERT_OK(Align(earlier, v1::ALIGNMENT_ROTATE, rotated, unused).status());
     EXPECT_OK(CheckModel(rotated));
 
     const Matrix target = ServedAxes(earlier), axes = ServedAxes(plain);
