@@ -56,9 +56,11 @@ int Call(int64_t rows, int64_t calls, std::span<char*> addresses) {
   request.set_model("m");
   *request.mutable_rows() = EncodeRows({DType::kFloat32, rows, kFeatures, values.data()});
   std::vector<std::unique_ptr<v1::ProjectionService::Stub>> stubs;
+  grpc::ChannelArguments direct;
+  direct.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   for (const char* address : addresses)
     stubs.push_back(v1::ProjectionService::NewStub(
-        grpc::CreateChannel(address, grpc::InsecureChannelCredentials())));
+        grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), direct)));
 
   std::vector<std::vector<double>> seconds(stubs.size());
   for (int64_t turn = -1; turn < kTurns; ++turn) {  // The first only warms up.

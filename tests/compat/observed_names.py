@@ -109,7 +109,7 @@ class Session:
         shim = folder / "log_getenv.so"
         source = Path(__file__).with_name("log_getenv.c")
         subprocess.run(["cc", "-shared", "-fPIC", "-o", shim, source], check=True)
-        own = re.compile(r"LOWRANK_.*|SAGEMAKER_.*|XDG_.*|.*_proxy", re.IGNORECASE)
+        own = re.compile(r"LOWRANK_.*|SAGEMAKER_.*|XDG_.*", re.IGNORECASE)
         self.env = {name: value for name, value in os.environ.items() if not own.fullmatch(name)}
         self.env |= {
             "HOME": str(folder),

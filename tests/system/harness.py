@@ -20,11 +20,9 @@ BIN = Path(os.environ.get("LOWRANK_TEST_BIN", BUILD / "bin"))
 TOOLS = ROOT / "build/venv/bin"
 # Seconds. Only a hung test waits this long.
 PATIENCE = int(os.environ.get("LOWRANK_TEST_PATIENCE", 300))
-ENV = {
-    name: value
-    for name, value in os.environ.items()
-    if not name.startswith("LOWRANK_") and not name.lower().endswith("_proxy")
-}
+ENV = {name: value for name, value in os.environ.items() if not name.startswith("LOWRANK_")}
+# For the tests' own gRPC channels. The programs get any proxy variables, and must bypass them.
+DIRECT = [("grpc.enable_http_proxy", 0)]
 
 
 MONITORED = {"LOWRANK_MONITOR_LISTEN": "127.0.0.1:0"}

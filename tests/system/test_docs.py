@@ -64,12 +64,15 @@ class Terminal:
         self.cwd.mkdir()
         self.ports = collections.defaultdict(free_port)
         self.names = {}
+        # Only curl is told to bypass a proxy. With no_proxy, our programs would not have to.
+        (root / ".curlrc").write_text('noproxy = "*"\n')
         self.bash = subprocess.Popen(
             ["bash", "-e", "-o", "pipefail"],
             cwd=self.cwd,
             env=ENV
             | {
                 "PATH": f"{BIN}:{Path(sys.executable).parent}:{ENV['PATH']}",
+                "CURL_HOME": str(root),
                 "XDG_STATE_HOME": str(root / "state"),
             },
             stdin=subprocess.PIPE,

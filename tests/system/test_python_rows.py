@@ -7,7 +7,7 @@ import lowrank
 import numpy as np
 import pandas as pd
 import pytest
-from harness import Cluster
+from harness import DIRECT, Cluster
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import decaying, two_pass_pca
 from scipy import sparse
@@ -38,7 +38,7 @@ def served(tmp_path_factory):
 def client(served, monkeypatch):
     """Its channel has gRPC's defaults, and so refuses replies over 4 MiB."""
     plain = grpc.insecure_channel
-    monkeypatch.setattr(grpc, "insecure_channel", lambda address, options: plain(address))
+    monkeypatch.setattr(grpc, "insecure_channel", lambda address, options: plain(address, DIRECT))
     with lowrank.Client(served.address) as client:
         yield client
 

@@ -22,7 +22,7 @@ def refusal(call, *args, **options):
 
 
 if __name__ == "__main__":
-    client = triton.InferenceServerClient(sys.argv[1])
+    client = triton.InferenceServerClient(sys.argv[1], channel_args=[("grpc.enable_http_proxy", 0)])
     inputs = dict(np.load("inputs.npz"))
     rows = inputs["float64"]
     scores = {name: infer(client, each).as_numpy("scores") for name, each in inputs.items()}

@@ -8,6 +8,7 @@
 #include <grpcpp/server_builder.h>
 
 #include "common/base/text.h"
+#include "common/base/words.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/bearer.h"
 
@@ -20,6 +21,31 @@ constexpr int kPingTimeoutMs = 20'000;
 
 // gRPC also uses its "minimum reconnect backoff" as the time limit for a connection attempt.
 constexpr int kConnectTimeoutMs = 5'000;
+
+// Whether calls to a valid address stay on this host, in any spelling that gRPC takes. Unlike
+// IsLoopback it includes 0.0.0.0, which reaches this host when it is dialled.
+bool DialsThisHost(const std::string& address) {
+  if (address.starts_with("unix:") || address.starts_with("unix-abstract:")) return true;
+  std::string host = Lowered(address.substr(0, address.rfind(':')));
+  // What stands before the host is a resolver's scheme, as in dns:///localhost or ipv6:[::1].
+  host.erase(0, host.ends_with(']') ? host.rfind('[') + 1 : host.find_last_of(":/") + 1);
+  if (host.ends_with(']') || host.ends_with('.')) host.pop_back();
+  if (host == "localhost" || host.ends_with(".localhost")) return true;
+  if (host.find(':') == std::string::npos) host.insert(0, "::ffff:");
+  in6_addr number = {};
+  if (inet_pton(AF_INET6, host.c_str(), &number) != 1) return false;
+  if (!IN6_IS_ADDR_V4MAPPED(&number))
+    return IN6_IS_ADDR_LOOPBACK(&number) || IN6_IS_ADDR_UNSPECIFIED(&number);
+  const uint32_t ipv4 = ntohl(number.s6_addr32[3]);
+  return ipv4 == INADDR_ANY || ipv4 >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET;
+}
+
+// By default gRPC tunnels every call through grpc_proxy, https_proxy or http_proxy. Later releases
+// also have GRPC_ADDRESS_HTTP_PROXY, which the first argument does not turn off.
+void BypassProxies(grpc::ChannelArguments& arguments) {
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetString("grpc.address_http_proxy_enabled_addresses", "");
+}
 
 }  // namespace
 
@@ -63,9 +89,12 @@ absl::StatusOr<std::shared_ptr<grpc::Channel>> Dial(const std::string& address,
   grpc::ChannelArguments arguments = ClientArguments();
   arguments.SetLoadBalancingPolicyName("round_robin");
   arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 2'000);
+  // A proxy's loopback is not ours, and it could read a token that TLS does not protect.
+  const bool has_plain_token = !credentials.token_file.empty() && !credentials.uses_tls();
+  if (has_plain_token || DialsThisHost(address)) BypassProxies(arguments);
   if (credentials.token_file.empty())
     return grpc::CreateCustomChannel(address, transport, arguments);
-  if (!credentials.uses_tls() && !credentials.insecure && !IsLoopback(address)) {
+  if (has_plain_token && !credentials.insecure && !IsLoopback(address)) {
     return InvalidArgument(
         "the token would travel to {} as plain text; give --tls-ca or --tls, or else --insecure",
         address);

@@ -34,6 +34,7 @@ void SetUpGrpc();
 grpc::ChannelArguments ClientArguments();
 
 // Connects on first use. `address` is HOST:PORT, and calls take turns among the host's addresses.
+// The environment's proxy is never used for this host, or for a token without TLS.
 absl::StatusOr<std::shared_ptr<grpc::Channel>> Dial(const std::string& address,
                                                     const Credentials& credentials);
 

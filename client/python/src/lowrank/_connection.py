@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import grpc
 from google.protobuf.message import DecodeError
 
-from lowrank._credentials import Bearer
+from lowrank._credentials import Bearer, dials_this_host
 from lowrank._diagnostics import TRAIN_KEYWORDS, spell
 from lowrank._errors import InvalidArgumentError, LowrankError, UnavailableError, error_for
 from lowrank.v1.diagnostic_pb2 import StatusDetails
@@ -39,6 +39,8 @@ _CHANNEL_OPTIONS = [
     ("grpc.lb_policy_name", "round_robin"),
     ("grpc.dns_min_time_between_resolutions_ms", 2_000),
 ]
+# The first turns off https_proxy and its like, and the second GRPC_ADDRESS_HTTP_PROXY.
+_NO_PROXY = [("grpc.enable_http_proxy", 0), ("grpc.address_http_proxy_enabled_addresses", "")]
 
 
 def _message_of(error: grpc.RpcError, request: Any) -> str:
@@ -68,10 +70,13 @@ class Connection:
         self._metadata = bearer.metadata
         self._timeout = timeout
         self._has_reached = False
+        # A proxy's loopback is not ours, and it could read a token that TLS does not protect.
+        is_direct = dials_this_host(address) or (bearer.token and tls is None)
+        options = [*_CHANNEL_OPTIONS, *(_NO_PROXY if is_direct else ())]
         if tls is None:
-            self.channel = grpc.insecure_channel(address, _CHANNEL_OPTIONS)
+            self.channel = grpc.insecure_channel(address, options)
         else:
-            self.channel = grpc.secure_channel(address, tls, _CHANNEL_OPTIONS)
+            self.channel = grpc.secure_channel(address, tls, options)
         self.training = TrainingServiceStub(self.channel)
         self.models = ModelServiceStub(self.channel)
         self.projection = ProjectionServiceStub(self.channel)

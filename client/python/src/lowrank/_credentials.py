@@ -31,6 +31,21 @@ def _is_loopback(address: str) -> bool:
         return False
 
 
+def dials_this_host(address: str) -> bool:
+    """In any spelling that gRPC takes. 0.0.0.0 is not loopback, but reaches it when dialled."""
+    if address.startswith(("unix:", "unix-abstract:")):
+        return True
+    # What stands before the host is a resolver's scheme, as in dns:///localhost or ipv6:[::1].
+    host = address.rpartition(":")[0].lower()
+    host = re.split(r"\[" if host.endswith("]") else "[:/]", host)[-1].rstrip("].")
+    try:
+        number = ipaddress.ip_address(host)
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+    number = getattr(number, "ipv4_mapped", None) or number
+    return number.is_loopback or number.is_unspecified
+
+
 def _read(option: str, path: Path) -> bytes:
     try:
         return pathlib.Path(path).read_bytes()
