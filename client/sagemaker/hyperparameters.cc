@@ -1,6 +1,7 @@
 #include "client/sagemaker/training_config.h"
 #include "common/base/text.h"
 #include "common/base/words.h"
+#include "common/service/flags/suggestion.h"
 #include "common/service/log/log.h"
 
 namespace lowrank {
@@ -28,16 +29,18 @@ class Hyperparameters {
                                   const char* other) {
     const std::string text = Take(name).value_or(fallback);
     if (Lowered(text) == fallback || Lowered(text) == other) return Lowered(text) == other;
-    return InvalidArgument("{} is {}; it must be {} or {}", name, Quoted(text), fallback, other);
+    return InvalidArgument("{} is {}; it must be {} or {}{}", name, Quoted(text), fallback, other,
+                           DidYouMean(text, std::vector<std::string>{fallback, other}));
   }
 
   absl::Status CheckNoneLeft() const {
     for (const auto& [name, value] : values_) {
       if (name.starts_with('_') || name.starts_with("sagemaker_")) continue;  // The platform's.
-      return InvalidArgument(
-          "{} is unknown; the names are feature_dim, mini_batch_size, num_components, "
-          "algorithm_mode, extra_components and subtract_mean",
-          Quoted(name));
+      const std::vector<std::string> names = {"feature_dim",      "mini_batch_size",
+                                              "num_components",   "algorithm_mode",
+                                              "extra_components", "subtract_mean"};
+      return InvalidArgument("{} is unknown; the names are {}{}", Quoted(name), Listed(names),
+                             DidYouMean(name, names));
     }
     return absl::OkStatus();
   }

@@ -10,6 +10,7 @@
 
 #include "common/base/text.h"
 #include "common/service/flags/parser.h"
+#include "common/service/flags/suggestion.h"
 #include "common/service/log/flag_spelling.h"
 
 namespace lowrank {
@@ -27,6 +28,36 @@ std::pair<const CLI::App*, std::string> NamedCommand(const CLI::App* app) {
     name += " " + app->get_name();
   }
   return {app, name};
+}
+
+// The long names that a command takes, with those of the commands above it.
+std::vector<std::string> FlagsOf(const CLI::App* command) {
+  std::vector<std::string> flags;
+  for (; command != nullptr; command = command->get_parent()) {
+    for (const CLI::Option* option : command->get_options()) {
+      for (const std::string& name : option->get_lnames()) flags.push_back("--" + name);
+    }
+  }
+  return flags;
+}
+
+// An unknown option or command comes first, since it may be why a required one is missing.
+absl::Status ExplainParseError(const CLI::App& program, const CLI::ParseError& error) {
+  const auto [command, name] = NamedCommand(&program);
+  std::vector<std::string> commands;
+  for (const CLI::App* below : command->get_subcommands({})) commands.push_back(below->get_name());
+  for (const std::string& word : program.remaining(/*recurse=*/true)) {
+    if (word == "--") break;
+    if (word.size() > 1 && word.starts_with('-')) {
+      const std::string flag = word.substr(0, word.find('='));
+      return InvalidArgument("{} has no option {}{}", name, Quoted(flag),
+                             DidYouMean(flag, FlagsOf(command)));
+    }
+    if (!commands.empty())
+      return InvalidArgument("{} has no command {}{}", name, Quoted(word),
+                             DidYouMean(word, commands));
+  }
+  return InvalidArgument("{}", error.what());
 }
 
 bool PrintsJson() {
@@ -97,7 +128,8 @@ Option Option::DescribeDefault(const std::string& text) {
 Option Option::OneOf(const std::vector<std::string>& choices) {
   const auto check = [=](const std::string& text) -> std::string {
     if (std::find(choices.begin(), choices.end(), text) != choices.end()) return "";
-    return fmt::format("{} is not one of: {}", Quoted(text), fmt::join(choices, ", "));
+    return fmt::format("{} is not one of: {}{}", Quoted(text), fmt::join(choices, ", "),
+                       DidYouMean(text, choices));
   };
   const std::string all = fmt::to_string(fmt::join(choices, "|"));
   option_->check(check, "", all);
@@ -202,7 +234,7 @@ int Program::Run(int argc, char** argv) {
   } catch (const CLI::Success& version) {
     return app_->exit(version);
   } catch (const CLI::ParseError& error) {
-    status = AsUsageError(InvalidArgument("{}", error.what()));
+    status = AsUsageError(ExplainParseError(*app_, error));
   }
   if (status.ok() && (std::fflush(stdout) != 0 || std::ferror(stdout) != 0)) {
     status = DataLoss("cannot write to standard output");
