@@ -11,13 +11,30 @@
 #include <system_error>
 
 namespace lowrank {
+namespace {
+
+// Abseil's choice, except for the codes that a client takes to be about the call itself: an outage,
+// a timeout, a call to repeat, an older server or a missing role.
+absl::StatusCode CodeOfErrno(int error) {
+  using enum absl::StatusCode;
+  if (error == EIO) return kInternal;
+  if (error == EFBIG) return kResourceExhausted;
+  if (error == EROFS) return kFailedPrecondition;
+  const absl::StatusCode code = absl::ErrnoToStatusCode(error);
+  const bool is_about_call = code == kUnknown || code == kUnavailable || code == kCancelled ||
+                             code == kDeadlineExceeded || code == kAborted ||
+                             code == kUnimplemented;
+  return is_about_call ? kFailedPrecondition : code;
+}
+
+}  // namespace
 
 absl::Status ErrnoError(std::string_view action) {
   const int error = errno;
   std::string message =
       fmt::format("cannot {}: {}", action, std::generic_category().message(error));
   if (error == ENOSPC || error == EDQUOT) message += fmt::format("; {}", kFullDiskCure);
-  return {absl::ErrnoToStatusCode(error), message};
+  return {CodeOfErrno(error), message};
 }
 
 absl::StatusOr<Descriptor> OpenForReading(const std::string& path) {
