@@ -93,32 +93,64 @@ bool Has(simdjson::simdjson_result<JsonValue> member, JsonValue& value) {
   return member.get(value) == simdjson::SUCCESS;
 }
 
-// A bare list is what the SDK's serializers make of an array.
+// Nothing if the member is absent, null or an empty list, which protobuf does not tell apart.
+std::optional<JsonValue> FilledMember(JsonValue tensor, std::string_view name) {
+  JsonValue member;
+  if (!Has(tensor[name], member) || member.is_null()) return std::nullopt;
+  if (member.is_array() && member.at(0).error() != simdjson::SUCCESS) return std::nullopt;
+  return member;
+}
+
+// The list or the tensor within {"data": {"features": ...}}, of which either level may be left out.
+// AWS lets the field in "data" have any name. A bare list is what the SDK makes of an array.
+JsonValue DataElementOf(JsonValue instance) {
+  JsonValue data, element;
+  if (Has(instance["features"], element)) return element;
+  if (!Has(instance["data"], data)) return instance;
+  if (Has(data["features"], element)) return element;
+  simdjson::dom::object fields;
+  const bool has_one_field = data.get(fields) == simdjson::SUCCESS && fields.size() == 1;
+  const bool is_tensor = Has(data["keys"], element) || Has(data["shape"], element);
+  return has_one_field && !is_tensor ? fields.begin().value() : data;
+}
+
+bool IsDataElement(JsonValue element) {
+  JsonValue ignored;
+  return element.is_array() || Has(element["values"], ignored) || FilledMember(element, "shape");
+}
+
 absl::Status AddInstance(JsonValue instance, int64_t width, JsonRows& rows) {
-  JsonValue values, keys, shape;
-  if (instance.is_array()) return rows.AddDense(instance);
-  if (Has(instance["features"], values)) return rows.AddDense(values);
-  const auto tensor = instance["data"]["features"];
-  const bool has_values = Has(tensor["values"], values), has_keys = Has(tensor["keys"], keys);
-  const bool has_shape = Has(tensor["shape"], shape);
-  if (!has_values && (has_keys || !has_shape))
+  const JsonValue element = DataElementOf(instance);
+  if (element.is_array()) return rows.AddDense(element);
+  const std::optional<JsonValue> keys = FilledMember(element, "keys");
+  const std::optional<JsonValue> shape = FilledMember(element, "shape");
+  JsonValue values, other;
+  const bool has_values = Has(element["values"], values);
+  if (!has_values && (keys || !shape))
     return rows.AtRow(InvalidArgument(
         R"(an instance must be {{"features": [...]}} or {{"data": {{"features": {{"values": [...]}}}}}})"));
-  if (has_values && !has_keys) return rows.AddDense(values);
-  if (has_shape && simdjson::minify(shape) != fmt::format("[{}]", width))
+  // As in RecordIO, values without keys are dense, and a row of zeros has only its shape. Empty
+  // keys and values with no shape at all are zeros too.
+  const bool has_only_lists = Has(element["keys"], other) && !Has(element["shape"], other);
+  if (!keys && (FilledMember(element, "values") || (!shape && !has_only_lists)))
+    return rows.AddDense(values);
+  if (shape &&
+      (Has(shape->at(1), other) || !Has(shape->at(0), other) || WholeNumber(other) != width))
     return rows.AtRow(InvalidArgument("its shape is {}, and the model takes [{}]",
-                                      Quoted(simdjson::minify(shape)), width));
-  return has_values ? rows.AddSparse(keys, values) : rows.AddZeros();
+                                      Quoted(simdjson::minify(*shape)), width));
+  return keys ? rows.AddSparse(*keys, values) : rows.AddZeros();
 }
 
 absl::Status ReadInstances(std::string_view body, int64_t width, const BatchSink& sink) {
   simdjson::dom::parser parser;
-  ASSIGN_OR_RETURN(JsonValue instances, At("the body", ParseJson(body, parser)));
-  if (!instances.is_array() && !(Has(instances["instances"], instances) && instances.is_array()))
+  ASSIGN_OR_RETURN(const JsonValue root, At("the body", ParseJson(body, parser)));
+  JsonValue instances;
+  if (!Has(root["instances"], instances)) instances = root;
+  if (!IsDataElement(DataElementOf(instances)))
     return InvalidArgument(R"(the body must be {{"instances": [{{"features": [...]}}, ...]}})");
   JsonRows rows(width, sink);
-  if (instances.at(0).is_number()) {
-    RETURN_IF_ERROR(rows.AddDense(instances));
+  if (!instances.is_array() || instances.at(0).is_number()) {
+    RETURN_IF_ERROR(AddInstance(instances, width, rows));
   } else {
     for (const JsonValue instance : simdjson::dom::array(instances))
       RETURN_IF_ERROR(AddInstance(instance, width, rows));

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import shutil
+import struct
 
 import numpy as np
 import pytest
@@ -85,6 +86,54 @@ def test_the_sdks_serializers_are_answered_and_its_deserializers_read(idle_clust
     for name, scores in replies.items():
         is_single = "singles" in name or "RecordDeserializer" in name
         assert_allclose(scores, expected, rtol=0, atol=2e-7 if is_single else 1e-12, err_msg=name)
+
+
+def test_every_form_of_an_instance(idle_cluster, cli):
+    cli.fit(B)
+    idle_cluster.start_server("--http-listen", "127.0.0.1:0", "--default-model", "m")
+    http = HttpClient(idle_cluster.server)
+    elements = [
+        ([1, 2], b"2,1\n"),
+        ({"values": [1, 2]}, b"2,1\n"),
+        ({"keys": [], "shape": [], "values": [1, 2]}, b"2,1\n"),
+        ({"keys": [], "shape": [2], "values": [1, 2]}, b"2,1\n"),
+        ({"keys": None, "values": [1, 2]}, b"2,1\n"),
+        ({"keys": [1], "shape": [], "values": [3]}, b"3,0\n"),
+        ({"keys": [1], "shape": [2.0], "values": [3]}, b"3,0\n"),
+        ({"keys": [], "shape": [2], "values": []}, b"0,0\n"),
+        ({"keys": [], "values": []}, b"0,0\n"),
+        ({"shape": [2], "values": []}, b"0,0\n"),
+    ]
+    for element, expected in elements:
+        for instance in (
+            element,
+            {"features": element},
+            {"configuration": {}, "data": {"features": element}},
+            {"data": {"pixels": element}},
+        ):
+            for content_type, body, count in (
+                ("application/JSON", json.dumps({"instances": [instance] * 2}), 2),
+                ("application/json", json.dumps(instance), 1),
+                ("application/JSONLINES", f"{json.dumps(instance)}\n" * 2, 2),
+            ):
+                assert http.invoke(body, content_type, "text/csv").body == expected * count, body
+    for element, expected in [
+        ({"keys": [], "shape": [], "values": []}, "it has 0 values"),
+        ({"keys": [], "values": [1]}, "it has 1 value"),
+        ({"keys": [0], "values": []}, "give one for each"),
+        ({"keys": [0], "shape": [2, 1], "values": [1]}, "its shape is"),
+        ({"data": {"keys": [0, 1]}}, "an instance must be"),
+        ({"data": {"a": [1, 2], "b": [3, 4]}}, "an instance must be"),
+    ]:
+        status, message = failure(http.invoke(json.dumps([element]), "application/json"))
+        assert status == 400 and expected in message, message
+
+    # Record.features["values"].float32_tensor, whose keys and shape are there but empty.
+    record = b"\x0a\x08" + struct.pack("<2f", 1, 2) + b"\x12\x00\x1a\x00"
+    for before in b"\x12", b"\x0a\x06values\x12", b"\x0a":
+        record = before + bytes([len(record)]) + record
+    body = struct.pack("<2I", 0xCED7230A, len(record)) + record + bytes(-len(record) % 4)
+    assert http.invoke(body, "application/x-recordio-protobuf", "text/csv").body == b"2,1\n"
 
 
 def test_a_wrong_invocation_is_told_what_was_expected(idle_cluster, cli):
@@ -204,6 +253,8 @@ def test_hyperparameters_and_content_types(idle_cluster, tmp_path):
         ({"mini_batch_size": "1.5"}, "whole number"),
         ({"algorithm_mode": "fast"}, "regular or randomized"),
         ({"num_component": "2"}, 'num_component" is unknown'),
+        ({"n_components": "2"}, "did you mean num_components?"),
+        ({"algorithm_mode": "randomised"}, "did you mean randomized?"),
         ({"channels": {"train": {"TrainingInputMode": "Pipe"}}}, "FastFile"),
         ({"channels": {"train": {"ContentType": "image/png"}}}, "text/csv"),
         ({"channels": {"training": CSV}}, "no channel named train"),
