@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <set>
 
 #include "client/report/html.h"
@@ -68,14 +69,17 @@ struct Coordinate {
 };
 
 std::string Scatter(const Coordinate& x, const Coordinate& y,
-                    const std::vector<std::string>& colours) {
+                    const std::vector<std::string>& colours, const std::vector<bool>& is_filled) {
   constexpr int kHeight = 360;
   const bool has_many_points = x.values.size() > 1000;
   Plot plot(Scale(x.title, x.values.minCoeff(), x.values.maxCoeff()),
             Scale(y.title, y.values.minCoeff(), y.values.maxCoeff()), kHeight);
-  for (int64_t i = 0; i < x.values.size(); ++i)
-    plot.AddDot(x.values[i], y.values[i], colours.empty() ? kBlue : colours[i],
-                has_many_points ? 1.6 : 3, 0.7);
+  const double radius = has_many_points ? 1.6 : 3;
+  for (int64_t i = 0; i < x.values.size(); ++i) {
+    const std::string_view colour = colours.empty() ? kBlue : colours[i];
+    is_filled[i] ? plot.AddRing(x.values[i], y.values[i], colour, radius)
+                 : plot.AddDot(x.values[i], y.values[i], colour, radius, 0.7);
+  }
   return plot.ToSvg();
 }
 
@@ -87,11 +91,13 @@ absl::StatusOr<std::string> ScoresSection(const v1::ModelInfo& info, const Sampl
     axes.push_back({ComponentTitle(info, j), Vector(n)});
   Coordinate numbers{"row", Vector(n)};
   std::vector<std::string> labels;
+  std::vector<bool> is_filled;
   for (int64_t i = 0; i < n; ++i) {
     const SampledRows::Row& row = data.rows[i];
     ASSIGN_OR_RETURN(const Vector scores, mapper.Scores(row.values.view()));
     for (int j = 0; j < std::ssize(axes); ++j) axes[j].values[i] = scores[j];
     numbers.values[i] = static_cast<double>(row.number + 1);
+    is_filled.push_back(CountMissing(row.values.view()) > 0);
     if (data.has_labels) {
       labels.push_back(row.label);
     } else if (info.has_clustering()) {
@@ -99,17 +105,25 @@ absl::StatusOr<std::string> ScoresSection(const v1::ModelInfo& info, const Sampl
       labels.push_back(fmt::format("{}", cluster[0]));
     }
   }
-  const Colouring colouring = labels.empty() ? Colouring() : ColourByLabel(labels);
-  std::string plots = k == 1 ? Scatter(numbers, axes[0], colouring.colours)
-                             : Scatter(axes[0], axes[1], colouring.colours);
-  if (k > 2) plots += Scatter(axes[k == 3 ? 0 : 2], axes.back(), colouring.colours);
+  const bool are_classes = !data.has_labels || info.has_lda();
+  const Colouring colouring = labels.empty() ? Colouring() : ColourByLabel(labels, are_classes);
+  std::string plots = k == 1 ? Scatter(numbers, axes[0], colouring.colours, is_filled)
+                             : Scatter(axes[0], axes[1], colouring.colours, is_filled);
+  if (k > 2) plots += Scatter(axes[k == 3 ? 0 : 2], axes.back(), colouring.colours, is_filled);
   const std::string rows = n == data.total ? fmt::format("All {}", Counted(n, "row"))
                                            : fmt::format("A uniform sample of {} of the {}",
                                                          Grouped(n), Counted(data.total, "row"));
   const char* colours = labels.empty()    ? ""
                         : data.has_labels ? ", coloured by label"
                                           : ", coloured by cluster";
-  return Section("Scores", rows + colours + ".", colouring.legend + Div("panels", plots));
+  const int64_t filled = std::ranges::count(is_filled, true);
+  const std::string rings =
+      filled == 0
+          ? ""
+          : fmt::format(
+                " Rings mark the {} whose missing values were filled in with the training means.",
+                Counted(filled, "row"));
+  return Section("Scores", rows + colours + "." + rings, colouring.legend + Div("panels", plots));
 }
 
 // The indices of the first row of each label, and then of rows spread evenly through the file.
@@ -127,7 +141,8 @@ std::vector<int64_t> ChooseExamples(const SampledRows& data, int64_t count) {
 
 struct Examples {
   std::vector<std::string> titles;
-  Matrix originals;
+  Matrix originals;  // With NaN for a missing value.
+  Matrix filled;
   Matrix rebuilt;
 };
 
@@ -136,12 +151,13 @@ absl::StatusOr<Examples> Rebuild(const SampledRows& data, int64_t count, RowMapp
   const int64_t d = data.rows[0].values.cols();
   if (constexpr int64_t kMaxWidth = int64_t{1} << 22; d > kMaxWidth)
     return ResourceExhausted("the rows are too wide to show");
-  Examples examples{{}, Matrix(rows.size(), d), Matrix(rows.size(), d)};
+  Examples examples{{}, Matrix(rows.size(), d), Matrix(rows.size(), d), Matrix(rows.size(), d)};
   for (int64_t i = 0; i < std::ssize(rows); ++i) {
     const SampledRows::Row& row = data.rows[rows[i]];
     examples.titles.push_back(fmt::format("row {}{}", Grouped(row.number + 1),
                                           row.label.empty() ? "" : ": " + row.label));
-    examples.originals.row(i) = mapper.Filled(row.values.view());
+    WriteDense(row.values.view(), examples.originals.row(i).data());
+    examples.filled.row(i) = mapper.Filled(row.values.view());
     ASSIGN_OR_RETURN(const Vector scores, mapper.Scores(row.values.view()));
     ASSIGN_OR_RETURN(examples.rebuilt.row(i), mapper.Reconstruct(scores));
   }
@@ -149,7 +165,7 @@ absl::StatusOr<Examples> Rebuild(const SampledRows& data, int64_t count, RowMapp
 }
 
 std::string ExamplesAsPictures(const Examples& examples, const ImageShape& image) {
-  const double lowest = examples.originals.minCoeff(), highest = examples.originals.maxCoeff();
+  const double lowest = examples.filled.minCoeff(), highest = examples.filled.maxCoeff();
   std::string figures;
   for (int64_t i = 0; i < examples.originals.rows(); ++i) {
     const std::string& title = examples.titles[i];
@@ -170,9 +186,12 @@ std::string ExamplesAsTable(const v1::ModelInfo& info, const Examples& examples,
   html += "</tr>\n";
   for (const int64_t column : columns) {
     html += fmt::format("<tr><th scope=\"row\">{}</th>", Escaped(FeatureName(info, column)));
-    for (int64_t i = 0; i < examples.originals.rows(); ++i)
-      html += fmt::format("<td>{:.5g}</td><td class=\"rebuilt\">{:.5g}</td>",
-                          examples.originals(i, column), examples.rebuilt(i, column));
+    for (int64_t i = 0; i < examples.originals.rows(); ++i) {
+      const double value = examples.originals(i, column);
+      html += std::isnan(value) ? R"(<td class="missing">missing</td>)"
+                                : fmt::format("<td>{:.5g}</td>", value);
+      html += fmt::format(R"(<td class="rebuilt">{:.5g}</td>)", examples.rebuilt(i, column));
+    }
     html += "</tr>\n";
   }
   return html + "</table></div>";
@@ -188,9 +207,10 @@ std::string ReconstructionsSection(const v1::ModelInfo& info, const SampledRows&
   const std::string source = Counted(info.n_components(), "component");
   if (image)
     return Section(kHeading,
-                   fmt::format("Rows, and below each its reconstruction from {}.", source),
+                   fmt::format("Rows, and below each its reconstruction from {}.{}", source,
+                               examples->originals.hasNaN() ? " Missing pixels are magenta." : ""),
                    ExamplesAsPictures(*examples, *image));
-  const Matrix& rows = examples->originals;
+  const Matrix& rows = examples->filled;
   std::vector<int64_t> columns =
       LargestEntries(rows.colwise().maxCoeff() - rows.colwise().minCoeff(), kMaxColumns);
   std::ranges::sort(columns);

@@ -38,6 +38,7 @@ th[scope=row] { text-align: left; font-weight: 400; padding-left: 0; overflow-wr
 .cards td { width: 52px; }
 .cards td + td { width: 84px; padding: 0; }
 .cards i { display: block; height: 10px; }
+td.missing { color: #6b7482; font-style: italic; }
 td.rebuilt { color: #1f63b5; padding-right: 20px; }
 )css";
 

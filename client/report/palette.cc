@@ -14,9 +14,11 @@
 namespace lowrank {
 namespace {
 
-constexpr std::array<std::string_view, 12> kCategoryColours = {
-    "#1f63b5", "#f08a1c", "#2c9c4b", "#d2332f", "#8a5cc2", "#85543f",
-    "#ea7cc3", "#20242b", "#b9b81f", "#1cbcd2", "#0d6b63", "#9fb8f0"};
+constexpr std::array<std::string_view, 20> kCategoryColours = {
+    "#1f63b5", "#f08a1c", "#2c9c4b", "#d2332f", "#8a5cc2", "#85543f", "#ea7cc3",
+    "#20242b", "#b9b81f", "#1cbcd2", "#0d6b63", "#9fb8f0", "#8ee05a", "#d400c8",
+    "#ffd92f", "#7a0a2e", "#2a1a8f", "#ffb59e", "#5d6b00", "#7ff0d0"};
+constexpr size_t kMaxClasses = 50;
 constexpr std::string_view kOtherColour = "#b4b9c2";
 
 struct Category {
@@ -24,6 +26,20 @@ struct Category {
   int64_t count = 0;
   double number = 0;
 };
+
+// After the fixed colours, hues follow each other by the golden angle, at three lightnesses.
+std::string ClassColour(size_t place) {
+  if (place < kCategoryColours.size()) return std::string(kCategoryColours[place]);
+  return fmt::format("hsl({},65%,{}%)", place * 137 % 360, 35 + place % 3 * 17);
+}
+
+// A few numbers, or whole ones that recur, stand for classes.
+bool LookLikeClasses(const std::vector<Category>& numbers, size_t rows) {
+  constexpr size_t kFew = 12;
+  const auto is_whole = [](const Category& each) { return each.number == std::trunc(each.number); };
+  return numbers.size() <= kFew || (numbers.size() <= std::min(kMaxClasses, rows / 2) &&
+                                    std::ranges::all_of(numbers, is_whole));
+}
 
 // From dark violet, at 0, to yellow.
 std::string Gradient(double fraction) {
@@ -58,24 +74,23 @@ std::string AssignGradient(const std::vector<Category>& sorted,
 
 std::string AssignCategories(std::vector<Category> sorted,
                              std::map<std::string, std::string>& colours) {
-  const bool has_others = sorted.size() > kCategoryColours.size();
+  const bool has_others = sorted.size() > kMaxClasses;
   if (has_others) std::ranges::stable_sort(sorted, std::greater(), &Category::count);
   std::string entries;
   for (size_t i = 0; i < sorted.size(); ++i) {
-    colours[sorted[i].label] = i < kCategoryColours.size() ? kCategoryColours[i] : kOtherColour;
-    if (i < kCategoryColours.size())
-      entries +=
-          LegendEntry(kCategoryColours[i], sorted[i].label.empty() ? "(none)" : sorted[i].label);
+    colours[sorted[i].label] = i < kMaxClasses ? ClassColour(i) : std::string(kOtherColour);
+    if (i < kMaxClasses)
+      entries += LegendEntry(ClassColour(i), sorted[i].label.empty() ? "(none)" : sorted[i].label);
   }
   if (has_others)
     entries += LegendEntry(
-        kOtherColour, Counted(std::ssize(sorted) - std::ssize(kCategoryColours), "other label"));
+        kOtherColour, Counted(static_cast<int64_t>(sorted.size() - kMaxClasses), "other label"));
   return entries;
 }
 
 }  // namespace
 
-Colouring ColourByLabel(const std::vector<std::string>& labels) {
+Colouring ColourByLabel(const std::vector<std::string>& labels, bool are_classes) {
   std::map<std::string, int64_t> counts;
   for (const std::string& label : labels) ++counts[label];
   std::vector<Category> categories;
@@ -88,9 +103,10 @@ Colouring ColourByLabel(const std::vector<std::string>& labels) {
   if (are_numbers) std::ranges::stable_sort(categories, {}, &Category::number);
 
   std::map<std::string, std::string> colours;
-  const std::string entries = are_numbers && categories.size() > kCategoryColours.size()
-                                  ? AssignGradient(categories, colours)
-                                  : AssignCategories(categories, colours);
+  const std::string entries =
+      are_numbers && !are_classes && !LookLikeClasses(categories, labels.size())
+          ? AssignGradient(categories, colours)
+          : AssignCategories(categories, colours);
   Colouring colouring{{}, fmt::format("<ul class=\"legend\">{}</ul>\n", entries)};
   for (const std::string& label : labels) colouring.colours.push_back(colours[label]);
   return colouring;

@@ -87,11 +87,19 @@ std::optional<ImageShape> ImageShape::Guess(const Matrix& rows) {
 std::string PictureOfRow(const Vector& row, const ImageShape& shape, double lowest, double highest,
                          std::string_view description) {
   const int64_t area = row.size() / shape.channels;
-  std::vector<uint8_t> pixels(row.size());
-  for (int64_t at = 0; at < row.size(); ++at)
-    pixels[shape.is_planar ? at % area * shape.channels + at / area : at] =
-        Level((row[at] - lowest) / (highest - lowest));
-  return ImageElement(pixels, shape, shape.channels, description);
+  constexpr std::array<uint8_t, 3> kMagenta = {255, 0, 255};
+  const int channels = row.hasNaN() ? 3 : shape.channels;
+  std::vector<uint8_t> pixels;
+  for (int64_t pixel = 0; pixel < area; ++pixel) {
+    const auto value = [&](int channel) {
+      const int64_t stored = channel % shape.channels;  // Grey serves for all three.
+      return row[shape.is_planar ? stored * area + pixel : pixel * shape.channels + stored];
+    };
+    const bool is_missing = std::isnan(value(0)) || std::isnan(value(1)) || std::isnan(value(2));
+    for (int c = 0; c < channels; ++c)
+      pixels.push_back(is_missing ? kMagenta[c] : Level((value(c) - lowest) / (highest - lowest)));
+  }
+  return ImageElement(pixels, shape, channels, description);
 }
 
 std::string PictureOfComponent(const Vector& component, const ImageShape& shape,

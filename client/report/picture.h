@@ -28,7 +28,7 @@ struct ImageShape {
 
 // Each gives an <img> that holds its own PNG.
 
-// From black at `lowest` to white at `highest`.
+// From black at `lowest` to white at `highest`. A pixel with a missing value is magenta.
 std::string PictureOfRow(const Vector& row, const ImageShape& shape, double lowest, double highest,
                          std::string_view description);
 // Red where it is positive, and blue where it is negative. In colour, grey stands for 0.

@@ -68,6 +68,11 @@ void Plot::AddDot(double x, double y, std::string_view colour, double radius, do
                         PixelX(x), PixelY(y), radius, colour, opacity);
 }
 
+void Plot::AddRing(double x, double y, std::string_view colour, double radius) {
+  marks_ += fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="{}" fill="none" stroke="{}"/>)",
+                        PixelX(x), PixelY(y), radius, colour);
+}
+
 std::string Plot::ToSvg() const {
   const double right = kWidth - kRight, bottom = height_ - kBottom;
   std::string grid, labels;

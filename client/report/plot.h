@@ -17,9 +17,9 @@ struct Colouring {
   std::string legend;                // HTML
 };
 
-// A few distinct labels get a colour each. Many numeric labels get a gradient, and among many text
-// labels the rarest share one colour.
-Colouring ColourByLabel(const std::vector<std::string>& labels);
+// Each class gets a colour, and of very many the rarest share one. Numbers that look like
+// measurements get a gradient instead, unless the caller knows that they `are_classes`.
+Colouring ColourByLabel(const std::vector<std::string>& labels, bool are_classes);
 
 // A linear scale that covers some finite values, with ticks at round numbers.
 class Scale {
@@ -46,6 +46,7 @@ class Plot {
 
   void AddLine(const Vector& x, const Vector& y, std::string_view colour);
   void AddDot(double x, double y, std::string_view colour, double radius, double opacity);
+  void AddRing(double x, double y, std::string_view colour, double radius);
 
   std::string ToSvg() const;
 

@@ -149,3 +149,38 @@ def test_a_long_file_is_sampled_and_the_page_says_so(cli, report):
     assert "6 features" in cli.error("report", "m", "--image", "4x2", "-o", "report.html")
     labels = save(cli.cwd / "labels", np.zeros(5))
     assert "30,000" in cli.error("report", "m", "rows.npy", "--labels", labels, "-o", "r.html")
+
+
+def test_filled_cells_are_not_shown_as_observed(cli, report):
+    rows = decaying(5, 4) + 3
+    rows[1, 2] = np.nan
+    cli.fit(rows, "-k", 2, "--missing", "mean")
+    page = report("rows.npy")
+    cells = section(page, "Reconstructions").locator("td:not(.rebuilt)").all_inner_texts()[1:]
+    assert cells == ["missing" if np.isnan(x) else f"{x:.5g}" for x in rows.T.flat]
+    assert "Rings mark the 1 row whose" in section(page, "Scores").inner_text()
+    fills = dots(section(page, "Scores").locator("svg").first)[2]
+    assert [fill == "none" for fill in fills] == [False, True, False, False, False]
+
+    pictures = section(report("rows.npy", "--image", "2x2"), "Reconstructions").locator("img").all()
+    is_magenta = [(pixels(picture) == [255, 0, 255, 255]).all(axis=1) for picture in pictures]
+    assert_array_equal(is_magenta[::2], np.isnan(rows))
+    assert not np.any(is_magenta[1::2])
+
+
+@pytest.mark.parametrize(
+    ("labels", "legend"),
+    [
+        (np.arange(400) % 20, [str(label) for label in range(20)]),
+        (np.arange(400) % 40, [str(label) for label in range(40)]),
+        (np.arange(400) % 21 / 8, ["0", "0.625", "1.25", "1.875", "2.5"]),
+        (np.arange(21), ["0", "5", "10", "15", "20"]),
+    ],
+    ids=["20 classes", "40 classes", "fractions", "row numbers"],
+)
+def test_classes_get_a_colour_each_and_measurements_a_gradient(cli, report, labels, legend):
+    cli.fit(decaying(len(labels), 4), "-k", 2)
+    scores = section(report("rows.npy", "--labels", save(cli.cwd / "labels", labels)), "Scores")
+    assert scores.locator("li").all_inner_texts() == legend
+    colours = dots(scores.locator("svg").first)[2]
+    assert len(set(colours)) == len(set(zip(colours, labels, strict=True))) == len(set(labels))
