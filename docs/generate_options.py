@@ -39,7 +39,12 @@ HEADER = (
     "| --- | --- | --- | --- | --- |",
 )
 BOUNDS = {"min": "of at least", "above": "above", "max": "at most", "below": "below"}
-PLACEHOLDERS = {"COLUMN": "column", "FILE": "file", "MODEL": "model version"}
+PLACEHOLDERS = {
+    "COLUMN": "column",
+    "FILE": "file",
+    "LIST": "text or number",
+    "MODEL": "model version",
+}
 KINDS = {int: "integer", float: "number", str: "text", bool: "`True` or `False`"}
 
 

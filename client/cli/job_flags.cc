@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "client/cli/file_list.h"
 #include "client/cli/follow_job.h"
 #include "client/cli/json_output.h"
 #include "client/cli/piped_input.h"
@@ -42,6 +43,11 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
           InvalidArgument("{} is not UTF-8; match it with a quoted glob", Quoted(pattern)));
     }
     spec.add_data(pattern);
+  }
+  if (!spec.files_from().empty()) {
+    ASSIGN_OR_RETURN(const std::vector<std::string> listed,
+                     AtOption("files_from", ReadFileList(spec.files_from())));
+    spec.mutable_data()->Add(listed.begin(), listed.end());
   }
   ASSIGN_OR_RETURN(v1::JobSpec scheduling, options_.ToSpec());
   scheduling.clear_method();

@@ -19,7 +19,8 @@ class JobFlags {
 
   bool any_given() const { return options_.any_given() || threads_ || detach_; }
 
-  // Completes `spec` with these options and the data, submits it, and follows the job or detaches.
+  // Completes `spec` with these options, the data and the files that its files_from lists. Then it
+  // submits the job, and follows it or detaches.
   absl::Status Run(v1::JobSpec spec, const std::vector<std::string>& data, Context& context) const;
 
  private:

@@ -3,6 +3,7 @@
 #include "client/cli/text_output.h"
 #include "common/core/model/model_info.h"
 #include "common/core/spec/enum_name.h"
+#include "lowrank/v1/options.pb.h"
 
 namespace lowrank {
 namespace {
@@ -11,10 +12,13 @@ using google::protobuf::Message;
 using google::protobuf::Reflection;
 using Field = google::protobuf::FieldDescriptor;
 
-std::string JsonWord(const google::protobuf::EnumValueDescriptor* value) {
-  const std::string word = EnumWord(value);
-  // Scripts know FORMAT_MATRIX_MARKET as "market", and FORMAT_JSON_LINES as "lines".
-  return value->type() == v1::Format_descriptor() ? word.substr(word.rfind('_') + 1) : word;
+// The word that the field's flag takes. An alias that only renames the value is its usual spelling.
+std::string JsonWord(const Field* field, const google::protobuf::EnumValueDescriptor* value) {
+  std::string word = EnumWord(value);
+  for (const v1::Option::Alias& alias : field->options().GetExtension(v1::option).aliases()) {
+    if (alias.value() == word && alias.implies().empty()) return alias.word();
+  }
+  return word;
 }
 
 // The value of a singular field, or element `i` of a repeated one.
@@ -29,7 +33,7 @@ Json ElementOf(const Message& message, const Field* field, int i) {
       return FieldsOf(field->is_repeated() ? fields.GetRepeatedMessage(message, field, i)
                                            : fields.GetMessage(message, field));
     case Field::CPPTYPE_ENUM:
-      return JsonWord(get(&Reflection::GetEnum, &Reflection::GetRepeatedEnum));
+      return JsonWord(field, get(&Reflection::GetEnum, &Reflection::GetRepeatedEnum));
     case Field::CPPTYPE_STRING:
       return get(&Reflection::GetString, &Reflection::GetRepeatedString);
     case Field::CPPTYPE_BOOL:

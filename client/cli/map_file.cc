@@ -24,6 +24,8 @@ using Kind = FileMapping::Kind;
 
 absl::Status CheckUsage(const MapFlags& flags, const Context& context) {
   RETURN_IF_ERROR(ModelRef::Parse(flags.model).status());
+  if (flags.data.empty())
+    return InvalidArgument("DATA is required; give a file, or - for standard input");
   if (flags.data.size() > 1)
     return InvalidArgument("DATA is one file; only project `on_workers` takes several");
   if (context.json() && flags.output == "-")
@@ -189,9 +191,9 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   return absl::OkStatus();
 }
 
-void MapFlags::AddTo(Command command) {
+Option MapFlags::AddTo(Command command) {
   command.Add("MODEL", model, kModelHelp).Required();
-  command.Add("DATA", data, "A local file, or - for standard input").Required();
+  const Option rows = command.Add("DATA", data, "A local file, or - for standard input");
   command
       .Add("-o,--output", output,
            "The .npy or .csv file to write [default: CSV on standard output]")
@@ -203,6 +205,7 @@ void MapFlags::AddTo(Command command) {
   command.Add("--keep", keep, "Columns to copy into CSV output, such as identifiers")
       .Placeholder("LIST");
   input.AddTo(command);
+  return rows;
 }
 
 }  // namespace lowrank

@@ -11,7 +11,8 @@
 namespace lowrank {
 
 struct MapFlags {
-  void AddTo(Command command);
+  // Returns DATA, which a command may require.
+  Option AddTo(Command command);
 
   std::string model;
   std::vector<std::string> data;

@@ -10,6 +10,7 @@ namespace {
 struct ProjectFlags {
   MapFlags map;
   bool on_workers = false;
+  OptionFlags file_list;
   JobFlags job;
 };
 
@@ -23,7 +24,12 @@ absl::Status ProjectOnWorkers(const ProjectFlags& flags, Context& context) {
   if (!flags.map.keep.empty())
     return AsUsageError(
         InvalidArgument("--keep is for CSV output, and --on-workers writes .npy files"));
+  ASSIGN_OR_RETURN(const v1::JobSpec listing, flags.file_list.ToSpec());
+  if (flags.map.data.empty() && listing.files_from().empty())
+    return AsUsageError(
+        InvalidArgument("DATA is required; give a file, directory or glob, or `files_from`"));
   v1::JobSpec spec;
+  spec.set_files_from(listing.files_from());
   spec.set_model(flags.map.model);
   spec.mutable_project()->set_output_dir(output);
   spec.mutable_project()->set_components(flags.map.components);
@@ -34,6 +40,8 @@ absl::Status ProjectOnWorkers(const ProjectFlags& flags, Context& context) {
 
 absl::Status Project(const ProjectFlags& flags, Context& context) {
   if (flags.on_workers) return ProjectOnWorkers(flags, context);
+  if (flags.file_list.any_given())
+    return AsUsageError(InvalidArgument("`files_from` needs `on_workers`"));
   if (flags.job.any_given()) {
     return AsUsageError(InvalidArgument(
         "--min-workers, --wait, --allow-absent, --threads and --detach need --on-workers"));
@@ -54,6 +62,8 @@ void AddProject(Command program, Context& context) {
   command.AddFlag("--on-workers", flags->on_workers,
                   "Project on the workers: DATA is as for train, and each file becomes a .npy file "
                   "in the directory OUT");
+  flags->file_list.AddTo(command,
+                         [](const OptionInfo& info) { return info.option.name() == "files_from"; });
   flags->job.AddTo(command);
   command.SetExamples({"lowrank project faces new.npy -o scores.npy",
                        "lowrank project survey new.csv --keep id -o scores.csv",

@@ -15,8 +15,8 @@ struct TrainFlags {
 
 // The model that is named, or else the one that is updated.
 absl::StatusOr<std::string> ModelName(const TrainFlags& flags, const v1::JobSpec& spec) {
-  if (flags.data.empty() && !spec.has_update())
-    return InvalidArgument("DATA is required; give a file, directory or glob");
+  if (flags.data.empty() && spec.files_from().empty() && !spec.has_update())
+    return InvalidArgument("DATA is required; give a file, directory or glob, or `files_from`");
   if (flags.model.empty() && spec.update().models_size() == 1) {
     ASSIGN_OR_RETURN(const ModelRef parent, ModelRef::Parse(spec.update().models(0)));
     return parent.name;

@@ -86,7 +86,7 @@ def type_of(option: Any) -> str:
         # A long list, such as that of the formats, is more likely to come from a variable.
         item = words[0] if len(option.words) < 10 else "str"
     else:
-        wider = {"COLUMN": "Column", "FILE": "Path", "MODEL": "Model"}
+        wider = {"COLUMN": "Column", "FILE": "Path", "LIST": "str | float", "MODEL": "Model"}
         item = " | ".join([wider.get(option.rules.placeholder, option.type.__name__), *words])
     return f"{item} | Sequence[{item}]" if option.is_repeated else item
 

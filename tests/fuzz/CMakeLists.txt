@@ -16,7 +16,8 @@ foreach(source IN LISTS sources)
 endforeach()
 
 if(LOWRANK_FUZZERS)
-  # The rest of its library would bring in gRPC.
-  target_sources(settings_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/server/access/access_list.cc)
+  # The rest of their libraries would bring in gRPC.
+  target_sources(settings_fuzzer PRIVATE ${PROJECT_SOURCE_DIR}/client/cli/file_list.cc
+                                         ${PROJECT_SOURCE_DIR}/server/access/access_list.cc)
   target_link_libraries(settings_fuzzer PRIVATE OpenSSL::Crypto)
 endif()

@@ -75,6 +75,7 @@ def seeds():
         ],
         "settings.text": [
             b"worker token 0123456789abcdef\noperator certificate a b\n",
+            b"\xef\xbb\xbfa.csv\r\n\nfile:///b%20c.npy\nfile://localhost/d\nfile:e\n",
             b"m:3",
             b"<f4",
         ],

@@ -1,5 +1,7 @@
-// The small parsers: the access file, model names, NumPy types, media types and UTF-8.
+// The small parsers: the access file, lists of files, model names, NumPy types, media types and
+// UTF-8.
 
+#include "client/cli/file_list.h"
 #include "common/base/text.h"
 #include "common/io/formats/array/array_header.h"
 #include "common/io/formats/media_type.h"
@@ -18,6 +20,12 @@ void Fuzz(std::string_view input) {
   if (const auto ref = ModelRef::Parse(text); ref.ok()) {
     Require(ref->name.find('/') == std::string::npos &&
             ModelRef::Parse(ref->ToString())->version == ref->version);
+  }
+  if (const auto paths = ParseFileList(text, [](const std::string&) { return false; });
+      paths.ok()) {
+    Require(!paths->empty());
+    for (const std::string& path : *paths)
+      Require(!path.empty() && path != "-" && IsUtf8(path) && path.find('\0') == std::string::npos);
   }
   ParseStoredType(text).IgnoreError();
   if (const auto type = MediaType::Parse(text); type.ok())

@@ -12,11 +12,12 @@ import grpc
 import lowrank
 import numpy as np
 import pytest
-from harness import ENV, PATIENCE, endless_data, wait_for
+from harness import DIRECT, ENV, PATIENCE, endless_data, wait_for
 from lowrank.v1.training_service_pb2 import GetJobRequest
 from lowrank.v1.training_service_pb2_grpc import TrainingServiceStub
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import B, decaying, two_pass_pca
+from scipy.io import mmwrite
 
 ROWS = decaying(120, 6) + 3
 ENDLESS = {"dtype": "uint8", "features": 1024, "batch_size": 3}
@@ -83,12 +84,23 @@ SAME_SPECS = [
         {"format": "mtx", "missing": "drop", "min_workers": 1, "wait": 0, "allow_absent": True}
         | {"batch_size": 9},
     ),
+    (
+        "--na-values -9999 --na-values 0.5 --na-values n/a,: --skip-footer 0 --seed 0",
+        {"na_values": [np.int64(-9999), 0.5, "n/a,:"], "skip_footer": 0, "seed": 0},
+    ),
+    ("--na-values=-1 --align-to m:1", {"na_values": -1, "align_to": "m:1"}),
+    ("--na-values 7 --na-values 9", {"na_values": np.array([7, 9])}),
+    ("--method mds --distances", {"method": "mds", "distances": True}),
+    (
+        "--method spectral-clustering --affinity neighbors --neighbors 5",
+        {"method": "spectral-clustering", "affinity": "neighbors", "neighbors": 5},
+    ),
 ]
 
 
 def test_options_make_the_same_spec_as_the_flags(cluster, client):
     client.train("a.npy", "m")
-    with grpc.insecure_channel(cluster.address) as channel:
+    with grpc.insecure_channel(cluster.address, DIRECT) as channel:
         stub = TrainingServiceStub(channel)
         for flags, options in SAME_SPECS:
             jobs = (
@@ -97,6 +109,23 @@ def test_options_make_the_same_spec_as_the_flags(cluster, client):
             )
             theirs, ours = (stub.GetJob(GetJobRequest(id=job)).job.spec for job in jobs)
             assert ours == theirs, flags
+
+
+def test_options_are_reported_as_their_flags_take_them(cluster, client):
+    def spec_of(*flags):
+        return cluster.cli.train(*flags)["options"]
+
+    (cluster.root / "w/b.jsonl").write_text("".join(f"{row}\n" for row in B.tolist()))
+    mmwrite(cluster.root / "w/b.mtx", B)
+    np.savetxt(cluster.root / "w/b.csv", B, delimiter="\t")
+    for given, word in [("jsonl",) * 2, ("json_lines", "jsonl"), ("mtx",) * 2, ("tsv", "csv")]:
+        assert spec_of(f"b.{word}", "--format", given)["input"]["format"] == word
+    assert spec_of("a.npy", "--sketch", "countsketch", "--mode", "randomized", "-k", 1)["pca"] == {
+        "components": 1,
+        "mode": "randomized",
+        "sketch": "countsketch",
+    }
+    assert cluster.cli.described()["seed"] == client.model("m").proto.options.seed == 0
 
 
 def test_every_flag_of_train_is_an_option(cli):
@@ -127,6 +156,9 @@ def test_wrong_options_are_refused_and_start_no_job(client):
         ({"min_workers": -1}, "workers is -1"),
         ({"method": "random-projection", "distribution": True}, "one of gaussian, sparse"),
         ({"components": 0.5}, "must be a whole number"),
+        ({"na_values": {"age": -1}}, "na_values is a dictionary"),
+        ({"na_values": [True]}, "na_values is True"),
+        ({"distances": True}, "pca does not use distances"),
         ({"seed": -1}, "must be a whole number"),
         ({"whiten": "no"}, "must be True or False"),
         ({"mode": "fast"}, "one of regular, randomized, auto"),

@@ -11,6 +11,7 @@ from lowrank._errors import (
     LowrankError,
     LowrankWarning,
     NotFoundError,
+    StorageError,
     UnavailableError,
 )
 from lowrank._results import Job, ModelInfo, Progress, Worker
@@ -30,6 +31,7 @@ __all__ = [
     "ModelInfo",
     "NotFoundError",
     "Progress",
+    "StorageError",
     "TrainOptions",
     "UnavailableError",
     "Worker",

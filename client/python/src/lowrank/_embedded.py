@@ -12,8 +12,16 @@ from typing import Any
 from google.protobuf.json_format import ParseDict
 
 from lowrank._diagnostics import Keywords, spell
-from lowrank._errors import InvalidArgumentError, LowrankError, NotFoundError, warn
-from lowrank._options import SCHEMA, as_list, given_options
+from lowrank._errors import (
+    InvalidArgumentError,
+    LowrankError,
+    NotFoundError,
+    StorageError,
+    code_name,
+    is_storage_fault,
+    warn,
+)
+from lowrank._options import SCHEMA, given_options, items_of
 from lowrank.v1.diagnostic_pb2 import Diagnostic
 
 
@@ -37,7 +45,7 @@ def flags(options: Mapping[str, Any], known: Collection[str]) -> list[str]:
     for name, value in given_options(options, known).items():
         flag = name.replace("_", "-")
         if not isinstance(value, bool):
-            words += [f"--{flag}={item}" for item in as_list(value)]
+            words += [f"--{flag}={item}" for item in items_of(name, value)]
         # A field without presence cannot tell False from unset, so it has no flag for False.
         elif value or SCHEMA.by_name[name][0].field.has_presence:
             words.append(f"--{flag}" if value else f"--no-{flag}")
@@ -68,19 +76,24 @@ class Embedded:
         )
         messages = list(self._messages(done.stderr, "error" if done.returncode else "warning"))
         # An older program, or one that crashed, prints plain text.
-        text = "\n".join(messages) or done.stderr.strip()
+        text = "\n".join(message for _, message in messages) or done.stderr.strip()
+        code = messages[-1][0] if messages else None
+        if done.returncode == 1 and is_storage_fault(code, text):
+            raise StorageError(text, code)
         # Callers expect a ValueError for any data that cannot be fitted, whatever the error's code.
         if done.returncode in (1, 2):
             raise InvalidArgumentError(text)
         if done.returncode != 0:
             raise LowrankError(f"{self._program} ended with status {done.returncode}. {text}")
-        for message in filter(None, messages or [text]):
+        for message in filter(None, [message for _, message in messages] or [text]):
             warn(message)
 
-    def _messages(self, stderr: str, level: str) -> Iterator[str]:
+    def _messages(self, stderr: str, level: str) -> Iterator[tuple[str | None, str]]:
+        """Each with the name of its status code."""
         for line in stderr.split("\n"):
             with contextlib.suppress(ValueError, TypeError, KeyError):
                 if (record := json.loads(line))["level"] == level:
                     fields = record.get("diagnostic", {})
                     diagnostic = ParseDict(fields, Diagnostic(), ignore_unknown_fields=True)
-                    yield spell(diagnostic, record["message"], self._keywords)
+                    text = spell(diagnostic, record["message"], self._keywords)
+                    yield code_name(record.get("code")), text

@@ -1,6 +1,5 @@
 """The schema of the options, and the types of their values."""
 
-import difflib
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from lowrank._errors import InvalidArgumentError
 from lowrank._schema import Schema
+from lowrank._suggestion import did_you_mean
 from lowrank.v1.spec_pb2 import JobSpec
 
 SCHEMA = Schema(JobSpec.DESCRIPTOR)
@@ -22,16 +22,20 @@ Column = str | int
 def given_options(keywords: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
     """Those that are not None, with NumPy's scalars as Python's. An unknown name is an error."""
     for name in sorted(set(keywords).difference(known)):
-        near = [each.name for each in SCHEMA.options if each.rules.short_name == name]
-        near += difflib.get_close_matches(name, known, n=1)
-        hint = f"; did you mean {near[0]!r}?" if near else ""
-        raise InvalidArgumentError(f"there is no option {name!r}{hint}")
+        raise InvalidArgumentError(f"there is no option {name!r}{did_you_mean(name, known)}")
     given = ((name, value) for name, value in keywords.items() if value is not None)
     return {name: value.item() if isinstance(value, np.generic) else value for name, value in given}
 
 
 def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def items_of(name: str, value: Any) -> list[Any]:
+    """An option's values. A dictionary, such as pandas takes for na_values, would lose its own."""
+    if isinstance(value, Mapping):
+        raise InvalidArgumentError(f"{name} is a dictionary; give one value, or a list of them")
+    return as_list(value)
 
 
 def path_list(paths: Paths) -> list[str]:

@@ -3,12 +3,15 @@
 import os
 import re
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from lowrank._errors import InvalidArgumentError
-from lowrank._options import SCHEMA, Paths, as_list, given_options, path_list
+from lowrank._file_list import read_file_list
+from lowrank._options import SCHEMA, Paths, given_options, items_of, path_list
 from lowrank._results import ref_of
 from lowrank._schema import Option
+from lowrank._suggestion import did_you_mean
 from lowrank.v1.spec_pb2 import JobSpec
 
 _KINDS = {bool: "True or False", int: "a whole number in its range", float: "a number", str: "text"}
@@ -16,15 +19,22 @@ _KINDS = {bool: "True or False", int: "a whole number in its range", float: "a n
 
 def _choose(name: str, value: Any, choices: Mapping[str, Any]) -> Any:
     if not isinstance(value, str) or value not in choices:
-        raise InvalidArgumentError(f"{name} is {value!r}; it must be one of {', '.join(choices)}")
+        raise InvalidArgumentError(
+            f"{name} is {value!r}; it must be one of {', '.join(choices)}"
+            + did_you_mean(value, choices)
+        )
     return choices[value]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _assign(message: Any, option: Option, value: Any) -> None:
     name, field, rules = option.name, option.field, option.rules
     if option.takes_only_words or (isinstance(value, str) and value in option.words):
         value = _choose(name, value, option.words)
-    elif rules.placeholder == "COLUMN":
+    elif rules.placeholder == "COLUMN" or (rules.placeholder == "LIST" and _is_number(value)):
         value = str(value)
     else:
         value = os.fspath(value) if isinstance(value, os.PathLike) else ref_of(value)
@@ -84,7 +94,7 @@ def make_spec(data: Paths, model: str | None, keywords: Mapping[str, Any]) -> Jo
         option = _find(options, method, name, value)
         if (other := oneofs.setdefault(option.field.containing_oneof or name, name)) != name:
             raise InvalidArgumentError(f"give {other} or {name}, but not both")
-        for item in as_list(value) if option.is_repeated else [value]:
+        for item in items_of(name, value) if option.is_repeated else [value]:
             _assign(option.message_in(spec), option, item)
         for rule in (option.rules, *(each for each in option.rules.aliases if each.word == value)):
             implied, _, text = rule.implies.partition("=")
@@ -95,4 +105,6 @@ def make_spec(data: Paths, model: str | None, keywords: Mapping[str, Any]) -> Jo
         spec.model = re.split("[:@]", spec.update.models[0])[0]
     if not spec.model:
         raise InvalidArgumentError("model is required; give the model a name")
+    if spec.files_from:
+        spec.data.extend(read_file_list(spec.files_from))
     return spec

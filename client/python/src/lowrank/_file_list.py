@@ -1,0 +1,48 @@
+"""Reads the list of data files that the option files_from names."""
+
+import codecs
+import pathlib
+import re
+from urllib.parse import unquote_to_bytes
+
+from lowrank._errors import InvalidArgumentError
+
+
+def _path_of(line: bytes) -> str:
+    shown = repr(line[:200].decode(errors="replace"))
+    if uri := re.fullmatch(rb"file:(?://([^/]*))?(.*)", line, re.IGNORECASE):
+        if uri[1] and uri[1].lower() != b"localhost":
+            raise ValueError(f"{shown} names a host; write file:///PATH, with three slashes")
+        if not uri[2]:
+            raise ValueError(f"{shown} has no path; write file:///PATH")
+        line = unquote_to_bytes(uri[2])
+    elif re.match(rb"[A-Za-z][A-Za-z0-9+.-]*:/", line):
+        raise ValueError(
+            f"{shown} is not a local file; copy or mount the files, and list their paths"
+        )
+    path = line.decode(errors="replace")
+    if path.encode() != line or "\0" in path:
+        raise ValueError(
+            f"{shown} is not a path in UTF-8; save the list as UTF-8 text, with one path on each "
+            "line"
+        )
+    return "./-" if path == "-" else path  # It is a file, and not standard input.
+
+
+def read_file_list(file: str) -> list[str]:
+    """A path or a file: URI on each line that is not blank."""
+    place = f"files_from: {file}"
+    try:
+        text = pathlib.Path(file).read_bytes().removeprefix(codecs.BOM_UTF8)
+    except OSError as error:
+        raise InvalidArgumentError(f"{place}: cannot read it: {error.strerror}") from None
+    paths = []
+    for number, line in enumerate(text.split(b"\n"), 1):
+        try:
+            if line.strip():
+                paths.append(_path_of(line.removesuffix(b"\r")))
+        except ValueError as error:
+            raise InvalidArgumentError(f"{place}: line {number}: {error}") from None
+    if not paths:
+        raise InvalidArgumentError(f"{place}: the list is empty; write one path on each line")
+    return paths
