@@ -1,8 +1,11 @@
 """The state directory: crashes, lost bytes, a full disk, damage, rivals and backups."""
 
+import errno
+import pickle
 import shutil
 import subprocess
 
+import lowrank
 import pytest
 from harness import BIN, BUILD, ENV, PATIENCE, Cli, logged, wait_for
 from numpy.testing import assert_array_equal
@@ -71,6 +74,32 @@ def test_a_full_disk_is_named_and_harms_no_version(idle_cluster, disk, full):
     idle_cluster.kill(idle_cluster.server)
     idle_cluster.start_server()
     assert cli.json("jobs", "show", job)["state"] == "failed"
+
+
+@pytest.mark.parametrize("full", ["/models/", "registry.db"])
+def test_a_full_disk_is_an_os_error_in_python(idle_cluster, disk, monkeypatch, full):
+    def failure_of(call, *arguments):
+        with pytest.raises(lowrank.LowrankError, match="free some space") as raised:
+            call(*arguments)
+        for error in raised.value, pickle.loads(pickle.dumps(raised.value)):
+            assert isinstance(error, OSError) and not isinstance(error, ValueError)
+            assert (error.errno, error.code) == (errno.ENOSPC, "RESOURCE_EXHAUSTED")
+        return raised.value
+
+    (disk / "full").write_text(full)
+    with lowrank.Client(idle_cluster.address) as client:
+        error = failure_of(client.train, "b.npy", "m")
+    assert isinstance(error, lowrank.JobError) == (full == "/models/")
+
+    monkeypatch.setenv("LOWRANK_BIN", str(BIN))
+    monkeypatch.setenv("LD_PRELOAD", str(BUILD / "tests/libfaulty_disk.so"))
+    monkeypatch.setenv("FAULTY_DISK", str(disk))
+    monkeypatch.setenv("ASAN_OPTIONS", "verify_asan_link_order=0")
+    failure_of(lowrank.PCA().fit, B)
+    (disk / "full").unlink()
+    assert lowrank.PCA().fit(B).n_samples_ == 4
+    with pytest.raises(ValueError, match="No space left"):
+        lowrank.PCA().fit("absent: No space left on device")
 
 
 def test_a_job_outlasts_a_journal_that_cannot_be_written(idle_cluster, disk):

@@ -7,14 +7,20 @@ import uuid
 from collections.abc import Iterator
 from typing import Any, Self, Unpack, overload
 
-import grpc
 from numpy.typing import NDArray
 
 from lowrank import _credentials, _frames
 from lowrank._chunked_message import read_stages
 from lowrank._connection import Connection
-from lowrank._errors import InvalidArgumentError, JobError, LowrankError, warn
-from lowrank._frames import Frame
+from lowrank._errors import (
+    InvalidArgumentError,
+    JobError,
+    LowrankError,
+    code_name,
+    job_error_for,
+    warn,
+)
+from lowrank._frames import Frame, NamedRows
 from lowrank._options import Path, Paths
 from lowrank._results import Job, Model, ModelInfo, Worker, job_of, model_of, ref_of, worker_of
 from lowrank._rows import Array, map_in_chunks
@@ -40,6 +46,18 @@ def _count(components: int | None) -> int:
     if components is not None and components < 1:
         raise InvalidArgumentError(f"components is {components}; it must be at least 1")
     return components or 0
+
+
+def _features_of(rows: NamedRows, info: ModelInfo) -> NDArray[Any]:
+    values = rows.values(info.feature_names, info.vector_columns)
+    # An empty column does not show how long its vectors are.
+    return values if len(values) or not info.vector_columns else values.reshape(0, info.n_features)
+
+
+def _score_names(info: ModelInfo, count: int) -> list[str]:
+    if info.method == "spectral-clustering":
+        return ["cluster"]
+    return [f"pc{j + 1}" for j in range(count)]
 
 
 class Client:
@@ -113,7 +131,8 @@ class Client:
     ) -> Job:
         """Starts to train on files, directories or globs below the workers' data directories.
 
-        A repeat with the same key and options returns the first job.
+        `files_from` is a local file that lists more of them. A repeat with the same key and options
+        returns the first job.
         """
         spec, key = make_spec(data, model, options), idempotency_key or uuid.uuid4().hex
         request = training_pb.SubmitJobRequest(spec=spec, idempotency_key=key)
@@ -130,9 +149,8 @@ class Client:
             if last.state == job_pb2.JOB_STATE_CANCELLED:
                 raise JobError(f"job {last.id} was cancelled", "CANCELLED")
             if last.state == job_pb2.JOB_STATE_FAILED:
-                codes = {code.value[0]: code.name for code in grpc.StatusCode}
                 error = job_of(last).error
-                raise JobError(f"job {last.id} failed: {error}", codes.get(last.error_code))
+                raise job_error_for(code_name(last.error_code), f"job {last.id} failed: {error}")
         version = model_of(last.result)
         for warning in version.warnings:
             warn(warning)
@@ -202,14 +220,12 @@ class Client:
         """
         request = ProjectRequest(components=_count(components), fill_missing=fill_missing)
         send = functools.partial(self._rpc.call, self._rpc.projection.Project)
-        if not _frames.is_frame(rows):
+        if (named := NamedRows.of(rows)) is None:
             return map_in_chunks(send, request, ref_of(model), rows, _FIRST_ROWS)
         info = self.model(model)
-        values = _frames.values_of(rows, info.feature_names)
+        values = _features_of(named, info)
         scores = map_in_chunks(send, request, info.ref, values, _FIRST_ROWS)
-        if info.method == "spectral-clustering":
-            return _frames.like(rows, scores, ["cluster"])
-        return _frames.like(rows, scores, [f"pc{j + 1}" for j in range(scores.shape[1])])
+        return _frames.like(rows, scores, _score_names(info, scores.shape[-1]))
 
     @overload
     def reconstruct(
@@ -224,12 +240,11 @@ class Client:
         request = ReconstructRequest(components=_count(components))
         send = functools.partial(self._rpc.call, self._rpc.projection.Reconstruct)
         # A few scores can become very wide rows.
-        if not _frames.is_frame(scores):
+        if (named := NamedRows.of(scores)) is None:
             return map_in_chunks(send, request, ref_of(model), scores, first_rows=1)
         info = self.model(model)
-        names = [f"pc{j + 1}" for j in range(components or info.n_components)]
-        is_named = any(label in names for label in scores.axes[-1])
-        values = _frames.values_of(scores, names if is_named else ())
+        names = _score_names(info, components or info.n_components)
+        values = named.values(names if any(label in names for label in named.labels) else ())
         rows = map_in_chunks(send, request, info.ref, values, first_rows=1)
         return _frames.like(scores, rows, info.feature_names or None)
 
@@ -244,13 +259,19 @@ class Client:
             reply = self._rpc.call(self._rpc.projection.Score, request)
             if reply.singular and request.rows_before == 0:
                 warn("no variance is left outside the components; the likelihood is that within")
+            if reply.keeps_all_components and request.rows_before == 0:
+                warn(
+                    f"{reply.model}:{reply.version} keeps every component, so the reconstruction "
+                    "error is 0 for every row; train it with a smaller value of components, or "
+                    "judge the rows by T²"
+                )
             return reply
 
         request = ScoreRequest(fill_missing=fill_missing)
-        if not _frames.is_frame(rows):
+        if (named := NamedRows.of(rows)) is None:
             return map_in_chunks(send, request, ref_of(model), rows, first_rows=65536)
         info = self.model(model)
-        values = _frames.values_of(rows, info.feature_names)
+        values = _features_of(named, info)
         scores = map_in_chunks(send, request, info.ref, values, first_rows=65536)
         return _frames.like(rows, scores, _SCORE_COLUMNS)
 

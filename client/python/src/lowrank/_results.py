@@ -35,6 +35,8 @@ class ModelInfo:
     approximate: bool = field(repr=False)
     aliases: tuple[str, ...] = field(repr=False)
     feature_names: tuple[str, ...] = field(repr=False, compare=False)
+    # In their place, if some column held a vector in each row: the columns that gave the features.
+    vector_columns: tuple[str, ...] = field(default=(), repr=False, compare=False)
     notes: tuple[str, ...] = field(repr=False, compare=False)
     warnings: tuple[str, ...] = field(repr=False, compare=False)
     # None for a method without a spectrum.

@@ -1,6 +1,6 @@
 """Cuts dense or sparse rows into requests of a modest size, and joins the replies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -21,7 +21,14 @@ class Sparse(Protocol):
     def tocsr(self) -> Any: ...
 
 
-Array = ArrayLike | Sparse
+class Lazy(Protocol):
+    """A polars LazyFrame."""
+
+    def collect_schema(self) -> Any: ...
+
+
+# Tables other than pandas' are array-like too. An iterable is a dictionary, or yields tables.
+Array = ArrayLike | Sparse | Lazy | Iterable[Any]
 
 
 class DenseRows:

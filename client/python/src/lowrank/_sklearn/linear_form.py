@@ -35,6 +35,7 @@ class LinearForm:
     # By the names of scikit-learn's attributes. Empty for a random projection.
     spectrum: dict[str, Any]
     feature_names: tuple[str, ...] = ()
+    vector_columns: tuple[str, ...] = ()
 
     @classmethod
     def of_npz(cls, path: Path) -> Self:
@@ -90,7 +91,8 @@ class LinearForm:
         has_spectrum = info.explained_variance is not None
         spectrum = {f"{name}_": getattr(info, name) for name in _SPECTRUM if has_spectrum}
         arrays = components, mean, scale, gain, offset
-        return cls(*arrays, info.method, info.n_samples, spectrum, info.feature_names)
+        names = info.feature_names, info.vector_columns
+        return cls(*arrays, info.method, info.n_samples, spectrum, *names)
 
 
 def _weights(project: Callable[[Any], Floats], width: int) -> Floats:

@@ -1,6 +1,8 @@
 """A scikit-learn estimator that is fitted by the embedded cluster."""
 
 import os
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Integral, Real
 from tempfile import TemporaryDirectory
 from typing import Any, Literal, Self
@@ -16,10 +18,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from lowrank._chunked_message import read_stages
 from lowrank._embedded import Embedded, flags
 from lowrank._errors import InvalidArgumentError
+from lowrank._frames import NamedRows
 from lowrank._options import SCHEMA, path_list
 from lowrank._sklearn import blocks
 from lowrank._sklearn.linear_form import Floats, LinearForm
 from lowrank._spec import make_spec
+from lowrank._tables import is_frame
 from lowrank.v1.keywords import InputOptions
 
 # The parameter that sets each option.
@@ -36,6 +40,17 @@ def _are_paths(data: object) -> bool:
 def _arguments(paths: Any) -> list[str]:
     """No path may read as a flag, or as standard input."""
     return [f"./{path}" if path.startswith("-") else path for path in path_list(paths)]
+
+
+def _with_known_names(rows: Any) -> Any:
+    """Any table as pandas', whose names every release of scikit-learn keeps and checks."""
+    if is_frame(rows) and (rows.ndim == 1 or all(dtype.kind != "O" for dtype in rows.dtypes)):
+        return rows
+    if not find_spec("pandas") or (named := NamedRows.of(rows)) is None:
+        return rows
+    values = np.atleast_2d(named.values())
+    index = rows.index if is_frame(rows) else None
+    return import_module("pandas").DataFrame(values, index, named.feature_labels, copy=False)
 
 
 def _result_type(rows: Any) -> type[np.floating[Any]]:
@@ -85,6 +100,8 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
     n_samples_: int
     n_features_in_: int
     feature_names_in_: NDArray[np.object_]
+    # Only for an estimator that was fitted to files.
+    _vector_columns: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -123,12 +140,18 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         self.n_samples_ = form.n_samples
         self.__dict__.update(form.spectrum)
         self._gain = form.gain
+        self._vector_columns = form.vector_columns
         self._parcel = model_bytes if from_files else None
         if form.feature_names:
             self.feature_names_in_ = np.array(form.feature_names, dtype=object)
         elif from_files:
             self.__dict__.pop("feature_names_in_", None)
         return self
+
+    def fit_transform(self, X: Any, y: object = None) -> NDArray[Any]:
+        """`fit` and then `transform`. X may be an iterator, which is read only once."""
+        rows = _with_known_names(X)
+        return self.fit(rows).transform(rows)
 
     def transform(self, X: Any) -> NDArray[Any]:
         """The scores of rows, or of files if it was fitted to files."""
@@ -203,10 +226,12 @@ class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # 
         return flags(self.input_options or {}, SCHEMA.input)
 
     def _rows(self, X: Any) -> Any:
-        return validate_data(self, X, accept_sparse=("csr", "csc"), reset=False)
+        if self._vector_columns and (named := NamedRows.of(X)) is not None:
+            X = np.atleast_2d(named.values(vectors=self._vector_columns))
+        return validate_data(self, _with_known_names(X), accept_sparse=("csr", "csc"), reset=False)
 
     def _save(self, X: Any, cluster: Embedded) -> str:
-        rows = validate_data(self, X, accept_sparse="csr", ensure_min_samples=2)
+        rows = validate_data(self, _with_known_names(X), accept_sparse="csr", ensure_min_samples=2)
         if sparse.issparse(rows):
             path = cluster.directory / "X.npz"
             sparse.save_npz(path, rows, compressed=False)
