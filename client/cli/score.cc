@@ -10,11 +10,8 @@ absl::Status ScoreAll(const Client& client, const std::string& version, const Ro
   bool has_warned = false;
   return MapBatches(source, sink, [&](const BatchView& rows) {
     absl::StatusOr<Projection> scores = client.Score(version, rows, options);
-    if (scores.ok() && scores->singular && !std::exchange(has_warned, true)) {
-      PrintWarning(
-          Diagnose("{} leaves no variance outside its components, so the log-likelihood is that "
-                   "within them; see the reconstruction error too, or keep fewer components",
-                   version));
+    if (scores.ok() && !std::exchange(has_warned, true)) {
+      for (const Diagnostic& warning : scores->warnings) PrintWarning(warning);
     }
     return scores;
   });
@@ -27,7 +24,7 @@ void AddScore(Command program, Context& context) {
       program, "score", "Give each row's reconstruction error, Hotelling's T² and log-likelihood");
   command.SetExamples({"lowrank score sensors@prod today.csv --keep id -o outliers.csv"});
   const auto flags = std::make_shared<MapFlags>();
-  flags->AddTo(command);
+  flags->AddTo(command).Required();
   command.SetAction([flags, &context] {
     return MapFile(*flags, {FileMapping::Kind::kScore, ScoreAll}, context);
   });

@@ -24,7 +24,10 @@ namespace lowrank {
 struct Projection {
   int64_t version = 0;
   Batch rows;
-  bool singular = false;  // As in ScoreResponse.
+  // Only Score sets these. The flags are as in ScoreResponse, and the warnings put them in words.
+  bool singular = false;
+  bool keeps_all_components = false;
+  std::vector<Diagnostic> warnings = {};
 };
 
 // Gives the next rows, valid until the next call, and none at the end.

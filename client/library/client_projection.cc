@@ -4,6 +4,7 @@
 
 #include "client/library/stubs.h"
 #include "common/core/data/tensor.h"
+#include "common/core/model/score_warnings.h"
 #include "common/io/storage/model_ref.h"
 
 namespace lowrank {
@@ -48,7 +49,12 @@ absl::StatusOr<Projection> MapInParts(const std::string& model, const BatchView&
       ref.version = result.version = response.version();
       result.rows.Reset(reply.dtype, rows.rows, reply.cols, rows.first_row);
       part_rows = RowsPerRequest(rows, reply.cols);
-      if constexpr (requires { response.singular(); }) result.singular = response.singular();
+      if constexpr (requires { response.singular(); }) {
+        result.singular = response.singular();
+        result.keeps_all_components = response.keeps_all_components();
+        result.warnings = ScoreWarnings(ModelRef{ref.name, ref.version}.ToString(), result.singular,
+                                        result.keeps_all_components);
+      }
     }
     if (reply.cols != result.rows.cols()) return Internal("the server's replies differ in width");
     const std::string_view bytes = reply.bytes();

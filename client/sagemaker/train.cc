@@ -32,6 +32,7 @@ struct TestScores {
   int64_t rows = 0;
   double reconstruction_error = 0;  // Squared.
   double log_likelihood = 0;
+  std::vector<Diagnostic> warnings;
 };
 
 absl::Status AddScores(const Client& client, const v1::ModelInfo& model, const InputFile& file,
@@ -43,6 +44,7 @@ absl::Status AddScores(const Client& client, const v1::ModelInfo& model, const I
     if (batch.rows() == 0) return absl::OkStatus();
     RETURN_IF_ERROR(CheckValues(batch.view()));
     ASSIGN_OR_RETURN(const Projection scored, client.Score(VersionName(model), batch.view()));
+    means.warnings = scored.warnings;
     const auto* row = scored.rows.view().values<double>();
     for (int64_t i = 0; i < batch.rows(); ++i, row += scored.rows.cols()) {
       const auto count = static_cast<double>(++means.rows);
@@ -171,6 +173,7 @@ class Host {
       return absl::OkStatus();
     ASSIGN_OR_RETURN(const TestScores test,
                      ScoreTestChannel(client, model, data_, config_.test->input));
+    for (const Diagnostic& warning : test.warnings) LogWarning(InSageMakersTerms(warning));
     Report("test rows", test.rows);
     if (test.rows == 0) return absl::OkStatus();
     Report("test reconstruction_error", test.reconstruction_error);

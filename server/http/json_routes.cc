@@ -2,7 +2,9 @@
 
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
+#include "common/core/model/score_warnings.h"
 #include "common/io/formats/media_type.h"
+#include "common/service/log/flag_spelling.h"
 #include "server/http/json_rows.h"
 
 namespace lowrank {
@@ -48,6 +50,17 @@ absl::Status AddRow(JsonValue row, JsonRows& rows) {
       InvalidArgument(R"(it must be a list of numbers, or {{"indices": [...], "values": [...]}})"));
 }
 
+// The last members of a reply with outlier scores.
+std::string ScoreCaveats(const ServedModel& model) {
+  const bool singular = model.scorer->is_singular();
+  const bool keeps_all = model.scorer->keeps_all_components();
+  nlohmann::json warnings = nlohmann::json::array();
+  for (const Diagnostic& warning : ScoreWarnings(VersionName(model.info), singular, keeps_all))
+    warnings.push_back(WithFlags(warning));
+  return fmt::format(R"(,"singular":{},"keeps_all_components":{},"warnings":{})", singular,
+                     keeps_all, warnings.dump());
+}
+
 }  // namespace
 
 absl::StatusOr<HttpReply> DescribeAsJson(const RouteContext& route) {
@@ -86,8 +99,7 @@ absl::StatusOr<HttpReply> MapJson(Mapping::Kind kind, const RouteContext& route)
   for (const JsonValue row : body.rows) RETURN_IF_ERROR(AddRow(row, rows));
   RETURN_IF_ERROR(rows.Flush());
   out += ']';
-  if (kind == Mapping::Kind::kScore && model.scorer.ok())
-    out += fmt::format(R"(,"singular":{})", model.scorer->is_singular());
+  if (kind == Mapping::Kind::kScore && model.scorer.ok()) out += ScoreCaveats(model);
   return HttpReply{std::string(kJsonType), std::move(out += "}\n")};
 }
 

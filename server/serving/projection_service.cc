@@ -32,6 +32,7 @@ class ProjectionService final : public v1::ProjectionService::StreamedService {
   LOWRANK_UNARY_RPC(v1, Score) {
     ASSIGN_OR_RETURN(const auto model, projector_.Find(request.model()));
     response.set_singular(model->scorer.ok() && model->scorer->is_singular());
+    response.set_keeps_all_components(model->scorer.ok() && model->scorer->keeps_all_components());
     const Mapping mapping{Kind::kScore, request.fill_missing(), 0, request.rows_before()};
     return Reply(response, *model, mapping, request.rows(), call);
   }

@@ -1,10 +1,14 @@
 """score, -k mle, the first few components, and loadings"""
 
 import io
+from warnings import catch_warnings, simplefilter
 
+import lowrank
 import numpy as np
 import pandas as pd
 import pytest
+from harness import save, wait_for
+from http_client import HttpClient
 from numpy.testing import assert_allclose
 from reference import B, decaying, fashion, two_pass_pca, word_counts
 from reflection_client import ReflectionClient, decode, encode
@@ -154,3 +158,28 @@ def test_loadings_have_the_features_names(cli):
         assert [entry["feature"] for entry in entries] == list(wine.columns[order])
         assert_allclose([entry["value"] for entry in entries], component[order])
     assert "+0.423 flavanoids" in cli.run("models", "show", "m")[0]
+
+
+def test_a_model_that_keeps_every_component_warns_every_caller(idle_cluster, cli):
+    cli.fit(B)
+    idle_cluster.start_server("--http-listen", "127.0.0.1:0")
+    http, rpc = HttpClient(idle_cluster.server), ReflectionClient(idle_cluster.address)
+    row = np.array([[4.0, 3]])
+
+    def warnings_and_error():
+        printed = cli.run("score", "m", save(cli.cwd / "in", row), "-o", "out.npy")[1]
+        with lowrank.Client(idle_cluster.address) as client, catch_warnings(record=True) as issued:
+            simplefilter("always", lowrank.LowrankWarning)
+            client.score("m", np.tile(row, (70_000, 1)))
+        reply = http.post("/v1/models/m/score", {"rows": row.tolist()}).json
+        flag = rpc.call("ProjectionService/Score", model="m", rows=encode(row)).keeps_all_components
+        texts = [*printed.splitlines(), *(str(each.message) for each in issued), *reply["warnings"]]
+        return texts, [flag, reply["keeps_all_components"]], reply["rows"][0][0]
+
+    texts, flags, error = warnings_and_error()
+    assert ["m:1 keeps every component" in text for text in texts] == [True] * 3
+    assert "a smaller -k" in texts[0] and flags == [True, True] and error < 1e-28
+    cli.train("--update", "m", "-k", 1)
+    wait_for(lambda: http.send("GET", "/v1/models/m").json["version"] == 2)
+    assert warnings_and_error() == ([], [False, False], pytest.approx(9))
+    rpc.channel.close()

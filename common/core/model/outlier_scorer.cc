@@ -40,6 +40,7 @@ absl::StatusOr<OutlierScorer> OutlierScorer::Of(const v1::Model& model, const Ch
   const int64_t other_directions = scorer.own_.input_width() - varies.count();
   scorer.log_normalizer_ = varies.select((kTau * modelled).array().log(), 0).sum();
   scorer.is_singular_ = other_directions > 0 && noise == 0;
+  scorer.keeps_all_components_ = other_directions == 0;
   if (other_directions > 0 && noise > 0) {
     scorer.noise_precision_ = 1 / noise;
     scorer.log_normalizer_ += static_cast<double>(other_directions) * std::log(kTau * noise);

@@ -25,6 +25,8 @@ class OutlierScorer {
   // Whether no variance lies outside the components, though they do not span all the features. The
   // likelihood is then that within their span.
   bool is_singular() const { return is_singular_; }
+  // Whether the components span all the features, so that no row has a reconstruction error.
+  bool keeps_all_components() const { return keeps_all_components_; }
   // The most values that one row becomes on the way.
   int64_t working_width(const BatchView& in) const;
 
@@ -46,6 +48,7 @@ class OutlierScorer {
   double noise_precision_ = 0;
   double log_normalizer_ = 0;
   bool is_singular_ = false;
+  bool keeps_all_components_ = false;
 };
 
 }  // namespace lowrank

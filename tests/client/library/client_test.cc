@@ -56,6 +56,24 @@ TEST_F(ClientTest, RowsOfManyRequestsComeBackWholeAndInOrder) {
   EXPECT_TRUE(streamed == scores.rows.view().bytes());
 }
 
+TEST_F(ClientTest, ScoresOfAModelThatKeepsEveryComponentComeWithAWarning) {
+  const Matrix rows = Gaussian(10, 3, 1);
+  const Batch input = ToBatch(rows);
+  v1::JobSpec spec = SpecFor("m", rows);
+  Train(spec);
+  const Projection all = Must(client_.Score("m", input.view()));
+  EXPECT_TRUE(all.keeps_all_components);
+  ASSERT_EQ(all.warnings.size(), 1U);
+  EXPECT_THAT(Render(all.warnings[0]), testing::StartsWith("m:1 keeps every component"));
+  EXPECT_TRUE(RefersTo(all.warnings[0], "components"));
+
+  spec.mutable_pca()->set_components(2);
+  Train(spec);
+  const Projection fewer = Must(client_.Score("m", input.view()));
+  EXPECT_FALSE(fewer.keeps_all_components);
+  EXPECT_TRUE(fewer.warnings.empty());
+}
+
 TEST_F(ClientTest, AnEndlessStreamStopsAtTheFirstErrorOfAnyParty) {
   Train(SpecFor("m", Gaussian(10, 2, 1)));
   const Batch rows = ToBatch(Gaussian(10, 2, 1));
