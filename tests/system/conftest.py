@@ -1,5 +1,9 @@
+import os
+
 import pytest
 
+# ONNX Runtime would report its use to its makers, and the tests must stay on loopback.
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 pytest.register_assert_rewrite("harness", "reference")
 
 from harness import Cli, Cluster  # noqa: E402
