@@ -1,0 +1,1 @@
+"""Each module here has the CASES of one subject."""
