@@ -14,9 +14,12 @@ The command runs again with the cure, and must then succeed without the message.
     "without --align"   the command less that option; it may follow options to give
     "correct it"        some of the cure's words, if it names no option
 
-Where there is more to do, a list of steps stands before the answer. A command among them that has
-"{}" takes the cure's options there, and a `Retry` runs in place of the first command. A command may
-also be a function, which takes the sandbox and any options to add, and returns an `Outcome`.
+Where there is more to do, give a list: steps, and then the answer. A command among the steps that
+has "{}" takes the cure's options there, and a `Retry` runs in place of the first command. The
+answer may itself be a list of steps. `Faulty` marks a cure that is known not to work.
+
+A command may also be a function, which takes the sandbox and any options to add, and returns an
+`Outcome`.
 """
 
 import re

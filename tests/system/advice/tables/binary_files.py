@@ -26,12 +26,7 @@ CASES = [
         "train p.bin --format raw -k 2",
         {"--dtype float32 --features 784": pca_of(PIXELS, 2)},
     ),
-    Case(
-        "whether the file is truncated",
-        RAW,
-        "train b.bin --dtype float32 --features 3",
-        AS_RAW,
-    ),
+    Case("whether the file is truncated", RAW, "train b.bin --dtype float32 --features 3", AS_RAW),
     Case(
         "whether the file is truncated",
         {"b.bin": B.tobytes()[:-3]},

@@ -3,13 +3,7 @@
 import numpy as np
 from reference import B
 
-from advice.answers import (
-    isomap_of,
-    keeps_distances,
-    least_stress,
-    lle_of,
-    scores_like,
-)
+from advice.answers import isomap_of, keeps_distances, least_stress, lle_of, scores_like
 from advice.case import Case
 from advice.data import ROWS
 

@@ -78,10 +78,7 @@ CASES = [
         "needs at least as many rows as features",
         WIDE,
         "-k mle",
-        {
-            "-k 2": pca_of(WIDE, 2),
-            "--variance 0.999999 without -k": pca_of(WIDE, 4),
-        },
+        {"-k 2": pca_of(WIDE, 2), "--variance 0.999999 without -k": pca_of(WIDE, 4)},
     ),
     fit("allow more passes", TALL, "-k 2 --passes 1", {"--passes 20": pca_of(TALL, 2, rtol=1e-4)}),
     fit(
@@ -190,10 +187,7 @@ CASES = [
         "no feature varies within a class",
         CORNERS,
         "--method lda --columns 1,2 --label 3",
-        {
-            "--label 4": lda_of(CORNERS[:, :2], CORNERS[:, 3]),
-            "--method ?": pca_of(CORNERS[:, :2]),
-        },
+        {"--label 4": lda_of(CORNERS[:, :2], CORNERS[:, 3]), "--method ?": pca_of(CORNERS[:, :2])},
     ),
     fit(
         "directions in which no class varies",
@@ -233,11 +227,7 @@ CASES = [
         "distances will be rough",
         {"t.npz": sparse.eye_array(4, 100, format="csr")},
         "train t.npz --method random-projection -k 50 --density 0.1",
-        {
-            "--distribution ?": Faulty(
-                "--density must also be left out", random_projection(100, 50)
-            ),
-        },
+        {"--distribution ?": Faulty("--density must also be left out", random_projection(100, 50))},
     ),
     fit(
         "give fewer `clusters`",

@@ -107,7 +107,7 @@ CASES = [
             "correct it": [
                 {"t.csv": LONG_TSV + "1.5\t0\n2.5\t0\n"},
                 pca_of([*LONG, [1.5, 0], [2.5, 0]]),
-            ],
+            ]
         },
     ),
     text(
