@@ -1,31 +1,17 @@
 #include "client/cli/file_list.h"
 
 #include <algorithm>
-#include <charconv>
 #include <filesystem>
 
 #include <absl/strings/ascii.h>
 
+#include "common/base/percent.h"
 #include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/io/storage/posix.h"
 
 namespace lowrank {
 namespace {
-
-// A % without two hexadecimal digits stands for itself.
-std::string PercentDecoded(std::string_view text) {
-  std::string decoded;
-  while (!text.empty()) {
-    uint8_t byte = 0;
-    const char* digits = text.data() + 1;
-    const bool is_escape = text[0] == '%' && text.size() >= 3 &&
-                           std::from_chars(digits, digits + 2, byte, 16).ptr == digits + 2;
-    decoded += is_escape ? static_cast<char>(byte) : text[0];
-    text.remove_prefix(is_escape ? 3 : 1);
-  }
-  return decoded;
-}
 
 // Such as s3://bucket/key or dbfs:/path. A colon with no slash after it is part of a file's name.
 bool HasUriScheme(std::string_view line) {

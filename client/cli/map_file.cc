@@ -45,6 +45,18 @@ absl::StatusOr<ReadRequest> RequestFor(const MapFlags& flags, v1::InputOptions i
   return ReadRequest{.options = std::move(input), .keep = flags.keep};
 }
 
+// Scores have no means to fill in.
+absl::Status WithoutMissingCures(const absl::Status& status) {
+  if (status.ok()) return status;
+  Diagnostic error = DiagnosticOf(status);
+  auto& cures = *error.mutable_cures();
+  const auto offers_missing = [](const Diagnostic::Phrase& cure) {
+    return std::ranges::count(cure.spans(), "missing", &Diagnostic::Span::option) > 0;
+  };
+  cures.erase(std::remove_if(cures.begin(), cures.end(), offers_missing), cures.end());
+  return ToStatus(status.code(), error);
+}
+
 // The kept cells of the rows that are on their way. Thread-safe.
 class KeptCells {
  public:
@@ -91,7 +103,8 @@ absl::Status CheckWidth(const FileShape& shape, const v1::ModelInfo& info, bool 
   const Diagnostic mismatch =
       Diagnose("the file has {}, but {} has {}", Counted(shape.features, "column"),
                VersionName(info), Counted(width, inverse ? "component" : "feature"));
-  if (shape.features > width) return InvalidArgument("{}; see `exclude` and `columns`", mismatch);
+  if (shape.features > width)
+    return InvalidArgument("{}; choose the model's with `exclude` or `columns`", mismatch);
   if (!inverse) return InvalidArgument("{}", mismatch);
   return InvalidArgument("{}; if they are the first, give their number with `components`",
                          mismatch);
@@ -160,8 +173,9 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   KeptCells kept;
   int64_t rows_read = 0;
   const RowSource source = [&]() -> absl::StatusOr<BatchView> {
-    RETURN_IF_ERROR(At(place, reader->Next(batch_rows, batch)));
-    RETURN_IF_ERROR(At(place, CheckValues(batch.view(), missing_policy)));
+    absl::Status read = reader->Next(batch_rows, batch);
+    if (read.ok()) read = CheckValues(batch.view(), missing_policy);
+    RETURN_IF_ERROR(At(place, inverse ? WithoutMissingCures(read) : read));
     kept.Push(reader->kept());
     rows_read += batch.rows();
     return batch.view();

@@ -113,7 +113,7 @@ absl::Status CountedFiles::SkipCounted(const v1::FileInfo& file) {
     return FailedPrecondition(
         "{}: it may have changed since {} counted it: its time has, though its size and a sample "
         "of it have not; if it was only copied or touched, give `assume_unchanged`, and otherwise "
-        "train without `update`",
+        "train without `update`, on all the files and with the model's options",
         file.path(), found->by);
   }
   found->file.add_modified_ns(file.modified_ns());
@@ -180,7 +180,8 @@ void CountedFiles::WarnOfGoneFiles() {
   warnings_.push_back(Diagnose(
       "the model includes {} that the data no longer has ({}), and this update adds {}, so any "
       "rows "
-      "that were compacted or rewritten now count twice; if so, train without `update`",
+      "that were compacted or rewritten now count twice; if so, train without `update`, with the "
+      "model's options",
       Counted(std::ssize(gone), "file"), Listed(gone), Counted(std::ssize(added_), "new file")));
 }
 
@@ -201,7 +202,8 @@ absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() {
       if (record.is_listed && std::ranges::none_of(added->second.holders(), held_it)) continue;
       return FailedPrecondition(
           "{}: the file has changed since {} counted it, and its old rows cannot be taken out; "
-          "train without `update`, or put only the new rows in a file of another name",
+          "train without `update`, on all the files and with the model's options, or put only the "
+          "new rows in a file of another name",
           path, record.by);
     }
     for (const auto& [identity, added] : added_) {

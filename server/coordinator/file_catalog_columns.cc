@@ -62,9 +62,13 @@ absl::Status FileCatalog::ResolveLibsvm(const LibsvmOptions& expected) {
   }
   if (width == 0) width = needed;
   if (needed > width) {
-    return InvalidArgument(
-        "{} needs {}, counting from {}, but there are {}; see `features` and `index_base`",
-        widest->Place(), Counted(needed, "column"), *index_base_, Grouped(width));
+    const Diagnostic error =
+        Diagnose("{} needs {}, counting from {}, but there are {}", widest->Place(),
+                 Counted(needed, "column"), *index_base_, Grouped(width));
+    if (index_base_ == 0 && !has_zero && needed == width + 1)
+      return InvalidArgument("{}; give `index_base=1` if the indices count from 1", error);
+    return InvalidArgument("{}; train on all the files as LIBSVM, with `features={}`", error,
+                           needed);
   }
   const bool is_guess = !expected.index_base && needed < width && !widest->file.states_index_base();
   for (Entry& entry : entries_) {

@@ -83,7 +83,10 @@ absl::Status JobCluster::MatchColumns(const v1::ModelInfo& model) {
     const std::string place = workers_.catalog().entries().front().Place();
     const ColumnNames found(shape_.feature_names.begin(), shape_.feature_names.end());
     const auto places = MatchByName({VersionName(model), &names}, {place, &found});
-    if (!places.ok()) return InvalidArgument("{}; see `columns` and `exclude`", places.status());
+    if (!places.ok())
+      return InvalidArgument(
+          "{}; rename the columns, or choose the model's with `columns` or `exclude`",
+          places.status());
     if (!places->empty()) *input_.mutable_feature_names() = names;
     if (shape_.features != model.n_features()) {
       return InvalidArgument("{} has {}, but {} has {}", place, Counted(shape_.features, "column"),

@@ -66,6 +66,12 @@ absl::Status ValidateAncestors(const v1::JobSpec& spec) {
 absl::Status ValidateJobSpec(const v1::JobSpec& spec, const JobOptions& options) {
   // A job goes back to clients, which by default take 4 MiB.
   constexpr size_t kMaxSpecBytes = size_t{3} << 20;
+  if (spec.ByteSizeLong() > kMaxSpecBytes && !spec.files_from().empty()) {
+    return InvalidArgument(
+        "the list of files is over {}; train on a part of it, and add the other parts with "
+        "`update`",
+        HumanBytes(kMaxSpecBytes));
+  }
   if (spec.ByteSizeLong() > kMaxSpecBytes) {
     return InvalidArgument(
         "the job's description is over {}; name a directory or a quoted glob, and not each file",

@@ -101,8 +101,9 @@ absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedAbsentWorkers() {
                              ? spec_.wait_seconds()
                              : static_cast<double>(options_.worker_timeout_seconds);
   if (SecondsSince(*absent_since_) < timeout || spec_.allow_absent()) {
-    return WithFlags(Diagnose("waiting up to {:g} s for absent {} (see `allow_absent`)", timeout,
-                              Listed(absent)));
+    return WithFlags(
+        Diagnose("waiting up to {:g} s for absent {} (give `allow_absent` to start without it)",
+                 timeout, Listed(absent)));
   }
   const char* them = absent.size() == 1 ? "it" : "them";
   return Unavailable(

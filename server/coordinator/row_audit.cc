@@ -38,7 +38,7 @@ absl::Status RowAudit::Check(int64_t used, const ReadStats& stats) {
   }
   if (used == 0 && read > 0 && !adds_rows_) {
     return stats.dropped_rows() == 0
-               ? InvalidArgument("every row has weight 0; see `weight`")
+               ? InvalidArgument("every row has weight 0; give another `weight`")
                : InvalidArgument(
                      "`missing=drop` leaves none of the {}; leave out a column that is mostly "
                      "missing with `exclude`, or give `missing=mean`",

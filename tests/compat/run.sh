@@ -42,4 +42,4 @@ ln -s "$root/build/sagemaker" "$copy/build"
 
 cd "$copy"
 LOWRANK_TEST_BUILD=$build LOWRANK_TEST_BIN=$copy/build/installed/bin \
-  "$venv/bin/python" -m pytest --quiet --numprocesses "$(nproc)" "$@"
+  ORT_DISABLE_TELEMETRY=1 "$venv/bin/python" -m pytest --quiet --numprocesses "$(nproc)" "$@"

@@ -12,6 +12,12 @@ from scipy import sparse
 B = np.array([[2.0, 0], [-2, 0], [0, 1], [0, -1]])
 
 
+def assert_is_b(model):
+    """What `train --json` prints is the PCA of B, with nothing to warn of."""
+    assert (model["n_samples"], model["n_features"], model["warnings"]) == (4, 2, [])
+    assert_allclose(model["explained_variance"], [8 / 3, 2 / 3], rtol=1e-13)
+
+
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 
 

@@ -48,7 +48,7 @@ absl::StatusOr<v1::Means> FindMeans(const std::optional<ColumnMeans>& earlier, C
   }
   const std::vector<std::string>& names = cluster.shape().feature_names;
   return InvalidArgument(
-      "feature {} is missing in every row, and so has no mean; leave it out with `exclude`",
+      "feature {} is missing in every row, and so has no mean; leave its column out with `exclude`",
       *empty < std::ssize(names) ? Quoted(names[*empty]) : std::to_string(*empty + 1));
 }
 
@@ -158,8 +158,10 @@ absl::Status ValidateMethod(const v1::JobSpec& spec) {
   if (!spec.input().weight().empty() && !method->traits.takes_weights) {
     std::vector<std::string> others = MethodNames();
     std::erase_if(others, [](const std::string& other) { return !TraitsOf(other).takes_weights; });
-    return InvalidArgument("`weight` is for `method` {}; to ignore the weights, give `exclude`",
-                           Listed(others));
+    return InvalidArgument(
+        "`weight` is for `method` {}; to ignore the weights, give `exclude={}` in place of "
+        "`weight`",
+        Listed(others), spec.input().weight());
   }
   return method->validate != nullptr ? method->validate(spec) : absl::OkStatus();
 }

@@ -194,8 +194,8 @@ absl::StatusOr<bool> WouldRotationHelp(Comparison axes, const Vector& cosines,
 }
 
 // `axes` has all of ours, as they now are.
-absl::StatusOr<ScoreChange> Measure(const Comparison& axes, const v1::Model& model,
-                                    const v1::Model& predecessor) {
+absl::StatusOr<ScoreChange> MeasureChange(const Comparison& axes, const v1::Model& model,
+                                          const v1::Model& predecessor) {
   const Comparison shared{axes.ours.topRows(axes.theirs.rows()), axes.theirs};
   const Vector cosines = CosinesThatMatter(shared, model, predecessor);
   ScoreChange change;
@@ -219,7 +219,7 @@ absl::StatusOr<ScoreChange> Align(const v1::Model& predecessor, v1::Alignment ki
   ASSIGN_OR_RETURN(Comparison axes, Compare(model, predecessor, cluster));
   const int64_t k = axes.ours.rows(), shared = std::min(k, axes.theirs.rows());
   axes.theirs.conservativeResize(shared, Eigen::NoChange);
-  if (kind == v1::ALIGNMENT_NONE) return Measure(axes, model, predecessor);
+  if (kind == v1::ALIGNMENT_NONE) return MeasureChange(axes, model, predecessor);
 
   const auto cosines = [&] { return Cosines({axes.ours.topRows(shared), axes.theirs}); };
   if (kind == v1::ALIGNMENT_ROTATE) {
@@ -238,7 +238,7 @@ absl::StatusOr<ScoreChange> Align(const v1::Model& predecessor, v1::Alignment ki
   info.set_kind(kind == v1::ALIGNMENT_ROTATE ? kind : v1::ALIGNMENT_SIGN);
   info.set_to(VersionName(predecessor.info()));
   for (const double cosine : cosines()) info.add_cosines(std::clamp(cosine, -1.0, 1.0));
-  ASSIGN_OR_RETURN(ScoreChange change, Measure(axes, model, predecessor));
+  ASSIGN_OR_RETURN(ScoreChange change, MeasureChange(axes, model, predecessor));
   change.rotation_would_help &= kind != v1::ALIGNMENT_ROTATE;
   return change;
 }

@@ -15,6 +15,7 @@ using MakeDecompressor = std::unique_ptr<ByteStream> (*)(std::unique_ptr<ByteSou
 // For gzip, zstd, bzip2 or xz, by the first kCompressionMagicBytes. Null for any other bytes.
 inline constexpr size_t kCompressionMagicBytes = 10;
 MakeDecompressor DecompressorFor(std::string_view start);
+std::unique_ptr<ByteStream> MakeGzipStream(std::unique_ptr<ByteSource> compressed);
 
 // "UTF-16LE" and the like, by a byte-order mark or by where the zeros of plain text fall. Empty for
 // any other bytes.

@@ -214,8 +214,12 @@ std::unique_ptr<ByteStream> MakeStream(std::unique_ptr<ByteSource> compressed) {
 
 }  // namespace
 
+std::unique_ptr<ByteStream> MakeGzipStream(std::unique_ptr<ByteSource> compressed) {
+  return MakeStream<GzipStream>(std::move(compressed));
+}
+
 MakeDecompressor DecompressorFor(std::string_view start) {
-  if (LooksLikeGzip(start)) return MakeStream<GzipStream>;
+  if (LooksLikeGzip(start)) return MakeGzipStream;
   if (LooksLikeZstd(start)) return MakeStream<ZstdStream>;
   if (LooksLikeBzip2(start)) return MakeStream<Bzip2Stream>;
   return LooksLikeXz(start) ? MakeStream<XzStream> : nullptr;

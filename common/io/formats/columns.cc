@@ -61,6 +61,8 @@ class ColumnChooser {
       for (const int64_t column : selection_.kept)
         Remove(selection_.features, {column, column + 1});
     }
+    if (!is_matched)
+      selection_.excluded.emplace(options_.exclude().begin(), options_.exclude().end());
     RETURN_IF_ERROR(MeasureLists());
     if (!schema_.names.empty()) NameFeatures(is_matched);
     if (!is_matched) WarnOfGuesses();
@@ -68,7 +70,8 @@ class ColumnChooser {
     shape_.features = selection_.ColumnCount();
     for (const auto& [column, width] : selection_.list_widths) shape_.features += width - 1;
     if (shape_.features == 0)
-      return InvalidArgument("no column is left as a feature; see `columns` and `exclude`");
+      return InvalidArgument(
+          "no column is left as a feature; name more in `columns`, or fewer in `exclude`");
     if (shape_.features > kMaxFeatures && !selection_.list_widths.empty())
       return InvalidArgument("it has more than {}", Counted(kMaxFeatures, "feature"));
     DescribeLeftOut();
@@ -230,7 +233,7 @@ class ColumnChooser {
     // pandas' reset_index gives these names.
     if ((first == "index" || first == "level_0") && selection_.ColumnCount() > 1 &&
         !IsProjecting(options_))
-      shape_.warnings.push_back(RowIndexWarning(schema_, selection_.features[0].begin));
+      shape_.warnings.push_back(RowIndexWarning(schema_, selection_, selection_.features[0].begin));
   }
 
   // Moves their roles from the selection to the shape.

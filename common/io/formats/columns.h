@@ -77,6 +77,8 @@ struct Selection {
   std::optional<int64_t> weight;
   std::vector<int64_t> kept;
 
+  // What an offer of `exclude` must keep. Unset if a model's names fix the features.
+  std::optional<std::vector<std::string>> excluded;
   std::map<int64_t, int64_t> list_widths;  // Of the features that are lists.
 
   int64_t ColumnCount() const;
@@ -88,7 +90,7 @@ struct Selection {
 };
 
 // For a feature that may be a row index.
-Diagnostic RowIndexWarning(const Schema& schema, int64_t column);
+Diagnostic RowIndexWarning(const Schema& schema, const Selection& selection, int64_t column);
 
 // A chosen column that does not hold numbers.
 struct NonNumeric {

@@ -1,11 +1,11 @@
 #include "common/io/formats/partitions.h"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <filesystem>
 #include <map>
 
+#include "common/base/percent.h"
 #include "common/core/data/sparse.h"
 #include "common/core/data/stack.h"
 #include "common/io/compression/decoders.h"
@@ -14,21 +14,6 @@
 
 namespace lowrank {
 namespace {
-
-// Writers put %2F for a slash, and so on.
-std::string Unescaped(std::string_view text) {
-  std::string plain;
-  for (size_t at = 0; at < text.size(); ++at) {
-    const std::string_view digits = text.substr(at + 1, 2);
-    unsigned char byte = 0;
-    const bool is_escape =
-        text[at] == '%' && digits.size() == 2 &&
-        std::from_chars(digits.begin(), digits.end(), byte, 16).ptr == digits.end();
-    plain += is_escape ? static_cast<char>(byte) : text[at];
-    if (is_escape) at += 2;
-  }
-  return AsUtf8(plain);
-}
 
 class PartitionReader final : public ForwardingReader {
  public:
@@ -114,7 +99,8 @@ std::vector<Partition> PartitionsOf(const std::string& path) {
   for (const std::string folder : std::filesystem::path(path).lexically_normal().parent_path()) {
     const size_t equals = folder.find('=');
     if (equals == 0 || equals == std::string::npos) continue;
-    Partition partition{Unescaped(folder.substr(0, equals)), Unescaped(folder.substr(equals + 1))};
+    Partition partition{AsUtf8(PercentDecoded(folder.substr(0, equals))),
+                        AsUtf8(PercentDecoded(folder.substr(equals + 1)))};
     if (partition.value == "__HIVE_DEFAULT_PARTITION__") partition.value.clear();
     std::erase_if(partitions, [&](const Partition& outer) { return outer.name == partition.name; });
     partitions.push_back(std::move(partition));

@@ -34,6 +34,7 @@ void AddReadStats(const ReadStats& added, ReadStats& sum) {
   sum.set_total_rows(sum.total_rows() + added.total_rows());
   sum.set_rowlike_comments(sum.rowlike_comments() + added.rowlike_comments());
   sum.set_rowlike_quotes(sum.rowlike_quotes() + added.rowlike_quotes());
+  sum.set_headerlike_rows(sum.headerlike_rows() + added.headerlike_rows());
   sum.mutable_replaced_files()->MergeFrom(added.replaced_files());
   sum.set_weight(sum.weight() + added.weight());
 }
@@ -65,6 +66,8 @@ std::vector<Diagnostic> WarningsOf(const ReadStats& stats) {
       "{} had the form of a row; to read one as a row, put its first field in quotes");
   add(stats.rowlike_quotes(), "quoted field",
       "{} spanned lines that each have the form of a row; if they are rows, give `no_quotes`");
+  add(stats.headerlike_rows(), "line",
+      "{} with the same numbers as the header counted as data; remove any that repeats the header");
   if (!stats.replaced_files().empty()) warnings.push_back(ReplacedFilesWarning(stats));
   return warnings;
 }

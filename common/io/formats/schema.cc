@@ -21,6 +21,13 @@ std::string TakeKind(std::vector<NonNumeric>& found, const Schema& schema) {
                      first.kind, first.example.empty() ? "" : ", ", first.example);
 }
 
+std::string ExcludeValue(const std::vector<int64_t>& columns, const Schema& schema,
+                         const Selection& selection) {
+  std::vector<std::string> words = selection.excluded.value_or(std::vector<std::string>());
+  for (const int64_t column : columns) words.push_back(schema.Word(column));
+  return fmt::format("{}", fmt::join(words, ","));
+}
+
 }  // namespace
 
 std::string Schema::Mention(int64_t column) const {
@@ -39,11 +46,11 @@ std::string Schema::Word(int64_t column) const {
   return (std::ranges::count(names, position) > 0 ? "#" : "") + position;
 }
 
-Diagnostic RowIndexWarning(const Schema& schema, int64_t column) {
+Diagnostic RowIndexWarning(const Schema& schema, const Selection& selection, int64_t column) {
   return Diagnose(
       "{} looks like a row index, and was read as a feature; give `exclude={}` to leave it out, or "
       "`columns={}-` to confirm it",
-      schema.Mention(column), schema.Word(column), column + 1);
+      schema.Mention(column), ExcludeValue({column}, schema, selection), column + 1);
 }
 
 absl::Status NonNumericError(const std::vector<NonNumeric>& found, const Schema& schema,
@@ -55,16 +62,17 @@ absl::Status NonNumericError(const std::vector<NonNumeric>& found, const Schema&
   if (std::ranges::any_of(found,
                           [&](const NonNumeric& each) { return each.column == selection.weight; }))
     return InvalidArgument("{}; give `weight` a column of numbers", what);
+  if (!selection.excluded) return InvalidArgument("{}; the model needs numbers there", what);
   if (std::ssize(found) == selection.ColumnCount())
     return InvalidArgument("{}, which leaves no feature; features must be numbers", what);
   constexpr size_t kMaxWords = 50;
   if (found.size() > kMaxWords)
     return InvalidArgument("{}; choose the features with `columns` or `exclude`", what);
-  std::vector<std::string> words;
-  words.reserve(found.size());
-  for (const NonNumeric& each : found) words.push_back(schema.Word(each.column));
+  std::vector<int64_t> columns(found.size());
+  std::ranges::transform(found, columns.begin(), &NonNumeric::column);
   return InvalidArgument("{}; leave {} out with `exclude={}`", what,
-                         found.size() == 1 ? "it" : "them", fmt::join(words, ","));
+                         found.size() == 1 ? "it" : "them",
+                         ExcludeValue(columns, schema, selection));
 }
 
 }  // namespace lowrank

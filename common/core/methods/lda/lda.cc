@@ -84,11 +84,12 @@ absl::Status CheckClasses(const ClassTable& classes, int64_t width, Cluster& clu
   RETURN_IF_ERROR(CheckClassCount(classes.weights.size(), width));
   if (classes.names.size() == 1)
     return InvalidArgument(
-        "every row has the label {}, and LDA needs two classes or more; see `label`",
+        "every row has the label {}, and LDA needs two classes or more; give another `label`",
         Quoted(classes.names[0]));
   if (classes.degrees_of_freedom() <= kWeightRounding)
     return InvalidArgument(
-        "each of the {} has only one row, and LDA needs classes that have several; see `label`",
+        "each of the {} has only one row, and LDA needs classes that have several; give another "
+        "`label`",
         Counted(classes.weights.size(), "label"));
   WarnOfDoubtfulLabels(classes, cluster);
   return absl::OkStatus();
@@ -118,7 +119,8 @@ absl::StatusOr<Sphering> Sphere(Matrix covariance, const Matrix& between, double
   const Vector inverse_deviation = ReciprocalsOrZero(covariance.diagonal().cwiseSqrt());
   if (inverse_deviation.isZero(0))
     return InvalidArgument(
-        "no feature varies within a class, so LDA has no spread to measure by; see `label`, or "
+        "no feature varies within a class, so LDA has no spread to measure by; give another "
+        "`label`, or "
         "give `method=pca`");
   Matrix& correlation = covariance =
       inverse_deviation.asDiagonal() * covariance * inverse_deviation.asDiagonal();

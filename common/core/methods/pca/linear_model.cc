@@ -81,7 +81,8 @@ void WarnOfFit(const LinearFit& fit, const v1::PcaOptions& options, Cluster& clu
   if (fit.is_limited_by_rounding) {
     cluster.Warn(
         "the result has not converged, since rounding swamps its smallest components, so {}; keep "
-        "fewer, or give `mode=regular`",
+        "fewer, or give `mode=regular` without `sketch`, `extra_components`, `passes` and "
+        "`tolerance`",
         caveat);
   } else {
     cluster.Warn("the result has not converged within `passes={}`, so {}; allow more passes",

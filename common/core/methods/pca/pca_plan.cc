@@ -99,6 +99,8 @@ absl::Status TooLargeError(const v1::PcaOptions& options, const Candidate& best,
   const int64_t limit = MaxComponents(plain, k, columns, shape);
   const Diagnostic cure =
       limit == 0 ? Diagnose("use fewer features or more memory")
+      : options.has_variance()
+          ? Diagnose("`mode=randomized` `components={}` without `variance` would fit", limit)
       : options.has_extra_components()
           ? Diagnose("`mode=randomized` `components={}` without `extra_components` would fit",
                      limit)

@@ -34,10 +34,11 @@ absl::StatusOr<SufficientStatistics> DecodeVectors(const v1::Model& model) {
 using Form = SufficientStatistics::Form;
 
 // The copies are the two parts, their sum, the stored one, and the solver's input and output.
+constexpr int64_t kMergeBytesPerValue = 6 * sizeof(double);
+
 absl::Status CheckMergeMemory(int64_t rows, int64_t columns, int64_t memory_bytes) {
-  constexpr double kCopies = 6;
   const double bytes =
-      kCopies * sizeof(double) * static_cast<double>(rows) * static_cast<double>(columns);
+      kMergeBytesPerValue * static_cast<double>(rows) * static_cast<double>(columns);
   if (bytes <= static_cast<double>(memory_bytes) && std::min(rows, columns) <= kMaxEigenproblem)
     return absl::OkStatus();
   return ResourceExhausted(
@@ -166,6 +167,12 @@ absl::StatusOr<SufficientStatistics> SufficientStatistics::OfComponents(const v1
   summary.matrix = lengths.asDiagonal() * axes.directions * axes.scale.asDiagonal();
   summary.is_exact = false;
   return summary;
+}
+
+void SufficientStatistics::DropWeakest(int64_t min_components, int64_t memory_bytes) {
+  const int64_t fitting = memory_bytes / kMergeBytesPerValue / std::max<int64_t>(1, matrix.cols());
+  matrix.conservativeResize(std::min(matrix.rows(), std::max(min_components, fitting)),
+                            Eigen::NoChange);
 }
 
 v1::KeptSummary SufficientStatistics::ToProto() const {

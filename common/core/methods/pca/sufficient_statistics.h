@@ -24,6 +24,10 @@ struct SufficientStatistics {
 
   // Leaves `matrix` out, unless it is exact.
   v1::KeptSummary ToProto() const;
+
+  // For those from OfComponents. Keeps as many as can be merged in that memory, but no fewer than
+  // asked.
+  void DropWeakest(int64_t min_components, int64_t memory_bytes);
   Moments ToMoments() &&;
 
   // Gives column j the number permutation[j]. An empty `permutation` changes nothing.

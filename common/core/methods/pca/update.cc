@@ -160,6 +160,10 @@ absl::StatusOr<PriorStatistics> LoadPriorStatistics(const std::vector<v1::Model>
     ASSIGN_OR_RETURN(PriorStatistics one,
                      At(VersionName(parent.info()),
                         PriorStatisticsOf(NamingParent(parents), parent, method.options)));
+    // The new rows take a share of the memory too.
+    if (!one.statistics.is_exact && method.options.has_components())
+      one.statistics.DropWeakest(method.options.components(),
+                                 memory_bytes / (std::ssize(parents) + 1));
     if (all) {
       ASSIGN_OR_RETURN(one.statistics, Merge(std::move(all->statistics), std::move(one.statistics),
                                              method.is_svd, memory_bytes));

@@ -21,16 +21,24 @@ absl::StatusOr<int64_t> CountRows(Cluster& cluster) {
 
 // Dasgupta and Gupta's form of the Johnson-Lindenstrauss bound.
 absl::StatusOr<int64_t> DimensionsFor(double eps, int64_t n, int64_t d) {
-  const double k =
-      std::max(1.0, std::floor(4 * std::log(n) / (eps * eps / 2 - eps * eps * eps / 3)));
+  const auto dimensions = [n](double share) {
+    return std::max(1.0,
+                    std::floor(4 * std::log(n) / (share * share / 2 - share * share * share / 3)));
+  };
+  const double k = dimensions(eps);
   // The schema's limit on `components`.
   constexpr int64_t kMaxDimensions = 1'000'000;
   const int64_t limit = std::min(d, kMaxDimensions);
   if (k <= static_cast<double>(limit)) return static_cast<int64_t>(k);
-  return InvalidArgument(
-      "`eps={}` for {} takes {:.0f} dimensions, and at most {} would reduce these {}; give a "
-      "larger `eps`, or `components`",
+  const Diagnostic error = Diagnose(
+      "`eps={}` for {} takes {:.0f} dimensions, and at most {} would reduce these {}; give "
+      "`components` in place of `eps`",
       eps, Counted(n, "row"), k, limit, Counted(d, "feature"));
+  for (int percent = 1; percent < 100; ++percent) {
+    if (dimensions(percent / 100.0) <= static_cast<double>(limit))
+      return InvalidArgument("{}; give `eps={}` or more", error, percent / 100.0);
+  }
+  return InvalidArgument("{}", error);
 }
 
 absl::Status ValidateRandomProjection(const v1::JobSpec& spec) {
@@ -65,7 +73,8 @@ absl::StatusOr<v1::Model> TrainRandomProjection(const v1::JobSpec& spec, Cluster
       options.sparse() && cluster.shape().sparse && met < kFewEntries) {
     cluster.Warn(
         "at a density of {:.2g}, a typical row meets only {:.2g} entries of the matrix, so "
-        "distances will be rough; give a higher `density`, or `distribution=gaussian`",
+        "distances will be rough; give a higher `density`, or `distribution=gaussian` without "
+        "`density`",
         map.density(), met);
   }
 

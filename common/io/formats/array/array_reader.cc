@@ -236,7 +236,7 @@ OpenedReader OpenVecs(std::unique_ptr<ByteSource> source, DType dtype) {
   shape.dtype = dtype;
   shape.features = start.size() < sizeof(int32_t) ? 0 : WidthAt(start);
   if (shape.features < 1 || shape.features > kMaxFeatures)
-    return InvalidArgument("it does not begin with a row's width; see `format`");
+    return InvalidArgument("it does not begin with a row's width; give its `format`");
   const int64_t record_bytes = int64_t{sizeof(int32_t)} + shape.features * SizeOf(dtype);
   shape.estimated_rows = source->estimated_size() / record_bytes;
   if (source->seekable()) {

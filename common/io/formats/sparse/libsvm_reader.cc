@@ -121,11 +121,13 @@ class LibsvmReader final : public RowReader {
       return InvalidArgument("{} is not INDEX:VALUE, with an index of 0 or more", Quoted(word));
     const int base = *shape_.index_base;
     if (*index < base)
-      return InvalidArgument("there is an index 0, but indices count from 1; see `index_base`");
+      return InvalidArgument("there is an index 0, but indices count from 1; give `index_base=0`");
     if (*index - base >= shape_.features) {
-      return InvalidArgument(
-          "the index {} is beyond the {}, which count from {}; see `features` and `index_base`",
-          *index, Counted(shape_.features, "feature"), base);
+      const Diagnostic error =
+          Diagnose("the index {} is beyond the {}, which count from {}; give a larger `features`",
+                   *index, Counted(shape_.features, "feature"), base);
+      return base == 0 ? InvalidArgument("{}; give `index_base=1` if they count from 1", error)
+                       : InvalidArgument("{}", error);
     }
     if (!FaultOfValue(*value).empty() &&
         !(std::isnan(*value) && missing_policy_ == MissingPolicy::kAllowed))

@@ -81,11 +81,12 @@ absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns,
     have_numbers &= numbers > 0;
   }
   if (found.empty()) return absl::OkStatus();
-  const absl::Status error =
-      std::ssize(found) == head.width
-          ? InvalidArgument("it holds only {}, {}; see `delimiter`, `skip_rows` and `format`",
-                            found[0].kind, found[0].example)
-          : NonNumericError(found, columns.schema, selection);
+  const absl::Status error = std::ssize(found) == head.width
+                                 ? InvalidArgument(
+                                       "it holds only {}, {}; give its `delimiter`, or `skip_rows` "
+                                       "to skip a preamble, or its `format`",
+                                       found[0].kind, found[0].example)
+                                 : NonNumericError(found, columns.schema, selection);
   if (texts.size() > 1 || !have_numbers) return error;
   return ToStatus(error.code(), OfferNaValue(DiagnosticOf(error), *texts.begin()));
 }
@@ -148,12 +149,14 @@ absl::StatusOr<CsvColumns> CsvColumns::Choose(const TextHead& head, const ReadRe
   columns.vector_widths = selection.list_widths;
   columns.has_weight = selection.weight.has_value();
   columns.kept = selection.kept;
+  columns.can_exclude =
+      selection.excluded && selection.ColumnCount() > 1 && !IsProjecting(request.options);
   if (!ChoosesColumns(request.options) && request.keep.empty() && vectors.empty())
     columns.blanks = columns.schema.blanks;
   RETURN_IF_ERROR(CheckNoTextColumns(head, columns, selection));
   if (columns.slots[0] != kUnread && request.options.columns().empty() &&
       (!head.header || !IsProjecting(request.options)) && MayHaveIndex(head))
-    shape.warnings.push_back(RowIndexWarning(columns.schema, 0));
+    shape.warnings.push_back(RowIndexWarning(columns.schema, selection, 0));
   WarnOfNumbersLeftOut(head, columns, request, shape);
   return columns;
 }

@@ -21,6 +21,7 @@ class CsvReader final : public RowReader {
         lines_(std::move(lines)),
         dialect_(head.dialect),
         repeatable_(head.repeatable),
+        header_may_be_row_(head.header_may_be_row),
         columns_(std::move(columns)),
         missing_policy_(MissingPolicyOf(options)),
         na_values_(options),
@@ -92,7 +93,10 @@ class CsvReader final : public RowReader {
     ASSIGN_OR_RETURN(const std::string_view record, ReadRecord(lines_, line, dialect_, fields_));
     if (record.size() > first_line_bytes && IsAllRows(record))
       stats_.set_rowlike_quotes(stats_.rowlike_quotes() + 1);
-    if (IsHeader()) {
+    const bool is_header = IsHeader();
+    if (is_header && header_may_be_row_) {
+      stats_.set_headerlike_rows(stats_.headerlike_rows() + 1);
+    } else if (is_header) {
       stats_.set_repeated_headers(stats_.repeated_headers() + 1);
       return false;
     }
@@ -241,10 +245,12 @@ class CsvReader final : public RowReader {
                        "has another decimal mark than the numbers before it; correct it, or give "
                        "`decimal`");
     }
-    if (shape_.features == 1) return OfferNaValue(Diagnose("is not a number; correct it"), field);
-    if (std::ranges::count(fields_, Cell::kNumber, KindOfCell) > 0) {
+    if (shape_.features == 1 || std::ranges::count(fields_, Cell::kNumber, KindOfCell) > 0) {
       return OfferNaValue(
-          Diagnose("is not a number; correct it, or leave the column out with `exclude`"), field);
+          columns_.can_exclude
+              ? Diagnose("is not a number; correct it, or leave the column out with `exclude`")
+              : Diagnose("is not a number; correct it"),
+          field);
     }
     const Diagnostic error = Diagnose(
         "is not a number, nor is anything on the line; correct or remove the line, or split the "
@@ -255,6 +261,7 @@ class CsvReader final : public RowReader {
   LineReader lines_;
   Dialect dialect_;
   const std::vector<Record> repeatable_;
+  const bool header_may_be_row_;
   const CsvColumns columns_;
   const MissingPolicy missing_policy_;
   const NaValues na_values_;

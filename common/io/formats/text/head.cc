@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/io/formats/text/head_finder.h"
 
@@ -86,6 +87,15 @@ void FindLevelIndex(std::span<const Record> above, bool has_joined_levels, TextH
   for (int64_t j = 0; j == 0 || is_further_level(j); ++j) head.indexes.push_back(j);
 }
 
+bool MayBeRowToo(const Record& header, const std::vector<Record>& rows) {
+  constexpr int64_t kMaxWidth = 7;  // A longer row is hardly the same by chance.
+  const auto is_small = [](const std::string& field) {
+    return field.size() <= 2 && ParseInteger(field);
+  };
+  const auto is_like = [&](const Record& row) { return std::ranges::all_of(row.fields, is_small); };
+  return header.width() <= kMaxWidth && is_like(header) && std::ranges::any_of(rows, is_like);
+}
+
 // "x" above "1,5" and "2,25" is one named column, or a title above two.
 absl::Status CheckLoneName(const Record& above, const TextHead& head,
                            const v1::InputOptions& options) {
@@ -151,6 +161,7 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
   }
   if (head.header) head.names = joined.value_or(head.header->fields);
   ResolveColumns(places.width, head);
+  head.header_may_be_row = head.header && MayBeRowToo(*head.header, head.rows);
   FindLevelIndex(std::span(records).first(first), joined.has_value(), head);
   if (first > 0) RETURN_IF_ERROR(CheckLoneName(records[first - 1], head, options));
 

@@ -26,6 +26,8 @@ struct TextHead {
   std::optional<Record> header;
   // The lines from the header to the rows, which recur where files were joined.
   std::vector<Record> repeatable;
+  // The header is 0,1,... above small whole numbers, so a line like it is more likely a row.
+  bool header_may_be_row = false;
   std::vector<std::string> names;  // Empty, or `width` of them.
   std::vector<int64_t> indexes;    // The leading columns without names, as pandas and R write them.
   // Whether the first column has a name on each of several lines, as a level of pandas' has.
@@ -55,6 +57,7 @@ struct CsvColumns {
   std::map<int64_t, int64_t> vector_widths;  // Of the features that hold vectors as text.
   bool has_weight = false;
   std::vector<int64_t> kept;
+  bool can_exclude = false;  // Whether the job could do without a feature.
   // Left out only because the first rows have nothing there.
   std::vector<int64_t> blanks;
 };

@@ -179,8 +179,8 @@ class HeadFinder {
       if (IsSkipped(record) || IsDecoration(record.text)) continue;
       if (filled_width_ == 0 && (++passed > 1 || IsDigit(record.text[0]))) {
         return InvalidArgument(
-            "line {}: {} is no row of numbers, nor is any near it; see `delimiter`, `skip_rows` "
-            "and `format`",
+            "line {}: {} is no row of numbers, nor is any near it; give its `delimiter`, or "
+            "`skip_rows` to skip a preamble, or its `format`",
             record.line, Quoted(AsUtf8(record.text)));
       }
       const bool fills_other_columns =

@@ -111,7 +111,8 @@ absl::StatusOr<TextSample> TextSample::Read(const InputFile& input,
     if (!line) break;
     if (skipped-- > 0) continue;
     if (sample.lines.size() > kMaxBytes)
-      return InvalidArgument("the file begins with millions of empty lines; see `skip_rows`");
+      return InvalidArgument(
+          "the file begins with millions of empty lines; skip them with `skip_rows`");
     if (!IsUtf8(*line)) sample.encoding = "Windows-1252";
     sample.lines.emplace_back(*line);
     bytes += line->size();
