@@ -24,6 +24,7 @@ class Sampler final : public Summarizer {
     const bool uniform = fold_.weigh().empty();
     if (uniform) RETURN_IF_ERROR(CheckValues(batch));
     ASSIGN_OR_RETURN(const BatchView weighed, weigh_.Apply(batch, storage_));
+    if (!uniform && weighed.sparse()) return InvalidArgument("weigh: its rows are not dense");
     for (int64_t i = 0; i < batch.rows; ++i) {
       const double weight = uniform ? 1 : MatrixOf(weighed).row(i).squaredNorm();
       if (!(weight > 0)) continue;
