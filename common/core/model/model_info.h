@@ -32,7 +32,7 @@ inline absl::Status CheckHasAxes(const v1::ModelInfo& info) {
 
 // Whether each of its outputs is a direction among the features.
 inline bool HasLoadings(const v1::ModelInfo& info) {
-  // SMACOF refines a linear model into one that is not.
+  // MDS has a stress if it is not linear: with SMACOF, or from a table of distances.
   return TraitsOf(info.method()).linear && !info.manifold().has_stress();
 }
 

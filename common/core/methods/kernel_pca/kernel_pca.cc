@@ -87,6 +87,11 @@ bool StaysSparse(const JobShape& shape) {
          4 * shape.estimated_values <= shape.estimated_rows * static_cast<double>(shape.features);
 }
 
+double ValuesPerRow(const JobShape& shape) {
+  return StaysSparse(shape) ? 1 + 2 * shape.estimated_values / std::max(shape.estimated_rows, 1.0)
+                            : static_cast<double>(shape.features);
+}
+
 absl::StatusOr<v1::Model> TrainKernelPca(const v1::KernelPcaOptions& options, uint64_t seed,
                                          Cluster& cluster) {
   ASSIGN_OR_RETURN(const CrossMoments column_stats, RunColumnStats(cluster));

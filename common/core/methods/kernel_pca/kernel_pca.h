@@ -57,6 +57,9 @@ absl::Status CheckKernelPcaSize(const v1::KernelPcaOptions& options, int64_t row
 // Whether the rows are compared as sparse ones.
 bool StaysSparse(const JobShape& shape);
 
+// The memory of a row in that layout, in units of 8 bytes.
+double ValuesPerRow(const JobShape& shape);
+
 // The feature scaling under which to measure Euclidean distances.
 v1::Frame DistanceScaling(bool standardize, const CrossMoments& column_stats, bool sparse,
                           int64_t width);

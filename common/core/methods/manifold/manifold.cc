@@ -11,6 +11,7 @@
 #include "common/core/linalg/columns.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/kernel_pca/kernel_pca.h"
+#include "common/core/methods/manifold/mds/distance_table.h"
 #include "common/core/methods/pca/pca.h"
 #include "common/core/model/spectrum.h"
 #include "common/core/summaries/cross_moments.h"
@@ -18,11 +19,6 @@
 
 namespace lowrank {
 namespace {
-
-double ValuesPerRow(const JobShape& shape) {
-  return StaysSparse(shape) ? 1 + 2 * shape.estimated_values / std::max(shape.estimated_rows, 1.0)
-                            : static_cast<double>(shape.features);
-}
 
 // For estimates of memory. MDS has no graph, and is given the same allowance as LLE and Isomap.
 int64_t EdgesPerRow(const ManifoldJob& job) {
@@ -221,6 +217,11 @@ absl::StatusOr<v1::Model> TrainManifold(ManifoldJob job, Cluster& cluster) {
   RETURN_IF_ERROR(CheckSampleFits(
       job, fitted, static_cast<double>(rows.view().size()) / static_cast<double>(fitted),
       cluster.shape()));
+  if (sampler.rows_seen() == rows.cols() && LooksLikeDistances(rows.view())) {
+    cluster.Warn(
+        "the data looks like a table of distances, but its rows were taken for coordinates; give "
+        "`method=mds` with `distances`");
+  }
   rows = Shuffled(rows.view());
   ASSIGN_OR_RETURN(v1::Model model, job.fit == nullptr
                                         ? FitClassicalScaling(job, rows.view(), cluster)

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "common/core/methods/manifold/classical_scaling.h"
 #include "common/core/methods/manifold/layout.h"
 
 namespace lowrank {
@@ -65,9 +66,7 @@ class GeodesicPlacement final : public Placement {
       : layout_(layout),
         graph_(std::move(graph)),
         mean_squares_(mean_squares),
-        coefficients_(
-            (-0.5 * ReciprocalsOrZero(layout.positions.colwise().squaredNorm())).asDiagonal() *
-            layout.positions.transpose()),
+        coefficients_(GowerCoefficients(layout.positions)),
         paths_(layout.points.size()) {}
 
   int64_t lazy_bytes() const override {

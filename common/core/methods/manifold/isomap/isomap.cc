@@ -7,7 +7,7 @@
 #include "common/base/text.h"
 #include "common/core/data/tensor.h"
 #include "common/core/linalg/matrix_tensor.h"
-#include "common/core/methods/manifold/lanczos.h"
+#include "common/core/methods/manifold/classical_scaling.h"
 #include "common/core/methods/manifold/layout.h"
 #include "common/core/methods/manifold/manifold.h"
 
@@ -99,8 +99,6 @@ class SquaredPaths {
   Matrix below_;
 };
 
-// Classical scaling of the paths: the top eigenvectors of −½ J paths² J, where J subtracts the
-// mean.
 absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
   const int64_t m = task.points.size(), k = task.options.components();
 
@@ -117,27 +115,18 @@ absl::StatusOr<FittedLayout> FitIsomap(const LayoutTask& task) {
   const Batch graph =
       ToRows(Symmetric(edges, [](double there, double back) { return std::max(there, back); }));
   ASSIGN_OR_RETURN(const SquaredPaths paths, SquaredPaths::Of(graph.view(), task.context));
-  const Vector mean_squares = paths.Times(Vector::Constant(m, 1 / static_cast<double>(m)));
-  fit.trace = mean_squares.sum() / 2;
-
-  // Divided by its trace and shifted by I, so that an eigenvalue of 0 converges like any other.
-  const auto times = [&](const Vector& vector) -> absl::StatusOr<Vector> {
-    RETURN_IF_ERROR(task.context.Report("finding eigenvectors"));
-    const Vector product = paths.Times(vector.array() - vector.mean()) / (-2 * fit.trace);
-    return vector.array() + (product.array() - product.mean());
-  };
-  ASSIGN_OR_RETURN(const Eigenpairs pairs, LargestEigenpairs({m, times}, k));
-  constexpr double kRounding = 1e-11;  // Ten times the eigensolver's tolerance.
-  fit.values =
-      (pairs.values.array() > 1 + kRounding).select((pairs.values.array() - 1) * fit.trace, 0);
-  fit.positions = pairs.vectors.transpose() * fit.values.cwiseSqrt().asDiagonal();
+  const auto times = [&](const Vector& vector) { return paths.Times(vector); };
+  ASSIGN_OR_RETURN(ClassicalScaling scaling, ScaleClassically({m, times}, k, task.context));
+  fit.positions = std::move(scaling.positions);
+  fit.values = scaling.values;
+  fit.trace = scaling.trace;
   if (const int64_t rank = (fit.values.array() > 0).count(); rank < k) {
     fit.warnings.push_back(Diagnose("the paths span only {}, which leaves {} with variance 0",
                                     Counted(rank, "dimension"), Counted(k - rank, "component")));
   }
   fit.rule.set_neighbors(task.options.neighbors());
   *fit.rule.mutable_isomap()->mutable_graph() = EncodeRows(graph.view());
-  *fit.rule.mutable_isomap()->mutable_mean_squares() = EncodeVector(mean_squares);
+  *fit.rule.mutable_isomap()->mutable_mean_squares() = EncodeVector(scaling.mean_squares);
   return fit;
 }
 

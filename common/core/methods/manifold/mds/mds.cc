@@ -1,34 +1,18 @@
-// Multidimensional scaling. SMACOF (de Leeuw, 1977) minimises the stress: the sum of squared
-// differences between the distances of the rows and those of their positions.
+// Multidimensional scaling, of rows or of a table of distances.
+#include <algorithm>
 #include <cmath>
 
+#include "common/base/text.h"
+#include "common/core/linalg/matrix_tensor.h"
+#include "common/core/methods/manifold/classical_scaling.h"
 #include "common/core/methods/manifold/layout.h"
 #include "common/core/methods/manifold/manifold.h"
+#include "common/core/methods/manifold/mds/distance_table.h"
+#include "common/core/methods/manifold/mds/stress.h"
+#include "common/core/model/spectrum.h"
 
 namespace lowrank {
 namespace {
-
-struct GuttmanStep {
-  Vector position;  // After the step, which never raises the stress.
-  double stress;    // The stress before the step.
-};
-
-// The Guttman transform of one position, which should lie at `distances` from the columns of
-// `others`. Those are k × m, with a mean of 0.
-GuttmanStep StepAgainstStress(const Vector& position, const Eigen::Ref<const Vector>& distances,
-                              const Matrix& others) {
-  const int64_t k = others.rows(), m = others.cols();
-  Vector lengths = Vector::Zero(m);
-  for (int64_t j = 0; j < k; ++j) lengths.array() += (others.row(j).array() - position[j]).square();
-  lengths = lengths.cwiseSqrt();
-  // Where the length is 0, so is the difference that the ratio multiplies.
-  const Vector ratios = distances.array() / lengths.array().max(1e-150);
-  GuttmanStep step{Vector(k), (distances - lengths).squaredNorm()};
-  for (int64_t j = 0; j < k; ++j)
-    step.position[j] =
-        (ratios.array() * (position[j] - others.row(j).array())).sum() / static_cast<double>(m);
-  return step;
-}
 
 class StressPlacement final : public Placement {
  public:
@@ -36,22 +20,10 @@ class StressPlacement final : public Placement {
       : layout_(layout), columns_(layout.positions.transpose()) {}
 
   Matrix Place(const ScaledRows& rows) const override {
-    constexpr int kMaxSteps = 200;
-    constexpr double kTolerance = 1e-7;  // A step, as a fraction of the mean distance.
     const Matrix distances = layout_.points.Distances(rows);
     Matrix placed(distances.rows(), columns_.rows());
-    for (int64_t i = 0; i < placed.rows(); ++i) {
-      int64_t nearest = 0;
-      distances.row(i).minCoeff(&nearest);
-      Vector position = layout_.positions.row(nearest);
-      const double tolerance = kTolerance * distances.row(i).mean();
-      for (int step = 0; step < kMaxSteps; ++step) {
-        const Vector before = std::exchange(
-            position, StepAgainstStress(position, distances.row(i), columns_).position);
-        if ((position - before).norm() <= tolerance) break;
-      }
-      placed.row(i) = position;
-    }
+    for (int64_t i = 0; i < placed.rows(); ++i)
+      placed.row(i) = PlaceByStress(distances.row(i), columns_);
     return placed;
   }
 
@@ -60,52 +32,114 @@ class StressPlacement final : public Placement {
   const Matrix columns_;
 };
 
-// Starts from classical MDS, and applies the Guttman transform to all points at once.
+// Starts from classical MDS.
 absl::StatusOr<FittedLayout> FitSmacof(const LayoutTask& task) {
-  constexpr double kTolerance = 1e-7;  // A step's gain, as a fraction of the squared distances.
-  const int64_t m = task.points.size(), max_steps = task.options.iterations();
+  const int64_t m = task.points.size();
   Matrix distances = LargeMatrix(m, m);
   RETURN_IF_ERROR(task.context.ParallelFor(
       "measuring distances", m, Points::kBlockRows, [&](int64_t begin, int64_t end) {
         distances.middleRows(begin, end - begin) =
             task.points.Distances(task.points.Part(begin, end));
       }));
-  const double total = distances.squaredNorm();
 
   FittedLayout fit{Matrix::Zero(m, task.options.components())};
   ASSIGN_OR_RETURN(const Matrix classical, task.principal_scores());
   fit.positions.leftCols(classical.cols()) = classical;
-  Matrix moved = fit.positions;
-  Vector stresses(m);
-  double before = INFINITY;
-  for (int64_t step = 0; true; ++step) {
-    RETURN_IF_ERROR(task.context.Report("lowering the stress", step, max_steps));
-    const Matrix columns = fit.positions.transpose();
-    task.context.ParallelFor(m, 64, [&](int64_t begin, int64_t end) {
-      for (int64_t i = begin; i < end; ++i) {
-        const GuttmanStep taken =
-            StepAgainstStress(fit.positions.row(i), distances.row(i), columns);
-        moved.row(i) = taken.position;
-        stresses[i] = taken.stress;
-      }
-    });
-    const double stress = stresses.sum() / total;
-    fit.info.set_stress(std::sqrt(stress));
-    fit.info.set_iterations(step);
-    fit.converged = std::exchange(before, stress) - stress < kTolerance;
-    if (fit.converged || step == max_steps) break;
-    fit.positions = moved;
-  }
-  if (!fit.converged)
-    fit.warnings.push_back(
-        Diagnose("the stress was still falling after `iterations={}`; allow more", max_steps));
+  RETURN_IF_ERROR(MinimizeStress(distances, task.options.iterations(), task.context, fit));
   fit.rule.set_neighbors(1);
   fit.rule.mutable_smacof();
   return fit;
 }
 
+// Multiplies by the squares of the distances, without storing them.
+SymmetricOperator SquaresOf(const Matrix& distances, const ExecutionContext& context) {
+  return {distances.rows(), [&](const Vector& vector) -> absl::StatusOr<Vector> {
+            Vector product(vector.size());
+            context.ParallelFor(vector.size(), 256, [&](int64_t begin, int64_t end) {
+              for (int64_t i = begin; i < end; ++i)
+                product[i] = distances.row(i).cwiseAbs2().dot(vector);
+            });
+            return product;
+          }};
+}
+
+// No points have distances whose eigenvalues are negative, so classical scaling leaves those out.
+absl::Status ReportNegativeValues(const SymmetricOperator& squares, const ClassicalScaling& scaling,
+                                  bool smacof, v1::ModelInfo& info, Cluster& cluster) {
+  constexpr double kNegligible = 1e-3;  // Rounding the distances to three digits gives less.
+  ASSIGN_OR_RETURN(const double smallest,
+                   SmallestScalingValue(squares, scaling.trace, cluster.context()));
+  const double ratio = -smallest / scaling.values[0];
+  if (ratio <= kNegligible) return absl::OkStatus();
+  const std::string finding = fmt::format(
+      "the distances are not Euclidean: their most negative eigenvalue is {:.3g}% of the largest",
+      100 * ratio);
+  if (smacof) {
+    info.add_notes(finding);
+  } else {
+    cluster.Warn("{}, and the map leaves out all negative ones; give `smacof` to lower its stress",
+                 finding);
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::Model> TrainOnDistances(const v1::ManifoldOptions& options, Cluster& cluster) {
+  const ExecutionContext& context = cluster.context();
+  ASSIGN_OR_RETURN(const Matrix distances, ReadDistanceTable(cluster));
+  const int64_t n = distances.rows(), k = options.components();
+  if (!std::isnormal(distances.squaredNorm() * kEpsilon)) {
+    return InvalidArgument(
+        "the distances are all 0, or too small to square, so there is nothing to lay out; check "
+        "their units");
+  }
+  if (k >= n) {
+    return InvalidArgument(
+        "`components` is {}, but it must be below the table's {}; give `components={}`", k,
+        Counted(n, "point"), n - 1);
+  }
+
+  v1::Model model;
+  v1::ModelInfo& info = *model.mutable_info();
+  const SymmetricOperator squares = SquaresOf(distances, context);
+  ASSIGN_OR_RETURN(const ClassicalScaling scaling, ScaleClassically(squares, k, context));
+  if (const int64_t rank = (scaling.values.array() > 0).count(); rank < k) {
+    cluster.Warn(
+        "the distances span only {}, which leaves {} with variance 0; give `components={}`",
+        Counted(rank, "dimension"), Counted(k - rank, "component"), rank);
+  }
+  RETURN_IF_ERROR(ReportNegativeValues(squares, scaling, options.smacof(), info, cluster));
+
+  // Gower's formula would magnify any mean that rounding has left in a weak component.
+  FittedLayout fit{scaling.positions.rowwise() - scaling.positions.colwise().mean()};
+  if (options.smacof()) {
+    RETURN_IF_ERROR(MinimizeStress(distances, options.iterations(), context, fit));
+    for (const Diagnostic& warning : fit.warnings) cluster.AddWarning(warning);
+  } else {
+    fit.info.set_stress(NormalizedStress(distances, fit.positions));
+    *info.mutable_spectrum() = MakeSpectrum(static_cast<double>(n), scaling.values,
+                                            std::max(scaling.trace - scaling.values.sum(), 0.0), 0);
+  }
+  for (auto column : fit.positions.colwise()) {
+    if (HasWrongSign(column.transpose())) column = 0.0 - column.array();
+  }
+
+  info.set_n_samples(n);
+  info.set_n_components(k);
+  info.set_converged(fit.converged);
+  info.set_centered(true);
+  *info.mutable_manifold() = fit.info;
+  info.mutable_manifold()->set_n_fitted(n);
+  info.mutable_manifold()->set_n_landmarks(n);
+  v1::DistancesStage& stage = *model.add_stages()->mutable_distances();
+  *stage.mutable_positions() = EncodeMatrix(fit.positions);
+  *stage.mutable_mean_squares() = EncodeVector(scaling.mean_squares);
+  stage.set_smacof(options.smacof());
+  return model;
+}
+
 absl::StatusOr<v1::Model> TrainMds(const v1::JobSpec& spec, Cluster& cluster) {
   ManifoldJob job(spec, spec.mds());
+  if (job.options.distances()) return TrainOnDistances(job.options, cluster);
   if (job.options.smacof()) {
     constexpr int64_t kDefaultLandmarks = 2000;  // Each step visits every pair of them.
     job.options.set_landmarks(kDefaultLandmarks);
@@ -113,6 +147,18 @@ absl::StatusOr<v1::Model> TrainMds(const v1::JobSpec& spec, Cluster& cluster) {
     job.square_matrices = 1;
   }
   return TrainManifold(std::move(job), cluster);
+}
+
+absl::Status ValidateMds(const v1::JobSpec& spec) {
+  const v1::ManifoldOptions& options = spec.mds();
+  if (options.has_iterations() && !options.smacof())
+    return InvalidArgument("`method=mds` does not use `iterations` without `smacof`; leave it out");
+  const char* unusable = options.standardize()     ? "standardize"
+                         : options.has_landmarks() ? "landmarks"
+                         : !spec.after().empty()   ? "after"
+                                                   : nullptr;
+  if (!options.distances() || unusable == nullptr) return absl::OkStatus();
+  return InvalidArgument("`distances` takes the whole table as it is; leave out `{}`", unusable);
 }
 
 }  // namespace
@@ -124,10 +170,10 @@ std::unique_ptr<Placement> MakeStressPlacement(const Layout& layout) {
 MethodDef MdsMethod() {
   MethodDef mds = ManifoldMethod(v1::JobSpec::kMds, TrainMds);
   mds.traits.linear = true;
-  mds.validate = [](const v1::JobSpec& spec) {
-    if (spec.mds().smacof() || !spec.mds().has_iterations()) return absl::OkStatus();
-    return InvalidArgument("`method=mds` does not use `iterations` without `smacof`; leave it out");
-  };
+  mds.validate = ValidateMds;
+  // A model of distances keeps no rows, so aligning it to an earlier version takes a second round.
+  mds.takes_one_round = [](const v1::JobSpec& spec, int64_t) { return !spec.mds().distances(); };
+  mds.stages.push_back({v1::Stage::kDistances, MakeDistancesStage});
   return mds;
 }
 
