@@ -132,11 +132,11 @@ absl::Status Flip(const Vector& signs, v1::Model& model) {
         [&](const auto& columns) { return Matrix(columns * signs.asDiagonal()); },
         *last.mutable_kernel());
   }
-  if (last.has_manifold()) {
-    ASSIGN_OR_RETURN(const auto positions,
-                     ViewMatrix("positions", last.manifold().positions(), kAnySize, kAnySize));
-    *last.mutable_manifold()->mutable_positions() =
-        EncodeMatrix((positions * signs.asDiagonal()).array() + 0.0);
+  if (last.has_manifold() || last.has_distances()) {
+    v1::Tensor& stored = last.has_manifold() ? *last.mutable_manifold()->mutable_positions()
+                                             : *last.mutable_distances()->mutable_positions();
+    ASSIGN_OR_RETURN(const auto positions, ViewMatrix("positions", stored, kAnySize, kAnySize));
+    stored = EncodeMatrix((positions * signs.asDiagonal()).array() + 0.0);
     return absl::OkStatus();
   }
   ASSIGN_OR_RETURN(const AffineView view, ViewAffine(last.affine()));
