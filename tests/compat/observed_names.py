@@ -33,7 +33,7 @@ MODELS = {
     "svd": "a.csv --method svd",
     "random-projection": "a.csv --method random-projection -k 2 --density 0.5",
     "kernel-pca": "a.csv --method kernel-pca -k 2 --kernel poly",
-    "spectral-clustering": "a.csv --method spectral-clustering --clusters 2",
+    "spectral-clustering": "a.csv --method spectral-clustering --clusters 2 --kernel rbf",
     "lda": "a.csv --method lda --label class",
     "lle": "a.csv --method lle",
     "isomap": "a.csv --method isomap",

@@ -28,7 +28,8 @@ absl::Status CheckSpectrum(const v1::ModelInfo& info) {
 absl::Status CheckStageKinds(const v1::Model& model) {
   constexpr int kMaxStages = 64;
   const auto is_for_passes = [](const v1::Stage& stage) {
-    return stage.has_span() || stage.has_embedding() || stage.centroid().distance();
+    return stage.has_span() || stage.has_embedding() || stage.centroid().distance() ||
+           (stage.has_landmark_graph() && !stage.landmark_graph().has_coordinates());
   };
   if (model.stages_size() > kMaxStages) return InvalidArgument("it has over {} stages", kMaxStages);
   if (model.base_stages() < 0 || model.base_stages() >= model.stages_size() ||

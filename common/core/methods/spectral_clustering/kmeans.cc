@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "common/base/text.h"
 #include "common/core/distance/landmarks.h"
 #include "common/core/distance/tall_matrix.h"
 #include "common/core/linalg/matrix_tensor.h"
@@ -68,22 +69,18 @@ double RunLloyd(const Matrix& points, const Vector& weights, const SimdKernels& 
 
 // k-means of a few weighted points, in memory: the best of several runs of Lloyd's iteration from
 // greedy k-means++. It gives fewer than `clusters` centroids only if fewer points differ.
-Matrix WeightedKMeans(const Matrix& points, const Vector& weights, int64_t clusters, uint64_t seed,
-                      const SimdKernels& simd) {
-  // Many clusters cost more to find, and their runs differ less.
-  const int64_t runs = std::clamp<int64_t>(1000 / clusters, 1, 50);
-  const Centroids candidates(points, simd);
-  Matrix best;
-  double best_objective = HUGE_VAL;
-  for (int64_t run = 0; run < runs; ++run) {
+absl::StatusOr<Matrix> WeightedKMeans(const Matrix& points, const Vector& weights, int64_t clusters,
+                                      int64_t runs, uint64_t seed,
+                                      const ExecutionContext& context) {
+  const Centroids candidates(points, context.simd());
+  std::vector<Matrix> centroids(runs);
+  std::vector<double> objectives(runs);
+  RETURN_IF_ERROR(context.ParallelFor("running k-means", runs, 1, [&](int64_t run, int64_t) {
     Draws draws(seed, Purpose::kCentroids, run);
-    Matrix centroids = SeedCentroids(candidates, weights, clusters, draws);
-    const double objective = RunLloyd(points, weights, simd, centroids);
-    if (run > 0 && objective >= best_objective) continue;
-    best_objective = objective;
-    best = std::move(centroids);
-  }
-  return best;
+    centroids[run] = SeedCentroids(candidates, weights, clusters, draws);
+    objectives[run] = RunLloyd(points, weights, context.simd(), centroids[run]);
+  }));
+  return std::move(centroids[std::ranges::min_element(objectives) - objectives.begin()]);
 }
 
 // One round: the rows that are nearest to each centroid, and their means.
@@ -131,10 +128,18 @@ absl::StatusOr<Matrix> SeedInParallel(int64_t clusters, uint64_t seed, Cluster& 
   const std::vector<int64_t>& sizes = cells.clustering.sizes;
   Vector weights(sizes.size());
   std::copy(sizes.begin(), sizes.end(), weights.begin());
-  return WeightedKMeans(cells.means, weights, clusters, seed, cluster.context().simd());
+  // Many clusters cost more to find, and their runs differ less.
+  const int64_t runs = std::clamp<int64_t>(1000 / clusters, 1, 50);
+  return WeightedKMeans(cells.means, weights, clusters, runs, seed, cluster.context());
 }
 
 }  // namespace
+
+absl::Status CheckClusterCount(int64_t clusters, int64_t rows) {
+  if (clusters <= rows) return absl::OkStatus();
+  return InvalidArgument("{} are more than the data's {}; give fewer `clusters`",
+                         Counted(clusters, "cluster"), Counted(rows, "row"));
+}
 
 absl::StatusOr<Clustering> KMeans(int64_t clusters, uint64_t seed, Cluster& cluster) {
   constexpr int kMaxRounds = 100;
@@ -152,6 +157,15 @@ absl::StatusOr<Clustering> KMeans(int64_t clusters, uint64_t seed, Cluster& clus
     if (now.converged || round == kMaxRounds) return std::move(now);
     centroids = std::move(cells.means);
   }
+}
+
+absl::StatusOr<Clustering> KMeansOfSample(const Matrix& sample, int64_t clusters, uint64_t seed,
+                                          Cluster& cluster) {
+  const int64_t runs = std::clamp<int64_t>(400 / clusters, 1, 20);
+  ASSIGN_OR_RETURN(const Matrix centroids, WeightedKMeans(sample, Vector::Ones(sample.rows()),
+                                                          clusters, runs, seed, cluster.context()));
+  ASSIGN_OR_RETURN(Cells cells, MeasureCells(centroids, cluster));
+  return std::move(cells.clustering);
 }
 
 v1::Stage NearestCentroidStage(const Matrix& centroids) {

@@ -43,8 +43,15 @@ struct Clustering {
   bool converged = true;
 };
 
+absl::Status CheckClusterCount(int64_t clusters, int64_t rows);
+
 // k-means|| seeding (Bahmani and others), and then Lloyd's iteration, all as rounds.
 absl::StatusOr<Clustering> KMeans(int64_t clusters, uint64_t seed, Cluster& cluster);
+
+// k-means of a uniform sample of the cluster's rows, in memory, and one round to measure the
+// result.
+absl::StatusOr<Clustering> KMeansOfSample(const Matrix& sample, int64_t clusters, uint64_t seed,
+                                          Cluster& cluster);
 
 v1::Stage NearestCentroidStage(const Matrix& centroids);
 
