@@ -80,6 +80,8 @@ void AddMethodResults(const v1::ModelInfo& info, Json& json) {
                {"gamma?", "degree?", "coef0?", "sampling", "n_landmarks", "residual"}, json);
   }
   if (info.has_clustering()) CopyFields(info.clustering(), {"n_clusters", "objective"}, json);
+  CopyFields(info.clustering(),
+             {"affinity?", "n_landmarks?", "neighbors?", "n_connected_components?"}, json);
   if (!info.clustering().sizes().empty()) json["cluster_sizes"] = info.clustering().sizes();
   if (info.has_lda()) CopyFields(info.lda(), {"n_classes", "shrinkage", "classes?"}, json);
   if (!info.lda().classes().empty()) json["class_sizes"] = info.lda().sizes();
