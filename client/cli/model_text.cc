@@ -70,6 +70,25 @@ void AddKernelRows(const v1::KernelInfo& kernel, Table& table) {
   table.push_back({"residual", fmt::format("{:.9g}", kernel.residual())});
 }
 
+bool IsGraphModel(const v1::ModelInfo& info) { return info.clustering().has_neighbors(); }
+
+// A graph's spectrum is shown as its eigenvalues, since their shares of a variance say little.
+bool ShowsVariances(const v1::ModelInfo& info) {
+  return info.has_spectrum() && !IsGraphModel(info);
+}
+
+void AddGraphRows(const v1::ModelInfo& info, Table& table) {
+  const v1::ClusteringInfo& graph = info.clustering();
+  table.push_back(
+      {"graph", fmt::format("each row's {} nearest of {}, in {}", Grouped(graph.neighbors()),
+                            Counted(graph.n_landmarks(), "landmark"),
+                            Counted(graph.n_connected_components(), "connected component"))});
+  const auto& roots = info.spectrum().singular_values();
+  if (roots.empty()) return;
+  const double first = roots[0], last = *roots.rbegin();
+  table.push_back({"eigenvalues", fmt::format("{:.6g} to {:.6g}", first * first, last * last)});
+}
+
 void AddClusteringRows(const v1::ClusteringInfo& clustering, Table& table) {
   std::string clusters = Grouped(clustering.n_clusters());
   if (const auto& sizes = clustering.sizes(); sizes.size() > 1)
@@ -114,6 +133,7 @@ std::string MethodOf(const v1::ModelInfo& info) {
   std::string method = info.method();
   if (!info.mode().empty()) method += ", " + info.mode();
   if (info.options().pca().precision() == v1::PRECISION_FAST) method += " (fast precision)";
+  if (info.options().mds().distances()) method += ", of a table of distances";
   if (!info.sketch().empty()) method += fmt::format(" ({} sketch)", info.sketch());
   if (!info.distribution().empty()) method += ", " + info.distribution();
   if (info.has_density()) method += fmt::format(" (density {:.3g})", info.density());
@@ -193,7 +213,10 @@ Table FactsOf(const v1::ModelInfo& info) {
             : "";
     table.push_back({"converged", (info.converged() ? "yes" : "no") + error});
   }
+  if (!info.clustering().affinity().empty())
+    table.push_back({"affinity", info.clustering().affinity()});
   if (info.has_kernel()) AddKernelRows(info.kernel(), table);
+  if (IsGraphModel(info)) AddGraphRows(info, table);
   if (info.has_clustering()) AddClusteringRows(info.clustering(), table);
   if (info.has_lda()) AddLdaRows(info.lda(), table);
   if (info.has_manifold()) AddManifoldRows(info.manifold(), info.n_samples(), table);
@@ -209,7 +232,7 @@ Table FactsOf(const v1::ModelInfo& info) {
 
 void PrintModel(const v1::ModelInfo& info, int max_components) {
   PrintTable(FactsOf(info));
-  if (info.has_spectrum()) PrintSpectrum(info.spectrum(), max_components);
+  if (ShowsVariances(info)) PrintSpectrum(info.spectrum(), max_components);
 }
 
 void PrintDetails(const v1::GetModelResponse& details, int max_components) {
@@ -221,7 +244,7 @@ void PrintDetails(const v1::GetModelResponse& details, int max_components) {
   }
   AddFileRows(details, table);
   PrintTable(table);
-  if (info.has_spectrum()) PrintSpectrum(info.spectrum(), INT_MAX);
+  if (ShowsVariances(info)) PrintSpectrum(info.spectrum(), INT_MAX);
   if (!details.loadings().empty()) PrintLoadings(details, max_components);
 }
 

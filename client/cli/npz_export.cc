@@ -111,17 +111,31 @@ void AddKernelStages(const v1::Model& model, Arrays& arrays) {
   if (model.stages_size() > 1) arrays.Add("centroids", model.stages(1).centroid().centroids());
 }
 
-// Any further stages only turn the positions.
-absl::Status AddManifoldStages(const v1::Model& model, const Chain& chain, Arrays& arrays) {
-  const v1::ManifoldStage& stage = model.stages(model.base_stages()).manifold();
+void AddGraphStages(const v1::Model& model, Arrays& arrays) {
+  const v1::LandmarkGraphStage& stage = model.stages(model.base_stages()).landmark_graph();
   AddFrame(stage.frame(), arrays);
   AddLandmarks(stage.landmarks(), arrays);
+  const int64_t neighbors = stage.neighbors();
+  arrays.Keep("neighbors", EncodeTensor(DType::kInt64, {}, &neighbors));
+  arrays.Add("coordinates", stage.coordinates());
+  arrays.Add("centroids", model.stages().rbegin()->centroid().centroids());
+}
+
+// `stored` are those of the model's own first stage. Any further stages only turn them.
+absl::Status AddPositions(const v1::Tensor& stored, const v1::Model& model, const Chain& chain,
+                          Arrays& arrays) {
   Batch storage;
   ASSIGN_OR_RETURN(const BatchView positions,
                    chain.Part(model.base_stages() + 1, model.stages_size())
-                       .Apply(ViewTensor(stage.positions()).value(), storage));
+                       .Apply(ViewTensor(stored).value(), storage));
   arrays.Keep("positions", EncodeRows(positions).dense());
   return absl::OkStatus();
+}
+
+bool IsLandmarkGraphModel(const v1::Model& model) {
+  const int first = model.base_stages();
+  return model.stages_size() == first + 2 && model.stages(first).has_landmark_graph() &&
+         model.stages(first + 1).has_centroid();
 }
 
 bool IsKernelModel(const v1::Model& model) {
@@ -138,10 +152,18 @@ absl::Status WriteModelNpz(const v1::Model& model, const std::string& path) {
   ASSIGN_OR_RETURN(const Chain chain, Chain::FromModel(model, ExecutionContext()));
   Arrays arrays;
   LinearForm form;
+  const v1::Stage& own = model.stages(model.base_stages());
   if (IsKernelModel(model)) {
     AddKernelStages(model, arrays);
-  } else if (model.stages(model.base_stages()).has_manifold()) {
-    RETURN_IF_ERROR(AddManifoldStages(model, chain, arrays));
+  } else if (IsLandmarkGraphModel(model)) {
+    AddGraphStages(model, arrays);
+  } else if (own.has_manifold()) {
+    AddFrame(own.manifold().frame(), arrays);
+    AddLandmarks(own.manifold().landmarks(), arrays);
+    RETURN_IF_ERROR(AddPositions(own.manifold().positions(), model, chain, arrays));
+  } else if (own.has_distances()) {
+    arrays.Add("mean_squares", own.distances().mean_squares());
+    RETURN_IF_ERROR(AddPositions(own.distances().positions(), model, chain, arrays));
   } else {
     ASSIGN_OR_RETURN(form, At(VersionName(info), LinearFormOf(model)));
     AddLinear(form, arrays);
