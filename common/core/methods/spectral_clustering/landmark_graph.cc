@@ -44,13 +44,9 @@ absl::Status CheckGraphFits(int64_t max_landmarks, const v1::SpectralClusteringO
       static_cast<double>(std::min(shape.server_memory_bytes, shape.worker_memory_bytes));
   const int64_t rows = shape.rows.value_or(std::llround(shape.estimated_rows));
   const int64_t wanted = std::clamp<int64_t>(rows, 1, max_landmarks);
-  int64_t fitting = std::min(wanted, GraphSums::kMaxWidth);
+  int64_t fitting = wanted;
   while (fitting > 0 && GraphBytes(fitting, options, shape) > memory) fitting = fitting * 9 / 10;
   if (fitting == wanted) return absl::OkStatus();
-  if (wanted > GraphSums::kMaxWidth && fitting >= options.clusters()) {
-    return ResourceExhausted("a graph can have at most {}; give `landmarks={}`",
-                             Counted(GraphSums::kMaxWidth, "landmark"), fitting);
-  }
   const Diagnostic shortage = Diagnose(
       "a graph of {} needs about {} on the server and on each worker, and the smallest has {}",
       Counted(wanted, "landmark"), HumanBytes(GraphBytes(wanted, options, shape)),
@@ -157,8 +153,8 @@ absl::StatusOr<ClusteredScores> ClusterLandmarkGraph(const v1::SpectralClusterin
   const ExecutionContext& context = cluster.context();
   const int64_t clusters = WithDefaults(options).clusters();
   const bool standardize = options.kernel_pca().standardize();
-  RETURN_IF_ERROR(CheckGraphFits(max_landmarks, WithDefaults(options), cluster.shape()));
   max_landmarks = std::min(max_landmarks, GraphSums::kMaxWidth);
+  RETURN_IF_ERROR(CheckGraphFits(max_landmarks, WithDefaults(options), cluster.shape()));
 
   RowSampler sampler(cluster, seed, StaysSparse(cluster.shape()));
   ASSIGN_OR_RETURN(Batch sample, sampler.Draw(GraphSampleSize(max_landmarks, cluster.shape())));
