@@ -2,7 +2,7 @@
 # Prints our time, memory and accuracy beside those of the peers' current releases.
 #
 #   tests/bench/run.sh [kernel|manifold] --data DIR [--suites NAME...] [--scale F] [--threads N] [--repeats N]
-#   tests/bench/run.sh overheads [the same, without --data]
+#   tests/bench/run.sh overheads|spectral [the same, without --data]
 #   tests/bench/run.sh baseline --baseline OTHER/bin/lowrank [the same]
 #   tests/bench/run.sh kernel-plot --data DIR [-o OUT.svg]
 #   tests/bench/run.sh chart|scaling
@@ -14,6 +14,7 @@ case ${1:-} in
   kernel) script=kernel_compare && shift ;;
   kernel-plot) script=kernel_plot && shift ;;
   manifold) script=manifold_compare && shift ;;
+  spectral) script=spectral_compare && shift ;;
   baseline | chart | overheads | scaling) script=$1 && shift ;;
 esac
 
@@ -21,6 +22,6 @@ esac
 "$root/tests/prepare.sh" release >&2
 python3 -m venv "$root/build/peers"
 "$root/build/peers/bin/pip" install --quiet --upgrade --upgrade-strategy eager \
-  dask-ml faiss-cpu matplotlib numpy openTSNE polars pyarrow pyspark scikit-learn scipy umap-learn
+  dask-ml faiss-cpu matplotlib numpy openTSNE polars pyamg pyarrow pyspark scikit-learn scipy umap-learn
 [[ $(uname -m) != x86_64 ]] || "$root/build/peers/bin/pip" install --quiet --upgrade scikit-learn-intelex
 "$root/build/peers/bin/python" "$root/tests/bench/$script.py" "$@"

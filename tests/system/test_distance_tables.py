@@ -167,7 +167,8 @@ def test_a_fault_is_named_by_its_place(cli, n, i, j):
 
 def test_the_cures_for_a_faulty_table_work(cli):
     table = table_of(POINTS[:6])
-    assert "add the two if one triangle is empty" in refusal(cli, lower := np.tril(table))
+    lower = np.tril(table)
+    assert "add the two if one triangle is empty" in refusal(cli, lower)
     cli.fit(lower + lower.T, *MDS)
     assert "put the rows in the order of the columns" in refusal(cli, table[::-1])
     assert "has 26 rows and 6 columns; train on the rows of the points that have columns" in (

@@ -73,14 +73,19 @@ def test_the_defaults_find_the_digits(cli):
 
 
 @pytest.mark.parametrize(
-    ("n", "width", "spread", "landmarks", "pieces"),
-    [(6000, 2, 1, 200, 1), (900, 20, 1, 300, 1), (900, 3, 30, 300, 2), (2200, 8, 1, 2100, 1)],
-    ids=["sampled", "wide", "two pieces", "lanczos"],
+    ("n", "width", "spread", "landmarks", "pieces", "k"),
+    [
+        pytest.param(6000, 2, 1, 200, 1, 5, id="sampled"),
+        pytest.param(900, 20, 1, 300, 1, 5, id="wide"),
+        pytest.param(900, 3, 30, 300, 2, 5, id="two pieces"),
+        pytest.param(900, 2, 1, 300, 1, 2, id="one vector by Lanczos"),
+        pytest.param(2200, 8, 1, 2100, 1, 5, id="several by Lanczos"),
+    ],
 )
-def test_the_model_matches_an_svd_in_numpy(cli, n, width, spread, landmarks, pieces):
+def test_the_model_matches_an_svd_in_numpy(cli, n, width, spread, landmarks, pieces, k):
     rows = np.random.default_rng(0).normal(size=(n, width)) * np.geomspace(1, 0.2, width)
     rows[: n // 3, 0] += spread
-    model = fit(cli, rows, 5, "--landmarks", landmarks, "--neighbors", 6)
+    model = fit(cli, rows, k, "--landmarks", landmarks, "--neighbors", 6)
     assert (model["n_landmarks"], model["neighbors"]) == (landmarks, 6)
     assert model["n_connected_components"] == pieces
     arrays = cli.arrays()
@@ -88,17 +93,17 @@ def test_the_model_matches_an_svd_in_numpy(cli, n, width, spread, landmarks, pie
 
     z = weights(rows, arrays["landmarks"], arrays["neighbors"])
     normalized = sparse.csr_array(z / np.sqrt(z.sum(axis=0)))
-    left, values, _ = sparse.linalg.svds(normalized, 5, random_state=0)
+    left, values, _ = sparse.linalg.svds(normalized, k, random_state=0)
     assert_allclose(model["singular_values"], values[::-1], rtol=1e-7)
     ours = z @ arrays["coordinates"]
     assert_allclose(left @ (left.T @ ours), ours, atol=1e-6)
-    assert_allclose(ours.T @ ours, np.eye(5), atol=1e-6)
+    assert_allclose(ours.T @ ours, np.eye(k), atol=1e-6)
 
     squares = cdist(unit(ours), arrays["centroids"], "sqeuclidean")
     assert_array_equal(clusters_of(cli, rows), squares.argmin(axis=1))
     assert model["cluster_sizes"] == np.bincount(squares.argmin(axis=1)).tolist()
     assert_allclose(model["objective"], squares.min(axis=1).sum())
-    assert model["objective"] < 1.01 * KMeans(5, n_init=10, random_state=0).fit(unit(left)).inertia_
+    assert model["objective"] < 1.01 * KMeans(k, n_init=10, random_state=0).fit(unit(left)).inertia_
 
 
 def test_workers_threads_and_batches_change_no_bit_of_the_model(cluster):

@@ -65,17 +65,23 @@ Graph BlockOf(const Graph& graph, const std::vector<int64_t>& landmarks) {
   return block;
 }
 
-absl::StatusOr<Eigenpairs> TopPairsOfBlock(const Graph& block, int64_t count,
+// The `count` pairs that follow the eigenvalue 1, whose vector is `trivial`. Lanczos iteration is
+// quicker than a direct solver, but may miss a repeat of a value, which cannot matter for one pair.
+absl::StatusOr<Eigenpairs> NontrivialPairs(const Graph& block, const Vector& trivial, int64_t count,
                                            const ExecutionContext& context) {
   constexpr int64_t kMaxDirect = 2000;  // About a second.
-  if (block.rows() <= kMaxDirect)
-    return TopEigenpairs(Matrix(block), [&](const Vector&) { return count; });
-  // Plus I, so that no eigenvalue is 0. Those of a long thin cluster are close, and converge
-  // slowly.
+  if (count > 1 && block.rows() <= kMaxDirect) {
+    Matrix deflated = block;
+    deflated.noalias() -= trivial.transpose() * trivial;
+    return TopEigenpairs(deflated, [&](const Vector&) { return count; });
+  }
+  // Plus I, so that no wanted value is 0.
   const auto times = [&](const Vector& vector) -> absl::StatusOr<Vector> {
     RETURN_IF_ERROR(context.Report("finding eigenvectors"));
-    return Vector(vector + (block * vector.transpose()).transpose());
+    return Vector(vector + (block * vector.transpose()).transpose() -
+                  vector.dot(trivial) * trivial);
   };
+  // The values of a long thin cluster are close together, and converge slowly.
   ASSIGN_OR_RETURN(
       Eigenpairs pairs,
       LargestEigenpairs({block.rows(), times}, count, {.tolerance = 1e-9, .max_restarts = 20'000}));
@@ -111,12 +117,13 @@ absl::StatusOr<GraphEmbedding> EmbedGraph(const Graph& gram, const Points& landm
   }
   for (const GraphPiece& piece : pieces) {
     constexpr double kMinValue = 1e-6;  // The graph's products have 24 bits.
-    const int64_t wanted = std::min(1 + count - std::ssize(pieces), std::ssize(piece.landmarks));
-    if (wanted == 1) continue;
+    const int64_t wanted = std::min(count - std::ssize(pieces), std::ssize(piece.landmarks) - 1);
+    if (wanted == 0) continue;
     RETURN_IF_ERROR(context.Report("finding eigenvectors"));
-    ASSIGN_OR_RETURN(const Eigenpairs pairs,
-                     TopPairsOfBlock(BlockOf(normalized, piece.landmarks), wanted, context));
-    for (int64_t j = 1; j < wanted && pairs.values[j] > kMinValue; ++j) {
+    const Vector trivial = (degrees(piece.landmarks) / piece.mass).cwiseSqrt();
+    ASSIGN_OR_RETURN(const Eigenpairs pairs, NontrivialPairs(BlockOf(normalized, piece.landmarks),
+                                                             trivial, wanted, context));
+    for (int64_t j = 0; j < wanted && pairs.values[j] > kMinValue; ++j) {
       const double value = std::min(pairs.values[j], 1.0);
       axes.push_back(
           {value, &piece,
