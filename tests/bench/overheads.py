@@ -77,7 +77,11 @@ STREAMING = {
     "SVD": ("--method=svd",),
     "LDA": ("--method=lda", "--labels={labels}"),
     "Kernel PCA": ("--method=kernel-pca", "--gamma=median", "--landmarks=200"),
-    "Spectral clustering": ("--method=spectral-clustering", "--gamma=median", "--landmarks=100"),
+    "Spectral clustering with a kernel": (
+        "--method=spectral-clustering",
+        "--gamma=median",
+        "--landmarks=100",
+    ),
     "Random projection": ("--method=random-projection",),
 }
 
