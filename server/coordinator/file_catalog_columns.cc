@@ -65,7 +65,7 @@ absl::Status FileCatalog::ResolveLibsvm(const LibsvmOptions& expected) {
     const Diagnostic error =
         Diagnose("{} needs {}, counting from {}, but there are {}", widest->Place(),
                  Counted(needed, "column"), *index_base_, Grouped(width));
-    if (index_base_ == 0 && !has_zero && needed == width + 1)
+    if (expected.index_base == 0 && needed == width + 1)
       return InvalidArgument("{}; give `index_base=1` if the indices count from 1", error);
     return InvalidArgument("{}; train on all the files as LIBSVM, with `features={}`", error,
                            needed);

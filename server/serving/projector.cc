@@ -41,8 +41,9 @@ absl::StatusOr<BatchView> WithRequestSpelling(absl::StatusOr<BatchView> result,
   if (result.ok()) return result;
   const OptionSpeller speller = [&](const std::string& name, const std::string& value) {
     if (name != "missing") return SpellAsFlag(name, value);
-    return mapping.kind == Mapping::Kind::kReconstruct ? std::nullopt
-                                                       : std::optional<std::string>("fill_missing");
+    return mapping.kind == Mapping::Kind::kReconstruct || value == "drop"
+               ? std::nullopt
+               : std::optional<std::string>("fill_missing");
   };
   return absl::Status(result.status().code(), Render(DiagnosticOf(result.status()), speller));
 }

@@ -41,7 +41,7 @@ std::optional<int64_t> CountRows(const InputFile& file, const v1::InputOptions& 
 }  // namespace
 
 void Fuzz(std::string_view input) {
-  const InputFile file{std::make_shared<MemoryFile>(input), "rows", int64_t{1} << 20};
+  const InputFile file{std::make_shared<MemoryFile>(input), "day=1/rows", int64_t{1} << 20};
   v1::InputOptions raw;
   raw.set_dtype(">f2");
   raw.set_features(3);
@@ -51,7 +51,12 @@ void Fuzz(std::string_view input) {
   chosen.set_missing(v1::MISSING_DROP);
   v1::InputOptions vecs;
   vecs.set_format(v1::FORMAT_BVECS);
-  for (const v1::InputOptions& options : {v1::InputOptions(), raw, chosen, vecs}) {
+  v1::InputOptions marked;
+  marked.set_skip_footer(1);
+  marked.add_na_values("-9,:");
+  marked.add_columns("1-,day");
+  marked.set_missing(v1::MISSING_MEAN);
+  for (const v1::InputOptions& options : {v1::InputOptions(), raw, chosen, vecs, marked}) {
     const auto whole = CountRows(file, options, 1, 0);
     const auto first = CountRows(file, options, 2, 0);
     const auto second = CountRows(file, options, 2, 1);

@@ -1,7 +1,9 @@
 """Writes valid inputs into DIRECTORY/FUZZER.KIND/, for the fuzzers to start from."""
 
+import bz2
 import gzip
 import io
+import lzma
 import struct
 import sys
 from pathlib import Path
@@ -12,6 +14,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 ROWS = np.array([[1.5, 0, 2], [0, 0, 0], [-3, 4, 0], [0, 7, 8]])
+ARFF = b"%\n@relation r\n@attribute x real\n@attribute 'y z' {'a b',c}\n@attribute w real\n@data\n"
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"
 
 
@@ -56,6 +59,27 @@ def seeds():
         "rows.jsonl": [
             b'{"id":"x","v":[1,2.5],"w":2}\n{"id":"y","v":[3,null],"w":1}\n',
             b"[1,2]\n",
+        ],
+        "rows.json": [
+            b'[{"x":"1","v":"[1,2]","s":"]\\"}"},\n{"x":"2","v":"[3,4]"}]',
+            b"[[1,2],\n[3,4]]\n",
+            b'{\n"x": 1\n}\n{\n"x": 2\n}',
+        ],
+        "rows.arff": [ARFF + b"1,'a b',2\n?,c,3 % note\n", ARFF + b"{0 1, 2 3}\n{1 c}\nend\n"],
+        "rows.words": [b'3 2\n# 1 2\n" 3 4\na b 5 6\n', b'the 1 2\n" 3 4\n, -9 6\n'],
+        "rows.vectors": [
+            b'id,v\n1,"[1. 2.\n 3.]"\n2,"[4, 5, 6]"\n3,[7,8,9]\n',
+            b"site,p,p\nside,l,r\n0,2,:\n1,-9,0\n; end\n",
+        ],
+        "rows.bzip2": [bz2.compress(text[0]) + bz2.compress(b"7,8,9\n")],
+        "rows.xz": [lzma.compress(text[0], preset=0, check=lzma.CHECK_NONE)],
+        "vector.text": [
+            b"[1.5, None, np.float32(2.0)]",
+            b"array([[1. 2.]\n [3. ... 4.]], dtype=float32)",
+            b"{1:2,3:4}/5",
+            b"(5,[0,2],[2.0,4.0])",
+            b"c(1;2)",
+            b"1.5 2.5",
         ],
         "rows.recordio": [b"".join(record(csr[[i]]) for i in range(4))],
         "rows.zstd": [pa.compress(text[0], "zstd", asbytes=True)],

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from advice import messages, tables
 from advice.answers import IS_B, pca_of
-from advice.case import BadAdviceError, Case, Faulty, unfollowed
+from advice.case import Case, unfollowed
 from advice.sandbox import Sandbox
 from harness import PATIENCE, ROOT
 from reference import B
@@ -28,15 +28,6 @@ EXEMPT = {
 }
 
 
-def each_cure():
-    for case in CASES:
-        for cure, steps in case.cures.items():
-            marks = []
-            if isinstance(steps, Faulty):
-                marks = pytest.mark.xfail(reason=steps.reason, raises=BadAdviceError, strict=True)
-            yield pytest.param(case, cure, id=f"{case.claim}: {cure}", marks=marks)
-
-
 @pytest.fixture(scope="session")
 def small_memory(tmp_path_factory):
     library = tmp_path_factory.mktemp("preload") / "small_memory.so"
@@ -51,7 +42,10 @@ def box(idle_cluster, small_memory, monkeypatch):
     return Sandbox(idle_cluster, small_memory)
 
 
-@pytest.mark.parametrize(("case", "cure"), list(each_cure()))
+@pytest.mark.parametrize(
+    ("case", "cure"),
+    [pytest.param(case, cure, id=f"{case.claim}: {cure}") for case in CASES for cure in case.cures],
+)
 def test_the_cure_works(box, case, cure):
     case.check(box, cure)
 
@@ -71,9 +65,8 @@ def test_every_cure_of_a_message_is_followed():
     assert not missed, "\n".join(["no case follows these cures:", *missed])
 
 
-@pytest.mark.xfail(reason="some cures only point at an option", strict=True)
 def test_a_cure_says_what_to_do_with_its_option():
-    vague = [str(each) for each in messages.advice() if re.search(r"\b(see|set) `", each.text)]
+    vague = [str(each) for each in messages.advice() if re.search(r"\b(see|set) `\w+`", each.text)]
     assert not vague, "\n".join(["these only point at an option:", *vague])
 
 

@@ -112,7 +112,7 @@ def test_a_partition_column_gives_labels_and_weights(cli):
     for flags in (["--method", "lda", "--label", "cls"], ["--weight", "cls"]):
         expected = cli.train("flat.csv", "--exclude", "site", *flags)["explained_variance"]
         assert_allclose(cli.train("lake", *flags)["explained_variance"], expected)
-    assert cli.train("lake", "--method", "lda", "--label", "site")["lda"]["classes"] == [
+    assert cli.train("lake", "--method", "lda", "--label", "site")["classes"] == [
         "a/b",
         "c d",
     ]
@@ -133,7 +133,7 @@ def test_partitions_of_any_format(cli, kind):
             "vectors": lambda path, part: write(path, pa.table({"v": part.to_numpy().tolist()})),
         }[kind](folder / f"part.{kind}", part)
     assert 'partition column "cls"' in cli.train("lake")["notes"][0]
-    assert cli.train("lake", "--method", "lda", "--label", "cls")["lda"]["sizes"] == [20] * 3
+    assert cli.train("lake", "--method", "lda", "--label", "cls")["class_sizes"] == [20] * 3
     cli.train("lake", "--columns", "1-,cls")
     assert_allclose(cli.arrays()["mean"], [*ROWS.mean(axis=0), 2])
 

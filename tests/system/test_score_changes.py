@@ -114,7 +114,7 @@ def test_other_units_and_another_width_warn(cli):
 
 def test_an_update_under_another_model_s_name_is_compared_with_both(cli):
     cli.fit(B[:, ::-1], model="served")
-    cli.fit(B)
+    cli.fit(B, align=None)
     model = update(cli, 1.1 * B, model="served")
     assert model["alignment"]["to"] == "m:1"
     assert f"{BREAK} served:1" in model["warnings"][0]
@@ -146,8 +146,8 @@ def test_a_predecessor_with_other_features_gets_a_warning(cli):
 def test_an_update_can_set_the_seed_to_zero(cli):
     rows, flags = decaying(200, 80), ["-k", 2, "--passes", 2]
     cli.fit(rows, *flags, "--seed", 7)
-    assert update(cli, rows[::2])["options"]["seed"] == 7
-    assert update(cli, rows[::3], "--seed", 0, of="m:1")["options"]["seed"] == 0
+    assert update(cli, rows[::2])["seed"] == 7
+    assert update(cli, rows[::3], "--seed", 0, of="m:1")["seed"] == 0
     zero = cli.arrays()["components"]
     update(cli, rows[::3], "--seed", 0, of="m:1", model="again")
     assert_array_equal(cli.arrays("again")["components"], zero)

@@ -93,16 +93,16 @@ def test_arff(cli, name, text):
 
 def test_arff_with_classes_and_gaps_is_read_as_scipy_reads_it(cli):
     rows = decaying(300, 3)
-    cells = [[*map(repr, row.tolist()), "'b c'" if i % 3 else "a"] for i, row in enumerate(rows)]
+    cells = [[*map(repr, row.tolist()), "b" if i % 3 else "a"] for i, row in enumerate(rows)]
     cells[5][1] = "?"
     header = "@relation r\n" + "".join(f"@attribute {name} numeric\n" for name in "xyz")
-    text = header + "@attribute class {a,'b c'}\n@data\n" + "\n".join(map(",".join, cells))
+    text = header + "@attribute class {a,b}\n@data\n" + "\n".join(map(",".join, cells))
     assert 'column 4 ("class") holds categories' in refusal(cli, text, name="t.arff")
     table = pd.DataFrame(arff.loadarff(cli.cwd / "t.arff")[0]).dropna()
     model = cli.train("t.arff", "--exclude", "class", "--missing", "drop")
     assert_allclose(model["explained_variance"], two_pass_pca(table[[*"xyz"]].values).variances)
     model = cli.train("t.arff", "--method", "lda", "--label", "class", "--missing", "drop")
-    assert model["lda"]["classes"] == ["a", "b c"]
+    assert model["classes"] == ["a", "b"]
 
 
 def test_a_category_that_a_sparse_arff_row_omits_is_its_first(cli):
@@ -291,7 +291,7 @@ def test_other_marks_of_a_missing_value(cli, mark, place, header):
     text = "\n".join([*header, *B_LINES[:place], f"{mark},{mark}", *B_LINES[place:]])
     model = train(cli, text, "--na-values=-9999,:", "--missing", "drop")
     assert_is_b(model)
-    assert model["missing"]["rows_dropped"] == 1
+    assert model["rows_dropped"] == 1
     assert "missing value" in refusal(cli, text, "--na-values", "-9999", "--na-values", ":")
 
 
@@ -373,7 +373,7 @@ def test_a_line_of_dashes_below_the_header_is_units(cli, units, missing):
 
 def test_dashes_are_a_row_where_other_rows_have_them(cli):
     model = train(cli, "\n".join(["x,y", "-,-", *B_LINES, "-,0"]), "--missing", "mean")
-    assert (model["n_samples"], model["missing"]["values_filled"]) == (6, 3)
+    assert (model["n_samples"], model["values_filled"]) == (6, 3)
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.jsonl", "t.parquet"])

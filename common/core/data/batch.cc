@@ -112,10 +112,10 @@ std::optional<BadValue> FindBadValue(const BatchView& batch, MissingPolicy missi
 }
 
 Diagnostic DiagnoseBadValue(double value) {
-  return std::isnan(value)
-             ? Diagnose(
-                   "is not a finite number; fill it in, or give `missing=drop` or `missing=mean`")
-             : Diagnose("{}", FaultOfValue(value));
+  return std::isnan(value) ? Diagnose(
+                                 "is not a finite number; fill it in, or set `missing=drop`, or "
+                                 "set `missing=mean`")
+                           : Diagnose("{}", FaultOfValue(value));
 }
 
 absl::Status CheckValues(const BatchView& batch, MissingPolicy missing) {

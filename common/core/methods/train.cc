@@ -5,9 +5,7 @@
 #include <utility>
 
 #include "common/base/text.h"
-#include "common/core/data/tensor.h"
 #include "common/core/engine/staged_cluster.h"
-#include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/pca/update.h"
 #include "common/core/model/alignment.h"
 #include "common/core/model/axes.h"
@@ -70,17 +68,6 @@ absl::StatusOr<v1::Model> TrainWithMissing(v1::Missing policy, const Trainer& tr
   return model;
 }
 
-// `standardize=false` confirms the units. Those of a base model's outputs are its own affair.
-absl::Status CheckUnits(const v1::JobSpec& spec, const v1::Model& model, Cluster& cluster) {
-  if (model.info().method() != "pca" || spec.pca().has_standardize() || model.base_stages() > 0)
-    return absl::OkStatus();
-  ASSIGN_OR_RETURN(const auto columns, ViewColumns(model.summary().columns()));
-  ASSIGN_OR_RETURN(const auto squares,
-                   ViewMatrix("squares", model.summary().squares(), 1, std::ssize(columns)));
-  WarnOfDominantColumn(columns, squares, cluster);
-  return absl::OkStatus();
-}
-
 // Readers make only sound batches, but a caller's may be anything.
 absl::Status CheckBatch(const BatchView& batch, int64_t features) {
   if (batch.cols != features)
@@ -120,7 +107,6 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
   if (data.shape.rows == 0) return InvalidArgument("the data has no rows");
   if (data.total_weight && !TraitsOf(MethodName(spec)).takes_weights)
     return InvalidArgument("`method={}` takes no weights; leave them out", MethodName(spec));
-  if (data.total_weight) RETURN_IF_ERROR(CheckTotalWeight(*data.total_weight));
   if (!data.has_labels && TraitsOf(MethodName(spec)).takes_labels)
     return InvalidArgument("`method={}` needs a label for each row", MethodName(spec));
 
@@ -134,7 +120,11 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
   LocalCluster cluster(std::move(checked), context);
   ASSIGN_OR_RETURN(v1::Model model, WithinMemory([&] { return Train(spec, {}, cluster); }));
   *model.mutable_info()->mutable_options() = spec;
-  if (data.total_weight) model.mutable_info()->set_total_weight(*data.total_weight);
+  if (data.total_weight) {
+    RETURN_IF_ERROR(
+        CheckTotalWeight(*data.total_weight));  // Once each weight is known to be sound.
+    model.mutable_info()->set_total_weight(*data.total_weight);
+  }
   for (const Diagnostic& warning : cluster.warnings()) {
     model.mutable_info()->add_warnings(Render(warning));
     *model.mutable_info()->add_diagnostics() = warning;
@@ -186,7 +176,9 @@ absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, const ParentModels& par
   if (base && base->means && !model.has_means()) *model.mutable_means() = *base->means;
   model.mutable_info()->set_method(MethodName(spec));
   model.mutable_info()->set_n_features(cluster.shape().features);
-  RETURN_IF_ERROR(CheckUnits(spec, model, cluster));
+  // `standardize=false` confirms the units. Those of a base model's outputs are its own affair.
+  if (method->id == v1::JobSpec::kPca && !spec.pca().has_standardize() && !base)
+    RETURN_IF_ERROR(WarnOfDominantColumn(model.summary(), cluster));
   return model;
 }
 

@@ -4,6 +4,8 @@
 #include <vector>
 
 #include "common/base/text.h"
+#include "common/core/data/tensor.h"
+#include "common/core/linalg/matrix_tensor.h"
 
 namespace lowrank {
 namespace {
@@ -17,19 +19,30 @@ std::string FeatureMention(int64_t column, const JobShape& shape) {
 
 void WarnOfDominantColumn(std::span<const int64_t> columns, const Vector& squares,
                           Cluster& cluster) {
-  constexpr double kMaxShare = 0.99;
+  // Among very few columns, a long thin cloud or a row of clusters gives such a share too.
+  constexpr double kMaxShare = 0.99, kMaxRatioToMean = 1000;
   // Below this the others are only rounding, which standardising would not scale.
   constexpr double kMinOtherShare = 1e-24;
   if (squares.size() < 2) return;
   int64_t at = 0;
   const double largest = squares.maxCoeff(&at);
   const double others = squares.head(at).sum() + squares.tail(squares.size() - at - 1).sum();
-  if (others <= kMinOtherShare * largest || largest <= kMaxShare * (largest + others)) return;
+  if (others <= kMinOtherShare * largest || largest <= kMaxShare * (largest + others) ||
+      largest <= kMaxRatioToMean * others / static_cast<double>(squares.size() - 1))
+    return;
   cluster.Warn(
       "feature {} alone has {:.5g}% of the variance, so the others hardly count; give "
       "`standardize` "
       "if their units differ",
       FeatureMention(columns[at], cluster.shape()), 100 * largest / (largest + others));
+}
+
+absl::Status WarnOfDominantColumn(const v1::KeptSummary& statistics, Cluster& cluster) {
+  ASSIGN_OR_RETURN(const auto columns, ViewColumns(statistics.columns()));
+  ASSIGN_OR_RETURN(const auto squares,
+                   ViewMatrix("squares", statistics.squares(), 1, std::ssize(columns)));
+  WarnOfDominantColumn(columns, squares, cluster);
+  return absl::OkStatus();
 }
 
 void WarnOfFilledValues(const ColumnMeans& means, Cluster& cluster) {

@@ -41,7 +41,9 @@ absl::StatusOr<double> ScoreDistance(const v1::Model& model, const v1::Model& pr
   ASSIGN_OR_RETURN(Axes theirs, Axes::Of(predecessor, Axes::Kind::kPrincipal));
   theirs.Renumber(permutation);
   ShareColumns(ours, theirs);
-  const Vector deviations = PrincipalVariances(model.info()).cwiseSqrt();
+  v1::ModelInfo fitted = model.info();
+  if (fitted.has_manifold()) fitted.set_n_samples(fitted.manifold().n_fitted());
+  const Vector deviations = PrincipalVariances(fitted).cwiseSqrt();
   const int64_t k = ours.directions.rows(), shared = std::min(k, theirs.directions.rows());
   if (deviations.size() != k) return InvalidArgument("its variances do not fit its components");
 

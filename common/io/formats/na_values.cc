@@ -85,9 +85,7 @@ bool NaValues::Find(std::string_view field) const {
 }
 
 Diagnostic DiagnoseMissingValue() {
-  Diagnostic error = DiagnoseBadValue(NAN);
-  *error.mutable_cause() = Diagnose("is a missing value").cause();
-  return error;
+  return Diagnose("is a missing value; fill it in, or set `missing=drop`, or set `missing=mean`");
 }
 
 std::optional<Diagnostic> DiagnoseValues(std::span<const double> values, MissingPolicy missing) {
@@ -100,11 +98,13 @@ std::optional<Diagnostic> DiagnoseValues(std::span<const double> values, Missing
                   DiagnoseBadValue(bad->value));
 }
 
-Diagnostic OfferNaValue(Diagnostic error, std::string_view field) {
+Diagnostic NaValues::Offer(Diagnostic error, std::string_view field) const {
   constexpr size_t kMaxMarkBytes = 16;
   if (field.size() > kMaxMarkBytes || field.find(',') != std::string_view::npos) return error;
+  std::vector<std::string> marks = marks_;
+  marks.push_back(AsUtf8(field));
   return Diagnose("{}; give `na_values={}` and `missing=drop` if it marks a missing value", error,
-                  AsUtf8(field));
+                  fmt::join(marks, ","));
 }
 
 OpenedReader MarkMissing(std::unique_ptr<RowReader> source, const NaValues& na_values) {

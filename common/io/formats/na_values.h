@@ -21,6 +21,9 @@ class NaValues {
   bool Has(std::string_view field) const { return !marks_.empty() && Find(field); }
   const std::vector<double>& numbers() const { return numbers_; }
 
+  // Adds the cure of making the field a mark too, if it is short enough to be one.
+  Diagnostic Offer(Diagnostic error, std::string_view field) const;
+
  private:
   bool Find(std::string_view field) const;
 
@@ -33,8 +36,5 @@ Diagnostic DiagnoseMissingValue();
 
 // What is wrong with a cell's number or vector, if anything is.
 std::optional<Diagnostic> DiagnoseValues(std::span<const double> values, MissingPolicy missing);
-
-// Adds the cure of declaring the field a mark, if it is short enough to be one.
-Diagnostic OfferNaValue(Diagnostic error, std::string_view field);
 
 }  // namespace lowrank

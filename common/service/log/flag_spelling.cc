@@ -17,6 +17,8 @@ std::optional<std::string> SpellAsFlag(const std::string& name, const std::strin
     if (!info.option.short_name().empty()) flag = "-" + info.option.short_name();
   }
   if (value.empty()) return flag;
+  if (value.find_first_of(" \"$&'()*;<>?[\\]`{|}~!") != std::string::npos)
+    return flag + " '" + absl::StrReplaceAll(value, {{"'", R"('\'')"}}) + "'";
   return flag + (value[0] == '#' ? " \\" : " ") + value;  // A shell would take # for a comment.
 }
 

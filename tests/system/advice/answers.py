@@ -143,3 +143,13 @@ def holds(file, expected=B):
         assert_allclose(found, expected, atol=1e-12)
 
     return check
+
+
+def clusters_of(rows, labels):
+    """The model puts two rows together just if they have the same label."""
+
+    def check(box):
+        found = box.cli.apply(rows)[:, 0]
+        assert len(set(zip(found, labels, strict=True))) == len(set(found)) == len(set(labels))
+
+    return check

@@ -16,7 +16,7 @@ The command runs again with the cure, and must then succeed without the message.
 
 Where there is more to do, give a list: steps, and then the answer. A command among the steps that
 has "{}" takes the cure's options there, and a `Retry` runs in place of the first command. The
-answer may itself be a list of steps. `Faulty` marks a cure that is known not to work.
+answer may itself be a list of steps.
 
 A command may also be a function, which takes the sandbox and any options to add, and returns an
 `Outcome`.
@@ -33,21 +33,9 @@ from advice.messages import FLAG, NEEDS, options_in, refers_back
 NO_ACTION = r"\{\}$|see "
 
 
-class BadAdviceError(AssertionError):
-    """The message was printed as the case expects, and following it went wrong."""
-
-
 @dataclass
 class Retry:
     command: object
-
-
-@dataclass
-class Faulty:
-    """Marks a cure that is known not to work. Its test fails once it does."""
-
-    reason: str
-    steps: object
 
 
 def parse_cure(cure):
@@ -108,7 +96,6 @@ class Case:
         options = shlex.join(word for pair in values.items() for word in pair if word)
 
         steps = self.cures[cure]
-        steps = steps.steps if isinstance(steps, Faulty) else steps
         *steps, answer = steps if isinstance(steps, list) else [steps]
         command = self.command
         for step in steps:
@@ -132,7 +119,7 @@ class Case:
         try:
             self.follow(box, line, cure)
         except AssertionError as error:
-            raise BadAdviceError(f"{cure!r} does not cure: {line.text}\n{error}") from error
+            raise AssertionError(f"{cure!r} does not cure: {line.text}\n{error}") from error
 
 
 def unfollowed(message, cures):

@@ -46,7 +46,7 @@ class Outcome:
 
 
 def write(path, content):
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(content, str):
         path.write_text(content)
     elif isinstance(content, bytes):

@@ -78,7 +78,7 @@ void WarnOfKernelFit(const KernelFit& fit, const v1::Kernel& kernel,
     const Diagnostic flat =
         Diagnose("the kernel is nearly the same for all rows, so rounding blurs the components");
     kernel.kind() == v1::KERNEL_KIND_LINEAR
-        ? cluster.Warn("{}; if the rows differ, give `standardize`", flat)
+        ? cluster.Warn("{}; if the rows differ, rescale the columns", flat)
         : cluster.Warn("{}; if the rows differ, give `standardize` or a larger `gamma`", flat);
   }
   const int64_t rank = (fit.values.array() > 0).count();

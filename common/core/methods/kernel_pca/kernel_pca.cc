@@ -6,6 +6,7 @@
 #include "common/core/linalg/eigenpairs.h"
 #include "common/core/methods/kernel_pca/kernel.h"
 #include "common/core/methods/pca/pca.h"
+#include "common/core/model/degenerate_fits.h"
 #include "common/core/spec/method.h"
 
 namespace lowrank {
@@ -105,6 +106,8 @@ absl::StatusOr<v1::Model> TrainKernelPca(const v1::KernelPcaOptions& options,
   const int64_t n = column_stats.count();
   const SimdKernels& simd = cluster.context().simd();
   RETURN_IF_ERROR(CheckKernelPcaSize(options, n, cluster.shape()));
+  if (!options.standardize())
+    WarnOfDominantColumn(column_stats.values().columns, column_stats.values().squares, cluster);
   v1::Kernel kernel = ChooseKernel(options, column_stats, cluster.shape());
   RowSampler sampler(cluster, seed, kernel.frame().sparse());
   if (options.median_gamma()) {

@@ -13,6 +13,7 @@
 #include "common/core/methods/kernel_pca/kernel_pca.h"
 #include "common/core/methods/manifold/mds/distance_table.h"
 #include "common/core/methods/pca/pca.h"
+#include "common/core/model/degenerate_fits.h"
 #include "common/core/model/spectrum.h"
 #include "common/core/summaries/cross_moments.h"
 #include "common/core/summaries/row_sample.h"
@@ -102,6 +103,7 @@ absl::StatusOr<v1::Model> FitClassicalScaling(ManifoldJob& job, const BatchView&
   LocalCluster sample = ClusterOfSample(rows, cluster);
   ASSIGN_OR_RETURN(v1::Model model, PcaOfSample(job.options.components(), job, sample));
   for (const Diagnostic& warning : sample.warnings()) cluster.AddWarning(warning);
+  if (!job.options.standardize()) RETURN_IF_ERROR(WarnOfDominantColumn(model.summary(), cluster));
   model.clear_summary();
   model.mutable_info()->clear_mode();
   model.mutable_info()->clear_sketch();
@@ -152,6 +154,8 @@ v1::Model MakeManifoldModel(FittedLayout fit, const LayoutTask& task, const v1::
 absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& cluster) {
   LocalCluster all = ClusterOfSample(rows.view(), cluster);
   ASSIGN_OR_RETURN(const CrossMoments column_stats, RunColumnStats(all));
+  if (!job.options.standardize())
+    WarnOfDominantColumn(column_stats.values().columns, column_stats.values().squares, cluster);
   const v1::Frame scaling_proto =
       DistanceScaling(job.options.standardize(), column_stats, rows.view().sparse(), rows.cols());
   ASSIGN_OR_RETURN(const FeatureScaling scaling, FeatureScaling::FromProto(scaling_proto));
@@ -165,7 +169,7 @@ absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& clust
   }
   if (distinct.size() == 1)
     return InvalidArgument(
-        "the rows to fit are all alike, so there is nothing to lay out; see `columns`");
+        "the rows to fit are all alike, so there is nothing to lay out; choose other `columns`");
   if (job.fits_distinct_rows && std::ssize(distinct) < rows.rows()) {
     rows = Pick(rows.view(), distinct);
     RETURN_IF_ERROR(scaling.Apply(rows.view(), scaled = {}));

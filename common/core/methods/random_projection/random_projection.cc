@@ -36,7 +36,7 @@ absl::StatusOr<int64_t> DimensionsFor(double eps, int64_t n, int64_t d) {
       eps, Counted(n, "row"), k, limit, Counted(d, "feature"));
   for (int percent = 1; percent < 100; ++percent) {
     if (dimensions(percent / 100.0) <= static_cast<double>(limit))
-      return InvalidArgument("{}; give `eps={}` or more", error, percent / 100.0);
+      return InvalidArgument("{}; give a larger `eps={}`", error, percent / 100.0);
   }
   return InvalidArgument("{}", error);
 }

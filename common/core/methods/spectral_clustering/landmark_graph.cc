@@ -13,6 +13,7 @@
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/methods/kernel_pca/kernel_pca.h"
 #include "common/core/methods/spectral_clustering/graph_sums.h"
+#include "common/core/model/degenerate_fits.h"
 #include "common/core/model/spectrum.h"
 
 namespace lowrank {
@@ -67,9 +68,11 @@ Batch InRandomOrder(const BatchView& rows, uint64_t seed) {
 
 // From the sample's means and variances, on one thread so that they always round alike.
 absl::StatusOr<v1::Frame> ScalingOfSample(const BatchView& sample, bool standardize,
-                                          const ExecutionContext& context) {
-  LocalCluster rows(Dataset::InMemory(sample), context.LimitedTo(1));
+                                          Cluster& cluster) {
+  LocalCluster rows(Dataset::InMemory(sample), cluster.context().LimitedTo(1));
   ASSIGN_OR_RETURN(const CrossMoments column_stats, RunColumnStats(rows));
+  if (!standardize)
+    WarnOfDominantColumn(column_stats.values().columns, column_stats.values().squares, cluster);
   return DistanceScaling(standardize, column_stats, sample.sparse(), sample.cols);
 }
 
@@ -160,7 +163,7 @@ absl::StatusOr<ClusteredScores> ClusterLandmarkGraph(const v1::SpectralClusterin
   ASSIGN_OR_RETURN(Batch sample, sampler.Draw(GraphSampleSize(max_landmarks, cluster.shape())));
   RETURN_IF_ERROR(CheckClusterCount(clusters, sampler.rows_seen()));
   sample = InRandomOrder(sample.view(), seed);
-  ASSIGN_OR_RETURN(const v1::Frame frame, ScalingOfSample(sample.view(), standardize, context));
+  ASSIGN_OR_RETURN(const v1::Frame frame, ScalingOfSample(sample.view(), standardize, cluster));
   ASSIGN_OR_RETURN(const Batch landmarks,
                    FirstDistinctRows(sample.view(), max_landmarks, frame, context.simd()));
   ASSIGN_OR_RETURN(const int64_t neighbors, NeighborsAmong(landmarks.rows(), options, cluster));

@@ -94,7 +94,7 @@ class JsonReader final : public RowReader {
                                                ? NAN
                                                : ParseNumber(Trimmed(field->text));
       if (!number) {
-        return OfferNaValue(
+        return na_values_.Offer(
             Diagnose("holds {}, which is not a number; correct it", Quoted(field->text)),
             field->text);
       }

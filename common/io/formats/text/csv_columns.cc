@@ -65,7 +65,7 @@ std::map<int64_t, int64_t> FindVectors(const TextHead& head, const NaValues& na_
 
 // A column that is mostly text is refused at once, with all its like.
 absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns,
-                                const Selection& selection) {
+                                const Selection& selection, const NaValues& na_values) {
   std::vector<NonNumeric> found;
   std::set<std::string> texts;
   bool have_numbers = true;
@@ -88,7 +88,7 @@ absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns,
                                        found[0].kind, found[0].example)
                                  : NonNumericError(found, columns.schema, selection);
   if (texts.size() > 1 || !have_numbers) return error;
-  return ToStatus(error.code(), OfferNaValue(DiagnosticOf(error), *texts.begin()));
+  return ToStatus(error.code(), na_values.Offer(DiagnosticOf(error), *texts.begin()));
 }
 
 bool MayHaveIndex(const TextHead& head) {
@@ -140,7 +140,8 @@ absl::StatusOr<CsvColumns> CsvColumns::Choose(const TextHead& head, const ReadRe
   columns.schema.indexes = head.indexes;
   // A model's width shows that they are missing values.
   if (request.options.model_features() == head.width) columns.schema.blanks.clear();
-  const std::map<int64_t, int64_t> vectors = FindVectors(head, NaValues(request.options));
+  const NaValues na_values(request.options);
+  const std::map<int64_t, int64_t> vectors = FindVectors(head, na_values);
   for (const auto& [column, width] : vectors) columns.schema.lists.push_back(column);
   columns.schema.list_width = [vectors](int64_t column) { return vectors.at(column); };
   ASSIGN_OR_RETURN(const Selection selection, ChooseColumns(columns.schema, request, shape));
@@ -153,7 +154,7 @@ absl::StatusOr<CsvColumns> CsvColumns::Choose(const TextHead& head, const ReadRe
       selection.excluded && selection.ColumnCount() > 1 && !IsProjecting(request.options);
   if (!ChoosesColumns(request.options) && request.keep.empty() && vectors.empty())
     columns.blanks = columns.schema.blanks;
-  RETURN_IF_ERROR(CheckNoTextColumns(head, columns, selection));
+  RETURN_IF_ERROR(CheckNoTextColumns(head, columns, selection, na_values));
   if (columns.slots[0] != kUnread && request.options.columns().empty() &&
       (!head.header || !IsProjecting(request.options)) && MayHaveIndex(head))
     shape.warnings.push_back(RowIndexWarning(columns.schema, selection, 0));

@@ -246,7 +246,7 @@ class CsvReader final : public RowReader {
                        "`decimal`");
     }
     if (shape_.features == 1 || std::ranges::count(fields_, Cell::kNumber, KindOfCell) > 0) {
-      return OfferNaValue(
+      return na_values_.Offer(
           columns_.can_exclude
               ? Diagnose("is not a number; correct it, or leave the column out with `exclude`")
               : Diagnose("is not a number; correct it"),
@@ -255,7 +255,7 @@ class CsvReader final : public RowReader {
     const Diagnostic error = Diagnose(
         "is not a number, nor is anything on the line; correct or remove the line, or split the "
         "file if another table starts there");
-    return std::ranges::count(fields_, field) > 1 ? OfferNaValue(error, field) : error;
+    return std::ranges::count(fields_, field) > 1 ? na_values_.Offer(error, field) : error;
   }
 
   LineReader lines_;

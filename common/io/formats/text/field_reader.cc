@@ -81,7 +81,7 @@ absl::StatusOr<double> FieldReader::ParseField(const Field& field) const {
   if (!value) value = IsMissing(field.text) ? NAN : ParseFormattedNumber(field.text, '.');
   const std::optional<Diagnostic> error =
       value ? DiagnoseValues({&*value, 1}, missing_policy_)
-            : OfferNaValue(Diagnose("is not a number; correct it"), field.text);
+            : na_values_.Offer(Diagnose("is not a number; correct it"), field.text);
   if (!error) return *value;
   return lines_.AtLine(InvalidArgument("{} {}", Quoted(AsUtf8(field.text)), *error),
                        schema_.Mention(field.column));

@@ -5,7 +5,7 @@ import pyarrow as pa
 from reference import B
 
 from advice.answers import IS_B, holds, pca_of, scores_like
-from advice.case import Case, Faulty
+from advice.case import Case, Retry
 from advice.data import B_CSV, TRAINED, libsvm
 
 RAW = {"b.bin": B.tobytes()}
@@ -80,16 +80,13 @@ CASES = [
         "the index {} is beyond",
         {"t.svm": FROM_1},
         "train t.svm --features 2 --index-base 0 -k 2",
-        {"--index-base 1": IS_B, "--features 3": IS_B},
+        {"--features 3": IS_B},
     ),
     Case(
-        "counting from {}, but there are",
-        {"a.npy": B[:2], "c.svm": libsvm(B[2:], 1)},
-        "train a.npy c.svm --index-base 0 -k 2",
-        {
-            "--index-base 1": IS_B,
-            "--features 3": Faulty("the width is that of the other file, which then fails", IS_B),
-        },
+        "`index_base=1` if they count from 1",
+        {"t.svm": FROM_1},
+        "train t.svm --features 2 --index-base 0",
+        {"--index-base ?": IS_B},
     ),
     Case(
         "LIBSVM rows from a pipe need",
@@ -102,5 +99,35 @@ CASES = [
         {"t.svm": libsvm(np.c_[B, np.arange(4)], 1)},
         "train t.svm --exclude 3",
         {"--features 3 --index-base 1": IS_B},
+    ),
+    Case(
+        "if the indices count from 1",
+        {"a.npy": B[:2], "c.svm": libsvm(B[2:], 1)},
+        "train a.npy c.svm --index-base 0",
+        {"--index-base ?": IS_B},
+    ),
+    Case(
+        "train on all the files as LIBSVM",
+        {"a.npy": B[:2, :1], "c.svm": libsvm(B[2:], 1)},
+        "train a.npy c.svm",
+        {
+            "--features ?": [
+                {"a.svm": libsvm(B[:2], 1)},
+                Retry("train a.svm c.svm --index-base 1"),
+                IS_B,
+            ]
+        },
+    ),
+    Case(
+        "is only for text files; leave it out",
+        [],
+        "train b.npy --format npy --skip-footer 1",
+        {"without --skip-footer": IS_B},
+    ),
+    Case(
+        "0 cannot mark a missing value",
+        {"t.svm": FROM_0},
+        "train t.svm --na-values 0",
+        {"without --na-values": IS_B},
     ),
 ]

@@ -4,9 +4,9 @@ import numpy as np
 import pyarrow as pa
 from reference import B
 
-from advice.answers import IS_B, lda_of, pca_of
-from advice.case import Case, Faulty
-from advice.data import B_CSV, B_JSON, FILLED, GAP, LABELS, ROWS, csv
+from advice.answers import IS_B, lda_of, pca_of, standardized
+from advice.case import Case
+from advice.data import B_CSV, FILLED, GAP, LABELS, ROWS, csv
 
 WITH_ID = "id,x,y\na,2,0\nb,-2,0\nc,0,1\nd,0,-1\n"
 MANY_TEXTS = "".join(f"{'text,' * 51}{x},{y}\n" for x, y in B)
@@ -16,7 +16,12 @@ LABELLED = csv(np.c_[ROWS, LABELS], "a,b,c,kind")
 UNLABELLED = {"rows.npy": ROWS, "kinds.npy": LABELS}
 IS_LDA = lda_of(ROWS, LABELS)
 LDA = "train t.csv --method lda"
-EMPTY_LISTS = pa.array([[]] * 4, pa.list_(pa.float64()))
+NULL_LISTS = pa.array([None] * 4, pa.list_(pa.float64()))
+# The third column has values in only five of the rows.
+SPARSE = np.c_[ROWS[:, :2], np.where(np.arange(40) < 5, ROWS[:, 2], np.nan)]
+SPARSE_FILLED = np.where(np.isnan(SPARSE), np.nanmean(SPARSE, axis=0), SPARSE)
+# A quarter of the rows are missing whole.
+OUTAGE = np.r_[ROWS[:30], np.full((10, 3), np.nan)]
 
 CASES = [
     Case("out with `exclude={}`", {"t.csv": WITH_ID}, "train t.csv", {"--exclude ?": IS_B}),
@@ -30,7 +35,7 @@ CASES = [
         "out with `exclude={}`",
         {"t.csv": "n,id,x,y\n1,a,2,0\n2,b,-2,0\n3,c,0,1\n4,d,0,-1\n"},
         "train t.csv --exclude n",
-        {"--exclude ?": Faulty("the value lacks the columns that were already excluded", IS_B)},
+        {"--exclude ?": IS_B},
     ),
     Case(
         "choose the features with `columns` or `exclude`",
@@ -57,18 +62,6 @@ CASES = [
         {"--columns b": IS_B},
     ),
     Case(
-        "shows no width, being empty",
-        {"t.parquet": pa.table({"x": B[:, 0], "y": B[:, 1], "tags": EMPTY_LISTS})},
-        "train t.parquet",
-        {"--columns x,y": IS_B},
-    ),
-    Case(
-        "shows no width, being empty",
-        {"d/1.parquet": pa.table({"v": B.tolist()}), "d/2.parquet": pa.table({"v": EMPTY_LISTS})},
-        "train d",
-        {"remove the file": [lambda box: (box.root / "d/2.parquet").unlink(), IS_B]},
-    ),
-    Case(
         "choose those that all have",
         {"a.csv": csv(B[:2], "x,y"), "b.csv": "y,z,x\n1,7,0\n-1,8,0\n"},
         "train a.csv b.csv",
@@ -88,12 +81,6 @@ CASES = [
         MISSING | {"fill it in": [{"t.csv": B_CSV + "0,0\n"}, pca_of(FILLED)]},
     ),
     Case(
-        "it is missing; fill it in",
-        {"t.jsonl": B_JSON + '{"y": 0}\n'},
-        "train t.jsonl",
-        MISSING | {"fill it in": [{"t.jsonl": B_JSON + '{"x": 0, "y": 0}\n'}, pca_of(FILLED)]},
-    ),
-    Case(
         "would count as rows",
         {"t.csv": "x,y\n2,0\n-2,0\n,\n0,1\n0,-1\n"},
         "train t.csv",
@@ -109,7 +96,7 @@ CASES = [
         "is missing in every row",
         {"t.npy": np.c_[np.arange(4), np.full(4, np.nan), B]},
         "train t.npy --missing mean --columns 2-",
-        {"--exclude ?": Faulty("it names feature 1, which is column 2", IS_B)},
+        {"--exclude 2": IS_B},
     ),
     Case(
         "leaves none of the",
@@ -123,12 +110,57 @@ CASES = [
         "train t.npy --missing drop",
         {"--missing ?": IS_B},
     ),
+    Case(
+        "is null in every row",
+        {"d/1.parquet": pa.table({"v": B.tolist()}), "d/2.parquet": pa.table({"v": NULL_LISTS})},
+        "train d",
+        {
+            "remove the file": [lambda box: (box.root / "d/2.parquet").unlink(), IS_B],
+            "--features 2 --missing ?": IS_B,
+        },
+    ),
+    Case(
+        "`missing=drop` kept only",
+        {"t.npy": SPARSE},
+        "train t.npy --missing drop",
+        {"--exclude 3": pca_of(ROWS[:, :2]), "--missing ?": pca_of(SPARSE_FILLED)},
+    ),
+    Case(
+        "most values of",
+        {"t.npy": SPARSE},
+        "train t.npy --missing mean",
+        {"--exclude 3": pca_of(ROWS[:, :2])},
+    ),
+    Case(
+        "% of the values are missing",
+        {"t.npy": OUTAGE},
+        "train t.npy --missing mean",
+        {"--missing ?": pca_of(ROWS[:30]), "estimate the values": [{"t.npy": ROWS}, pca_of(ROWS)]},
+    ),
+    Case(
+        "of the variance, so the others",
+        {"t.npy": ROWS * [1, 1000, 1]},
+        "train t.npy",
+        {"--standardize": pca_of(standardized(ROWS))},
+    ),
     # Weights.
     Case(
-        "unless `missing` is drop",
+        "give `weight` a column of numbers",
+        {"t.csv": WEIGHTED.replace("\n", ",a\n")},
+        "train t.csv --columns x,y --weight a",
+        {"--weight w": IS_B},
+    ),
+    Case(
+        "the partition column {} holds",
+        {"d/site=a/t.csv": B_CSV},
+        "train d --weight site",
+        {"without --weight": IS_B},
+    ),
+    Case(
+        "^fill it in, or give",
         {"t.csv": WEIGHTED + "5,5,nan\n"},
         "train t.csv --weight w --missing mean",
-        {"--missing drop": IS_B},
+        {"--missing drop": IS_B, "fill it in": [{"t.csv": WEIGHTED + "5,5,0\n"}, IS_B]},
     ),
     Case(
         "every row has weight 0",
@@ -141,8 +173,7 @@ CASES = [
         {"t.csv": WEIGHTED},
         "train t.csv --weight w --method kernel-pca --kernel linear",
         {
-            "--exclude w": Faulty("--weight must also be left out", IS_B),
-            "--exclude w without --weight": IS_B,
+            "--exclude ? without --weight": IS_B,
         },
     ),
     # Labels.

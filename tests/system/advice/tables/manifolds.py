@@ -1,9 +1,18 @@
 """Isomap, LLE and MDS."""
 
 import numpy as np
+from numpy.testing import assert_allclose
 from reference import B
+from scipy.spatial.distance import cdist, pdist, squareform
 
-from advice.answers import isomap_of, keeps_distances, least_stress, lle_of, scores_like
+from advice.answers import (
+    centred_spectrum,
+    isomap_of,
+    keeps_distances,
+    least_stress,
+    lle_of,
+    scores_like,
+)
 from advice.case import Case
 from advice.data import ROWS
 
@@ -11,6 +20,26 @@ from advice.data import ROWS
 CLOUDS = np.r_[ROWS[:8], ROWS[8:16] + 10]
 # 501 pairs on a line. One neighbour joins only each pair.
 PAIRS = (3 * np.arange(501)[:, None] + [0, 1.0]).reshape(-1, 1)
+
+
+TABLE = cdist(B, B)
+# Along the edges of a grid, which no points have for their distances.
+BLOCKS = cdist(ROWS, ROWS, "cityblock")
+DISTANCES = "mds --distances"
+
+
+def lays_out_b(box):
+    assert_allclose(pdist(box.cli.apply(TABLE)), pdist(B), rtol=1e-9)
+
+
+def has_less_stress(box):
+    """Than classical scaling, whose layout is the top eigenvectors of the centred squares."""
+    values, vectors = centred_spectrum(-(BLOCKS**2) / 2, 2)
+    stress = [
+        np.sum((pdist(each) - squareform(BLOCKS)) ** 2)
+        for each in (box.cli.apply(BLOCKS), vectors * values**0.5)
+    ]
+    assert stress[0] < stress[1]
 
 
 def fit(claim, rows, flags, cures):
@@ -62,5 +91,22 @@ CASES = [
         ROWS,
         "mds --smacof --iterations 1",
         {"--iterations 1000": least_stress(ROWS)},
+    ),
+    fit("looks like a table of distances", TABLE, "isomap", {"--method ? --distances": lays_out_b}),
+    fit("give a row for each point", np.c_[TABLE, B[:, 0]], DISTANCES, {"--exclude 5": lays_out_b}),
+    fit(
+        "give a row for each point",
+        TABLE[:3],
+        DISTANCES,
+        {"give a row for each point": [{"t.npy": TABLE}, lays_out_b]},
+    ),
+    fit("give `smacof` to lower its stress", BLOCKS, DISTANCES, {"--smacof": has_less_stress}),
+    fit("it must be below the table's", TABLE, f"{DISTANCES} -k 4", {"-k ?": lays_out_b}),
+    fit("the distances span only", TABLE, f"{DISTANCES} -k 3", {"-k ?": lays_out_b}),
+    fit(
+        "takes the whole table as it is",
+        TABLE,
+        f"{DISTANCES} --standardize",
+        {"without --standardize": lays_out_b},
     ),
 ]

@@ -4,8 +4,8 @@ import numpy as np
 from reference import B
 from scipy import sparse
 
-from advice.answers import holds, keeps_distances, lda_of, lle_of, pca_of
-from advice.case import Case, Faulty
+from advice.answers import clusters_of, holds, keeps_distances, lda_of, lle_of, pca_of
+from advice.case import Case
 from advice.sandbox import memory
 
 RANDOM = np.random.default_rng(0)
@@ -13,6 +13,7 @@ NARROW = RANDOM.normal(size=(1000, 3)) * [3, 2, 1]
 CLASSES = (NARROW.sum(axis=1) > 0).astype(int)
 TALL = np.tile(NARROW, (6, 1))
 CLOUD = RANDOM.normal(size=(2000, 10))
+GROUPS = TALL + 100 * (np.arange(6000) % 2)[:, None]
 AXES = np.linalg.qr(RANDOM.normal(size=(2000, 3)))[0].T
 # Randomized mode always needs about 97 MiB. These rows have NARROW's variances, and then zeros.
 WIDE = [{"t.npy": lambda: NARROW @ AXES}, memory(100)]
@@ -44,10 +45,10 @@ def alternating(rows):
 CASES = [
     Case("`components={}` would fit", WIDE, "train t.npy", {"--mode ? -k ?": pca_of(PADDED, "?")}),
     Case(
-        "`components={}` would fit",
+        "without `variance` would fit",
         WIDE,
         "train t.npy --variance 0.9 --mode regular",
-        {"--mode ? -k ?": Faulty("--variance must also be left out", pca_of(PADDED, "?"))},
+        {"--mode ? -k ? without --variance": pca_of(PADDED, "?")},
     ),
     Case(
         "without `extra_components` would fit",
@@ -65,7 +66,7 @@ CASES = [
         "merging summaries of",
         two_models(""),
         "merge a b",
-        {"--mode ? -k 3": Faulty("it merges all the parents' components", pca_of(NARROW[:600]))},
+        {"--mode ? -k 3": pca_of(NARROW[:600])},
     ),
     Case(
         "the most that fit is",
@@ -100,5 +101,11 @@ CASES = [
         ],
         "project m t.npz -o out.npy --batch-size 3000",
         {"--batch-size 100": holds("out.npy", np.tile(B, (750, 1)) * 500**0.5)},
+    ),
+    Case(
+        "{}; give `landmarks={}`",
+        [{"t.npy": GROUPS}, memory(8)],
+        "train t.npy --method spectral-clustering --clusters 2 --neighbors 30",
+        {"--landmarks ?": clusters_of(GROUPS, np.arange(6000) % 2)},
     ),
 ]

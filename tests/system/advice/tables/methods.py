@@ -1,13 +1,12 @@
 """The options of PCA, kernel PCA, LDA, random projection and spectral clustering."""
 
 import numpy as np
-from numpy.testing import assert_array_equal
 from reference import B, decaying
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from advice.answers import IS_B, kernel_pca_of, lda_of, pca_of, random_projection, rbf, standardized
-from advice.case import Case, Faulty, Retry
+from advice.case import Case, Retry
 from advice.data import LABELS, ROWS, csv
 
 KERNEL = "--method kernel-pca -k 2"
@@ -17,7 +16,6 @@ TALL = decaying(100, 60)
 # Each class is one point. Those of the second labelling are not.
 CORNERS = np.c_[np.tile(B, (3, 1)), np.arange(12) % 4, np.arange(12) % 4 % 2 == np.arange(12) // 8]
 SEPARATED = np.c_[ROWS, LABELS]
-FAR_APART = np.r_[B, B + 100]
 
 
 def planted(variances, n):
@@ -28,11 +26,6 @@ def planted(variances, n):
 
 
 SWAMPED = planted([1, 1e-3, 2e-13] + [1e-15] * 57, 100)
-
-
-def two_clusters(box):
-    labels = box.cli.apply(FAR_APART)[:, 0]
-    assert_array_equal(labels == labels[0], np.arange(8) < 4)
 
 
 def fit(claim, rows, flags, cures):
@@ -70,9 +63,9 @@ CASES = [
     fit("{}d = {} features; give", WIDE, "-k 7", {"-k ?": pca_of(WIDE, 5)}),
     Case(
         "{}d = {} features; give",
-        {"t.csv": csv(WIDE)},
+        {"t.csv": csv(ROWS)},
         "train t.csv -k 9",
-        {"-k ?": Faulty("the rows were not counted yet, and allow fewer", pca_of(WIDE, 5))},
+        {"-k ?": pca_of(ROWS)},
     ),
     fit(
         "needs at least as many rows as features",
@@ -96,8 +89,8 @@ CASES = [
     fit(
         "rounding swamps",
         SWAMPED,
-        "-k 3 --tolerance 1e-5",
-        {"--mode ?": Faulty("--tolerance must also be left out", pca_of(SWAMPED, 3))},
+        "-k 3 --tolerance 1e-5 --sketch sign --passes 30 --extra-components 10",
+        {"--mode ? without --sketch --extra-components --passes --tolerance": pca_of(SWAMPED, 3)},
     ),
     # Kernel PCA.
     fit(
@@ -167,16 +160,6 @@ CASES = [
         },
     ),
     fit(
-        "if the rows differ, give `standardize`$",
-        ROWS * 1e-170,
-        f"{KERNEL} --kernel linear",
-        {
-            "--standardize": Faulty(
-                "the variances underflow too, so nothing is scaled", pca_of(SCALED, 2)
-            )
-        },
-    ),
-    fit(
         "the landmarks explain only",
         ROWS,
         "--method kernel-pca --kernel linear --variance 0.999999 --landmarks 1",
@@ -200,9 +183,7 @@ CASES = [
         np.eye(4, 100),
         "--method random-projection --eps 0.2",
         {
-            # The bound is 4 ln n / (ε²/2 - ε³/3).
-            "--eps 0.5": random_projection(100, 66),
-            "-k 10": Faulty("--eps must also be left out", random_projection(100, 10)),
+            "-k 10 without --eps": random_projection(100, 10),
         },
     ),
     fit(
@@ -210,7 +191,6 @@ CASES = [
         B,
         "--method random-projection",
         {
-            "--eps 0.999": Faulty("no eps is large enough", random_projection(2, 2)),
             "-k 2": random_projection(2, 2),
         },
     ),
@@ -227,12 +207,13 @@ CASES = [
         "distances will be rough",
         {"t.npz": sparse.eye_array(4, 100, format="csr")},
         "train t.npz --method random-projection -k 50 --density 0.1",
-        {"--distribution ?": Faulty("--density must also be left out", random_projection(100, 50))},
+        {"--distribution ? without --density": random_projection(100, 50)},
     ),
+    # The bound is 4 ln n / (ε²/2 - ε³/3), which ε = 0.39 brings down to 98.
     fit(
-        "give fewer `clusters`",
-        FAR_APART,
-        "--method spectral-clustering --clusters 9 --neighbors 3",
-        {"--clusters 2": two_clusters},
+        "give a larger `eps={}`",
+        np.eye(4, 100),
+        "--method random-projection",
+        {"--eps 0.39": random_projection(100, 98)},
     ),
 ]

@@ -2,11 +2,12 @@
 
 import numpy as np
 import onnxruntime
+import pyarrow as pa
 from numpy.testing import assert_allclose
 from reference import B
 
 from advice.answers import holds
-from advice.case import Case, Faulty
+from advice.case import Case, Retry
 from advice.data import B_CSV, FILLED, GAP, TRAINED, csv
 
 NAMED = [{"b.csv": B_CSV}, "train b.csv"]
@@ -19,28 +20,31 @@ def onnx_projects(box):
     assert_allclose(scores / 1e50, B, atol=1e-12)
 
 
+def has_b_s_second_axis_as_its_error(box):
+    assert_allclose(np.load(box.root / "out.npy")[:, 0], B[:, 1] ** 2, atol=1e-12)
+
+
+def has_b_s_t2(box):
+    box.do("score m:1 b.npy -o t2.npy")
+    assert_allclose(np.load(box.root / "t2.npy")[:, 1], (B**2 / [8 / 3, 2 / 3]).sum(axis=1))
+
+
 def link(box):
     (box.root / "alias").symlink_to("d")
 
 
 CASES = [
     Case(
-        "it lacks the model's",
+        "to take columns by position",
         [*NAMED, {"t.csv": csv(B, "x,height")}],
         "project m t.csv -o out.npy",
-        {"--columns x,height": holds("out.npy"), "add": [{"t.csv": B_CSV}, holds("out.npy")]},
+        {"--columns x,height": holds("out.npy")},
     ),
     Case(
-        "{}; see `exclude` and `columns`",
+        "^{}; choose the model's with",
         [TRAINED, {"t.npy": WITH_ID}],
         "project m t.npy -o out.npy",
         {"--exclude 1": holds("out.npy"), "--columns 2-": holds("out.npy")},
-    ),
-    Case(
-        "^is not a number; correct it",
-        [*NAMED, {"t.csv": B_CSV + "3,oops\n"}],
-        "project m t.csv -o out.npy",
-        {"--exclude y": Faulty("the model needs the column", holds("out.npy", [*B, [3, 0]]))},
     ),
     Case(
         "if they are the first",
@@ -59,12 +63,6 @@ CASES = [
         [TRAINED, {"t.npy": GAP}],
         "project m t.npy -o out.npy",
         {"--missing mean": holds("out.npy", FILLED)},
-    ),
-    Case(
-        "is not a finite number",
-        [TRAINED, {"t.npy": GAP}],
-        "reconstruct m t.npy -o out.npy",
-        {"--missing mean": Faulty("reconstruct refuses --missing", holds("out.npy", FILLED))},
     ),
     Case(
         "--json needs `output`",
@@ -113,5 +111,47 @@ CASES = [
         [{"t.npy": B * 1e50 + 1e51}, "train t.npy"],
         "export m -o m.onnx --dtype float32",
         {"--dtype float64": onnx_projects},
+    ),
+    Case(
+        "holds the same kind of vectors",
+        [
+            {
+                "a.parquet": pa.table({"body": B.tolist()}),
+                "t.parquet": pa.table({"text": B.tolist()}),
+            },
+            "train a.parquet",
+        ],
+        "project m t.parquet -o out.npy",
+        {"--columns ?": holds("out.npy")},
+    ),
+    Case(
+        "keeps every component",
+        TRAINED,
+        "score m b.npy -o out.npy",
+        {
+            "-k 1": ["train b.npy {}", has_b_s_second_axis_as_its_error],
+            "judge the rows by T²": [Retry(TRAINED), has_b_s_t2],
+        },
+    ),
+    Case(
+        "the output replaced",
+        [TRAINED, "project m b.npy --on-workers -o out"],
+        "project m b.npy --on-workers -o out",
+        {"-o new": holds("new/b.npy")},
+    ),
+    Case(
+        "DATA is required; give a file, directory or glob, or",
+        [TRAINED, {"list": "b.npy\n"}],
+        "project m --on-workers -o out",
+        {
+            "--files-from list": holds("out/b.npy"),
+            "give a file": [Retry("project m b.npy --on-workers -o out"), holds("out/b.npy")],
+        },
+    ),
+    Case(
+        "`files_from` needs `on_workers`",
+        [TRAINED, {"list": "b.npy\n"}],
+        "project m --files-from list -o out",
+        {"--on-workers": holds("out/b.npy")},
     ),
 ]

@@ -4,7 +4,7 @@ import numpy as np
 from reference import B
 
 from advice.answers import IS_B, pca_of
-from advice.case import Case, Faulty, Retry
+from advice.case import Case, Retry
 from advice.data import B_CSV, B_JSON, ROWS, csv
 
 # Longer than the lines from which a file's layout is guessed.
@@ -13,6 +13,8 @@ LONG_CSV = csv(LONG, "x,y")
 LONG_TSV = LONG_CSV.replace(",", "\t")
 LONG_JSON = B_JSON * 60
 INDEXED = np.c_[np.arange(12), LONG[:12]]
+ARFF = "@relation r\n@attribute x real\n@attribute y {0,1,-1}\n@data\n" + csv(B)
+POSITIONS = "x,y,at\n" + "".join(f'{x},{y},"({3 * x}, {y})"\n' for x, y in B)
 PREAMBLE = "".join(f"remark,{'abc'[i % 3]}\n" for i in range(250))
 TILDES = csv(B).replace(",", "~")
 QUOTED = 'x,y,note\n2,0,"a\n-2,0,b\n0,1,c"\n0,-1,d\n'
@@ -40,10 +42,10 @@ CASES = [
     text(
         "counts evenly",
         csv([[0, 1], *B]),
-        {"--header": Faulty("the row 0,1 is skipped as a repeat of the header", IS_B)},
+        {"--header": IS_B},
     ),
     text(
-        "as a row index does",
+        "looks like a row index",
         csv(INDEXED),
         {"--exclude ?": pca_of(LONG[:12]), "--columns ?": pca_of(INDEXED)},
     ),
@@ -135,11 +137,36 @@ CASES = [
         {"--columns x,y": pca_of([*np.tile(LONG, (5, 1)), [2, 0]])},
     ),
     json_lines(
-        "it holds what is not a number",
-        LONG_JSON + '{"x": 2, "y": "oops"}\n',
-        {
-            "--exclude y": pca_of([*LONG[:, 0], 2]),
-            "correct it": [{"t.jsonl": LONG_JSON + '{"x": 2, "y": 0}\n'}, pca_of([*LONG, [2, 0]])],
-        },
+        "if they are features",
+        "".join(f'{{"x": "{x}", "y": {y}}}\n' for x, y in B),
+        {"--columns ?": IS_B},
     ),
+    text("if their codes are features", ARFF, {"--columns ?": IS_B}),
+    text(
+        "the features are the vectors in",
+        POSITIONS,
+        {"--exclude ?": IS_B, "--columns ?": pca_of(B * [3, 1])},
+    ),
+    text(
+        "if it holds just one",
+        "<html><pre>\n" + csv(B),
+        {"--format ?": IS_B, "save the table as CSV": [{"t.csv": B_CSV}, IS_B]},
+    ),
+    text("if it marks a missing value", B_CSV + ":,:\n", {"--na-values ? --missing ?": IS_B}),
+    text(
+        "if it marks a missing value",
+        B_CSV + "9999,0\n1,*\n",
+        {"--na-values ? --missing ?": IS_B},
+        "--na-values 9999",
+    ),
+    text(
+        "if a footer begins there", B_CSV + "!series_matrix_table_end\n", {"--skip-footer ?": IS_B}
+    ),
+    text(
+        "if a footer begins there",
+        B_CSV + "; end\n\nof file\n",
+        {"--skip-footer ?": IS_B},
+        "--skip-footer 1",
+    ),
+    text("the footer begins with", B_CSV + "; end\n", {"--skip-footer 1": IS_B}, "--skip-footer 2"),
 ]

@@ -5,8 +5,8 @@ import os
 import numpy as np
 from reference import B
 
-from advice.answers import IS_B, kernel_pca_of, pca_of, rbf, standardized
-from advice.case import Case, Faulty, Retry
+from advice.answers import IS_B, holds, kernel_pca_of, pca_of, rbf, standardized
+from advice.case import Case, Retry
 from advice.data import B_CSV, ROWS, TRAINED, csv, libsvm
 
 HALVES = {"one.npy": ROWS[:20], "two.npy": ROWS[20:]}
@@ -23,6 +23,13 @@ KERNEL = "--method kernel-pca -k 2"
 LATENT = np.tile(ROWS, (230, 1))
 AXES = np.linalg.qr(np.random.default_rng(0).normal(size=(512, 3)))[0].T
 SINGLES = {"one.npy": lambda: (LATENT[40:] @ AXES).astype("f4"), "two.npy": ROWS @ AXES}
+
+SWAPPED = [TRAINED, {"t.npy": B[:, ::-1]}]
+
+
+def serves(rows, scores):
+    return [[{"in.npy": rows}, "project m in.npy -o out.npy", holds("out.npy", scores)]]
+
 
 CASES = [
     Case(
@@ -60,16 +67,6 @@ CASES = [
         },
     ),
     Case(
-        "its old rows cannot be taken out",
-        [HALVES, "train one.npy --standardize", {"one.npy": ROWS}],
-        "train one.npy --update m",
-        {
-            "without --update": Faulty(
-                "the model's options are lost with it", pca_of(standardized(ROWS))
-            )
-        },
-    ),
-    Case(
         "choose with `{}=true`",
         [HALVES, "train one.npy --model a", "train two.npy --model b --no-center"],
         "merge a b",
@@ -98,13 +95,13 @@ CASES = [
         {"--index-base 0": ["train two.svm --model b {}", pca_of(GUESSED)]},
     ),
     Case(
-        "^{}; see `columns` and `exclude`",
+        "rename the columns, or choose",
         [*NAMED, {"t.csv": "u,v\n0,1\n0,-1\n"}],
         "train t.csv --update m",
-        {"--columns u,v": Faulty("neither option can match columns of other names", IS_B)},
+        {"rename the columns": [{"t.csv": "x,y\n0,1\n0,-1\n"}, IS_B]},
     ),
     Case(
-        "^{}; see `columns` and `exclude`",
+        "rename the columns, or choose",
         [*NAMED, {"t.csv": "y,z,x\n1,7,0\n-1,8,0\n"}],
         "train t.csv --update m",
         {"--columns x,y": IS_B, "--exclude z": IS_B},
@@ -119,13 +116,13 @@ CASES = [
         {"--after p": IS_B},
     ),
     Case(
-        "cannot align: {}",
+        "cannot align: {}; give",
         [HALVES, "train one.npy"],
         "train b.npy --model m --align rotate",
         {"--align ?": IS_B},
     ),
     Case(
-        "cannot align: {}",
+        "cannot align: {}; give",
         [HALVES, "train one.npy --model old"],
         "train b.npy --model old --align rotate",
         {"--model m": IS_B},
@@ -135,5 +132,53 @@ CASES = [
         [{"xy.csv": B_CSV, "yx.csv": csv(B[:, ::-1], "y,x")}, f"train xy.csv {KERNEL}"],
         f"train yx.csv {KERNEL} --align rotate",
         {"--columns x,y": kernel_pca_of(rbf(B, 1 / 2), 2)},
+    ),
+    Case(
+        "cannot align: {}; leave out",
+        [HALVES, "train one.npy --model old"],
+        "train b.npy --align-to old",
+        {"without --align-to": IS_B},
+    ),
+    Case(
+        "follows no version",
+        TRAINED,
+        "train b.npy --align none --align-to m",
+        {"without --align-to": IS_B},
+    ),
+    Case(
+        "give `align=rotate` and",
+        SWAPPED,
+        "train t.npy",
+        {
+            "--align ? --align-to ?": serves(B, B),
+            "compute any stored scores again": [
+                Retry("project m t.npy -o new.npy"),
+                holds("new.npy"),
+            ],
+        },
+    ),
+    Case(
+        "scaled or centred otherwise",
+        TRAINED,
+        "train --update m --standardize",
+        {
+            "--no-standardize --align-to ?": [Retry("train --update m"), *serves(B, B)],
+            "compute any stored scores again": [
+                Retry("project m b.npy -o new.npy"),
+                holds("new.npy", standardized(B)),
+            ],
+        },
+    ),
+    Case(
+        "give `align=none` to confirm that",
+        [TRAINED, {"t.npy": B + 100}],
+        "train t.npy",
+        {"--align ?": serves(B + 100, B)},
+    ),
+    Case(
+        "so it cannot stand in for that",
+        ["train b.npy --variance 0.7", {"t.npy": B[2:] * 1.5}],
+        "train t.npy --update m:1",
+        {"-k ?": pca_of([*B, *B[2:] * 1.5], 1)},
     ),
 ]

@@ -69,7 +69,7 @@ TEST(CsvReaderTest, ARepeatedNameMakesNoRowALevel) {
 TEST(CsvReaderTest, ASpreadsheetsErrorsAreNoComments) {
   for (const std::string mark : {"#SPILL!", "#NAME?", "#DIV/0!", "#NV", "#WERT!"}) {
     const std::string text = "a;b\n1;2\n" + mark + ";9\n5;6\n";
-    EXPECT_THAT(ReadAll(text), FailsWith("`missing`")) << mark;
+    EXPECT_THAT(ReadAll(text), FailsWith("`missing=drop`")) << mark;
     ExpectRows(text, Rows({{1, 2}, {5, 6}}), "missing: MISSING_DROP");
   }
   EXPECT_THAT(ReadAll("a,b\n1,2\n#####,9\n5,6\n"), FailsWith("line 3, column 1"));
@@ -107,7 +107,7 @@ TEST(CsvReaderTest, EverySpellingOfAMissingValueIsOne) {
   for (const std::string mark : {"", "NA", "N/A", "nan", "NaN", "null", "NULL", "None", "?", "#N/A",
                                  "\\N", "<NA>", "\"\""}) {
     const std::string text = "a,b\n1,2\n3," + mark + "\n5,6\n";
-    EXPECT_THAT(ReadAll(text), FailsWith("`missing`")) << mark;
+    EXPECT_THAT(ReadAll(text), FailsWith("`missing=drop`")) << mark;
     ExpectRows(text, Rows({{1, 2}, {5, 6}}), "missing: MISSING_DROP");
   }
 }
