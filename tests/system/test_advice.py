@@ -80,9 +80,9 @@ def test_the_scan_joins_literals_and_finds_nested_cures_and_flags():
     ("claim", "cure", "answer", "complaint"),
     [
         ("it has n = {} rows; give", "-k ?", IS_B, "expected common/core/methods/kernel_pca"),
-        ("d = {} features; give", "--variance 0.9", IS_B, "does not offer --variance"),
-        ("d = {} features; give", "-k 1", IS_B, "gives -k other values"),
-        ("d = {} features; give", "-k ?", pca_of(2 * B), "Not equal to tolerance"),
+        ("and d = {} features; give", "--variance 0.9", IS_B, "does not offer --variance"),
+        ("and d = {} features; give", "-k 1", IS_B, "gives -k other values"),
+        ("and d = {} features; give", "-k ?", pca_of(2 * B), "Not equal to tolerance"),
     ],
 )
 def test_a_false_case_fails(box, claim, cure, answer, complaint):

@@ -50,13 +50,21 @@ def test_the_index_below_named_levels_is_no_feature(cli, table, separator):
     assert_allclose(np.load(cli.cwd / "out.npy"), B, atol=1e-14)
 
 
+def test_an_index_below_levels_is_found_in_an_untidy_file(cli):
+    lines = levels(("p", "l"), ("p", "r")).to_csv().splitlines()
+    assert_is_b(train(cli, "\n".join(["```csv", *lines, "```"])))
+    assert_is_b(train(cli, ",\n".join([*lines, ""])))
+    backwards = "\n".join(",".join(line.split(",")[::-1]) for line in lines)
+    assert "give --exclude site_side " in train(cli, backwards)["warnings"][0]
+
+
 @pytest.mark.parametrize(
     "text",
     [
         levels(("p", "l"), ("q", "r")).to_csv(),
         levels(("p", "l"), ("p", "r"), index=[7, 3, 9, 4]).to_csv(),
         pd.DataFrame(B, columns=["x", "y"]).reset_index().to_csv(index=False),
-        pd.DataFrame(B, range(1, 5), ["x", "y"]).to_csv(index_label="Id"),
+        pd.DataFrame(B, [11, 4, 25, 9], ["x", "y"]).to_csv(index_label="Id"),
     ],
     ids=["levels without repeats", "shuffled", "reset_index", "ids"],
 )

@@ -47,10 +47,14 @@ std::string Schema::Word(int64_t column) const {
 }
 
 Diagnostic RowIndexWarning(const Schema& schema, const Selection& selection, int64_t column) {
+  std::vector<std::string> ranges;
+  for (const auto [begin, end] : selection.features)
+    ranges.push_back(
+        fmt::format("{}-{}", begin + 1, end == schema.width ? "" : std::to_string(end)));
   return Diagnose(
       "{} looks like a row index, and was read as a feature; give `exclude={}` to leave it out, or "
-      "`columns={}-` to confirm it",
-      schema.Mention(column), ExcludeValue({column}, schema, selection), column + 1);
+      "`columns={}` to confirm it",
+      schema.Mention(column), ExcludeValue({column}, schema, selection), fmt::join(ranges, ","));
 }
 
 absl::Status NonNumericError(const std::vector<NonNumeric>& found, const Schema& schema,

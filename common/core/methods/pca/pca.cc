@@ -81,11 +81,16 @@ absl::Status CheckPcaSize(const v1::PcaOptions& options, std::optional<int64_t> 
   }
   const int64_t limit = std::min(n.value_or(d), d);
   if (options.components() <= limit) return absl::OkStatus();
+  if (!n) {
+    return InvalidArgument(
+        "k = {} is more than the data allows: it has d = {} features; give `components={}` or less, "
+        "and no more than there are rows",
+        options.components(), d, limit);
+  }
   return InvalidArgument(
-      "k = {} is more than the data allows: it has {}d = {} features; give `components={}` or "
-      "less{}",
-      options.components(), n ? fmt::format("n = {} rows and ", *n) : "", d, limit,
-      n ? "" : ", and no more than there are rows");
+      "k = {} is more than the data allows: it has n = {} rows and d = {} features; give "
+      "`components={}` or less",
+      options.components(), *n, d, limit);
 }
 
 bool AsksForRandomized(const v1::PcaOptions& options) {

@@ -91,22 +91,21 @@ absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns,
   return ToStatus(error.code(), na_values.Offer(DiagnosticOf(error), *texts.begin()));
 }
 
-bool MayHaveIndex(const TextHead& head) {
+bool MayBeIndex(int64_t column, const TextHead& head) {
   constexpr size_t kMinRows = 10;
   constexpr auto kNames =
       std::to_array<std::string_view>({"id", "idx", "row", "rownames", "#", "no"});
-  if (head.width < 2) return false;
+  if (head.may_have_levels && CountsFromZero(head.rows, column)) return true;
   // pandas writes its index even without a header.
-  if (!head.header) return head.rows.size() >= kMinRows && CountsFromZero(head.rows);
-  if (head.may_have_levels && CountsFromZero(head.rows)) return true;
-  std::set<int64_t> labels;
-  for (const Record& row : head.rows) labels.insert(ParseInteger(row.fields[0]).value_or(-1));
-  const bool are_labels =
-      labels.size() == head.rows.size() && labels.size() > 2 && *labels.begin() >= 0;
+  if (!head.header) return column == 0 && head.rows.size() >= kMinRows && CountsFromZero(head.rows);
   // Joined levels give a name that no line has. Its rows may have been filtered or shuffled.
-  if (head.may_have_levels && head.names[0] != head.header->fields[0]) return are_labels;
-  return are_labels && FirstColumnRises(head.rows, 1) &&
-         std::ranges::count(kNames, Lowered(head.names[0])) > 0;
+  const bool is_joined =
+      column == 0 && head.may_have_levels && head.names[0] != head.header->fields[0];
+  if (!is_joined && std::ranges::count(kNames, Lowered(head.names[column])) == 0) return false;
+  const std::vector<const Record*> rows = RowsWith(Cell::kNumber, column, head);
+  std::set<int64_t> labels;
+  for (const Record* row : rows) labels.insert(ParseInteger(row->fields[column]).value_or(-1));
+  return labels.size() == rows.size() && labels.size() > 2 && *labels.begin() >= 0;
 }
 
 // A short vector, such as a position, is more likely one column of a table than all its features.
@@ -155,9 +154,12 @@ absl::StatusOr<CsvColumns> CsvColumns::Choose(const TextHead& head, const ReadRe
   if (!ChoosesColumns(request.options) && request.keep.empty() && vectors.empty())
     columns.blanks = columns.schema.blanks;
   RETURN_IF_ERROR(CheckNoTextColumns(head, columns, selection, na_values));
-  if (columns.slots[0] != kUnread && request.options.columns().empty() &&
-      (!head.header || !IsProjecting(request.options)) && MayHaveIndex(head))
-    shape.warnings.push_back(RowIndexWarning(columns.schema, selection, 0));
+  const bool is_guess = request.options.columns().empty() && selection.ColumnCount() > 1 &&
+                        (!head.header || !IsProjecting(request.options));
+  for (int64_t j = 0; is_guess && j < head.width; ++j) {
+    if (columns.slots[j] != kUnread && selection.weight != j && MayBeIndex(j, head))
+      shape.warnings.push_back(RowIndexWarning(columns.schema, selection, j));
+  }
   WarnOfNumbersLeftOut(head, columns, request, shape);
   return columns;
 }

@@ -65,7 +65,7 @@ void ResolveColumns(int64_t typical_width, TextHead& head) {
 // have a name of its own. `above` are the records above the rows.
 void FindLevelIndex(std::span<const Record> above, bool has_joined_levels, TextHead& head) {
   const auto names_first_column = [&](const Record& record) {
-    return record.width() == head.width && record.cells[0] == Cell::kText &&
+    return record.width() >= head.width && record.cells[0] == Cell::kText &&
            record.filled_width() > 1;
   };
   head.may_have_levels = head.header && head.indexes.empty() && head.rows.size() > 1 &&

@@ -47,9 +47,8 @@ bool LooksLikeUnits(const Record& line, const Record& names);
 // Whether the first fields of the rows are whole numbers that rise, by `step` unless that is 0.
 bool FirstColumnRises(std::span<const Record> rows, int64_t step = 0);
 
-inline bool CountsFromZero(std::span<const Record> rows) {
-  return !rows.empty() && rows[0].fields[0] == "0" && FirstColumnRises(rows, 1);
-}
+// Whether the numbers in a column are 0, 1, 2 and so on. A remark among the rows does not matter.
+bool CountsFromZero(std::span<const Record> rows, int64_t column = 0);
 
 // For two lines of names, as pandas and merged cells give: "gdp,gdp" above "2019,2020" is gdp_2019
 // and gdp_2020. Moves the header to the upper line and the first row below the lower.

@@ -157,7 +157,8 @@ LineKind ClassifyFirstLine(const Record& line, std::span<const Record> rows,
     return LineKind::kHeader;
   if (is_even && std::ranges::all_of(numbers, IsYear) && std::ranges::none_of(below, IsYear))
     return LineKind::kHeader;
-  if (has_index && rows.size() > 1 && CountsFromZero(rows)) return LineKind::kHeader;
+  if (has_index && next->fields[0] == "0" && rows.size() > 1 && FirstColumnRises(rows, 1))
+    return LineKind::kHeader;
   const LineKind as_axis = ClassifyAxis(numbers, rows, numeric);
   if (as_axis == LineKind::kHeader) return as_axis;
   if (words > 0) {
@@ -215,6 +216,16 @@ bool FirstColumnRises(std::span<const Record> rows, int64_t step) {
     last = value;
   }
   return true;
+}
+
+bool CountsFromZero(std::span<const Record> rows, int64_t column) {
+  int64_t count = 0;
+  for (const Record& row : rows) {
+    if (column < row.width() && row.cells[column] == Cell::kNumber &&
+        ParseInteger(row.fields[column]) != count++)
+      return false;
+  }
+  return 2 * count > std::ssize(rows);
 }
 
 std::optional<Fields> JoinLevels(const std::vector<Record>& records, HeadLayout& places) {

@@ -107,7 +107,7 @@ absl::Status CheckWordCount(const InputFile& input, int64_t width, FileShape& sh
 bool LooksLikeWordVectors(std::string_view start, std::string_view extension) {
   constexpr int64_t kMinTypicalWidth = 25;  // The narrowest of GloVe's.
   std::vector<std::string_view> lines;
-  for (size_t end = 0; !(start = Trimmed(start, "\r\n")).empty(); start.remove_prefix(end)) {
+  for (size_t end = 0; !(start = Trimmed(start, " \r\n")).empty(); start.remove_prefix(end)) {
     end = std::min(start.size(), start.find_first_of("\r\n"));
     lines.push_back(start.substr(0, end));
   }

@@ -59,10 +59,10 @@ CASES = [
         {"without --align": random_projection(2, 2)},
     ),
     # PCA.
-    fit("{}d = {} features; give", B, "-k 3", {"-k ?": IS_B}),
-    fit("{}d = {} features; give", WIDE, "-k 7", {"-k ?": pca_of(WIDE, 5)}),
+    fit("and d = {} features; give", B, "-k 3", {"-k ?": IS_B}),
+    fit("and d = {} features; give", WIDE, "-k 7", {"-k ?": pca_of(WIDE, 5)}),
     Case(
-        "{}d = {} features; give",
+        "no more than there are rows",
         {"t.csv": csv(ROWS)},
         "train t.csv -k 9",
         {"-k ?": pca_of(ROWS)},

@@ -160,9 +160,9 @@ CASES = [
     Case(
         "scaled or centred otherwise",
         TRAINED,
-        "train --update m --standardize",
+        "train --update m --whiten",
         {
-            "--no-standardize --align-to ?": [Retry("train --update m"), *serves(B, B)],
+            "--no-whiten --align-to ?": [Retry("train --update m"), *serves(B, B)],
             "compute any stored scores again": [
                 Retry("project m b.npy -o new.npy"),
                 holds("new.npy", standardized(B)),
