@@ -96,9 +96,15 @@ class Lister {
 
   // The files may be the table's current ones, or what a shell made of a glob.
   void WarnIfInTable(v1::FileInfo& file) {
-    if (task_.has_file_list() || file.is_pipe()) return;
+    if (file.is_pipe()) return;
     const std::optional<LoggedTable> table = tables_.Find(file.path());
     if (!table || !reported_tables_.insert(table->folder).second) return;
+    if (task_.has_file_list()) {
+      file.mutable_note()->append(
+          fmt::format("{}took the list for the current files of {} table, whose log was not read",
+                      file.note().empty() ? "" : "; ", table->format));
+      return;
+    }
     AddWarning(Diagnose("it is in {} table, whose log may have deleted or rewritten it; name only "
                         "the table's current files, with `files_from`",
                         table->format),

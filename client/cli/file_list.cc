@@ -51,9 +51,10 @@ absl::StatusOr<std::vector<std::string>> ParseFileList(
   if (text.starts_with(kByteOrderMark)) text.remove_prefix(kByteOrderMark.size());
   std::vector<std::string> paths;
   for (int64_t number = 1; !text.empty(); ++number) {
-    std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(line.size() + 1, text.size()));
-    if (line.ends_with('\r')) line.remove_suffix(1);
+    std::string_view line = text.substr(0, text.find_first_of("\r\n"));
+    text.remove_prefix(line.size());
+    text.remove_prefix(text.starts_with("\r\n") ? 2 : std::min<size_t>(1, text.size()));
+    line = line.substr(0, line.find_last_not_of(" \t") + 1);
     if (Trimmed(line).empty()) continue;
     const std::string place = fmt::format("line {}", number);
     ASSIGN_OR_RETURN(const std::string path, At(place, PathOfListed(line, exists)));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <filesystem>
 
 #include <absl/synchronization/mutex.h>
 #include <fmt/format.h>
@@ -154,6 +155,13 @@ absl::Status MapFile(const MapFlags& flags, const FileMapping& mapping, Context&
   if (inverse) RETURN_IF_ERROR(CheckReconstructible(info.n_features()));
   const std::string& path = flags.data[0];
   const std::string place = PlaceOfInput(path);
+  if (std::error_code ignored; std::filesystem::is_directory(path, ignored)) {
+    return InvalidArgument(
+        "{} is a directory; {}", place,
+        mapping.kind == Kind::kProject
+            ? Diagnose("name one file, or give `on_workers` and a directory as `output`")
+            : Diagnose("name one file"));
+  }
   ASSIGN_OR_RETURN(const InputFile file, At(place, InputFile::Open(path)));
   ASSIGN_OR_RETURN(const ReadRequest request, RequestFor(flags, input, info, inverse));
   const MissingPolicy missing_policy = MissingPolicyOf(request.options);

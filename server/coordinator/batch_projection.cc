@@ -1,5 +1,6 @@
 #include "server/coordinator/batch_projection.h"
 
+#include <algorithm>
 #include <filesystem>
 #include <map>
 #include <set>
@@ -16,16 +17,33 @@
 namespace lowrank {
 namespace {
 
-absl::Status CheckOutputs(const std::vector<std::string>& inputs, const v1::WriteFold& write) {
-  const auto normal = [](const std::string& path) {
-    return std::filesystem::absolute(path).lexically_normal();
+std::filesystem::path Normal(const std::string& path) {
+  return std::filesystem::absolute(path).lexically_normal();
+}
+
+void WarnOfOutputAmongInputs(const v1::JobSpec& spec, Cluster& cluster) {
+  const std::string& output = spec.project().output_dir();
+  // A walk through a directory passes over such names, and ".." leads out of it.
+  const auto is_hidden = [](const std::string& name) {
+    return name != "." && name.find_first_of("._") == 0;
   };
+  for (const std::string& data : spec.data()) {
+    const std::filesystem::path below = Normal(output).lexically_relative(Normal(data));
+    if (std::ranges::any_of(below, is_hidden)) continue;
+    return cluster.Warn(
+        "the output is inside {}, so a later job on that would read the scores as rows; remove "
+        "them, and give `output` another directory",
+        data);
+  }
+}
+
+absl::Status CheckOutputs(const std::vector<std::string>& inputs, const v1::WriteFold& write) {
   std::set<std::filesystem::path> read;
-  for (const std::string& input : inputs) read.insert(normal(input));
+  for (const std::string& input : inputs) read.insert(Normal(input));
   std::map<std::string, std::string> sources;
   for (const std::string& input : inputs) {
     const std::string output = OutputPath(write.directory(), input, write.prefix_length());
-    if (read.contains(normal(output))) {
+    if (read.contains(Normal(output))) {
       return InvalidArgument(
           "the output {} would replace an input; give `output` another directory", output);
     }
@@ -61,6 +79,7 @@ absl::StatusOr<v1::ModelInfo> ProjectOnWorkers(v1::Model model, const v1::JobSpe
   pass.mutable_write()->set_directory(spec.project().output_dir());
   pass.mutable_write()->set_prefix_length(static_cast<int64_t>(CommonDirectoryLength(inputs)));
   RETURN_IF_ERROR(CheckOutputs(inputs, pass.write()));
+  WarnOfOutputAmongInputs(spec, cluster);
 
   ASSIGN_OR_RETURN(const RowCount rows, cluster.Run<RowCount>(std::move(pass)));
   info.set_n_samples(rows.count());

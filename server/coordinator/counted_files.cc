@@ -159,8 +159,8 @@ void CountedFiles::WarnOfGoneFiles() {
         (options_.has_file_list || (options_.embedded && !fs::exists(path, ignored))))
       return true;
     for (fs::path folder = path; folder.has_relative_path();) {
-      if (named.contains(folder = folder.parent_path()))
-        return path.is_absolute() == options_.embedded;
+      folder = folder.parent_path();
+      if (named.contains(folder)) return path.is_absolute() == options_.embedded;
     }
     return std::ranges::any_of(globs, [&](const std::string& glob) {
       return fnmatch(glob.c_str(), path.c_str(), FNM_PATHNAME | FNM_PERIOD | FNM_LEADING_DIR) == 0;

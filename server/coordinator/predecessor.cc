@@ -58,11 +58,12 @@ std::optional<OptionValue> ChangedScaling(const v1::ModelInfo& old, const v1::Mo
   return std::nullopt;
 }
 
-void WarnOfChange(const v1::ModelInfo& old, const v1::ModelInfo& info, const ScoreChange& change,
-                  Cluster& cluster) {
-  const std::string name = VersionName(old);
+// `name` is how users refer to `old`.
+void WarnOfChange(const std::string& name, const v1::ModelInfo& old, const v1::ModelInfo& info,
+                  const ScoreChange& change, Cluster& cluster) {
   const std::optional<OptionValue> scaling = ChangedScaling(old, info);
-  if (change.is_large() && scaling && HasAxes(info)) {
+  constexpr double kMaxRescaling = 0.1;  // Lower than for drift, since this is no sampling error.
+  if (scaling && HasAxes(info) && (change.is_large() || change.distance > kMaxRescaling)) {
     cluster.Warn(
         "the new scores cannot be compared with those of {}, since they are scaled or centred "
         "otherwise; give `{}={}` and `align_to={}`, or compute any stored scores again",
@@ -111,8 +112,36 @@ absl::Status FollowNone(const std::string& old, const absl::Status& reason,
   return absl::OkStatus();
 }
 
+// Versions with an alias are in use, and many small steps can lead far from them. So their warnings
+// replace the predecessor's, and no cure for that may turn the axes away from them.
+absl::Status WarnOfChanges(const v1::ModelInfo& predecessor, ScoreChange change,
+                           const std::vector<ModelRef>& aliases, const ModelStore& store,
+                           Cluster& cluster, v1::Model& model) {
+  bool has_warned = false, is_in_use = aliases.empty();
+  for (const ModelRef& alias : aliases) {
+    const absl::StatusOr<v1::Model> served = store.Load(alias);
+    if (!served.ok()) continue;
+    if (VersionName(served->info()) == VersionName(predecessor)) {
+      is_in_use = true;
+      continue;
+    }
+    if (!TraitsOf(served->info().method()).can_align) continue;
+    const absl::StatusOr<ScoreChange> drift = Align(*served, v1::ALIGNMENT_NONE, model, cluster);
+    // The version that changed the features has warned of that.
+    if (absl::IsInvalidArgument(drift.status())) continue;
+    RETURN_IF_ERROR(drift.status());
+    WarnOfChange(alias.name + "@" + alias.alias, served->info(), model.info(), *drift, cluster);
+    has_warned |= drift->is_large();
+  }
+  change.rotation_would_help &= is_in_use;
+  if (is_in_use || !has_warned)
+    WarnOfChange(VersionName(predecessor), predecessor, model.info(), change, cluster);
+  return absl::OkStatus();
+}
+
 absl::Status Follow(const v1::Model& predecessor, const v1::JobSpec& asked,
-                    const ResolvedSpec& resolved, Cluster& cluster, v1::Model& model) {
+                    const ResolvedSpec& resolved, const ModelStore& store, Cluster& cluster,
+                    v1::Model& model) {
   if (!TraitsOf(model.info().method()).can_align) {
     WarnUnlessSame(predecessor, model, cluster);
     return absl::OkStatus();
@@ -120,7 +149,9 @@ absl::Status Follow(const v1::Model& predecessor, const v1::JobSpec& asked,
   const absl::StatusOr<ScoreChange> change =
       Align(predecessor, resolved.spec.align(), model, cluster);
   if (change.ok()) {
-    WarnOfChange(predecessor.info(), model.info(), *change, cluster);
+    ASSIGN_OR_RETURN(std::vector<ModelRef> aliases, store.Aliases(model.info().name()));
+    if (resolved.align_to) aliases.clear();
+    RETURN_IF_ERROR(WarnOfChanges(predecessor.info(), *change, aliases, store, cluster, model));
     WarnOfWidth(asked, predecessor.info(), model.info(), cluster);
     return absl::OkStatus();
   }
@@ -136,7 +167,8 @@ absl::Status CompareWithNewest(const v1::Model& followed, const ModelStore& stor
   const absl::StatusOr<v1::Model> newest = store.Load({model.info().name()});
   if (!newest.ok()) return absl::OkStatus();
   const absl::StatusOr<ScoreChange> change = Align(*newest, v1::ALIGNMENT_NONE, model, cluster);
-  if (change.ok()) WarnOfChange(newest->info(), model.info(), *change, cluster);
+  if (change.ok())
+    WarnOfChange(VersionName(newest->info()), newest->info(), model.info(), *change, cluster);
   if (!absl::IsInvalidArgument(change.status())) return change.status();
   WarnOfBreak(VersionName(newest->info()), change.status(), cluster);
   return absl::OkStatus();
@@ -165,11 +197,11 @@ absl::Status FollowPredecessor(const v1::JobSpec& asked, const ResolvedSpec& res
                                const ModelStore& store, Cluster& cluster, v1::Model& model) {
   if (asked.align() == v1::ALIGNMENT_NONE) return absl::OkStatus();
   if (const v1::Model* named = NamedPredecessor(resolved, store)) {
-    RETURN_IF_ERROR(Follow(*named, asked, resolved, cluster, model));
+    RETURN_IF_ERROR(Follow(*named, asked, resolved, store, cluster, model));
     return resolved.align_to ? absl::OkStatus() : CompareWithNewest(*named, store, cluster, model);
   }
   const absl::StatusOr<v1::Model> newest = store.Load({resolved.spec.model()});
-  if (newest.ok()) return Follow(*newest, asked, resolved, cluster, model);
+  if (newest.ok()) return Follow(*newest, asked, resolved, store, cluster, model);
   if (absl::IsNotFound(newest.status())) return absl::OkStatus();
   return FollowNone(resolved.spec.model(), newest.status(), resolved, cluster, model);
 }

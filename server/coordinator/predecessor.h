@@ -11,7 +11,7 @@ absl::Status CheckAlignable(const ResolvedSpec& resolved, const JobShape& shape,
                             const ModelStore& store);
 
 // Aligns a model that has just been trained. Warns if its scores still cannot stand in for the
-// predecessor's, unless the job itself asked for no alignment.
+// predecessor's, or for those of a version with an alias, unless the job asked for no alignment.
 absl::Status FollowPredecessor(const v1::JobSpec& asked, const ResolvedSpec& resolved,
                                const ModelStore& store, Cluster& cluster, v1::Model& model);
 

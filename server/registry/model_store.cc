@@ -161,6 +161,17 @@ absl::StatusOr<v1::Model> ModelStore::Load(const ModelRef& ref, std::string* fil
   }
 }
 
+absl::StatusOr<std::vector<ModelRef>> ModelStore::Aliases(const std::string& name) const {
+  std::vector<ModelRef> refs;
+  RETURN_IF_ERROR(state_.reader().Run(
+      "SELECT min(alias) FROM aliases WHERE name = ? GROUP BY version ORDER BY version DESC",
+      {name}, [&](const SqlRow& row) {
+        refs.push_back({.name = name, .alias = row.Bytes(0)});
+        return absl::OkStatus();
+      }));
+  return refs;
+}
+
 absl::StatusOr<std::vector<v1::ModelInfo>> ModelStore::List(const std::string& only,
                                                             const ModelRef& after,
                                                             int64_t limit) const {

@@ -44,6 +44,9 @@ class ModelStore {
   absl::StatusOr<std::vector<v1::ModelInfo>> List(const std::string& only, const ModelRef& after,
                                                   int64_t limit) const;
 
+  // One alias for each version of the model that has any, the newest version first.
+  absl::StatusOr<std::vector<ModelRef>> Aliases(const std::string& name) const;
+
   // Refuses a version that has an alias.
   absl::Status Delete(const std::string& name, int64_t version);
   absl::StatusOr<v1::PruneModelResponse> Prune(const v1::PruneModelRequest& request);

@@ -44,7 +44,8 @@ def test_a_delta_table_is_read_only_by_its_list_of_files(cli, make):
         assert "is a Delta table" in error and "--files-from" in error
     assert "is in a Delta table" in cli.train(*table.glob("*.parquet"))["warnings"][0]
     (cli.cwd / "current").write_text("\n".join(DeltaTable(table).file_uris()))
-    assert_is_b(cli.train("--files-from", "current"))
+    assert_is_b(model := cli.train("--files-from", "current"))
+    assert "whose log was not read" in str(model["notes"])
     assert "is a Delta table" in cli.error("project", "m", "lake", "--on-workers", "-o", "out")
 
 
@@ -298,3 +299,15 @@ def test_a_worker_that_was_known_by_its_link_s_target_is_not_left_absent(cluster
     point(cluster.root / "current", "v1")
     cluster.add_worker("w", directory="current")
     assert_is_b(cluster.cli.train("t.npy", "--wait", 0))
+
+
+@pytest.mark.parametrize(
+    ("output", "warns"),
+    [("lake/scores", True), ("./lake/", True), ("lake/_scores", False), ("lake2", False)],
+)
+def test_scores_inside_the_data_get_a_warning(cli, output, warns):
+    write(cli.cwd / "lake/part-0.parquet", TABLE)
+    cli.train("lake")
+    err = cli.run("project", "m", "lake", "--on-workers", "-o", output)[1]
+    assert ("would read the scores as rows" in err) == warns
+    assert (cli.train("lake", model="n")["n_samples"] == 8) == warns

@@ -237,3 +237,9 @@ def test_the_model_has_no_loadings_and_no_inverse(cli):
 def test_a_stored_table_still_places_rows(cli):
     cli.run("import", ROOT / "tests/fixtures/models-v1/distances.lowrank")
     assert_allclose(projected(cli, RECTANGLE), CORNERS)
+
+
+def test_gaps_in_a_table_are_not_to_be_dropped_or_averaged(cli):
+    (cli.cwd / "t.csv").write_text("a,b,c\n0,,\n3,0,\n4,5,0\n")
+    error = cli.error("train", "t.csv", "--model", "m", "--method", "mds", "--distances")
+    assert "line 2" in error and "only filling in works" in error

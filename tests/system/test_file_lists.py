@@ -12,7 +12,7 @@ from reference import B
 VARIANCES = [8 / 3, 2 / 3]
 NAMES = ["a b.npy", "é%.npy", "c:[1].npy", "d.npy"]
 FILES = {name: B[i : i + 1] for i, name in enumerate(NAMES)}
-LIST = "\ufefffile:a%20b.npy\r\n\r\n  \nFILE:%C3%A9%.npy\nc:[1].npy".encode()
+LIST = "\ufefffile:a%20b.npy\r\n\r\n  \nFILE:%C3%A9%.npy \t\rc:[1].npy".encode()
 
 
 @pytest.fixture

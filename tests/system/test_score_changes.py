@@ -153,3 +153,28 @@ def test_an_update_can_set_the_seed_to_zero(cli):
     assert_array_equal(cli.arrays("again")["components"], zero)
     update(cli, rows[::3], of="m:1", model="seven")
     assert not np.array_equal(cli.arrays("seven")["components"], zero)
+
+
+def turned(rows, degrees):
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return rows @ [[cos, sin], [-sin, cos]]
+
+
+def test_small_steps_away_from_a_version_with_an_alias_get_a_warning(cli):
+    cli.fit(B)
+    cli.run("models", "alias", "m:1", "prod")
+    assert cli.fit(turned(B, 15), align=None)["warnings"] == []
+    (warning,) = cli.fit(turned(B, 30), align=None)["warnings"]
+    assert f"{BREAK} m@prod" in warning and "turned by 30 degrees" in warning
+    cure = re.search("give (--align rotate) and (--align-to m@prod)", warning).groups()
+    assert cli.train("--update", "m", *" ".join(cure).split(), align=None)["warnings"] == []
+    assert_allclose(cli.apply(B), B, atol=1e-14)
+
+
+def test_no_cure_leads_away_from_a_version_with_an_alias(cli):
+    cli.fit(B)
+    cli.run("models", "alias", "m:1", "prod")
+    cli.fit(turned(B, 60), align=None)
+    (warning,) = cli.fit(B, align=None)["warnings"]
+    assert f"{BREAK} m:2" in warning and "rotate" not in warning
+    assert_allclose(cli.apply(B), B, atol=1e-14)

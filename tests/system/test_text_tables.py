@@ -422,3 +422,71 @@ def test_other_text_formats_are_named(cli, text, name):
 def test_matrix_market_is_recognised_under_any_name(cli):
     mmwrite(cli.cwd / "t.mtx", sparse.coo_array(B))
     assert_is_b(train(cli, (cli.cwd / "t.mtx").read_text()))
+
+
+@pytest.mark.parametrize("lower", [(100, 500), (1, 2), (0.25, 0.75), (2019, 2020)])
+@pytest.mark.parametrize("upper", [["p", "q"], [("a", "p"), ("a", "q")], [("p", 7), ("p", 8)]])
+@pytest.mark.parametrize("index", ["none", "plain", "below named levels"])
+def test_a_level_of_numbers_is_no_row(cli, upper, lower, index):
+    rows = np.random.default_rng(0).normal(size=(30, 4))
+    columns = pd.MultiIndex.from_tuples(
+        [(*np.array(a, object).flat, b) for a in upper for b in lower]
+    )
+    if index == "below named levels":
+        columns.names = ["site", "side", "size"][-columns.nlevels :]
+    model = train(cli, pd.DataFrame(rows, columns=columns).to_csv(index=index != "none"))
+    assert model["n_samples"] == 30
+    assert_allclose(model["explained_variance"], np.linalg.eigvalsh(np.cov(rows.T))[::-1])
+
+
+def test_one_repeated_name_does_not_cost_the_first_row(cli):
+    model = train(cli, "a,a,b\n1,2,3\n0.5,0.1,0.2\n0.3,0.9,0.4\n")
+    assert model["n_samples"] == 3
+    assert "line 2 may be the last line of a header" in model["warnings"][0]
+
+
+def test_joined_files_whose_commented_headers_differ_are_refused(cli):
+    first = "# x y\n2 0\n-2 0\n"
+    assert_is_b(train(cli, first + "# x y\n0 1\n# second run\n0 -1\n"))
+    error = refusal(cli, first + "# y x\n1 0\n-1 0\n")
+    assert 'line 4: "# y x" names other columns' in error
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ([2019, 2020, 2021], [2020, 2021, 2022]),
+        ([2019, 2020, 2021], [2021, 2019, 2020]),
+        ([0, 1, 2], [2, 1, 0]),
+    ],
+)
+@pytest.mark.parametrize("index", [False, True])
+def test_a_later_header_of_other_numbers_gets_a_warning(cli, first, second, index):
+    rows = np.random.default_rng(0).normal(size=(300, 3))
+    one, other = (pd.DataFrame(rows, columns=each).to_csv(index=index) for each in (first, second))
+    assert train(cli, one + one)["warnings"] == []
+    (warning,) = train(cli, one + other)["warnings"]
+    assert "1 line with numbers like the header's" in warning
+
+
+@pytest.mark.parametrize("label", ["mean", "Average", "Gesamt", "合計"])
+def test_a_row_of_summaries_gets_a_warning(cli, label):
+    text = pd.DataFrame([*B, [0, 0]], index=[*"abcd", label], columns=["x", "y"]).to_csv()
+    assert "marked as a total" in train(cli, text)["warnings"][0]
+
+
+def test_a_mark_matches_after_rounding_to_float32(cli):
+    np.savetxt(cli.cwd / "t.txt", np.float32([*B, [-999.9, 1]]))
+    assert_is_b(cli.train("t.txt", "--na-values=-999.9", "--missing", "drop"))
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "empty", "full"),
+    [("t.jsonl", "", '{"e":null}', '{{"e":{}}}'), ("t.csv", "id,e\n", "7,", '7,"{}"')],
+)
+def test_vectors_that_begin_late_are_named_as_such(cli, name, head, empty, full):
+    lines = [empty] * 250 + [full.format(row) for row in B.tolist()]
+    flags = ["--columns", "e", "--missing", "drop"]
+    assert "move a row that has one" in refusal(cli, head + "\n".join(lines), *flags, name=name)
+    model = train(cli, head + "\n".join([lines[-1], *lines[:-1]]), *flags, name=name)
+    assert_allclose(model["explained_variance"], [8 / 3, 2 / 3])

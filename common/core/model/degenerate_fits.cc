@@ -33,7 +33,8 @@ void WarnOfDominantColumn(std::span<const int64_t> columns, const Vector& square
   cluster.Warn(
       "feature {} alone has {:.5g}% of the variance, so the others hardly count; give "
       "`standardize` "
-      "if their units differ",
+      "if their units differ, or `na_values` and `missing=drop` if a number there marks a missing "
+      "value",
       FeatureMention(columns[at], cluster.shape()), 100 * largest / (largest + others));
 }
 

@@ -71,8 +71,12 @@ NaValues::NaValues(const v1::InputOptions& options) {
     for (const std::string& mark : std::vector<std::string>(absl::StrSplit(list, ','))) {
       if (Trimmed(mark).empty()) continue;
       marks_.emplace_back(Trimmed(mark));
-      if (const std::optional<double> number = ParseNumber(marks_.back()))
-        numbers_.push_back(*number);
+      const std::optional<double> number = ParseNumber(marks_.back());
+      if (!number) continue;
+      numbers_.push_back(*number);
+      // Values that were once float32 keep its rounding in text and in wider types.
+      const double rounded = AsStored(*number, DType::kFloat32);
+      if (rounded != *number && std::isnormal(rounded)) numbers_.push_back(rounded);
     }
   }
 }

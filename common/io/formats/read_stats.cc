@@ -67,7 +67,8 @@ std::vector<Diagnostic> WarningsOf(const ReadStats& stats) {
   add(stats.rowlike_quotes(), "quoted field",
       "{} spanned lines that each have the form of a row; if they are rows, give `no_quotes`");
   add(stats.headerlike_rows(), "line",
-      "{} with the same numbers as the header counted as data; remove any that repeats the header");
+      "{} with numbers like the header's counted as data; remove any that repeats the header, or "
+      "split the file above any that is another header");
   if (!stats.replaced_files().empty()) warnings.push_back(ReplacedFilesWarning(stats));
   return warnings;
 }

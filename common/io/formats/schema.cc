@@ -38,7 +38,7 @@ std::string Schema::Mention(int64_t column) const {
 std::string Schema::Word(int64_t column) const {
   constexpr std::string_view kShellSafe =
       "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_.";
-  const std::string name = names.empty() ? "" : names[column];
+  std::string name = names.empty() ? "" : names[column];
   if (!name.empty() && name.find_first_not_of(kShellSafe) == std::string::npos &&
       std::ranges::count(names, name) == 1)
     return name;
@@ -48,6 +48,7 @@ std::string Schema::Word(int64_t column) const {
 
 Diagnostic RowIndexWarning(const Schema& schema, const Selection& selection, int64_t column) {
   std::vector<std::string> ranges;
+  ranges.reserve(selection.features.size());
   for (const auto [begin, end] : selection.features)
     ranges.push_back(
         fmt::format("{}-{}", begin + 1, end == schema.width ? "" : std::to_string(end)));

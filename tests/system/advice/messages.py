@@ -56,7 +56,10 @@ def pattern_of(phrase):
 
     def spelled(reference):
         name, value = reference.groups("")
-        return "-{}" if "{" in name else spell(name, value)
+        if "{" in name:
+            return "-{}"
+        # The value may be false, which is spelled --no-name.
+        return spell(name, "").replace("--", "--{}") + "{}" if value == "{}" else spell(name, value)
 
     parts = re.split(r"\{[^{}]*\}", re.sub(REFERENCE, spelled, phrase))
     return ".*".join(map(re.escape, parts))

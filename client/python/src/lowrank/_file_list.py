@@ -1,6 +1,7 @@
 """Reads the list of data files that the option files_from names."""
 
 import codecs
+import os
 import pathlib
 import re
 from urllib.parse import unquote_to_bytes
@@ -15,7 +16,10 @@ def _path_of(line: bytes) -> str:
             raise ValueError(f"{shown} names a host; write file:///PATH, with three slashes")
         if not uri[2]:
             raise ValueError(f"{shown} has no path; write file:///PATH")
-        line = unquote_to_bytes(uri[2])
+        written, line = uri[2], unquote_to_bytes(uri[2])
+        # Iceberg has escapes in the names of its partition folders, and does not escape them again.
+        if not os.path.exists(line) and os.path.exists(written):
+            line = written
     elif re.match(rb"[A-Za-z][A-Za-z0-9+.-]*:/", line):
         raise ValueError(
             f"{shown} is not a local file; copy or mount the files, and list their paths"
@@ -37,10 +41,10 @@ def read_file_list(file: str) -> list[str]:
     except OSError as error:
         raise InvalidArgumentError(f"{place}: cannot read it: {error.strerror}") from None
     paths = []
-    for number, line in enumerate(text.split(b"\n"), 1):
+    for number, line in enumerate(text.splitlines(), 1):
         try:
             if line.strip():
-                paths.append(_path_of(line.removesuffix(b"\r")))
+                paths.append(_path_of(line.rstrip(b" \t")))
         except ValueError as error:
             raise InvalidArgumentError(f"{place}: line {number}: {error}") from None
     if not paths:

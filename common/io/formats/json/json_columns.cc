@@ -89,7 +89,9 @@ absl::Status CheckNumeric(const JsonColumns& columns, const std::vector<JsonColu
     ++quoted;
   }
   if (others.empty()) return absl::OkStatus();
-  const absl::Status error = NonNumericError(others, columns.schema, columns.selection);
+  absl::Status error = NonNumericError(others, columns.schema, columns.selection);
+  if (std::ranges::any_of(features, [&](int64_t column) { return found[column].kind == kOther; }))
+    return InvalidArgument("{}; flatten any object that holds features", error);
   if (quoted < others.size()) return error;
   return InvalidArgument("{}; give `columns=1-` if they are features", error);
 }
@@ -98,9 +100,9 @@ absl::Status CheckNumeric(const JsonColumns& columns, const std::vector<JsonColu
 
 absl::StatusOr<std::span<const JsonField>> ParseJsonRow(std::string_view row, JsonRowParser& parser,
                                                         JsonSource& source) {
-  const auto fields = parser.Parse(row);
+  auto fields = parser.Parse(row);
   if (fields.ok()) return fields;
-  const absl::Status error = source.AtLine(fields.status(), "");
+  absl::Status error = source.AtLine(fields.status(), "");
   if (source.lines() == nullptr) return error;
   return source.lines()->OfferFooter(
       error, [](std::string_view line) { return Trimmed(line).find_first_of("[{") == 0; });

@@ -77,15 +77,16 @@ class JsonReader final : public RowReader {
   }
 
   absl::Status Copy(int64_t column, std::span<double> out) {
-    std::optional<Diagnostic> error = Convert(found_[column], out);
+    std::optional<Diagnostic> error = Convert(column, out);
     if (!error) error = DiagnoseValues(out, missing_policy_);
     if (!error) return absl::OkStatus();
     return source_->AtLine(InvalidArgument("it {}", *error), columns_.schema.Mention(column));
   }
 
   // Returns what is wrong with the field, if anything is.
-  std::optional<Diagnostic> Convert(const JsonField* field, std::span<double> out) {
+  std::optional<Diagnostic> Convert(int64_t column, std::span<double> out) {
     using enum JsonField::Kind;
+    const JsonField* field = found_[column];
     if (field == nullptr || (field->kind == kNumber && std::isnan(field->values[0]))) {
       std::ranges::fill(out, NAN);
     } else if (field->kind == kText) {
@@ -101,6 +102,8 @@ class JsonReader final : public RowReader {
       out[0] = *number;
     } else if (field->kind == kOther) {
       return Diagnose("holds what is not a number; correct or remove the row");
+    } else if (field->values.size() > 1 && std::ranges::count(columns_.schema.lists, column) == 0) {
+      return DiagnoseLateVector();
     } else if (field->values.size() != out.size()) {
       return Diagnose("has {}, and the first has {}; all must have the same",
                       Counted(std::ssize(field->values), "value"), out.size());

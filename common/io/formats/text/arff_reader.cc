@@ -116,7 +116,7 @@ class ArffReader final : public FieldReader {
     }
   }
 
- private:
+ protected:
   absl::StatusOr<bool> Split(std::string_view line, std::vector<Field>& fields) override {
     tokens_.Start(line);
     const char first = tokens_.Peek();
@@ -129,6 +129,7 @@ class ArffReader final : public FieldReader {
         "a weight or other text follows the row; remove it, or make it an attribute");
   }
 
+ private:
   absl::Status SplitDense(std::vector<Field>& fields) {
     while (tokens_.Peek() != '\0' && tokens_.Peek() != '{') {
       ASSIGN_OR_RETURN(const std::string_view text, tokens_.Take());

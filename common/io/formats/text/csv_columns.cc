@@ -81,12 +81,12 @@ absl::Status CheckNoTextColumns(const TextHead& head, const CsvColumns& columns,
     have_numbers &= numbers > 0;
   }
   if (found.empty()) return absl::OkStatus();
-  const absl::Status error = std::ssize(found) == head.width
-                                 ? InvalidArgument(
-                                       "it holds only {}, {}; give its `delimiter`, or `skip_rows` "
-                                       "to skip a preamble, or its `format`",
-                                       found[0].kind, found[0].example)
-                                 : NonNumericError(found, columns.schema, selection);
+  absl::Status error = std::ssize(found) == head.width
+                           ? InvalidArgument(
+                                 "it holds only {}, {}; give its `delimiter`, or `skip_rows` "
+                                 "to skip a preamble, or its `format`",
+                                 found[0].kind, found[0].example)
+                           : NonNumericError(found, columns.schema, selection);
   if (texts.size() > 1 || !have_numbers) return error;
   return ToStatus(error.code(), na_values.Offer(DiagnosticOf(error), *texts.begin()));
 }

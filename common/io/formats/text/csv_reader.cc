@@ -8,6 +8,7 @@
 #include "common/io/formats/readers.h"
 #include "common/io/formats/text/fields.h"
 #include "common/io/formats/text/head.h"
+#include "common/io/formats/text/later_headers.h"
 #include "common/io/formats/text/text_vector.h"
 
 namespace lowrank {
@@ -20,7 +21,7 @@ class CsvReader final : public RowReader {
       : RowReader(std::move(shape)),
         lines_(std::move(lines)),
         dialect_(head.dialect),
-        repeatable_(head.repeatable),
+        later_headers_(head, columns, shape_.features),
         header_may_be_row_(head.header_may_be_row),
         columns_(std::move(columns)),
         missing_policy_(MissingPolicyOf(options)),
@@ -49,6 +50,8 @@ class CsvReader final : public RowReader {
         ASSIGN_OR_RETURN(const bool is_row, ParseSlowly(*line, parsed));
         if (!is_row) continue;
       }
+      if (later_headers_.ResemblesHeader(std::span(parsed, cols)))
+        stats_.set_headerlike_rows(stats_.headerlike_rows() + 1);
       if (weights != nullptr) {
         std::copy_n(parsed, cols, out);
         weights[rows] = parsed[cols];
@@ -72,9 +75,7 @@ class CsvReader final : public RowReader {
     if (line.empty() || line[0] == '#' || !columns_.kept.empty() || !columns_.blanks.empty() ||
         !columns_.vector_widths.empty())
       return true;
-    if (std::ranges::any_of(repeatable_,
-                            [&](const Record& above) { return line.ends_with(above.text); }))
-      return true;
+    if (later_headers_.MayRepeat(line)) return true;
     return columns_.slots[0] == kUnread &&
            IsTotalLabel(Trimmed(line.substr(0, line.find(dialect_.delimiter)), "\""));
   }
@@ -85,6 +86,11 @@ class CsvReader final : public RowReader {
     if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
     if (IsBlankLine(line)) return false;
     if (!every_line_ && IsComment(line)) {
+      if (later_headers_.NamesOtherColumns(line)) {
+        return lines_.AtLine(
+            InvalidArgument("{} names other columns than the header; split the file above it",
+                            Quoted(AsUtf8(line))));
+      }
       stats_.set_comments(stats_.comments() + 1);
       if (HasFormOfRow(line)) stats_.set_rowlike_comments(stats_.rowlike_comments() + 1);
       return false;
@@ -93,7 +99,7 @@ class CsvReader final : public RowReader {
     ASSIGN_OR_RETURN(const std::string_view record, ReadRecord(lines_, line, dialect_, fields_));
     if (record.size() > first_line_bytes && IsAllRows(record))
       stats_.set_rowlike_quotes(stats_.rowlike_quotes() + 1);
-    const bool is_header = IsHeader();
+    const bool is_header = later_headers_.IsRepeat(fields_);
     if (is_header && header_may_be_row_) {
       stats_.set_headerlike_rows(stats_.headerlike_rows() + 1);
     } else if (is_header) {
@@ -107,7 +113,7 @@ class CsvReader final : public RowReader {
       }
       stats_.set_all_missing_rows(stats_.all_missing_rows() + 1);
     }
-    if (const absl::Status parsed = ParseFields(out); !parsed.ok()) {
+    if (absl::Status parsed = ParseFields(out); !parsed.ok()) {
       if (every_line_ || record.size() > first_line_bytes) return parsed;
       return lines_.OfferFooter(parsed, [&](std::string_view each) { return MayBeRow(each); });
     }
@@ -162,13 +168,6 @@ class CsvReader final : public RowReader {
       if (!HasFormOfRow(record.substr(0, end))) return false;
     }
     return true;
-  }
-
-  bool IsHeader() const {
-    return std::ranges::any_of(repeatable_, [&](const Record& above) {
-      return std::ranges::equal(fields_, above.fields, {},
-                                [](const std::string& field) { return AsUtf8(Trimmed(field)); });
-    });
   }
 
   // Separators may trail.
@@ -236,6 +235,7 @@ class CsvReader final : public RowReader {
   }
 
   Diagnostic DiagnoseNonNumber(std::string_view field) const {
+    if (TextVectorParser(na_values_).Measure(field) > 1) return DiagnoseLateVector();
     if (KindOfCell(field) != Cell::kText) {
       return shape_.layout.decimal() == v1::DECIMAL_UNSPECIFIED
                  ? Diagnose(
@@ -260,7 +260,7 @@ class CsvReader final : public RowReader {
 
   LineReader lines_;
   Dialect dialect_;
-  const std::vector<Record> repeatable_;
+  const LaterHeaders later_headers_;
   const bool header_may_be_row_;
   const CsvColumns columns_;
   const MissingPolicy missing_policy_;

@@ -1,6 +1,7 @@
 #include "common/io/formats/text/fields.h"
 
 #include <algorithm>
+#include <array>
 
 #include "common/base/words.h"
 
@@ -103,9 +104,10 @@ bool IsDecoration(std::string_view line) {
 }
 
 bool IsTotalLabel(std::string_view field) {
-  const std::string word = Lowered(Trimmed(field, " :"));
-  return word == "total" || word == "totals" || word == "grand total" || word == "subtotal" ||
-         word == "sum" || word == "all";
+  constexpr auto kLabels = std::to_array<std::string_view>(
+      {"total", "totals", "grand total", "subtotal", "sum", "all", "mean", "average", "avg",
+       "median", "gesamt", "insgesamt", "summe", "somme", "totale", "totaal", "合计", "合計"});
+  return std::ranges::count(kLabels, Lowered(Trimmed(field, " :"))) > 0;
 }
 
 bool AllEmpty(const Fields& fields) {

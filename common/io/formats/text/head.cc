@@ -5,6 +5,7 @@
 #include "common/base/text.h"
 #include "common/base/words.h"
 #include "common/io/formats/text/head_finder.h"
+#include "common/io/formats/text/header_levels.h"
 
 namespace lowrank {
 namespace {
@@ -132,7 +133,7 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
     return head;
   }
   ASSIGN_OR_RETURN(HeadLayout places, FindHead(records, options));
-  const std::optional<Fields> joined = JoinLevels(records, places);
+  const std::optional<Fields> joined = JoinLevels(records, options, places);
   head.warnings = places.warnings;
 
   const size_t first = places.first_row;

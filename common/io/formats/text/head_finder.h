@@ -38,6 +38,7 @@ LineKind ClassifyFirstLine(const Record& line, std::span<const Record> rows,
 bool LooksLikeRowOfText(const Record& line, std::span<const Record> rows,
                         const std::vector<bool>& numeric);
 
+bool IsYear(double number);
 // Whether it has several numbers after its first field, and all are years.
 bool HoldsYears(const Record& line);
 
@@ -49,10 +50,6 @@ bool FirstColumnRises(std::span<const Record> rows, int64_t step = 0);
 
 // Whether the numbers in a column are 0, 1, 2 and so on. A remark among the rows does not matter.
 bool CountsFromZero(std::span<const Record> rows, int64_t column = 0);
-
-// For two lines of names, as pandas and merged cells give: "gdp,gdp" above "2019,2020" is gdp_2019
-// and gdp_2020. Moves the header to the upper line and the first row below the lower.
-std::optional<Fields> JoinLevels(const std::vector<Record>& records, HeadLayout& places);
 
 // The `width` names in a line such as "Temp (C)  Dry mass", or else its fields.
 Fields NamesWithBlanks(const Record& header, int64_t width);

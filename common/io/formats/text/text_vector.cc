@@ -162,4 +162,10 @@ std::optional<Diagnostic> TextVectorParser::Parse(std::string_view text, std::sp
   return std::nullopt;
 }
 
+Diagnostic DiagnoseLateVector() {
+  return Diagnose(
+      "is a vector, and the first rows have none in that column; move a row that has one to the "
+      "top");
+}
+
 }  // namespace lowrank

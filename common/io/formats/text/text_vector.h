@@ -39,4 +39,7 @@ class TextVectorParser {
   bool is_shortened_ = false;
 };
 
+// What to say after a vector in a column that was taken for one of single numbers.
+Diagnostic DiagnoseLateVector();
+
 }  // namespace lowrank

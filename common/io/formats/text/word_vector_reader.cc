@@ -44,7 +44,7 @@ class WordVectorReader final : public FieldReader {
                    const v1::InputOptions& options)
       : FieldReader(std::move(lines), std::move(schema), selection, std::move(shape), options) {}
 
- private:
+ protected:
   absl::StatusOr<bool> Split(std::string_view line, std::vector<Field>& fields) override {
     const int64_t width = schema_.width - 1;
     words_.clear();
@@ -75,6 +75,7 @@ class WordVectorReader final : public FieldReader {
     return true;
   }
 
+ private:
   std::vector<std::string_view> words_;
 };
 

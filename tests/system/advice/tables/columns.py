@@ -143,6 +143,12 @@ CASES = [
         "train t.npy",
         {"--standardize": pca_of(standardized(ROWS))},
     ),
+    Case(
+        "of the variance, so the others",
+        {"t.npy": np.r_[ROWS, [[0, 9999, 0]]]},
+        "train t.npy",
+        {"--na-values 9999 --missing drop": pca_of(ROWS)},
+    ),
     # Weights.
     Case(
         "give `weight` a column of numbers",

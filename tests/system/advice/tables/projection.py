@@ -1,5 +1,7 @@
 """The commands that apply a model, or write it out."""
 
+import shutil
+
 import numpy as np
 import onnxruntime
 import pyarrow as pa
@@ -99,6 +101,26 @@ CASES = [
         TRAINED,
         "project m b.npy --on-workers -o .",
         {"-o out": holds("out/b.npy")},
+    ),
+    Case(
+        "would read the scores as rows",
+        [TRAINED, {"d/b.npy": B}],
+        "project m d --on-workers -o d/scores",
+        {
+            "-o out": [
+                lambda box: shutil.rmtree(box.root / "d/scores"),
+                holds("out/b.npy"),
+            ]
+        },
+    ),
+    Case(
+        "name one file, or give",
+        [TRAINED, {"d/b.npy": B}],
+        "project m d -o out.npy",
+        {
+            "--on-workers -o out": holds("out/b.npy"),
+            "name one file": [Retry("project m d/b.npy -o out.npy"), holds("out.npy")],
+        },
     ),
     Case(
         "would replace its input",

@@ -45,6 +45,16 @@ CASES = [
         {"--header": IS_B},
     ),
     text(
+        "may be the last line of a header",
+        csv([[5, 7], *B], "p,p"),
+        {"--skip-rows ?": IS_B, "--header": pca_of([[5, 7], *B])},
+    ),
+    text(
+        "may be the last line of a header",
+        "1,1,2\n5,7,5\n" + csv(ROWS),
+        {"--skip-rows ?": pca_of(ROWS), "--no-header": pca_of([[1, 1, 2], [5, 7, 5], *ROWS])},
+    ),
+    text(
         "looks like a row index",
         csv(INDEXED),
         {"--exclude ?": pca_of(LONG[:12]), "--columns ?": pca_of(INDEXED)},

@@ -141,7 +141,14 @@ absl::StatusOr<Matrix> ReadDistanceTable(Cluster& cluster) {
   const JobShape& shape = cluster.shape();
   if (shape.rows) RETURN_IF_ERROR(CheckSquare(*shape.rows, shape.features));
   RETURN_IF_ERROR(CheckTableFits(shape));
-  ASSIGN_OR_RETURN(TableRows table, GatherTable(cluster));
+  absl::StatusOr<TableRows> gathered = GatherTable(cluster);
+  if (!gathered.ok() && RefersTo(DiagnosticOf(gathered.status()), "missing")) {
+    return InvalidArgument(
+        "{}; in a table of distances only filling in works, with 0 on the diagonal and both "
+        "triangles",
+        gathered.status());
+  }
+  ASSIGN_OR_RETURN(TableRows table, std::move(gathered));
   const double tolerance = kDistanceRounding * table.values.cwiseAbs().maxCoeff();
   if (std::count(table.begins_split.begin(), table.begins_split.end(), true) > 1)
     table.values = table.values(RowsInColumnOrder(table, tolerance), Eigen::all).eval();
