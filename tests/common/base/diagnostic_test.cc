@@ -26,7 +26,9 @@ TEST(DiagnosticTest, UsersTextIsNeverAReferenceOrACure) {
   const std::string hostile = "a `gamma=1`; b {} `whiten`, or c";
   const absl::Status error =
       At(hostile, NotFound("{} has no `label={}`; fix it", hostile, hostile));
-  EXPECT_EQ(WithFlags(error), hostile + ": " + hostile + " has no --label " + hostile + "; fix it");
+  // A value is quoted for the shell.
+  EXPECT_EQ(WithFlags(error),
+            hostile + ": " + hostile + " has no --label '" + hostile + "'; fix it");
   EXPECT_EQ(DiagnosticOf(error).cures_size(), 1);
   EXPECT_FALSE(RefersToOptions(DiagnosticOf(InvalidArgument("{}", hostile))));
 }

@@ -83,7 +83,8 @@ absl::Status CheckPcaSize(const v1::PcaOptions& options, std::optional<int64_t> 
   if (options.components() <= limit) return absl::OkStatus();
   if (!n) {
     return InvalidArgument(
-        "k = {} is more than the data allows: it has d = {} features; give `components={}` or less, "
+        "k = {} is more than the data allows: it has d = {} features; give `components={}` or "
+        "less, "
         "and no more than there are rows",
         options.components(), d, limit);
   }
