@@ -439,6 +439,11 @@ def test_a_level_of_numbers_is_no_row(cli, upper, lower, index):
     assert_allclose(model["explained_variance"], np.linalg.eigvalsh(np.cov(rows.T))[::-1])
 
 
+def test_a_level_of_numbers_below_a_title(cli):
+    rows = "\n".join(f"{x},{y}" for x, y in B)
+    assert_is_b(train(cli, f"Survey,\n,\np,p\n100,500\n{rows}\n"))
+
+
 def test_one_repeated_name_does_not_cost_the_first_row(cli):
     model = train(cli, "a,a,b\n1,2,3\n0.5,0.1,0.2\n0.3,0.9,0.4\n")
     assert model["n_samples"] == 3

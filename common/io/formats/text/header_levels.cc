@@ -113,10 +113,11 @@ bool StandsOutAsLabels(const Record& line, std::span<const Record> rows) {
           std::ranges::none_of(rows, has_repeats));
 }
 
-// The names so far, made distinct by any lines above them.
+// The names so far, made distinct by any lines above them. A padded title does not count.
 Fields Identities(const std::vector<Record>& records, const HeadLayout& places, Fields names) {
   for (size_t at = 0; at < places.first_row; ++at) {
-    if (records[at].width() == std::ssize(names)) names = Extended(std::move(names), records[at]);
+    if (records[at].filled_width() == std::ssize(names) && records[at].width() == std::ssize(names))
+      names = Extended(std::move(names), records[at]);
   }
   return names;
 }
