@@ -144,7 +144,8 @@ def test_one_version_serves_every_chunk(client, monkeypatch):
 
     def send_and_publish(request, **options):
         reply = send(request, **options)
-        versions.append(client.train("wide.npy", "moving", components=2, whiten=True).version)
+        changed = {"components": 2, "whiten": True, "align": "none"}
+        versions.append(client.train("wide.npy", "moving", **changed).version)
         return reply
 
     monkeypatch.setattr(client._rpc.projection, "Project", send_and_publish)
