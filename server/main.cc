@@ -85,6 +85,7 @@ absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& da
         AsUsageError(At("--default-model", ModelRef::Parse(routes.default_model).status())));
   options.follow_credentials = WithVariables(options.follow_credentials, "LOWRANK_FOLLOW_");
   RETURN_IF_ERROR(daemon.Begin());
+  options.budget_bytes = daemon.budget_bytes();
   auto started = Server::Start(options, daemon.metrics());
   RETURN_IF_ERROR(UsageErrorIfInvalid(started.status()));
   std::unique_ptr<Server> server = *std::move(started);

@@ -24,7 +24,8 @@ namespace {
 // A worker keeps one call open, and may make a few more for each job.
 constexpr int64_t kMaxWorkerCalls = 4 * kMaxWorkers;
 
-void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
+void SetLimits(const ServerOptions& options, const MemoryBudget& memory,
+               const AdmissionController& admission, grpc::ServerBuilder& builder) {
   builder.SetMaxReceiveMessageSize(static_cast<int>(options.max_request_mib << 20));
   if (options.connection_age_seconds) {
     builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_AGE_MS,
@@ -37,19 +38,21 @@ void SetLimits(const ServerOptions& options, grpc::ServerBuilder& builder) {
   // gRPC enforces it by resetting any streams it likes, so one allowed request must not come near
   // it.
   const int64_t buffer_bytes =
-      std::max(options.admission.memory_bytes(), 4 * (options.max_request_mib << 20));
+      std::max(admission.memory_bytes(), 4 * (options.max_request_mib << 20));
   grpc::ResourceQuota quota;
-  quota.Resize(std::min(buffer_bytes, AvailableResources().memory_bytes / 2));
+  quota.Resize(std::min(buffer_bytes, memory.total() / 2));
   quota.SetMaxThreads(static_cast<int>(4 * options.admission.max_requests + kMaxWorkerCalls));
   builder.SetResourceQuota(quota);
 }
 
 // The parts that run jobs, which a replica lacks.
 struct Coordinator {
-  Coordinator(const JobOptions& options, StateDirectory& state, ModelStore& models)
+  Coordinator(const JobOptions& options, StateDirectory& state, ModelStore& models,
+              MemoryBudget& memory)
       : job_store(state),
         worker_store(state),
-        jobs(options, job_store, models, pool, options.embedded ? "" : state.JournalsPath()) {}
+        jobs(options, job_store, models, pool, memory,
+             options.embedded ? "" : state.JournalsPath()) {}
 
   void ReportTo(Metrics& metrics) {
     jobs.ReportTo(metrics);
@@ -67,14 +70,17 @@ struct Coordinator {
 
 class RunningServer final : public Server {
  public:
-  RunningServer(std::unique_ptr<StateDirectory> state,
+  RunningServer(std::unique_ptr<MemoryBudget> memory, std::unique_ptr<StateDirectory> state,
                 std::unique_ptr<AdmissionController> admission)
-      : state_(std::move(state)), admission_(std::move(admission)), models_(*state_) {}
+      : memory_(std::move(memory)),
+        state_(std::move(state)),
+        admission_(std::move(admission)),
+        models_(*state_) {}
   ~RunningServer() override { Drain(2); }
 
   absl::Status CreateServices(const ServerOptions& options, Metrics& metrics) {
     if (options.follow.empty()) {
-      Coordinator& coordinator = coordinator_.emplace(options.jobs, *state_, models_);
+      Coordinator& coordinator = coordinator_.emplace(options.jobs, *state_, models_, *memory_);
       if (!options.jobs.embedded)
         RETURN_IF_ERROR(coordinator.pool.RememberIn(coordinator.worker_store));
       coordinator.ReportTo(metrics);
@@ -85,16 +91,21 @@ class RunningServer final : public Server {
     } else {
       ASSIGN_OR_RETURN(auto channel,
                        At("--follow", Dial(options.follow, options.follow_credentials)));
-      follower_ =
-          std::make_unique<Follower>(std::move(channel), models_, state_->path() + "/synced");
+      follower_ = std::make_unique<Follower>(std::move(channel), models_, *memory_,
+                                             state_->path() + "/synced");
       metrics.Watch("lowrank_replica_lag_seconds", "Since the replica last matched its server.",
                     [this] { return follower_->seconds_behind(); });
     }
-    projector_.emplace(models_, follower_.get(), AvailableResources()).ReportTo(metrics);
+    projector_.emplace(models_, follower_.get(), *memory_, AvailableResources().cpus)
+        .ReportTo(metrics);
+    metrics.Watch("lowrank_memory_budget_bytes", "Memory that jobs, calls and models may reserve.",
+                  [this] { return memory_->total(); });
+    metrics.Watch("lowrank_memory_reserved_bytes", "Memory that they have reserved.",
+                  [this] { return memory_->used(); });
     metrics.Watch("lowrank_model_versions", "Stored versions.",
                   [this] { return models_.CountVersions().value_or(0); });
     services_["lowrank.v1.ModelService"] =
-        MakeModelService(*admission_, *state_, models_, follower_.get());
+        MakeModelService(*admission_, *state_, models_, *memory_, follower_.get());
     services_["lowrank.v1.ProjectionService"] = MakeProjectionService(*admission_, *projector_);
     services_["inference.GRPCInferenceService"] = MakeInferenceService(*admission_, *projector_);
     return absl::OkStatus();
@@ -106,7 +117,7 @@ class RunningServer final : public Server {
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     ConfigureTransport(builder);
-    SetLimits(options, builder);
+    SetLimits(options, *memory_, *admission_, builder);
     int port = 0;
     ASSIGN_OR_RETURN(credentials_, MakeServerCredentials(options.tls));
     if (!listen.empty()) builder.AddListeningPort(listen, credentials_, &port);
@@ -152,6 +163,7 @@ class RunningServer final : public Server {
   }
 
  private:
+  const std::unique_ptr<MemoryBudget> memory_;
   const std::unique_ptr<StateDirectory> state_;
   const std::unique_ptr<AdmissionController> admission_;
   ModelStore models_;
@@ -181,15 +193,18 @@ absl::Status CheckExposure(const std::string& address, const ServerOptions& opti
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& options,
                                                       Metrics& metrics) {
   RETURN_IF_ERROR(CheckExposure(options.listen, options));
+  auto memory = std::make_unique<MemoryBudget>(
+      options.budget_bytes.value_or(AvailableResources().memory_bytes));
   ASSIGN_OR_RETURN(auto admission,
-                   AdmissionController::Open(options.admission, kMaxWorkerCalls, metrics));
+                   AdmissionController::Open(options.admission, kMaxWorkerCalls, *memory, metrics));
   ASSIGN_OR_RETURN(std::string directory,
                    options.state_dir.empty() ? DefaultStateDirectory() : options.state_dir);
   // A replica deletes what its server lacks, so it must never open a server's own registry.
   if (!options.follow.empty()) directory += "/replica";
   ASSIGN_OR_RETURN(auto state, StateDirectory::Open(directory));
   if (!options.jobs.embedded) RETURN_IF_ERROR(state->ClaimForServer());
-  auto server = std::make_unique<RunningServer>(std::move(state), std::move(admission));
+  auto server =
+      std::make_unique<RunningServer>(std::move(memory), std::move(state), std::move(admission));
   RETURN_IF_ERROR(server->CreateServices(options, metrics));
   RETURN_IF_ERROR(server->Serve(options));
   return server;

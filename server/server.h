@@ -20,6 +20,8 @@ struct ServerOptions {
   std::string listen;     // HOST:PORT, where port 0 is any free one. Empty: in this process only.
   JobOptions jobs;
 
+  std::optional<int64_t> budget_bytes =
+      {};  // For its MemoryBudget. Unset: all the memory there is.
   ServerTls tls = {};
   AdmissionOptions admission = {};
   // Allows listening beyond loopback without TLS, or without knowing who calls.

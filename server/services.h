@@ -12,6 +12,7 @@ namespace lowrank {
 class AdmissionController;
 class Follower;
 class JobManager;
+class MemoryBudget;
 class ModelStore;
 class Projector;
 class StateDirectory;
@@ -23,7 +24,7 @@ ServicePtr MakeTrainingService(AdmissionController& admission, JobManager& jobs,
 ServicePtr MakeWorkerService(AdmissionController& admission, JobManager& jobs, WorkerPool& pool);
 // `follower` is null unless this is a replica.
 ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
-                            ModelStore& store, Follower* follower);
+                            ModelStore& store, MemoryBudget& memory, Follower* follower);
 ServicePtr MakeProjectionService(AdmissionController& admission, Projector& projector);
 // The Open Inference Protocol.
 ServicePtr MakeInferenceService(AdmissionController& admission, Projector& projector);

@@ -32,6 +32,7 @@ absl::Status Work(Flags flags, Daemon& daemon) {
       At("--data-dir", DataDirectory::ConfinedTo(flags.data_dir, flags.max_unpacked_mib << 20)));
   if (flags.worker.name.empty()) flags.worker.name = HostName();
   RETURN_IF_ERROR(daemon.Begin());
+  flags.worker.budget_bytes = daemon.budget_bytes();
   ASSIGN_OR_RETURN(auto server, Dial(flags.server, WithVariables(flags.credentials)));
   LogInfo(fmt::format("offering {} to {}", directory.named_root(), flags.server));
   auto worker = Worker::Start(std::move(server), directory, flags.worker);

@@ -27,7 +27,7 @@ class RunningWorker final : public Worker {
       : server_(std::move(server)),
         directories_(directory),
         worker_(options.threads.value_or(std::min<int64_t>(resources.cpus, kMaxThreads)),
-                resources.memory_bytes) {
+                options.budget_bytes.value_or(resources.memory_bytes)) {
     info_.set_name(Printable(options.name));
     info_.set_group(Printable(options.group));
     info_.set_threads(worker_.execution.threads());

@@ -18,6 +18,8 @@ struct WorkerOptions {
   std::string name;
   std::string group = {};
   std::optional<int64_t> threads;  // Unset: as many as the process has cores.
+  std::optional<int64_t> budget_bytes =
+      {};  // For its MemoryBudget. Unset: all the memory there is.
 };
 
 // Joins a server and does its tasks in the background, rejoining whenever the session breaks.

@@ -57,6 +57,7 @@ absl::Status ServeModel(ServeFlags& flags) {
     flags.listen = fmt::format("0.0.0.0:{}", port != nullptr ? port : "8080");
   RETURN_IF_ERROR(flags.daemon.Begin());
   ASSIGN_OR_RETURN(const ScratchDirectory state, ScratchDirectory::Make());
+  flags.server.budget_bytes = flags.daemon.budget_bytes();
   flags.server.state_dir = state.path();
   flags.server.insecure = true;  // SageMaker checks the callers, and no one else reaches the port.
   ASSIGN_OR_RETURN(auto server, Server::Start(flags.server, flags.daemon.metrics()));

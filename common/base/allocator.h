@@ -13,4 +13,12 @@ inline void KeepFreedMemory() {
 #endif
 }
 
+// Gives that memory back. A daemon calls this after a large piece of work, since each thread keeps
+// blocks of its own, which the memory budget no longer counts.
+inline void ReturnFreedMemory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 }  // namespace lowrank

@@ -4,7 +4,6 @@
 
 #include <absl/cleanup/cleanup.h>
 
-#include "common/base/resources.h"
 #include "common/base/text.h"
 
 namespace lowrank {
@@ -31,18 +30,6 @@ Roles AllowedRoles(const std::string& method) {
 
 }  // namespace
 
-int64_t AdmissionOptions::memory_bytes() const {
-  return memory_mib ? *memory_mib << 20 : AvailableResources().memory_bytes / 4;
-}
-
-bool Quota::TryAcquire(int64_t amount) {
-  int64_t used = used_;
-  do {
-    if (amount > total_ - used) return false;
-  } while (!used_.compare_exchange_weak(used, used + amount));
-  return true;
-}
-
 absl::Status CallContext::Check() {
   constexpr double kIntervalSeconds = 0.005;  // Asking gRPC takes a system call.
   if (SecondsSince(last_check_) < kIntervalSeconds) return absl::OkStatus();
@@ -51,29 +38,27 @@ absl::Status CallContext::Check() {
 }
 
 absl::Status CallContext::Reserve(int64_t bytes) {
-  if (memory_.TryAcquire(bytes)) {
-    reserved_ += bytes;
-    return absl::OkStatus();
-  }
+  const int64_t needed = memory_.bytes() + bytes, total = memory_.budget().total();
+  if (memory_.TryResize(needed)) return absl::OkStatus();
   return ResourceExhausted(
       "the call needs {}, and calls share {}; {}, or raise the server's --request-memory-mib",
-      HumanBytes(static_cast<double>(reserved_ + bytes)),
-      HumanBytes(static_cast<double>(memory_.total())),
-      reserved_ + bytes > memory_.total() ? "send fewer rows" : "try again soon");
+      HumanBytes(static_cast<double>(needed)), HumanBytes(static_cast<double>(total)),
+      needed > total ? "send fewer rows" : "try again soon");
 }
 
 AdmissionController::AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls,
-                                         Metrics& metrics)
+                                         MemoryBudget& memory, Metrics& metrics)
     : metrics_(metrics),
-      memory_(options.memory_bytes()),
+      memory_(memory, options.memory_mib ? *options.memory_mib << 20 : memory.total() / 4),
       projection_calls_(options.max_requests),
       management_calls_(options.max_requests),
       worker_calls_(max_worker_calls) {}
 
 absl::StatusOr<std::unique_ptr<AdmissionController>> AdmissionController::Open(
-    const AdmissionOptions& options, int64_t max_worker_calls, Metrics& metrics) {
+    const AdmissionOptions& options, int64_t max_worker_calls, MemoryBudget& memory,
+    Metrics& metrics) {
   std::unique_ptr<AdmissionController> admission(
-      new AdmissionController(options, max_worker_calls, metrics));
+      new AdmissionController(options, max_worker_calls, memory, metrics));
   if (!options.access_file.empty()) {
     ASSIGN_OR_RETURN(admission->access_,
                      WatchedFile<AccessList>::Open(options.access_file, AccessList::Parse));
@@ -82,7 +67,7 @@ absl::StatusOr<std::unique_ptr<AdmissionController>> AdmissionController::Open(
   metrics.Watch("lowrank_projections_in_flight", "Projection calls under way.",
                 [&calls = admission->projection_calls_] { return calls.used(); });
   metrics.Watch("lowrank_request_memory_bytes", "Memory that calls have reserved.",
-                [&memory = admission->memory_] { return memory.used(); });
+                [&calls = admission->memory_] { return calls.used(); });
   return admission;
 }
 

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 
+#include "common/base/memory_budget.h"
 #include "common/service/log/watched_file.h"
 #include "common/service/metrics/metrics.h"
 #include "server/access/access_list.h"
@@ -15,46 +16,27 @@ namespace lowrank {
 struct AdmissionOptions {
   std::string access_file = {};            // Empty: every caller has every role.
   int64_t max_requests = 512;              // Concurrent calls of each kind: projection, management.
-  std::optional<int64_t> memory_mib = {};  // For calls. Unset: a quarter of the memory.
-
-  int64_t memory_bytes() const;
-};
-
-// A fixed amount of a resource. Acquiring it fails rather than waits. Thread-safe.
-class Quota {
- public:
-  explicit Quota(int64_t total) : total_(total) {}
-
-  bool TryAcquire(int64_t amount);
-  void Release(int64_t amount) { used_ -= amount; }
-  int64_t total() const { return total_; }
-  int64_t used() const { return used_; }
-
- private:
-  const int64_t total_;
-  std::atomic<int64_t> used_ = 0;
+  std::optional<int64_t> memory_mib = {};  // For calls. Unset: a quarter of the budget.
 };
 
 // The state of one admitted call.
 class CallContext {
  public:
   // `recheck` fails once the call is cancelled, late or no longer allowed.
-  CallContext(Quota& memory, std::function<absl::Status()> recheck)
+  CallContext(MemoryBudget& memory, std::function<absl::Status()> recheck)
       : memory_(memory), recheck_(std::move(recheck)) {}
   CallContext(const CallContext&) = delete;
-  ~CallContext() { Release(); }
 
   // Long work calls this often, and stops if it fails.
   absl::Status Check();
   // Counts memory against the server's cap, until Release or the end of the call.
   absl::Status Reserve(int64_t bytes);
-  void Release() { memory_.Release(std::exchange(reserved_, 0)); }
+  void Release() { memory_.Release(); }
 
  private:
-  Quota& memory_;
+  Reservation memory_;
   const std::function<absl::Status()> recheck_;
   Clock::time_point last_check_ = Clock::now();
-  int64_t reserved_ = 0;
 };
 
 // A call's connection, whatever its protocol.
@@ -71,8 +53,10 @@ class AdmissionController {
   // Workers' calls have a limit of their own, since each worker keeps a call open.
   static absl::StatusOr<std::unique_ptr<AdmissionController>> Open(const AdmissionOptions& options,
                                                                    int64_t max_worker_calls,
+                                                                   MemoryBudget& memory,
                                                                    Metrics& metrics);
 
+  int64_t memory_bytes() const { return memory_.total(); }  // That calls share.
   bool checks_callers() const { return access_ != nullptr; }
 
   // The time since a call was last in progress.
@@ -82,14 +66,15 @@ class AdmissionController {
                      const Handler& handler);
 
  private:
-  AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls, Metrics& metrics);
+  AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls,
+                      MemoryBudget& memory, Metrics& metrics);
   absl::Status Authorize(const std::string& method, const Caller& caller) const;
   Quota& CallQuota(const std::string& method);
 
   Metrics& metrics_;
   std::shared_ptr<WatchedFile<AccessList>> access_;
   std::optional<RevocationWatcher> watcher_;  // If there is an access list.
-  Quota memory_;
+  MemoryBudget memory_;
   // Separate, so that a flood of one kind does not shut out the others.
   Quota projection_calls_;
   Quota management_calls_;

@@ -7,6 +7,7 @@
 
 #include <absl/synchronization/mutex.h>
 
+#include "common/base/memory_budget.h"
 #include "common/base/thread_pool.h"
 #include "common/service/metrics/metrics.h"
 #include "server/coordinator/job_cluster.h"
@@ -21,7 +22,7 @@ class JobManager {
  public:
   // Journals go below `journals`, unless that is empty.
   JobManager(const JobOptions& options, JobStore& jobs, ModelStore& models, WorkerPool& pool,
-             std::string journals)
+             MemoryBudget& /*memory*/, std::string journals)
       : options_(options),
         journals_(std::move(journals)),
         jobs_(jobs),

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <filesystem>
 
 #include <absl/cleanup/cleanup.h>
 #include <absl/strings/str_split.h>
@@ -140,6 +141,14 @@ absl::StatusOr<ModelStore::Record> ModelStore::Find(const ModelRef& ref) const {
 absl::StatusOr<v1::ModelInfo> ModelStore::GetInfo(const ModelRef& ref) const {
   ASSIGN_OR_RETURN(Record record, Find(ref));
   return std::move(record.info);
+}
+
+absl::StatusOr<int64_t> ModelStore::BytesToLoad(const ModelRef& ref) const {
+  ASSIGN_OR_RETURN(const StoredVersion stored, Resolve(ref));
+  std::error_code error;
+  const uintmax_t size =
+      std::filesystem::file_size(state_.ModelPath(stored.file).value_or(""), error);
+  return error ? 0 : static_cast<int64_t>(size);  // Load says what is wrong with the file.
 }
 
 absl::StatusOr<v1::Model> ModelStore::Load(const ModelRef& ref, std::string* file) const {

@@ -37,6 +37,8 @@ class ModelStore {
 
   absl::StatusOr<StoredVersion> Resolve(const ModelRef& ref) const;
   absl::StatusOr<v1::ModelInfo> GetInfo(const ModelRef& ref) const;
+  // About the memory that Load takes.
+  absl::StatusOr<int64_t> BytesToLoad(const ModelRef& ref) const;
   // Verifies the file's checksum, and sets `file` to its name.
   absl::StatusOr<v1::Model> Load(const ModelRef& ref, std::string* file = nullptr) const;
 

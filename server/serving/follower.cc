@@ -140,7 +140,7 @@ class Follower::Sync {
 };
 
 Follower::Follower(std::shared_ptr<grpc::Channel> server, ModelStore& store,
-                   std::string synced_mark)
+                   MemoryBudget& /*memory*/, std::string synced_mark)
     : server_(std::move(server)),
       store_(store),
       synced_mark_(std::move(synced_mark)),

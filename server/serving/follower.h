@@ -8,6 +8,7 @@
 #include <absl/synchronization/mutex.h>
 
 #include "common/base/clock.h"
+#include "common/base/memory_budget.h"
 #include "server/registry/model_store.h"
 
 namespace grpc {
@@ -20,7 +21,8 @@ namespace lowrank {
 class Follower {
  public:
   // `synced_mark` is a file that says, across restarts, which registry the store has matched.
-  Follower(std::shared_ptr<grpc::Channel> server, ModelStore& store, std::string synced_mark);
+  Follower(std::shared_ptr<grpc::Channel> server, ModelStore& store, MemoryBudget& memory,
+           std::string synced_mark);
 
   // Whether the store has ever held all that the server had.
   bool has_synced() const;

@@ -181,7 +181,7 @@ class ModelService final : public v1::ModelService::StreamedService {
 }  // namespace
 
 ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
-                            ModelStore& store, Follower* follower) {
+                            ModelStore& store, MemoryBudget& /*memory*/, Follower* follower) {
   return std::make_unique<ModelService>(admission, state, store, follower);
 }
 

@@ -107,10 +107,8 @@ class SliceMapper {
 
 // More requests than cores may compute, so that a large one does not hold up small ones. OpenBLAS
 // has buffers for only so many threads.
-Projector::Projector(const ModelStore& store, Follower* follower, const Resources& resources)
-    : follower_(follower),
-      cache_(store, resources.memory_bytes / 4),
-      cores_(std::min(4 * resources.cpus, 64)) {}
+Projector::Projector(const ModelStore& store, Follower* follower, MemoryBudget& memory, int cpus)
+    : follower_(follower), cache_(store, memory.total() / 4), cores_(std::min(4 * cpus, 64)) {}
 
 void Projector::ReportTo(Metrics& metrics) {
   metrics.Watch("lowrank_rows_projected_total", "Rows put through a model for callers.",

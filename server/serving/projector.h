@@ -25,7 +25,7 @@ struct Mapping {
 class Projector {
  public:
   // `follower` is null unless this is a replica.
-  Projector(const ModelStore& store, Follower* follower, const Resources& resources);
+  Projector(const ModelStore& store, Follower* follower, MemoryBudget& memory, int cpus);
 
   void ReportTo(Metrics& metrics);
 

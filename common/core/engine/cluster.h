@@ -24,6 +24,7 @@ struct JobShape {
   bool has_files = true;
   int64_t workers = 1;  // The number of workers that hold a file.
 
+  // The most that the job could reserve. Other jobs do not change these, and so nor its plan.
   int64_t server_memory_bytes = 0;
   int64_t worker_memory_bytes = 0;  // The minimum over the workers.
 };
@@ -41,6 +42,11 @@ class Cluster {
   // One round: sends every row through `pass` exactly once, and returns the sum of the summaries.
   // Blocks until then, or until the job fails or is cancelled. A fetch may skip other rows.
   virtual absl::StatusOr<std::unique_ptr<Summary>> RunRound(v1::Pass pass) = 0;
+
+  // Says that the method will hold up to `bytes` on the server, before it allocates them. The
+  // largest figure counts. If other work holds that memory now, this fails, and the cluster runs
+  // the method again once there is room.
+  virtual absl::Status ReserveMemory(double /*bytes*/) { return absl::OkStatus(); }
 
   // Adds a warning to the job's result.
   virtual void AddWarning(Diagnostic warning) = 0;
@@ -67,6 +73,7 @@ class ForwardingCluster : public Cluster {
 
   const JobShape& shape() const override { return source_.shape(); }
   const ExecutionContext& context() const override { return source_.context(); }
+  absl::Status ReserveMemory(double bytes) override { return source_.ReserveMemory(bytes); }
   void AddWarning(Diagnostic warning) override { source_.AddWarning(std::move(warning)); }
 
  protected:

@@ -28,6 +28,7 @@ absl::StatusOr<PassExecutor> PassExecutor::Create(const v1::Pass& pass, int64_t 
   constexpr double kUsableFraction = 0.75;  // The rest is for batches, readers and the stages.
   const double each = def->summarizer_bytes != nullptr ? def->summarizer_bytes(pass, width) : 0;
   const double fitting = kUsableFraction * static_cast<double>(context.memory_bytes()) / (each + 1);
+  executor.summarizer_bytes_ = each;
   executor.threads_.resize(static_cast<size_t>(std::clamp<double>(fitting, 1, context.threads())));
   return executor;
 }

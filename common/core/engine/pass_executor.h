@@ -25,10 +25,14 @@ class PassExecutor {
   // Replaces the fold's own summarizer. A pass that writes files needs this.
   void set_summarizer_factory(SummarizerFactory factory) { make_summarizer_ = std::move(factory); }
 
+  const Chain& stages() const { return stages_; }
   int64_t output_width() const { return stages_.output_width(); }
 
   // Each thread has a summarizer of its own, so for wide rows fewer may fit than the context has.
   int threads() const { return static_cast<int>(threads_.size()); }
+
+  // About how much memory each thread's summarizer takes. A summary takes no more.
+  double summarizer_bytes() const { return summarizer_bytes_; }
 
   // Calls with different values of `thread`, which is below threads(), may run at once.
   absl::Status Add(const BatchView& batch, int thread = 0);
@@ -51,6 +55,7 @@ class PassExecutor {
   Chain stages_;
   SummarizerFactory make_summarizer_;
   SummaryCheck fits_;
+  double summarizer_bytes_ = 0;
   std::vector<ThreadState> threads_;
 };
 

@@ -164,8 +164,8 @@ absl::StatusOr<v1::Model> Train(const v1::JobSpec& spec, const ParentModels& par
 
   PriorStatistics prior;
   if (!parent_models.parents.empty()) {
-    ASSIGN_OR_RETURN(prior, LoadPriorStatistics(parent_models.parents, LinearMethod::Of(spec),
-                                                cluster.shape().server_memory_bytes));
+    ASSIGN_OR_RETURN(prior,
+                     LoadPriorStatistics(parent_models.parents, LinearMethod::Of(spec), cluster));
     train = [&](Cluster& rows) { return UpdateLinear(LinearMethod::Of(spec), prior, rows); };
   }
   const std::optional<BaseModel>& base = parent_models.base;

@@ -7,8 +7,10 @@
 #include <absl/strings/str_replace.h>
 
 #include "common/base/allocator.h"
+#include "common/base/memory_budget.h"
 #include "common/base/resources.h"
 #include "common/base/signals.h"
+#include "common/base/text.h"
 #include "common/core/linalg/blas_threads.h"
 #include "common/service/daemon/http.h"
 #include "common/service/rpc/channel.h"
@@ -42,10 +44,21 @@ void Daemon::AddFlags(Command command) {
       .ShowDefault();
   flags.Add("--drain-seconds", drain_seconds_, "How long running work may go on after SIGTERM")
       .Range(0, 86'400);
+  flags
+      .Add("--memory-mib", memory_mib_,
+           "The memory to stay within, in MiB [default: the cgroup's limit, or the machine's]")
+      .Range(64, INT32_MAX);
 }
 
 absl::Status Daemon::Begin() {
   SetUpDaemon(log_format_ == "json" ? LogFormat::kJson : LogFormat::kText);
+  const int64_t available = AvailableResources().memory_bytes;
+  const int64_t limit = memory_mib_ ? *memory_mib_ << 20 : available;
+  if (limit > available) {
+    LogWarning(fmt::format("--memory-mib is more than the {} that there is, which is the limit",
+                           HumanBytes(static_cast<double>(available))));
+  }
+  budget_bytes_ = BudgetWithin(std::min(limit, available));
   if (monitor_address_.empty()) return absl::OkStatus();
   RETURN_IF_ERROR(AsUsageError(At("--monitor-listen", ValidateAddress(monitor_address_))));
   monitor_ = std::make_unique<httplib::Server>();

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include <absl/synchronization/mutex.h>
@@ -48,6 +49,8 @@ class Daemon {
   // Call this first, once the flags are parsed. It calls SetUpDaemon and binds the monitoring port.
   absl::Status Begin();
   Metrics& metrics() { return metrics_; }
+  // The size of the process's MemoryBudget. Begin sets it.
+  int64_t budget_bytes() const { return budget_bytes_; }
   // Answers probes until SIGTERM or SIGINT, and then drains. Neither `is_ready` nor a metric is
   // read once the drain begins.
   void Run(const std::function<bool()>& is_ready, const Drain& drain);
@@ -56,6 +59,8 @@ class Daemon {
   std::string monitor_address_;
   std::string log_format_ = "text";
   int64_t drain_seconds_ = 20;
+  std::optional<int64_t> memory_mib_;
+  int64_t budget_bytes_ = 0;
   Metrics metrics_;
   std::unique_ptr<httplib::Server> monitor_;
   absl::Mutex mutex_;  // Shared by probes, so that the drain waits for those in progress.

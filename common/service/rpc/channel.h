@@ -19,7 +19,7 @@ namespace lowrank {
 inline constexpr const char* kDefaultAddress = "127.0.0.1:7411";
 
 // Raised whenever servers and workers of different releases could misunderstand each other.
-inline constexpr int kWorkerProtocolVersion = 7;
+inline constexpr int kWorkerProtocolVersion = 8;
 
 // gRPC would take a missing port for 443, and wrap one that is too large.
 absl::Status ValidateAddress(const std::string& address);

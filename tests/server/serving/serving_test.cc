@@ -28,8 +28,8 @@ class ServingTest : public testing::Test {
   std::unique_ptr<StateDirectory> state_ = Must(StateDirectory::Open(dir_.root()));
   ModelStore store_{*state_};
   ModelCache cache_{store_, int64_t{1} << 30};
-  Quota memory_{int64_t{1} << 30};
-  Projector projector_{store_, nullptr, {.memory_bytes = int64_t{1} << 30}};
+  MemoryBudget memory_{int64_t{1} << 30};
+  Projector projector_{store_, nullptr, memory_, 1};
 };
 
 TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {

@@ -59,7 +59,8 @@ v1::PcaOptions InFeatureSpace(const v1::KernelPcaOptions& options) {
 }
 
 absl::Status CheckKernelPcaSize(const v1::KernelPcaOptions& options, int64_t rows,
-                                const JobShape& shape) {
+                                Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   RETURN_IF_ERROR(CheckPcaSize({}, rows, shape.features));
   if (options.components() > rows) {
     return InvalidArgument(
@@ -73,7 +74,7 @@ absl::Status CheckKernelPcaSize(const v1::KernelPcaOptions& options, int64_t row
   const int64_t wanted = std::min(rows, MaxLandmarks(options));
   int64_t limit = std::min(wanted, kMaxEigenproblem);
   while (limit > 0 && !fits(limit)) --limit;
-  if (limit == wanted) return absl::OkStatus();
+  if (limit == wanted) return cluster.ReserveMemory(BytesFor(wanted, shape, 8, 6));
   return ResourceExhausted(
       "{} need about {} on the server and {} on each worker, and the most that fit is {}; give a "
       "smaller `landmarks`",
@@ -105,7 +106,7 @@ absl::StatusOr<v1::Model> TrainKernelPca(const v1::KernelPcaOptions& options,
                                          Cluster& cluster) {
   const int64_t n = column_stats.count();
   const SimdKernels& simd = cluster.context().simd();
-  RETURN_IF_ERROR(CheckKernelPcaSize(options, n, cluster.shape()));
+  RETURN_IF_ERROR(CheckKernelPcaSize(options, n, cluster));
   if (!options.standardize())
     WarnOfDominantColumn(column_stats.values().columns, column_stats.values().squares, cluster);
   v1::Kernel kernel = ChooseKernel(options, column_stats, cluster.shape());

@@ -50,9 +50,10 @@ int64_t MaxLandmarks(const v1::KernelPcaOptions& options);
 // The equivalent PCA options, for the decomposition in feature space.
 v1::PcaOptions InFeatureSpace(const v1::KernelPcaOptions& options);
 
-// Fails if `rows` are too few for the options, or their landmarks too many for the memory.
+// Fails if `rows` are too few for the options, or their landmarks too many for the memory, which
+// it otherwise reserves.
 absl::Status CheckKernelPcaSize(const v1::KernelPcaOptions& options, int64_t rows,
-                                const JobShape& shape);
+                                Cluster& cluster);
 
 // Whether the rows are compared as sparse ones.
 bool StaysSparse(const JobShape& shape);

@@ -19,14 +19,15 @@
 namespace lowrank {
 namespace {
 
-absl::Status CheckLdaMemory(const JobShape& shape) {
+absl::Status ReserveLdaMemory(Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   constexpr double kMatrices = 6;  // The scatter, its scaled copies and the eigensolver's, roughly.
   const double bytes =
       kMatrices * sizeof(double) * std::pow(static_cast<double>(shape.features), 2);
   const double each = 1.5 * MomentsSummarizerBytes(shape.features);
   if (bytes <= static_cast<double>(shape.server_memory_bytes) &&
       each <= static_cast<double>(shape.worker_memory_bytes) && shape.features <= kMaxEigenproblem)
-    return absl::OkStatus();
+    return cluster.ReserveMemory(bytes);
   return ResourceExhausted(
       "LDA of {} needs {} on the server and {} on a worker; reduce them by PCA first, and train "
       "`after` that",
@@ -175,7 +176,7 @@ v1::Model MakeLdaModel(const ClassMoments& moments, const ClassTable& classes, c
 // principal axes of the class means.
 absl::StatusOr<v1::Model> TrainLda(const v1::JobSpec& spec, Cluster& cluster) {
   const v1::LdaOptions& options = spec.lda();
-  RETURN_IF_ERROR(CheckLdaMemory(cluster.shape()));
+  RETURN_IF_ERROR(ReserveLdaMemory(cluster));
   v1::Pass pass;
   pass.mutable_classes();
   ASSIGN_OR_RETURN(ClassMoments moments, cluster.Run<ClassMoments>(pass));

@@ -21,7 +21,9 @@ struct LayoutTask {
   // The points' first principal scores: as many as the components, or as there are.
   std::function<absl::StatusOr<Matrix>()> principal_scores = nullptr;
   bool init_is_given = false;  // If so, falling back to another initialisation gives a warning.
+  // For what only the fit can foresee: the most that it may take, and how it reserves that.
   int64_t memory_bytes = 0;
+  std::function<absl::Status(double bytes)> reserve_memory = nullptr;
   ExecutionContext context = {};
 };
 

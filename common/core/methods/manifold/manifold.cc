@@ -37,15 +37,21 @@ double FitBytes(const ManifoldJob& job, double rows, double row_values) {
           job.square_matrices * rows);
 }
 
-absl::Status CheckSampleFits(const ManifoldJob& job, int64_t rows, double row_values,
-                             const JobShape& shape) {
+double MeanValuesPerRow(const BatchView& rows) {
+  return static_cast<double>(rows.size()) / static_cast<double>(rows.rows);
+}
+
+absl::Status ReserveForSample(const ManifoldJob& job, int64_t rows, double row_values,
+                              Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   // The graph numbers its edges, in both directions, with 32 bits.
   const auto fits = [&](int64_t count) {
     return FitBytes(job, static_cast<double>(count), row_values) <=
                static_cast<double>(shape.server_memory_bytes) &&
            2 * count * std::min(count, EdgesPerRow(job) + 1) < INT32_MAX;
   };
-  if (fits(rows)) return absl::OkStatus();
+  if (fits(rows))
+    return cluster.ReserveMemory(FitBytes(job, static_cast<double>(rows), row_values));
   int64_t fitting = rows;
   while (!fits(fitting)) fitting = fitting * 9 / 10;
   return ResourceExhausted(
@@ -56,7 +62,8 @@ absl::Status CheckSampleFits(const ManifoldJob& job, int64_t rows, double row_va
 }
 
 // The number of rows to fit. Fails if they would not fit in memory.
-absl::StatusOr<int64_t> SampleSize(const ManifoldJob& job, const JobShape& shape) {
+absl::StatusOr<int64_t> SampleSize(const ManifoldJob& job, Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   // A default sample holds at most 512 MiB of float64, but never fewer than 100 rows.
   constexpr double kDefaultValues = 1 << 26;
   const int64_t size = job.given.has_landmarks()
@@ -64,7 +71,7 @@ absl::StatusOr<int64_t> SampleSize(const ManifoldJob& job, const JobShape& shape
                            : std::clamp<int64_t>(std::llround(kDefaultValues / ValuesPerRow(shape)),
                                                  100, job.options.landmarks());
   const int64_t rows = shape.rows.value_or(std::llround(shape.estimated_rows));
-  RETURN_IF_ERROR(CheckSampleFits(job, std::min(size, rows), ValuesPerRow(shape), shape));
+  RETURN_IF_ERROR(ReserveForSample(job, std::min(size, rows), ValuesPerRow(shape), cluster));
   return size;
 }
 
@@ -183,7 +190,10 @@ absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& clust
   task.principal_scores = [&] {
     return PrincipalScores(task.options.components(), job, rows.view(), sample);
   };
-  task.memory_bytes = cluster.shape().server_memory_bytes / 2;
+  const double held =
+      FitBytes(job, static_cast<double>(rows.rows()), MeanValuesPerRow(rows.view()));
+  task.memory_bytes = cluster.shape().server_memory_bytes - static_cast<int64_t>(held);
+  task.reserve_memory = [&](double bytes) { return cluster.ReserveMemory(held + bytes); };
   task.context = cluster.context();
   if (task.options.has_neighbors()) {
     ASSIGN_OR_RETURN(task.nearest, FindNeighbors(*points, task.options.neighbors(), task.context));
@@ -214,13 +224,11 @@ absl::Status AdaptNeighbors(ManifoldJob& job, int64_t points, Cluster& cluster) 
 }
 
 absl::StatusOr<v1::Model> TrainManifold(ManifoldJob job, Cluster& cluster) {
-  ASSIGN_OR_RETURN(const int64_t size, SampleSize(job, cluster.shape()));
+  ASSIGN_OR_RETURN(const int64_t size, SampleSize(job, cluster));
   RowSampler sampler(cluster, job.seed, StaysSparse(cluster.shape()));
   ASSIGN_OR_RETURN(Batch rows, sampler.Draw(size));
   const int64_t fitted = rows.rows();
-  RETURN_IF_ERROR(CheckSampleFits(
-      job, fitted, static_cast<double>(rows.view().size()) / static_cast<double>(fitted),
-      cluster.shape()));
+  RETURN_IF_ERROR(ReserveForSample(job, fitted, MeanValuesPerRow(rows.view()), cluster));
   if (sampler.rows_seen() == rows.cols() && LooksLikeDistances(rows.view())) {
     cluster.Warn(
         "the data looks like a table of distances, but its rows were taken for coordinates; give "

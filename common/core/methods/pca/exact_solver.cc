@@ -74,7 +74,7 @@ class ExactSolver {
 
   absl::StatusOr<LinearFit> MergeAndDecompose(absl::StatusOr<SufficientStatistics> rows) const {
     if (rows.ok() && prior_ != nullptr)
-      rows = Merge(*prior_, *std::move(rows), method_.is_svd, cluster_.shape().server_memory_bytes);
+      rows = Merge(*prior_, *std::move(rows), method_.is_svd, cluster_);
     RETURN_IF_ERROR(rows.status());
     return Decompose(*std::move(rows), method_, cluster_);
   }

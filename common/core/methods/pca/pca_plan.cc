@@ -120,8 +120,8 @@ absl::Status TooLargeError(const v1::PcaOptions& options, const Candidate& best,
       HumanBytes(static_cast<double>(shape.worker_memory_bytes)), cure);
 }
 
-absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem& problem,
-                                    const JobShape& shape) {
+absl::StatusOr<Candidate> ChooseSolver(const v1::PcaOptions& options, const Problem& problem,
+                                       const JobShape& shape) {
   // An exact solver wins if it takes under about two seconds, or not much longer than the other.
   constexpr double kSmallCost = 2e11;
   constexpr double kWorthOfExactness = 3;
@@ -151,7 +151,7 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
   const Candidate& best =
       *std::min_element(candidates.begin(), candidates.end(),
                         [&](const auto& a, const auto& b) { return rank(a) < rank(b); });
-  if (best.possible && best.memory.Fits(shape)) return best.solver;
+  if (best.possible && best.memory.Fits(shape)) return best;
   const auto smallest = std::min_element(
       candidates.begin(), candidates.end(),
       [](const auto& a, const auto& b) { return a.memory.server < b.memory.server; });
@@ -160,12 +160,12 @@ absl::StatusOr<Solver> ChooseSolver(const v1::PcaOptions& options, const Problem
 
 // Whether the choice rests on an estimate of the rows or columns that is worth a round to replace.
 bool NeedsColumnStats(const v1::PcaOptions& options, const JobShape& shape,
-                      const absl::StatusOr<Solver>& solver) {
-  const bool is_randomized = solver.ok() && *solver == Solver::kRandomized;
+                      const absl::StatusOr<Candidate>& chosen) {
+  const bool is_randomized = chosen.ok() && chosen->solver == Solver::kRandomized;
   if (shape.is_pipe) return false;
   if (is_randomized && options.size_case() != v1::PcaOptions::SIZE_NOT_SET) return false;
   if (shape.sparse && (shape.features > kSmallScatterColumns || is_randomized)) return true;
-  return !shape.rows && !(solver.ok() && *solver == Solver::kScatter);
+  return !shape.rows && !(chosen.ok() && chosen->solver == Solver::kScatter);
 }
 
 }  // namespace
@@ -201,23 +201,26 @@ absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, int64_t earlier_row
       CheckPcaSize(options, shape.rows ? std::optional(*shape.rows + earlier_rows) : std::nullopt,
                    shape.features));
   Problem problem = Problem::Of(shape);
-  if (const absl::StatusOr<Solver> solver = ChooseSolver(options, problem, shape);
-      !NeedsColumnStats(options, shape, solver)) {
-    RETURN_IF_ERROR(solver.status());
-    return Plan{problem, *solver};
+  if (const absl::StatusOr<Candidate> chosen = ChooseSolver(options, problem, shape);
+      !NeedsColumnStats(options, shape, chosen)) {
+    RETURN_IF_ERROR(chosen.status());
+    RETURN_IF_ERROR(cluster.ReserveMemory(chosen->memory.server));
+    return Plan{problem, chosen->solver};
   }
   ASSIGN_OR_RETURN(CrossMoments column_stats, RunColumnStats(cluster));
   RETURN_IF_ERROR(CheckPcaSize(options, column_stats.count() + earlier_rows, shape.features));
   problem.rows = static_cast<double>(column_stats.count());
   problem.columns = static_cast<double>(
       std::max(std::ssize(column_stats.values().columns), options.components()));
-  ASSIGN_OR_RETURN(const Solver solver, ChooseSolver(options, problem, shape));
+  ASSIGN_OR_RETURN(const Candidate chosen, ChooseSolver(options, problem, shape));
+  RETURN_IF_ERROR(cluster.ReserveMemory(chosen.memory.server));
   column_stats.WidenTo(options.components());
-  return Plan{problem, solver, column_stats.values().columns};
+  return Plan{problem, chosen.solver, column_stats.values().columns};
 }
 
 absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, double columns,
-                                  const JobShape& shape) {
+                                  Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   constexpr int64_t kMaxBlocks = 8;  // More mean fewer restarts, but slower rounds.
   const int64_t block_rows = BlockRows(options, k);
   const Candidate candidate = Randomized({.columns = columns}, block_rows);
@@ -228,6 +231,8 @@ absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, doub
   const auto room =
       static_cast<int64_t>(static_cast<double>(shape.server_memory_bytes) / 2 / block_bytes);
   const int64_t blocks = std::clamp(room - kBlocksInTransit, kMinBasisBlocks, kMaxBlocks);
+  RETURN_IF_ERROR(
+      cluster.ReserveMemory(static_cast<double>(blocks + kBlocksInTransit) * block_bytes));
   return std::min(blocks * block_rows, kMaxEigenproblem);
 }
 

@@ -40,8 +40,9 @@ int64_t BlockRows(const v1::PcaOptions& options, int64_t k);
 // The k that the first block is made for.
 int64_t FirstComponents(const v1::PcaOptions& options, const Problem& problem);
 
-// How many rows the Krylov basis may have: at least three blocks. Fails if those do not fit.
+// How many rows the Krylov basis may have: at least three blocks. Reserves them, and fails if
+// those three do not fit.
 absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, double columns,
-                                  const JobShape& shape);
+                                  Cluster& cluster);
 
 }  // namespace lowrank

@@ -50,7 +50,7 @@ class BlockKrylovSolver {
   };
 
   absl::StatusOr<int64_t> MaxBasisRows() const {
-    return BasisRows(options_, k_, std::ssize(scatter_.columns()), cluster_.shape());
+    return BasisRows(options_, k_, std::ssize(scatter_.columns()), cluster_);
   }
 
   // A thick restart keeps the best three blocks, or as many as leave room for the next two.

@@ -36,11 +36,12 @@ using Form = SufficientStatistics::Form;
 // The copies are the two parts, their sum, the stored one, and the solver's input and output.
 constexpr int64_t kMergeBytesPerValue = 6 * sizeof(double);
 
-absl::Status CheckMergeMemory(int64_t rows, int64_t columns, int64_t memory_bytes) {
+absl::Status ReserveForMerge(int64_t rows, int64_t columns, Cluster& cluster) {
+  const int64_t memory_bytes = cluster.shape().server_memory_bytes;
   const double bytes =
       kMergeBytesPerValue * static_cast<double>(rows) * static_cast<double>(columns);
   if (bytes <= static_cast<double>(memory_bytes) && std::min(rows, columns) <= kMaxEigenproblem)
-    return absl::OkStatus();
+    return cluster.ReserveMemory(bytes);
   return ResourceExhausted(
       "merging summaries of {} needs {} on the server, which has {}; give `mode=randomized` and a "
       "small `components`",
@@ -219,7 +220,7 @@ void SufficientStatistics::Widen(const std::vector<int64_t>& wanted) {
 }
 
 absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientStatistics other,
-                                           bool is_svd, int64_t memory_bytes) {
+                                           bool is_svd, Cluster& cluster) {
   if (other.count > INT64_MAX - one.count)
     return InvalidArgument("there are too many rows to count");
   const std::vector<int64_t> columns = UnionOf(one.columns, other.columns);
@@ -227,7 +228,7 @@ absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientS
   const bool as_scatter =
       one.is_exact && other.is_exact &&
       (one.form == Form::kScatter || other.form == Form::kScatter || (rows >= m && !is_svd));
-  RETURN_IF_ERROR(CheckMergeMemory(as_scatter ? m : rows, m, memory_bytes));
+  RETURN_IF_ERROR(ReserveForMerge(as_scatter ? m : rows, m, cluster));
   for (SufficientStatistics* part : {&one, &other}) {
     // Its factor, of the columns that it has, is smaller than its scatter over all.
     if (!as_scatter && part->form == Form::kScatter) {

@@ -49,10 +49,10 @@ struct SufficientStatistics {
 bool HasExactSummary(const v1::Model& model);
 
 // The statistics of both sets of rows, which are exact if both parts are. For the SVD factors stay
-// factors, since squaring them would lose the small singular values. Fails if solving the result
-// would not fit in the memory.
+// factors, since squaring them would lose the small singular values. Reserves the memory for
+// solving the result, and fails if that could never fit.
 absl::StatusOr<SufficientStatistics> Merge(SufficientStatistics one, SufficientStatistics other,
-                                           bool is_svd, int64_t memory_bytes);
+                                           bool is_svd, Cluster& cluster);
 
 // These run one round, which reads only `columns`, or all if that is empty.
 

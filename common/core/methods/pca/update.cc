@@ -118,8 +118,7 @@ absl::StatusOr<LinearFit> UpdateApproximately(const LinearMethod& method,
   ASSIGN_OR_RETURN(PriorStatistics added, SketchNewRows(method, cluster));
   converged = converged && added.converged;
   ASSIGN_OR_RETURN(SufficientStatistics all,
-                   Merge(prior, std::move(added.statistics), method.is_svd,
-                         cluster.shape().server_memory_bytes));
+                   Merge(prior, std::move(added.statistics), method.is_svd, cluster));
   return Decompose(std::move(all), method, cluster);
 }
 
@@ -129,6 +128,12 @@ absl::StatusOr<LinearFit> UpdateExactly(const LinearMethod& method,
   regular.set_mode(v1::MODE_REGULAR);
   ASSIGN_OR_RETURN(const Plan plan, MakePlan(regular, prior.count, cluster));
   return SolveExactly(plan, method, &prior, cluster);
+}
+
+// A stored triangle unfolds to twice its size, and the solver holds four and a half such matrices.
+double BytesToDecompose(const v1::Model& parent) {
+  const auto stored = static_cast<double>(parent.summary().SpaceUsedLong());
+  return (parent.summary().has_scatter() ? 9 : 4.5) * stored;
 }
 
 }  // namespace
@@ -151,22 +156,22 @@ absl::Status CheckParents(const std::vector<v1::Model>& parents, const v1::PcaOp
 }
 
 absl::StatusOr<PriorStatistics> LoadPriorStatistics(const std::vector<v1::Model>& parents,
-                                                    const LinearMethod& method,
-                                                    int64_t memory_bytes) {
+                                                    const LinearMethod& method, Cluster& cluster) {
   std::optional<PriorStatistics> all;
   for (const v1::Model& parent : parents) {
     if (!IsUsedExactly(parent, method.options))
       RETURN_IF_ERROR(CheckComponentsSuffice(parent.info(), method.options));
+    RETURN_IF_ERROR(cluster.ReserveMemory(BytesToDecompose(parent)));
     ASSIGN_OR_RETURN(PriorStatistics one,
                      At(VersionName(parent.info()),
                         PriorStatisticsOf(NamingParent(parents), parent, method.options)));
     // The new rows take a share of the memory too.
     if (!one.statistics.is_exact && method.options.has_components())
       one.statistics.DropWeakest(method.options.components(),
-                                 memory_bytes / (std::ssize(parents) + 1));
+                                 cluster.shape().server_memory_bytes / (std::ssize(parents) + 1));
     if (all) {
       ASSIGN_OR_RETURN(one.statistics, Merge(std::move(all->statistics), std::move(one.statistics),
-                                             method.is_svd, memory_bytes));
+                                             method.is_svd, cluster));
       if (all->means && one.means) RETURN_IF_ERROR(all->means->Merge(*one.means));
       if (all->means) one.means = std::move(all->means);
       one.converged = one.converged && all->converged;

@@ -24,8 +24,7 @@ absl::Status CheckParents(const std::vector<v1::Model>& parents, const v1::PcaOp
 
 // Fails if they keep too little for what the method's options ask.
 absl::StatusOr<PriorStatistics> LoadPriorStatistics(const std::vector<v1::Model>& parents,
-                                                    const LinearMethod& method,
-                                                    int64_t memory_bytes);
+                                                    const LinearMethod& method, Cluster& cluster);
 
 // Trains on the prior rows and any that the cluster has. Exact if the prior statistics are.
 absl::StatusOr<v1::Model> UpdateLinear(const LinearMethod& method, const PriorStatistics& prior,

@@ -39,15 +39,16 @@ double GraphBytes(int64_t landmarks, const v1::SpectralClusteringOptions& option
          GraphSums::kEntryBytes * std::min(m * (m + 1), n * r * (r + 1)) / 2;
 }
 
-absl::Status CheckGraphFits(int64_t max_landmarks, const v1::SpectralClusteringOptions& options,
-                            const JobShape& shape) {
+absl::Status ReserveForGraph(int64_t max_landmarks, const v1::SpectralClusteringOptions& options,
+                             Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   const auto memory =
       static_cast<double>(std::min(shape.server_memory_bytes, shape.worker_memory_bytes));
   const int64_t rows = shape.rows.value_or(std::llround(shape.estimated_rows));
   const int64_t wanted = std::clamp<int64_t>(rows, 1, max_landmarks);
   int64_t fitting = wanted;
   while (fitting > 0 && GraphBytes(fitting, options, shape) > memory) fitting = fitting * 9 / 10;
-  if (fitting == wanted) return absl::OkStatus();
+  if (fitting == wanted) return cluster.ReserveMemory(GraphBytes(wanted, options, shape));
   const Diagnostic shortage = Diagnose(
       "a graph of {} needs about {} on the server and on each worker, and the smallest has {}",
       Counted(wanted, "landmark"), HumanBytes(GraphBytes(wanted, options, shape)),
@@ -157,7 +158,7 @@ absl::StatusOr<ClusteredScores> ClusterLandmarkGraph(const v1::SpectralClusterin
   const int64_t clusters = WithDefaults(options).clusters();
   const bool standardize = options.kernel_pca().standardize();
   max_landmarks = std::min(max_landmarks, GraphSums::kMaxWidth);
-  RETURN_IF_ERROR(CheckGraphFits(max_landmarks, WithDefaults(options), cluster.shape()));
+  RETURN_IF_ERROR(ReserveForGraph(max_landmarks, WithDefaults(options), cluster));
 
   RowSampler sampler(cluster, seed, StaysSparse(cluster.shape()));
   ASSIGN_OR_RETURN(Batch sample, sampler.Draw(GraphSampleSize(max_landmarks, cluster.shape())));

@@ -59,7 +59,8 @@ class BarycentricPlacement final : public Placement {
 // The cost matrix is singular, so it gets the smallest shift at which the factorisation succeeds.
 absl::StatusOr<SparseCholesky> FactorCost(const Graph& cost, const LayoutTask& task) {
   for (double shift = 1e-14; true; shift *= 100) {
-    auto factor = SparseCholesky::Of(cost, shift, task.memory_bytes, task.context);
+    auto factor =
+        SparseCholesky::Of(cost, shift, task.memory_bytes, task.context, task.reserve_memory);
     if (!absl::IsOutOfRange(factor.status()) || shift > 1e-6) return factor;
   }
 }

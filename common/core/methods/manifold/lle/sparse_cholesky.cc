@@ -10,15 +10,16 @@
 
 namespace lowrank {
 
-absl::StatusOr<SparseCholesky> SparseCholesky::Of(const Graph& matrix, double shift,
-                                                  int64_t memory_bytes,
-                                                  const ExecutionContext& context) {
+absl::StatusOr<SparseCholesky> SparseCholesky::Of(
+    const Graph& matrix, double shift, int64_t memory_bytes, const ExecutionContext& context,
+    const std::function<absl::Status(double)>& reserve) {
   SparseCholesky factor;
   const Eigen::SparseMatrix<double> by_columns = matrix;
   Eigen::AMDOrdering<int32_t>()(by_columns.selfadjointView<Eigen::Lower>(), factor.order_);
   Graph ordered;
   ordered = by_columns.selfadjointView<Eigen::Lower>().twistedBy(factor.order_.inverse());
-  RETURN_IF_ERROR(factor.FindPanels(ordered, memory_bytes));
+  ASSIGN_OR_RETURN(const int64_t bytes, factor.FindPanels(ordered, memory_bytes));
+  if (reserve) RETURN_IF_ERROR(reserve(static_cast<double>(bytes)));
   factor.Fill(ordered, shift);
   for (Panel& panel : factor.panels_) {
     RETURN_IF_ERROR(context.Report("factoring", panel.first, matrix.rows()));
@@ -29,7 +30,7 @@ absl::StatusOr<SparseCholesky> SparseCholesky::Of(const Graph& matrix, double sh
 
 // A column of L has the matrix's own entries, and those of each earlier column whose first entry
 // below the diagonal is in its row. A panel takes the next column if that brings few zeros.
-absl::Status SparseCholesky::FindPanels(const Graph& ordered, int64_t memory_bytes) {
+absl::StatusOr<int64_t> SparseCholesky::FindPanels(const Graph& ordered, int64_t memory_bytes) {
   constexpr int32_t kMaxPanelWidth = 128;
   const auto m = static_cast<int32_t>(ordered.rows());
   std::vector<std::vector<int32_t>> children(m);  // Panels.
@@ -61,7 +62,7 @@ absl::Status SparseCholesky::FindPanels(const Graph& ordered, int64_t memory_byt
     }
     panels_.push_back(std::move(panel));
   }
-  return absl::OkStatus();
+  return values * SizeOf(DType::kFloat64);
 }
 
 void SparseCholesky::Fill(const Graph& ordered, double shift) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "common/core/methods/manifold/neighbors/graph.h"
@@ -12,9 +13,10 @@ namespace lowrank {
 class SparseCholesky {
  public:
   // Of matrix + shift · I, which has both triangles and its diagonal. Fails with OUT_OF_RANGE if
-  // rounding leaves that indefinite.
-  static absl::StatusOr<SparseCholesky> Of(const Graph& matrix, double shift, int64_t memory_bytes,
-                                           const ExecutionContext& context);
+  // rounding leaves that indefinite. `reserve` is told L's size before L is allocated.
+  static absl::StatusOr<SparseCholesky> Of(
+      const Graph& matrix, double shift, int64_t memory_bytes, const ExecutionContext& context,
+      const std::function<absl::Status(double bytes)>& reserve = nullptr);
 
   Vector Solve(const Vector& right) const;
 
@@ -27,7 +29,8 @@ class SparseCholesky {
     Matrix values;              // rows × width
   };
 
-  absl::Status FindPanels(const Graph& ordered, int64_t memory_bytes);
+  // Returns the bytes that their values will take.
+  absl::StatusOr<int64_t> FindPanels(const Graph& ordered, int64_t memory_bytes);
   void Fill(const Graph& ordered, double shift);
   absl::Status Eliminate(Panel& panel, const ExecutionContext& context);
   void Update(const Panel& source, int64_t begin, int64_t end);

@@ -28,14 +28,15 @@ absl::Status CheckSquare(int64_t rows, int64_t columns) {
       "{}; train on the rows of the points that have columns, and project the other rows", cause);
 }
 
-absl::Status CheckTableFits(const JobShape& shape) {
+absl::Status ReserveForTable(Cluster& cluster) {
+  const JobShape& shape = cluster.shape();
   constexpr double kBytesPerValue = 4 * sizeof(double);  // It is kept, stacked, sent and decoded.
   const auto n = static_cast<double>(shape.features);
   // A table with far fewer rows is read, so that the error can count them.
   const double needed = kBytesPerValue * n * std::min(n, 2 * shape.estimated_rows);
   const auto memory =
       static_cast<double>(std::min(shape.server_memory_bytes, shape.worker_memory_bytes));
-  if (needed <= memory) return absl::OkStatus();
+  if (needed <= memory) return cluster.ReserveMemory(needed);
   return ResourceExhausted(
       "a table of {} needs {} on the server and on a worker, and the smallest has {}; train on the "
       "table of at most {} of them, and project the others' distances from those",
@@ -140,7 +141,7 @@ absl::Status CheckAndSymmetrize(double tolerance, const std::vector<std::string>
 absl::StatusOr<Matrix> ReadDistanceTable(Cluster& cluster) {
   const JobShape& shape = cluster.shape();
   if (shape.rows) RETURN_IF_ERROR(CheckSquare(*shape.rows, shape.features));
-  RETURN_IF_ERROR(CheckTableFits(shape));
+  RETURN_IF_ERROR(ReserveForTable(cluster));
   absl::StatusOr<TableRows> gathered = GatherTable(cluster);
   if (!gathered.ok() && RefersTo(DiagnosticOf(gathered.status()), "missing")) {
     return InvalidArgument(

@@ -31,12 +31,13 @@ TEST(MergeTest, AnyFormsOverAnyColumnsGiveTheSummaryOfAllTheRows) {
     const bool is_svd = dice.OneOf({false, true});
     Matrix all = Gaussian(dice.Between(1, 8), d, dice.Seed());
     SufficientStatistics merged = SomeSummaryOf(all, dice);
+    ShardCluster cluster({all});
     for (int part = 0; part < 3; ++part) {
       Matrix rows = Gaussian(dice.Between(1, 12), d, dice.Seed()).array() + part;
       rows.col(dice.Between(0, d - 1)).setZero();
       SufficientStatistics added = SomeSummaryOf(rows, dice);
-      merged = dice.OneOf({false, true}) ? Must(Merge(merged, added, is_svd, 1 << 20))
-                                         : Must(Merge(added, merged, is_svd, 1 << 20));
+      merged = dice.OneOf({false, true}) ? Must(Merge(merged, added, is_svd, cluster))
+                                         : Must(Merge(added, merged, is_svd, cluster));
       all = (Matrix(all.rows() + rows.rows(), d) << all, rows).finished();
     }
     const Matrix scatter = TwoPassScatter(all);
@@ -52,7 +53,9 @@ TEST(MergeTest, AnyFormsOverAnyColumnsGiveTheSummaryOfAllTheRows) {
 TEST(MergeTest, WhatWouldNotFitIsRefused) {
   const SufficientStatistics part =
       SufficientStatistics::OfRows(Gaussian(60, 100, 1), Vector::Ones(60));
-  EXPECT_THAT(Merge(part, part, false, 100'000), FailsWith("`mode=randomized`"));
+  ShardCluster cluster({part.matrix});
+  cluster.job_shape.server_memory_bytes = 100'000;
+  EXPECT_THAT(Merge(part, part, false, cluster), FailsWith("`mode=randomized`"));
 }
 
 TEST(MostLikelyRankTest, FindsPlantedComponentsAboveTiedNoise) {
