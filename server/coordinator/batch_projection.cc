@@ -13,6 +13,7 @@
 #include "common/core/summaries/row_count.h"
 #include "common/io/formats/input_options.h"
 #include "common/io/storage/output_path.h"
+#include "server/coordinator/job_versions.h"
 
 namespace lowrank {
 namespace {
@@ -59,8 +60,9 @@ absl::Status CheckOutputs(const std::vector<std::string>& inputs, const v1::Writ
 
 }  // namespace
 
-absl::StatusOr<v1::ModelInfo> ProjectOnWorkers(v1::Model model, const v1::JobSpec& spec,
+absl::StatusOr<v1::ModelInfo> ProjectOnWorkers(const v1::JobSpec& spec, const ModelStore& store,
                                                JobCluster& cluster) {
+  ASSIGN_OR_RETURN(v1::Model model, LoadForJob(spec.model(), store, cluster));
   v1::ModelInfo info = model.info();
   ASSIGN_OR_RETURN(const int64_t width, FirstOf(spec.project().components(), OutputWidth(info)));
   RETURN_IF_ERROR(cluster.Prepare({.input = ForProjection(spec.input(), info),

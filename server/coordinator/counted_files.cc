@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <filesystem>
 
+#include <absl/container/flat_hash_map.h>
+
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/io/storage/fingerprint.h"
@@ -26,15 +28,21 @@ bool Has(const List& list, const Value& value) {
   return std::find(list.begin(), list.end(), value) != list.end();
 }
 
-bool IsTailOf(std::string_view relative, std::string_view absolute) {
-  return absolute.starts_with('/') && absolute.ends_with(fmt::format("/{}", relative));
-}
+// Paths that have lost any suffix of a compression, and what each stands for.
+template <typename Value>
+using ByPath = absl::flat_hash_map<std::string_view, const Value*>;
 
-// As it is named by an embedded job and by a worker, or before and after it was compressed.
-bool MayNameSameFile(std::string_view one, std::string_view other) {
-  one = WithoutCompressionSuffix(one);
-  other = WithoutCompressionSuffix(other);
-  return one == other || IsTailOf(one, other) || IsTailOf(other, one);
+// The entry under `path`, or, if that is absolute, under an end of it. An embedded job names a file
+// by its whole path, and a worker by such an end.
+template <typename Value>
+const Value* FindByTail(const ByPath<Value>& entries, std::string_view path) {
+  const bool is_absolute = path.starts_with('/');
+  while (true) {
+    if (const auto found = entries.find(path); found != entries.end()) return found->second;
+    const size_t slash = path.find('/');
+    if (!is_absolute || slash == std::string_view::npos) return nullptr;
+    path.remove_prefix(slash + 1);
+  }
 }
 
 }  // namespace
@@ -47,33 +55,43 @@ absl::StatusOr<CountedFiles> CountedFiles::Of(const std::vector<v1::Model>& pare
   for (const v1::Model& parent : parents) {
     const std::string name = VersionName(parent.info());
     if (!names.insert(name).second) return InvalidArgument("{} is named twice; name it once", name);
-    for (const v1::TrainingFile& file : parent.files()) RETURN_IF_ERROR(files.Add(file, name));
+    for (const v1::TrainingFile& file : parent.files())
+      RETURN_IF_ERROR(files.CheckNotCounted(file, name));
+    for (const v1::TrainingFile& file : parent.files())
+      files.counted_.emplace(Identity(KeyOfContent(file), file.array(), file.path()),
+                             Record{file, name});
   }
   return files;
 }
 
-absl::Status CountedFiles::Add(const v1::TrainingFile& file, const std::string& by) {
-  for (auto [same, end] = counted_.equal_range(KeyOfContent(file)); same != end; ++same) {
-    const Record& earlier = same->second;
-    if (earlier.by == by || earlier.file.array() != file.array()) continue;
-    if (earlier.file.path() == file.path()) {
-      return InvalidArgument(
-          "{} and {} were both trained on {}, whose rows would count twice; merge only models of "
-          "different files",
-          earlier.by, by, file.path() == kPipe ? "the same piped rows" : Printable(file.path()));
-    }
-    warnings_.push_back(
-        Diagnose("{} of {} and {} of {} look identical, and the rows of both were counted",
-                 earlier.file.path(), earlier.by, file.path(), by));
+CountedFiles::Record* CountedFiles::Find(const Identity& identity) {
+  if (const auto found = counted_.find(identity); found != counted_.end()) return &found->second;
+  const auto& [content, array, path] = identity;
+  const auto first = counted_.lower_bound({content, array, ""});
+  const bool is_same = first != counted_.end() && std::get<0>(first->first) == content &&
+                       std::get<1>(first->first) == array;
+  return is_same ? &first->second : nullptr;
+}
+
+absl::Status CountedFiles::CheckNotCounted(const v1::TrainingFile& file, const std::string& by) {
+  const Record* earlier = Find({KeyOfContent(file), file.array(), file.path()});
+  if (earlier == nullptr) return absl::OkStatus();
+  if (earlier->file.path() == file.path()) {
+    return InvalidArgument(
+        "{} and {} were both trained on {}, whose rows would count twice; merge only models of "
+        "different files",
+        earlier->by, by, file.path() == kPipe ? "the same piped rows" : Printable(file.path()));
   }
-  counted_.emplace(KeyOfContent(file), Record{file, by});
+  warnings_.push_back(
+      Diagnose("{} of {} and {} of {} look identical, and the rows of both were counted",
+               earlier->file.path(), earlier->by, file.path(), by));
   return absl::OkStatus();
 }
 
 std::vector<uint64_t> CountedFiles::Keys() const {
   std::vector<uint64_t> keys;
-  for (const auto& [key, record] : counted_) {
-    if (record.file.array() == options_.array) keys.push_back(key);
+  for (const auto& [identity, record] : counted_) {
+    if (record.file.array() == options_.array) keys.push_back(KeyOfContent(record.file));
   }
   return keys;
 }
@@ -88,12 +106,7 @@ std::string CountedFiles::StoredPath(const std::string& listed) const {
 
 absl::Status CountedFiles::SkipCounted(const v1::FileInfo& file) {
   const std::string path = StoredPath(file.path());
-  Record* found = nullptr;
-  for (auto [same, end] = counted_.equal_range(KeyOfContent(file)); same != end; ++same) {
-    if (same->second.file.array() == options_.array &&
-        (found == nullptr || same->second.file.path() == path))
-      found = &same->second;
-  }
+  Record* found = Find({KeyOfContent(file), options_.array, path});
   if (found == nullptr)
     return Internal("{}: it was passed over, though it was never counted", file.path());
   const bool is_new = skipped_.insert(path).second;
@@ -169,8 +182,8 @@ void CountedFiles::WarnOfGoneFiles() {
   std::vector<std::string> gone;
   for (auto& [key, record] : counted_) {
     v1::TrainingFile& file = record.file;
-    if (record.is_listed || record.has_moved || file.is_gone() || file.path() == kPipe ||
-        file.array() != options_.array || !is_gone(file.path()))
+    if (record.is_listed || record.has_moved || file.is_gone() || !IsComparable(record) ||
+        !is_gone(file.path()))
       continue;
     file.set_is_gone(true);
     gone.push_back(file.path());
@@ -179,41 +192,68 @@ void CountedFiles::WarnOfGoneFiles() {
   std::ranges::sort(gone);
   warnings_.push_back(Diagnose(
       "the model includes {} that the data no longer has ({}), and this update adds {}, so any "
-      "rows "
-      "that were compacted or rewritten now count twice; if so, train without `update`, with the "
-      "model's options",
+      "rows that were compacted or rewritten now count twice; if so, train without `update`, with "
+      "the model's options",
       Counted(std::ssize(gone), "file"), Listed(gone), Counted(std::ssize(added_), "new file")));
+}
+
+// Other content under its path is another shard only if it lies elsewhere, and both still exist.
+absl::Status CountedFiles::CheckUnchanged(const Record& record) const {
+  const std::string& path = record.file.path();
+  const auto held_it = [&](const std::string& holder) {
+    return Has(record.file.holders(), holder);
+  };
+  for (auto added = added_.lower_bound({path, 0});
+       added != added_.end() && added->first.first == path; ++added) {
+    if (record.is_listed && std::ranges::none_of(added->second.holders(), held_it)) continue;
+    return FailedPrecondition(
+        "{}: the file has changed since {} counted it, and its old rows cannot be taken out; "
+        "train without `update`, on all the files and with the model's options, or put only the "
+        "new rows in a file of another name",
+        path, record.by);
+  }
+  return absl::OkStatus();
+}
+
+// A new file may be a counted one that was compressed, or that another kind of job names.
+absl::Status CountedFiles::CheckNoOtherNames() const {
+  ByPath<Record> unlisted;
+  ByPath<v1::TrainingFile> added;
+  for (const auto& [identity, record] : counted_) {
+    if (!record.is_listed && IsComparable(record))
+      unlisted.emplace(WithoutCompressionSuffix(record.file.path()), &record);
+  }
+  const auto error = [](const v1::TrainingFile& file, const Record& record) {
+    return FailedPrecondition(
+        "{} may hold the rows of {}, which {} has counted; name only the new files, or rename it "
+        "if it is new",
+        file.path(), record.file.path(), record.by);
+  };
+  for (const auto& [identity, file] : added_) {
+    const std::string_view path = WithoutCompressionSuffix(file.path());
+    if (const Record* record = FindByTail(unlisted, path)) return error(file, *record);
+    added.emplace(path, &file);
+  }
+  for (const auto& [identity, record] : counted_) {
+    if (record.is_listed || !IsComparable(record)) continue;
+    const v1::TrainingFile* file = FindByTail(added, WithoutCompressionSuffix(record.file.path()));
+    if (file != nullptr) return error(*file, record);
+  }
+  return absl::OkStatus();
+}
+
+bool CountedFiles::IsComparable(const Record& record) const {
+  return record.file.path() != kPipe && record.file.array() == options_.array;
 }
 
 absl::StatusOr<std::vector<v1::TrainingFile>> CountedFiles::Settle() {
   WarnOfGoneFiles();
   std::vector<v1::TrainingFile> files;
-  for (const auto& [key, record] : counted_) {
-    const std::string& path = record.file.path();
+  for (const auto& [identity, record] : counted_) {
     files.push_back(record.file);
-    if (path == kPipe || record.file.array() != options_.array) continue;
-    // Other content under its path is another shard only if it lies elsewhere, and both still
-    // exist.
-    for (auto added = added_.lower_bound({path, 0});
-         added != added_.end() && added->first.first == path; ++added) {
-      const auto held_it = [&](const std::string& holder) {
-        return Has(record.file.holders(), holder);
-      };
-      if (record.is_listed && std::ranges::none_of(added->second.holders(), held_it)) continue;
-      return FailedPrecondition(
-          "{}: the file has changed since {} counted it, and its old rows cannot be taken out; "
-          "train without `update`, on all the files and with the model's options, or put only the "
-          "new rows in a file of another name",
-          path, record.by);
-    }
-    for (const auto& [identity, added] : added_) {
-      if (record.is_listed || !MayNameSameFile(path, added.path())) continue;
-      return FailedPrecondition(
-          "{} may hold the rows of {}, which {} has counted; name only the new files, or rename it "
-          "if it is new",
-          added.path(), path, record.by);
-    }
+    if (IsComparable(record)) RETURN_IF_ERROR(CheckUnchanged(record));
   }
+  RETURN_IF_ERROR(CheckNoOtherNames());
   for (const auto& [identity, file] : added_) files.push_back(file);
   std::ranges::stable_sort(
       files, {}, [](const v1::TrainingFile& file) { return std::string_view(file.path()); });

@@ -4,6 +4,7 @@
 #include <map>
 #include <set>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "common/base/status.h"
@@ -46,13 +47,21 @@ class CountedFiles {
     bool has_moved = false;  // Its content was listed under another path.
   };
 
-  absl::Status Add(const v1::TrainingFile& file, const std::string& by);
+  using Identity = std::tuple<uint64_t, std::string, std::string>;  // ContentKey, array, path.
+
+  // A record of this content and array, under this path if there is one. Null if there is none.
+  Record* Find(const Identity& identity);
+  absl::Status CheckNotCounted(const v1::TrainingFile& file, const std::string& by);
+  // Whether its path could be that of one of the job's files.
+  bool IsComparable(const Record& record) const;
+  absl::Status CheckUnchanged(const Record& record) const;
+  absl::Status CheckNoOtherNames() const;
   absl::Status SkipCounted(const v1::FileInfo& file);
   std::string StoredPath(const std::string& listed) const;
   void WarnOfGoneFiles();
 
   Options options_;
-  std::multimap<uint64_t, Record> counted_;                             // By ContentKey.
+  std::multimap<Identity, Record> counted_;
   std::map<std::pair<std::string, uint64_t>, v1::TrainingFile> added_;  // By path and ContentKey.
   std::set<std::string> skipped_;
   std::vector<Diagnostic> warnings_;

@@ -19,6 +19,16 @@ std::vector<Diagnostic> WarningsIn(const Proto& proto) {
   return warnings;
 }
 
+// A file's record is also in the listing, the index, the splits, the journal and the model.
+int64_t EntryBytes(const v1::FileInfo& file) {
+  return 2048 + 8 * static_cast<int64_t>(file.ByteSizeLong());
+}
+
+// Its names are also in the listing, the job's shape, its options, the plans and the model.
+int64_t NameBytes(const google::protobuf::RepeatedPtrField<std::string>& names) {
+  return 8 * static_cast<int64_t>(names.SpaceUsedExcludingSelfLong());
+}
+
 }  // namespace
 
 std::string FileCatalog::Entry::Place() const {
@@ -32,8 +42,11 @@ void FileCatalog::AddEntry(Entry entry) {
 
 FileCatalog FileCatalog::FromProto(const v1::Catalog& proto) {
   FileCatalog catalog({});
-  for (const v1::CatalogEntry& entry : proto.entries())
+  catalog.bytes_ = NameBytes(proto.feature_names());
+  for (const v1::CatalogEntry& entry : proto.entries()) {
     catalog.AddEntry({entry.file(), {}, entry.worker(), entry.stream()});
+    catalog.bytes_ += EntryBytes(entry.file());
+  }
   for (const auto& [home, listed] : proto.witnesses()) {
     catalog.listings_[home] = listed;
     std::set<std::string>& paths = catalog.paths_by_key_[listed.key()];
@@ -67,8 +80,25 @@ v1::Catalog FileCatalog::ToProto() const {
   return proto;
 }
 
+int64_t FileCatalog::BytesToAdd(const v1::WorkerInfo& worker,
+                                const v1::FileListing& listing) const {
+  constexpr int64_t kReplicaBytes = 256;
+  constexpr int64_t kCountedBytes = 512;  // The rest of it is reserved with its version.
+  int64_t bytes = 0;
+  if (!listings_.contains(WorkerKey(worker))) bytes += kReplicaBytes * listing.files_size();
+  if (frozen_) return bytes;
+  for (const v1::FileInfo& file : listing.files()) {
+    if (!index_.contains({file.size(), file.fingerprint(), file.path()})) bytes += EntryBytes(file);
+  }
+  for (const auto& [hash, names] : listing.names()) {
+    if (!names_.contains(hash)) bytes += NameBytes(names.names());
+  }
+  return bytes + (has_counted_files_ ? 0 : kCountedBytes * listing.counted_size());
+}
+
 absl::Status FileCatalog::Add(SessionId session, const v1::WorkerInfo& worker,
                               const v1::FileListing& listing) {
+  bytes_ += BytesToAdd(worker, listing);
   matched_patterns_.insert(listing.matched_patterns().begin(), listing.matched_patterns().end());
   if (!frozen_) {
     names_.insert(listing.names().begin(), listing.names().end());

@@ -47,7 +47,16 @@ class FileCatalog {
   // Fixes the list, and checks that every pattern matched and that the files make one table.
   // `expected` settles what LIBSVM files leave open.
   absl::Status Freeze(const LibsvmOptions& expected = {});
+  // Later ones go first, since only the first few are shown.
   void Warn(Diagnostic warning) { warnings_.insert(warnings_.begin(), std::move(warning)); }
+  void Warn(const std::vector<Diagnostic>& warnings) {
+    warnings_.insert(warnings_.begin(), warnings.rbegin(), warnings.rend());
+  }
+
+  // About the memory that a job takes for these files, with all its copies of their records.
+  int64_t bytes() const { return bytes_; }
+  // What the listing would add to that.
+  int64_t BytesToAdd(const v1::WorkerInfo& worker, const v1::FileListing& listing) const;
 
   bool frozen() const { return frozen_; }
 
@@ -99,6 +108,7 @@ class FileCatalog {
   std::set<std::string> skipped_;
   bool has_counted_files_ = false;  // Which an update skips.
   bool frozen_ = false;
+  int64_t bytes_ = 0;
   std::optional<int> index_base_;
 };
 

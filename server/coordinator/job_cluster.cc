@@ -11,38 +11,64 @@
 namespace lowrank {
 namespace {
 
-// The cgroup's limits are read once for each job, since that takes many system calls.
-ExecutionContext JobContext(const JobOptions& options, ExecutionContext::ProgressCallback report) {
-  const Resources resources = AvailableResources();
-  return ExecutionContext(
-      {.threads = static_cast<int>(options.solver_threads.value_or(resources.cpus)),
-       .memory_bytes = resources.memory_bytes,
-       .on_progress = std::move(report)});
+ExecutionContext JobContext(const JobOptions& options, const JobMemory& memory,
+                            ExecutionContext::ProgressCallback report) {
+  const int64_t threads =
+      options.solver_threads ? *options.solver_threads : AvailableResources().cpus;
+  return ExecutionContext({.threads = static_cast<int>(threads),
+                           .memory_bytes = memory.budget().total(),
+                           .on_progress = std::move(report)});
 }
 
 }  // namespace
 
 JobCluster::JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool& pool,
-                       Journal journal, JobTotals& totals, std::function<void()> on_progress)
+                       Journal journal, std::shared_ptr<JobMemory> memory, JobTotals& totals,
+                       std::function<void()> on_progress)
     : id_(job.id()),
       spec_(job.spec()),
       options_(options),
       pool_(pool),
+      memory_(std::move(memory)),
       totals_(totals),
-      context_(JobContext(options, std::bind_front(&JobCluster::ReportWork, this))),
+      context_(JobContext(options, *memory_, std::bind_front(&JobCluster::ReportWork, this))),
+      first_attempt_(++totals.clusters << 24),
       journal_(std::move(journal)),
       on_progress_(std::move(on_progress)),
-      workers_(job, options, pool) {}
+      workers_(job, options, pool, status_) {
+  status_.SetActivity("starting");
+}
+
+absl::Status JobCluster::FollowWorkers() {
+  ASSIGN_OR_RETURN(const std::vector<LostWorker> lost, workers_.SyncWithPool());
+  for (const auto& [session, name, task] : lost) {
+    if (!round_) break;
+    // A task that was only waiting did not kill its worker.
+    if (task.waiting_for.empty()) RETURN_IF_ERROR(round_->LoseAttempt(session, name, task.opened));
+    round_->EndAttempt(session);
+  }
+  worker_wait_.clear();
+  for (const auto& [session, task] : status_.TakeReports()) {
+    const AttemptId attempt{session, task.round.stint()};
+    const bool is_open =
+        workers_.Expects(session) ||
+        (round_ && round_->AddProgress(attempt, task.rows, task.bytes, task.last_rows).ok());
+    if (!is_open) status_.EndTask(session);
+    if (is_open && !task.waiting_for.empty())
+      worker_wait_ = Printable(workers_.DescribeWait(session, task.waiting_for));
+  }
+  return absl::OkStatus();
+}
 
 absl::Status JobCluster::WaitUntil(const std::function<absl::StatusOr<bool>()>& done) {
   while (true) {
-    RETURN_IF_ERROR(failure_);
-    for (const SessionId ended : workers_.SyncWithPool()) {
-      if (round_) round_->EndAttempt(ended);
-    }
+    RETURN_IF_ERROR(status_.failure());
+    RETURN_IF_ERROR(FollowWorkers());
     ASSIGN_OR_RETURN(const bool is_done, done());
     if (is_done) return absl::OkStatus();
-    changed_.WaitWithTimeout(&mutex_, absl::Milliseconds(100));  // Timeouts signal nothing.
+    mutex_.Unlock();
+    status_.AwaitChange(absl::Milliseconds(100));  // Timeouts and heartbeats signal nothing.
+    mutex_.Lock();
   }
 }
 
@@ -53,6 +79,7 @@ absl::Status JobCluster::Prepare(ReadPlan reading) {
   workers_.ReadWith(reading.input.value_or(spec_.input()), std::move(reading.counted));
   if (earlier && std::ranges::equal(earlier->versions(), reading.versions)) {
     workers_.Resume(earlier->catalog());
+    RETURN_IF_ERROR(ReserveForFiles(workers_.catalog().bytes()));
     start_ = *std::move(earlier);
     start_.clear_catalog();
     return ResolveShape(reading.columns_of);
@@ -60,7 +87,8 @@ absl::Status JobCluster::Prepare(ReadPlan reading) {
   if (!spec_.data().empty()) {
     RETURN_IF_ERROR(WaitUntil([&]() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) -> absl::StatusOr<bool> {
       ASSIGN_OR_RETURN(const std::optional<std::string> awaited, workers_.Awaited());
-      activity_ = Printable(awaited.value_or("starting"));
+      status_.SetActivity(worker_wait_.empty() ? Printable(awaited.value_or("starting"))
+                                               : worker_wait_);
       return !awaited;
     }));
   }
@@ -118,7 +146,7 @@ absl::Status JobCluster::ResolveShape(const std::optional<v1::ModelInfo>& column
             .rows = audit_.usable_rows(),
             .has_files = has_files,
             .workers = start_.workers(),
-            .server_memory_bytes = context_.memory_bytes(),
+            .server_memory_bytes = memory_->method_limit(),
             .worker_memory_bytes = start_.worker_memory_bytes()};
   for (const FileCatalog::Entry& entry : catalog.entries()) {
     const v1::FileInfo& file = entry.file;
@@ -146,11 +174,8 @@ void JobCluster::AddWarning(Diagnostic warning) {
 }
 
 absl::Status JobCluster::ReportWork(std::string_view activity, int64_t done, int64_t total) {
-  const absl::MutexLock lock(&mutex_);
-  activity_ = activity;
-  steps_done_ = done;
-  steps_total_ = total;
-  return failure_;
+  status_.SetActivity(activity, done, total);
+  return status_.failure();
 }
 
 void JobCluster::Describe(v1::ModelInfo& info) const {
@@ -170,27 +195,6 @@ void JobCluster::Describe(v1::ModelInfo& info) const {
   for (const auto& warning : workers_.Warnings())
     lowrank::AddWarning(Diagnose("{}", warning), info);
   for (const Diagnostic& warning : warnings_) lowrank::AddWarning(warning, info);
-}
-
-v1::JobProgress JobCluster::Progress() const {
-  const absl::MutexLock lock(&mutex_);
-  v1::JobProgress progress = round_ ? round_->Progress(Clock::now()) : last_round_;
-  progress.set_round(round_number_);
-  progress.set_activity(activity_);
-  progress.set_steps_done(steps_done_);
-  progress.set_steps_total(steps_total_);
-  return progress;
-}
-
-void JobCluster::WorkersChanged() {
-  const absl::MutexLock lock(&mutex_);
-  changed_.SignalAll();
-}
-
-void JobCluster::Abort(absl::Status reason) {
-  const absl::MutexLock lock(&mutex_);
-  failure_.Update(std::move(reason));
-  changed_.SignalAll();
 }
 
 }  // namespace lowrank

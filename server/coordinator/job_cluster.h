@@ -3,14 +3,17 @@
 #include <atomic>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include <absl/synchronization/mutex.h>
 
+#include "common/base/fifo_semaphore.h"
 #include "common/core/engine/cluster.h"
 #include "common/core/engine/pass_executor.h"
+#include "server/coordinator/job_memory.h"
 #include "server/coordinator/job_workers.h"
 #include "server/coordinator/journal.h"
 #include "server/coordinator/round.h"
@@ -26,6 +29,8 @@ struct JobTotals {
   std::atomic<int64_t> rows = 0;
   std::atomic<int64_t> pushed_bytes = 0;
   std::atomic<int64_t> speculations = 0;
+  std::atomic<int64_t> isolated_tasks = 0;
+  std::atomic<int64_t> clusters = 0;
 };
 
 // How a job reads its files, where that follows from stored versions and not from its spec alone.
@@ -41,14 +46,24 @@ struct ReadPlan {
 // The workers as one job uses them. The job's thread calls Prepare and then hands this to the
 // method; any thread may call the rest.
 //
-// After a restart the method runs again from its start. Rounds that had finished are answered from
-// the journal, and the open one resumes from its checkpoint.
+// After a restart, or a wait for memory, the method runs again from its start on a new JobCluster.
+// Rounds that had finished are answered from the journal, and the open one resumes from its
+// checkpoint.
 class JobCluster final : public Cluster {
  public:
+  // Room for one large summary on its way in.
+  struct PushPermit {
+    std::optional<Reservation> borrowed;
+    std::unique_lock<FifoSemaphore> turn;
+  };
+
   // `on_progress` is called once, when the job has first saved work that it did in this process.
   JobCluster(const v1::Job& job, const JobOptions& options, WorkerPool& pool, Journal journal,
-             JobTotals& totals, std::function<void()> on_progress);
+             std::shared_ptr<JobMemory> memory, JobTotals& totals,
+             std::function<void()> on_progress);
 
+  // Before Prepare, for each stored version that the job will hold throughout.
+  absl::Status ReserveForVersion(const std::string& name, int64_t file_bytes);
   // Waits for workers, has them list their files, and freezes the list.
   absl::Status Prepare(ReadPlan reading = {});
   std::vector<std::string> Paths() const;
@@ -57,23 +72,30 @@ class JobCluster final : public Cluster {
   const JobShape& shape() const override { return shape_; }
   absl::StatusOr<std::unique_ptr<Summary>> RunRound(v1::Pass pass) override;
   const ExecutionContext& context() const override { return context_; }
+  absl::Status ReserveMemory(double bytes) override;
   void AddWarning(Diagnostic warning) override;
 
   // Adds the passes, traffic, names, shape of a row, notes and warnings.
   void Describe(v1::ModelInfo& info) const;
   // The files that earlier versions counted, and the job's own.
   const auto& files() const { return start_.files(); }
-  v1::JobProgress Progress() const;
-  void WorkersChanged();
-  // Makes Prepare and RunRound fail from now on.
-  void Abort(absl::Status reason);
 
-  // The workers' calls. Those that come too late return ABORTED.
+  // These wait for no other work of the job.
+  v1::JobProgress Progress() const { return status_.Progress(); }
+  void WorkersChanged() { status_.NotifyChange(); }
+  // Makes Prepare and RunRound fail from now on.
+  void Abort(absl::Status reason) { status_.Abort(std::move(reason)); }
+  absl::Status ReportProgress(const v1::ReportProgressRequest& heartbeat) {
+    return status_.AddHeartbeat(heartbeat);
+  }
+
+  // The workers' other calls. Those that come too late return ABORTED.
+  absl::Status ReserveForListing(int64_t bytes_received);
   absl::Status ReportFiles(SessionId session, const v1::FileListing& listing);
   absl::StatusOr<std::shared_ptr<const std::string>> GetPlan(const v1::RoundId& round);
   absl::StatusOr<v1::Lease> TakeSplit(SessionId session, const v1::RoundId& round);
-  absl::Status ReportProgress(SessionId session, const v1::RoundId& round, int64_t rows,
-                              int64_t bytes);
+  // The job's reservation covers one push. Others borrow, or else wait here for their turn.
+  PushPermit AdmitLargePush();
   absl::Status PushResult(SessionId session, const v1::RoundId& round, v1::RoundResult result,
                           int64_t bytes);
 
@@ -87,11 +109,16 @@ class JobCluster final : public Cluster {
   };
 
   absl::Status ReportWork(std::string_view activity, int64_t done, int64_t total);
+  // A shortage ends the job's work, even if the caller goes on.
+  absl::Status Reserve(JobMemory::Use use, double bytes, std::string_view what);
+  absl::Status ReserveForFiles(int64_t bytes);
+  absl::Status ReserveForRound(double pass_bytes, double summary_bytes);
   absl::Status OpenRound(v1::Pass pass, RoundState& state) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Calls `done` after each change, until it returns true or the job fails.
   absl::Status WaitUntil(const std::function<absl::StatusOr<bool>()>& done)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status FollowWorkers() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status ResolveShape(const std::optional<v1::ModelInfo>& columns_of)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status MatchColumns(const v1::ModelInfo& model) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -105,8 +132,14 @@ class JobCluster final : public Cluster {
   const v1::JobSpec spec_;
   const JobOptions options_;
   WorkerPool& pool_;
+  const std::shared_ptr<JobMemory> memory_;
   JobTotals& totals_;
   const ExecutionContext context_;
+  // Apart from those of the job's earlier clusters, whose attempts may still be calling.
+  const int64_t first_attempt_;
+  JobStatus status_;
+  FifoSemaphore push_turns_{1};
+  std::atomic<int64_t> push_bytes_ = 0;  // The memory that a push of the open round takes.
 
   // Only the job's thread uses these. Prepare sets the last five.
   Journal journal_;
@@ -118,19 +151,14 @@ class JobCluster final : public Cluster {
   bool adds_rows_ = false;
 
   mutable absl::Mutex mutex_;
-  absl::CondVar changed_;
-  absl::Status failure_ ABSL_GUARDED_BY(mutex_);
   JobWorkers workers_ ABSL_GUARDED_BY(mutex_);
   int round_number_ ABSL_GUARDED_BY(mutex_) = 0;
   std::unique_ptr<Round> round_ ABSL_GUARDED_BY(mutex_);             // Null between rounds.
   std::shared_ptr<const std::string> plan_ ABSL_GUARDED_BY(mutex_);  // A chunked RoundPlan.
   // Checks the round's summaries. It runs no rows, since the pass is gone once it is in the plan.
   std::shared_ptr<const PassExecutor> executor_ ABSL_GUARDED_BY(mutex_);
-  ReadStats read_stats_ ABSL_GUARDED_BY(mutex_);  // Of the round's counted splits.
-  v1::JobProgress last_round_ ABSL_GUARDED_BY(mutex_);
-  std::string activity_ ABSL_GUARDED_BY(mutex_);
-  int64_t steps_done_ ABSL_GUARDED_BY(mutex_) = 0;
-  int64_t steps_total_ ABSL_GUARDED_BY(mutex_) = 0;
+  ReadStats read_stats_ ABSL_GUARDED_BY(mutex_);     // Of the round's counted splits.
+  std::string worker_wait_ ABSL_GUARDED_BY(mutex_);  // What a worker is waiting for, or empty.
   int64_t bytes_sent_ ABSL_GUARDED_BY(mutex_) = 0;
   std::vector<Diagnostic> warnings_ ABSL_GUARDED_BY(mutex_);
 };

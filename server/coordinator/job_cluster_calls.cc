@@ -22,7 +22,7 @@ MadeSummary CheckedSummary(const v1::RoundResult& result, const PassExecutor& ex
 }  // namespace
 
 absl::Status JobCluster::CheckOpen(const v1::RoundId& round) const {
-  if (failure_.ok() && round_ && round_number_ == round.round()) return absl::OkStatus();
+  if (status_.failure().ok() && round_ && round_number_ == round.round()) return absl::OkStatus();
   return Aborted("round {} of job {} is over", round.round(), id_);
 }
 
@@ -30,8 +30,10 @@ absl::Status JobCluster::ReportFiles(SessionId session, const v1::FileListing& l
   const absl::MutexLock lock(&mutex_);
   if (!workers_.Expects(session))
     return Aborted("job {} expects no listing from this session", id_);
-  failure_.Update(workers_.TakeListing(session, listing));
-  changed_.SignalAll();
+  absl::Status taken = ReserveForFiles(workers_.BytesWith(session, listing));
+  if (taken.ok()) taken = workers_.TakeListing(session, listing);
+  if (!taken.ok()) Abort(taken);
+  status_.NotifyChange();
   return absl::OkStatus();
 }
 
@@ -48,13 +50,6 @@ absl::StatusOr<v1::Lease> JobCluster::TakeSplit(SessionId session, const v1::Rou
   return round_->Take({session, round.stint()}, Clock::now());
 }
 
-absl::Status JobCluster::ReportProgress(SessionId session, const v1::RoundId& round, int64_t rows,
-                                        int64_t bytes) {
-  const absl::MutexLock lock(&mutex_);
-  RETURN_IF_ERROR(CheckOpen(round));
-  return round_->AddProgress({session, round.stint()}, rows, bytes, Clock::now());
-}
-
 absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
                                     v1::RoundResult result, int64_t bytes) {
   absl::ReleasableMutexLock brief_lock(&mutex_);
@@ -69,9 +64,9 @@ absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
   RETURN_IF_ERROR(round_->CheckOpen(attempt));
   bytes_sent_ += bytes;
   totals_.pushed_bytes += bytes;
-  changed_.SignalAll();
+  status_.NotifyChange();
   if (!summary.ok()) {
-    failure_.Update(workers_.Blame(session, summary.status()));
+    Abort(workers_.Blame(session, summary.status()));
     return absl::OkStatus();
   }
   const int64_t rows = *summary ? (*summary)->count() : 0;
@@ -82,7 +77,7 @@ absl::Status JobCluster::PushResult(SessionId session, const v1::RoundId& round,
     AddReadStats(result.tally(), read_stats_);
   }
   // A summary that cannot be merged would be the same in another attempt.
-  if (absl::IsInvalidArgument(accepted)) failure_.Update(workers_.Blame(session, accepted));
+  if (absl::IsInvalidArgument(accepted)) Abort(workers_.Blame(session, accepted));
   return accepted;
 }
 

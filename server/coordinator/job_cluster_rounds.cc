@@ -35,8 +35,12 @@ absl::StatusOr<std::shared_ptr<const std::string>> PackPlan(const v1::JobSpec& s
 absl::Status JobCluster::OpenRound(v1::Pass pass, RoundState& state) {
   const auto& streams = pass.fetch().places().streams();
   const RoundOptions options{{pass.has_write(), {streams.begin(), streams.end()}},
-                             static_cast<double>(options_.checkpoint_seconds)};
+                             static_cast<double>(options_.checkpoint_seconds),
+                             first_attempt_};
+  const auto pass_bytes = static_cast<double>(pass.ByteSizeLong());
+  RETURN_IF_ERROR(ReserveForRound(pass_bytes, 0));
   ASSIGN_OR_RETURN(PassExecutor executor, PassExecutor::Create(pass, shape_.features, context_));
+  RETURN_IF_ERROR(ReserveForRound(pass_bytes, executor.summarizer_bytes()));
   ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, input_, shape_.features, std::move(pass)));
   if (journal_.enabled()) state.plan_hash = XXH3_64bits(plan->data(), plan->size());
   const int number = Progress().round() + 1;
@@ -49,12 +53,12 @@ absl::Status JobCluster::OpenRound(v1::Pass pass, RoundState& state) {
   }
   const absl::MutexLock lock(&mutex_);
   round_number_ = number;
-  steps_done_ = steps_total_ = 0;
   plan_ = std::move(plan);
   executor_ = std::make_shared<PassExecutor>(std::move(executor));
   round_ = std::make_unique<Round>(
       workers_.catalog(), options, Clock::now(),
       std::set(saved.counted_splits().begin(), saved.counted_splits().end()), std::move(sum));
+  status_.SetRound(number, round_->Progress(Clock::now()));
   read_stats_ = saved.tally();
   bytes_sent_ = std::max(bytes_sent_, saved.bytes_sent());
   state.saved_splits = saved.counted_splits_size();
@@ -80,6 +84,11 @@ absl::Status JobCluster::AssignWork() {
       bytes_sent_ += std::ssize(*plan_);
     }
     ASSIGN_OR_RETURN(*run.mutable_first(), round_->Take(*attempt, now));
+    if (round_->IsIsolated(*attempt)) {
+      run.set_isolated(true);
+      ++totals_.isolated_tasks;
+    }
+    status_.BeginTask(session, run.round());
     pool_.Send(session, std::move(task));
   }
   return absl::OkStatus();
@@ -88,13 +97,16 @@ absl::Status JobCluster::AssignWork() {
 absl::Status JobCluster::CheckCoverage(RoundState& state) {
   const FileCatalog::Entry* unreachable = round_->tracker().UnreachableFile();
   if (unreachable == nullptr) {
-    activity_.clear();
+    status_.SetActivity(worker_wait_);
     state.last_covered = Clock::now();
     return absl::OkStatus();
   }
   const int64_t timeout = options_.worker_timeout_seconds;
-  activity_ = Printable(fmt::format("waiting for worker {}, the only one with {}, for up to {} s",
-                                    unreachable->worker, unreachable->file.path(), timeout));
+  status_.SetActivity(
+      worker_wait_.empty()
+          ? Printable(fmt::format("waiting for worker {}, the only one with {}, for up to {} s",
+                                  unreachable->worker, unreachable->file.path(), timeout))
+          : worker_wait_);
   if (SecondsSince(state.last_covered) < static_cast<double>(timeout) || workers_.is_listing())
     return absl::OkStatus();
   return Unavailable(
@@ -115,8 +127,8 @@ void JobCluster::Checkpoint(RoundState& state) {
   *record.mutable_tally() = read_stats_;
   const int number = round_number_;
   mutex_.Unlock();
-  journal_.WriteRound(number, std::move(record));
-  if (on_progress_) std::exchange(on_progress_, nullptr)();
+  if (journal_.WriteRound(number, std::move(record)) && on_progress_)
+    std::exchange(on_progress_, nullptr)();
   mutex_.Lock();
   // Checkpoints take a tenth of the time at most.
   state.next_save = Clock::now() +
@@ -132,17 +144,19 @@ MadeSummary JobCluster::RunRound(v1::Pass pass) {
       WaitUntil([&]() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) -> absl::StatusOr<bool> {
         if (round_->tracker().complete()) return true;
         RETURN_IF_ERROR(AssignWork());
+        status_.SetRound(round_number_, round_->Progress(Clock::now()));
         RETURN_IF_ERROR(CheckCoverage(state));
         if (Clock::now() >= state.next_save) Checkpoint(state);
         return round_->tracker().complete();
       });
-  // A server that is stopping aborts with UNAVAILABLE, and resumes from this checkpoint.
-  if (ended.ok() || absl::IsUnavailable(failure_)) Checkpoint(state);
+  // A job that will run again was aborted with UNAVAILABLE, and resumes from this checkpoint.
+  if (ended.ok() || absl::IsUnavailable(status_.failure())) Checkpoint(state);
   const std::unique_ptr<Round> round = std::move(round_);
   plan_.reset();
   executor_.reset();
-  last_round_ = round->Progress(Clock::now());
-  activity_ = "solving";
+  for (const SessionId session : workers_.ready()) status_.EndTask(session);
+  status_.SetRound(round_number_, round->Progress(Clock::now()));
+  status_.SetActivity("solving");
   totals_.speculations += round->speculations();
   RETURN_IF_ERROR(ended);
   ++totals_.rounds;

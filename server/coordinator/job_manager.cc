@@ -3,20 +3,36 @@
 #include <algorithm>
 #include <set>
 
-#include "common/base/resources.h"
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/outcome.h"
-#include "server/coordinator/batch_projection.h"
+#include "server/coordinator/job_result.h"
 #include "server/coordinator/job_spec.h"
-#include "server/coordinator/training.h"
 
 namespace lowrank {
+namespace {
 
-// A job goes back to clients, which by default accept 4 MiB. Options and diagnostics are left out
-// beyond this size. A diagnostic's text remains.
-constexpr size_t kMaxDetailBytes = size_t{64} << 10;
+// A job that kills the server must not do so for ever. One that had not got as far as its list of
+// files is less likely to be the cause, and so has more tries.
+absl::Status CheckCrashes(const v1::Job& job, int64_t crashes, const Journal& journal) {
+  constexpr int64_t kMaxCrashesWithFiles = 5;
+  constexpr int64_t kMaxCrashes = 10;
+  if (crashes < kMaxCrashesWithFiles) return absl::OkStatus();
+  const std::optional<v1::JobStart> start = journal.ReadStart();
+  if (!start && crashes < kMaxCrashes) return absl::OkStatus();
+  std::vector<std::string> files;
+  if (start) {
+    for (const auto& entry : start->catalog().entries()) files.push_back(entry.file().path());
+  }
+  if (files.empty()) files.assign(job.spec().data().begin(), job.spec().data().end());
+  return Aborted(
+      "the server died {} times in a row while it ran this job{}; look at its log and its memory, "
+      "and submit the job again",
+      crashes, files.empty() ? "" : ", on " + Listed(files));
+}
+
+}  // namespace
 
 absl::StatusOr<v1::Job> JobManager::Submit(const v1::JobSpec& spec,
                                            const std::string& idempotency_key) {
@@ -24,225 +40,189 @@ absl::StatusOr<v1::Job> JobManager::Submit(const v1::JobSpec& spec,
   if (idempotency_key.size() > kMaxKeyBytes)
     return InvalidArgument("an idempotency key has at most {} bytes", kMaxKeyBytes);
   RETURN_IF_ERROR(ValidateJobSpec(spec, options_));
+  absl::ReleasableMutexLock store_lock(&store_mutex_);
+  StoreEnds();
   absl::ReleasableMutexLock lock(&mutex_);
   if (stopped_) return Unavailable("the server is stopping");
-  RecordEnds();
-  if (std::ssize(active_) >= options_.max_running + options_.max_queued &&
-      !jobs_.HasKey(idempotency_key).value_or(false)) {
+  const bool is_full = std::ssize(active_) >= options_.max_running + options_.max_queued;
+  lock.Release();
+  if (is_full && !jobs_.HasKey(idempotency_key).value_or(false)) {
     return ResourceExhausted(
         "the queue is full, with {}; try again later, or raise the server's --max-queued-jobs",
         Counted(options_.max_queued, "job"));
   }
-  ASSIGN_OR_RETURN(const JobStore::Created created,
+  ASSIGN_OR_RETURN(JobStore::Created created,
                    jobs_.Create(spec, idempotency_key, !options_.embedded));
   const int64_t id = created.job.id();
   if (created.is_new) {
     LogInfo(fmt::format("job {} submitted, for model {}", id, spec.model()));
-    Enqueue(created.job, 0);
-    StartQueued();
+    Enqueue(std::move(created.job), 0);
   }
-  lock.Release();
+  store_lock.Release();
+  StartQueued();
   return Get(id);
 }
 
 absl::Status JobManager::Resume() {
-  // A job that makes the server run out of memory must not do so for ever.
-  constexpr int64_t kMaxStarts = 10;
   ASSIGN_OR_RETURN(const std::vector<JobStore::Adopted> adopted, jobs_.Adopt());
-  std::set<int64_t> ids;
-  for (const auto& [job, starts] : adopted) ids.insert(job.id());
-  Journal::KeepOnly(journals_, ids);
-  const absl::MutexLock lock(&mutex_);
+  std::set<int64_t> resumed;
   for (const auto& [job, starts] : adopted) {
+    // A server that stops in good order stores its jobs as queued.
+    const int64_t crashes = job.state() == v1::JOB_STATE_RUNNING ? starts : 0;
+    Enqueue(job, crashes);
+    if (const absl::Status sound = CheckCrashes(job, crashes, Journal(journals_, job));
+        !sound.ok()) {
+      End(job, v1::JOB_STATE_FAILED, sound);
+      continue;
+    }
     LogInfo(fmt::format("job {} resumed", job.id()));
-    Enqueue(job, starts);
-    if (starts < kMaxStarts) continue;
-    End(job.id(), v1::JOB_STATE_FAILED,
-        Aborted("the server died {} times in a row while it ran this job; check its memory, and "
-                "submit the job again",
-                starts));
+    resumed.insert(job.id());
   }
+  Journal::KeepOnly(journals_, resumed);
   StartQueued();
   return absl::OkStatus();
 }
 
 void JobManager::ReportTo(Metrics& metrics) {
-  const auto count = [this](v1::JobState state) {
+  const auto count = [this](bool is_running) {
     const absl::MutexLock lock(&mutex_);
-    return std::ranges::count(active_, state, [](auto& each) { return each.second.job.state(); });
+    return std::ranges::count(active_, is_running,
+                              [](auto& each) { return each.second.is_running(); });
   };
-  metrics.Watch("lowrank_jobs_running", "Jobs that are running.",
-                [count] { return count(v1::JOB_STATE_RUNNING); });
-  metrics.Watch("lowrank_jobs_queued", "Jobs that wait behind others.",
-                [count] { return count(v1::JOB_STATE_QUEUED); });
+  metrics.Watch("lowrank_jobs_running", "Jobs that are running.", [count] { return count(true); });
+  metrics.Watch("lowrank_jobs_queued", "Jobs that wait behind others, or for memory.",
+                [count] { return count(false); });
+  metrics.Watch("lowrank_jobs_stopping", "Cancelled jobs that still hold a slot.", [this] {
+    const absl::MutexLock lock(&mutex_);
+    return queue_.stopping();
+  });
   metrics.Watch("lowrank_jobs_succeeded_total", "Jobs that succeeded.", totals_.succeeded);
   metrics.Watch("lowrank_jobs_failed_total", "Jobs that failed.", totals_.failed);
   metrics.Watch("lowrank_rounds_total", "Rounds that finished.", totals_.rounds);
   metrics.Watch("lowrank_rows_counted_total", "Rows in accepted summaries.", totals_.rows);
   metrics.Watch("lowrank_pushed_bytes_total", "Bytes of summaries.", totals_.pushed_bytes);
   metrics.Watch("lowrank_takeovers_total", "Speculative task attempts.", totals_.speculations);
+  metrics.Watch("lowrank_isolated_tasks_total", "Tasks run alone after workers were lost.",
+                totals_.isolated_tasks);
 }
 
-void JobManager::Enqueue(v1::Job job, int64_t starts) {
-  const int64_t id = job.id();
-  const auto on_progress = [this, id, starts] {
-    if (starts > 0) jobs_.SetStarts(id, 1).IgnoreError();
-  };
-  job.set_state(v1::JOB_STATE_QUEUED);
-  auto cluster = std::make_shared<JobCluster>(job, options_, pool_, Journal(journals_, job),
-                                              totals_, on_progress);
-  active_[id] = {std::move(job), std::move(cluster), starts};
+void JobManager::Enqueue(v1::Job job, int64_t crashes) {
+  const auto shared = std::make_shared<const v1::Job>(std::move(job));
+  const absl::MutexLock lock(&mutex_);
+  queue_.Add(*shared, crashes);
+  active_[shared->id()] = {shared, crashes};
 }
 
 void JobManager::StartQueued() {
-  std::set<std::string> trained;  // Models of earlier jobs, which an update must wait for.
-  for (auto& [id, active] : active_) {
-    if (stopped_ || running_ >= options_.max_running) return;
-    const v1::JobSpec& spec = active.job.spec();
-    const bool must_wait = std::ranges::any_of(
-        spec.update().models(), [&](const std::string& name) { return trained.contains(name); });
-    if (!spec.has_project()) trained.insert(spec.model());
-    if (active.job.state() != v1::JOB_STATE_QUEUED || must_wait) continue;
-    active.job.set_state(v1::JOB_STATE_RUNNING);
-    jobs_.Update(active.job).IgnoreError();  // Only other processes read this state from the store.
-    if (active.starts > 0) jobs_.SetStarts(id, active.starts + 1).IgnoreError();
-    ++running_;
-    threads_.Schedule([this, job = active.job, cluster = active.cluster] { Run(job, *cluster); });
-  }
-}
-
-void JobManager::Run(const v1::Job& job, JobCluster& cluster) {
-  absl::Status outcome;
-  // On a thread of its own, since the next job's thread starts from this one and would inherit the
-  // priority.
-  std::jthread([&] {
-    if (!options_.embedded) LowerThreadPriority();  // Projections come first.
-    outcome = WithinMemory([&] {
-      return job.spec().has_project() ? ProjectFiles(job, cluster) : TrainAndPublish(job, cluster);
-    });
-  }).join();
-  const absl::MutexLock lock(&mutex_);
-  --running_;
-  if (!outcome.ok() && stopped_ && active_.contains(job.id()) && !active_[job.id()].publishing)
-    return;  // The next server resumes it.
-  End(job.id(), outcome.ok() ? v1::JOB_STATE_SUCCEEDED : v1::JOB_STATE_FAILED, outcome);
-  Journal(journals_, job).Erase();
-  StartQueued();
-}
-
-absl::Status JobManager::TrainAndPublish(const v1::Job& job, JobCluster& cluster) {
-  ASSIGN_OR_RETURN(Trained trained, RunTraining(job, options_, models_, cluster));
-  RETURN_IF_ERROR(BeginPublishing(job.id()));
-  if (trained.is_unchanged) return RecordSuccess(job, trained.model.info());
-  const auto record = [&](const v1::ModelInfo& info) -> absl::Status {
-    // This reads what was committed before the new version.
-    const int64_t newest = models_.Resolve({info.name()}).value_or(StoredVersion()).version;
-    if (newest <= trained.must_follow.value_or(newest)) return RecordSuccess(job, info);
-    return Aborted(
-        "{}:{} was published during this update, which would have left out its rows; run the "
-        "update again",
-        info.name(), newest);
-  };
-  return models_.Publish(std::move(trained.model), record).status();
-}
-
-absl::Status JobManager::ProjectFiles(const v1::Job& job, JobCluster& cluster) {
-  ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(job.spec().model()));
-  ASSIGN_OR_RETURN(v1::Model model, models_.Load(ref));
-  ASSIGN_OR_RETURN(const v1::ModelInfo result,
-                   ProjectOnWorkers(std::move(model), job.spec(), cluster));
-  RETURN_IF_ERROR(BeginPublishing(job.id()));
-  return RecordSuccess(job, result);
-}
-
-absl::Status JobManager::BeginPublishing(int64_t id) {
-  const absl::MutexLock lock(&mutex_);
-  if (!active_.contains(id)) return Cancelled("the job has ended");
-  active_[id].publishing = true;
-  return absl::OkStatus();
-}
-
-absl::Status JobManager::RecordSuccess(v1::Job job, const v1::ModelInfo& result) {
-  job.set_state(v1::JOB_STATE_SUCCEEDED);
-  job.set_end_time_unix_ms(UnixMillisNow());
-  v1::ModelInfo& kept = *job.mutable_result() = result;
-  constexpr size_t kMaxNameBytes = size_t{1} << 20;
-  size_t name_bytes = 0;
-  for (const std::string& name : result.feature_names()) name_bytes += name.size() + 4;
-  if (name_bytes > kMaxNameBytes) kept.clear_feature_names();
-  if (result.options().ByteSizeLong() > kMaxDetailBytes) kept.clear_options();
-  if (result.diagnostics().SpaceUsedExcludingSelfLong() > kMaxDetailBytes) kept.clear_diagnostics();
-  return jobs_.Update(job);
-}
-
-void JobManager::End(int64_t id, v1::JobState state, const absl::Status& error) {
-  auto node = active_.extract(id);
-  if (node.empty()) return;
-  job_ended_.SignalAll();
-  node.mapped().cluster->Abort(Aborted("job {} is over", id));
-  LogInfo(fmt::format("job {} {}", id, error.ok() ? "succeeded" : "ended: " + WithFlags(error)));
-
-  v1::Job& job = node.mapped().job;
-  job.set_state(state);
-  job.set_end_time_unix_ms(UnixMillisNow());
-  if (state == v1::JOB_STATE_FAILED) {
-    job.set_error_code(static_cast<int>(error.code()));
-    job.set_error(WithFlags(error));
-    *job.mutable_diagnostic() = DiagnosticOf(error);
-    if (job.diagnostic().ByteSizeLong() > kMaxDetailBytes) job.clear_diagnostic();
-    ++totals_.failed;
-  }
-  if (state == v1::JOB_STATE_SUCCEEDED) ++totals_.succeeded;
-  if (error.ok()) return jobs_.Release(id);
-  unrecorded_[id] = std::move(job);
-  RecordEnds();
-}
-
-void JobManager::RecordEnds() {
-  while (!unrecorded_.empty()) {
-    const auto& [id, job] = *unrecorded_.begin();
-    if (const absl::Status recorded = jobs_.Update(job); !recorded.ok()) {
-      return LogWarning(
-          fmt::format("cannot record the end of job {}: {}", id, WithFlags(recorded)));
+  const absl::MutexLock store_lock(&store_mutex_);
+  std::vector<ActiveJob> started;
+  {
+    const absl::MutexLock lock(&mutex_);
+    if (stopped_) return;
+    for (const int64_t id : queue_.Start()) {
+      active_.at(id).has_slot = true;
+      active_.at(id).progress.set_activity("starting");
+      started.push_back(active_.at(id));
     }
-    jobs_.Release(id);
-    unrecorded_.erase(unrecorded_.begin());
+  }
+  for (const ActiveJob& active : started) {
+    StoreState(*active.job, v1::JOB_STATE_RUNNING);
+    if (active.crashes > 0) jobs_.SetStarts(active.job->id(), active.crashes + 1).IgnoreError();
+    threads_.Schedule([this, job = active.job] { Run(*job); });
+  }
+}
+
+// Only other processes and later servers read this state, so a full disk does not stop the job.
+void JobManager::StoreState(v1::Job job, v1::JobState state) {
+  job.set_state(state);
+  jobs_.Update(job).IgnoreError();
+}
+
+std::shared_ptr<const v1::Job> JobManager::BeginEnding(int64_t id) {
+  const absl::MutexLock lock(&mutex_);
+  const auto found = active_.find(id);
+  if (found == active_.end() || std::exchange(found->second.is_ending, true)) return nullptr;
+  if (found->second.cluster) found->second.cluster->Abort(Aborted("job {} is over", id));
+  return found->second.job;
+}
+
+void JobManager::End(const v1::Job& job, v1::JobState state, const absl::Status& error) {
+  const int64_t id = job.id();
+  LogInfo(fmt::format("job {} {}", id, error.ok() ? "succeeded" : "ended: " + WithFlags(error)));
+  if (state == v1::JOB_STATE_FAILED) ++totals_.failed;
+  if (state == v1::JOB_STATE_SUCCEEDED) ++totals_.succeeded;
+  const absl::MutexLock store_lock(&store_mutex_);
+  std::optional<v1::Job> unstored;
+  if (!error.ok()) unstored = RecordOfEnd(job, state, error);
+  if (unstored && jobs_.Update(*unstored).ok()) unstored.reset();
+  if (!unstored) jobs_.Release(id);
+  {
+    const absl::MutexLock lock(&mutex_);
+    if (unstored) unstored_[id] = *std::move(unstored);
+    active_.erase(id);
+    queue_.End(id);
+    job_ended_.SignalAll();
+  }
+  StoreEnds();
+}
+
+void JobManager::StoreEnds() {
+  while (true) {
+    absl::ReleasableMutexLock brief_lock(&mutex_);
+    if (unstored_.empty()) return;
+    const v1::Job job = unstored_.begin()->second;
+    brief_lock.Release();
+    if (const absl::Status stored = jobs_.Update(job); !stored.ok()) {
+      return LogWarning(
+          fmt::format("cannot record the end of job {}: {}", job.id(), WithFlags(stored)));
+    }
+    jobs_.Release(job.id());
+    const absl::MutexLock lock(&mutex_);
+    unstored_.erase(job.id());
   }
 }
 
 absl::StatusOr<v1::Job> JobManager::Get(int64_t id) const {
   absl::ReleasableMutexLock lock(&mutex_);
-  if (unrecorded_.contains(id)) return unrecorded_.at(id);
-  if (!active_.contains(id)) return jobs_.Get(id);
-  ActiveJob active = active_.at(id);
-  lock.Release();
-  if (active.job.state() == v1::JOB_STATE_QUEUED) {
-    active.job.mutable_progress()->set_activity("queued behind other jobs");
-  } else {
-    *active.job.mutable_progress() = active.cluster->Progress();
+  if (!active_.contains(id)) {
+    const bool is_stopping = queue_.IsStopping(id);
+    if (unstored_.contains(id)) return unstored_.at(id);
+    lock.Release();
+    ASSIGN_OR_RETURN(v1::Job job, jobs_.Get(id));
+    if (is_stopping && job.state() == v1::JOB_STATE_CANCELLED)
+      job.mutable_progress()->set_activity("ending its step");
+    return job;
   }
-  return std::move(active.job);
+  const ActiveJob active = active_.at(id);
+  const std::string why_queued = active.has_slot ? "" : queue_.WhyQueued(id);
+  lock.Release();
+  v1::Job job = *active.job;
+  job.set_state(active.is_running() ? v1::JOB_STATE_RUNNING : v1::JOB_STATE_QUEUED);
+  *job.mutable_progress() = active.cluster ? active.cluster->Progress() : active.progress;
+  if (!active.has_slot) job.mutable_progress()->set_activity(why_queued);
+  return job;
 }
 
 absl::StatusOr<v1::Job> JobManager::Await(int64_t id, absl::Duration timeout) const {
+  const absl::Time deadline = absl::Now() + timeout;
   absl::ReleasableMutexLock lock(&mutex_);
-  if (!active_.contains(id)) {
-    ASSIGN_OR_RETURN(const v1::Job stored, jobs_.Get(id));  // Another process may be running it.
-    if (!HasEnded(stored)) job_ended_.WaitWithTimeout(&mutex_, timeout);
-  } else {
-    const absl::Time deadline = absl::Now() + timeout;
-    for (bool late = false; !late && !stopped_ && active_.contains(id);)
-      late = job_ended_.WaitWithDeadline(&mutex_, deadline);
-    if (stopped_ && active_.contains(id)) return Unavailable("the server is stopping");
-  }
+  const bool is_own = active_.contains(id);
+  for (bool late = false; !late && !stopped_ && active_.contains(id);)
+    late = job_ended_.WaitWithDeadline(&mutex_, deadline);
+  // An embedded cluster is about to store why the job ended.
+  while (stopped_ && options_.embedded && active_.contains(id)) job_ended_.Wait(&mutex_);
+  if (stopped_ && active_.contains(id)) return Unavailable("the server is stopping");
   lock.Release();
+  ASSIGN_OR_RETURN(v1::Job job, Get(id));
+  if (is_own || HasEnded(job)) return job;
+  absl::SleepFor(timeout);  // Another process runs it.
   return Get(id);
 }
 
 absl::StatusOr<std::vector<v1::Job>> JobManager::List(int64_t before, int64_t limit) const {
   ASSIGN_OR_RETURN(std::vector<v1::Job> jobs, jobs_.List(before, limit));
   for (v1::Job& job : jobs) {
-    if (job.end_time_unix_ms() == 0) {
+    if (job.end_time_unix_ms() == 0 || job.state() == v1::JOB_STATE_CANCELLED) {
       ASSIGN_OR_RETURN(job, Get(job.id()));
     }
     if (job.has_result()) AbridgeForList(*job.mutable_result());
@@ -251,13 +231,17 @@ absl::StatusOr<std::vector<v1::Job>> JobManager::List(int64_t before, int64_t li
 }
 
 absl::StatusOr<v1::Job> JobManager::Cancel(int64_t id) {
+  if (const std::shared_ptr<const v1::Job> job = BeginEnding(id)) {
+    End(*job, v1::JOB_STATE_CANCELLED, Cancelled("it was cancelled"));
+    StartQueued();
+  } else {
+    const absl::MutexLock store_lock(&store_mutex_);
+    StoreEnds();
+  }
   {
     const absl::MutexLock lock(&mutex_);
-    while (active_.contains(id) && active_[id].publishing) job_ended_.Wait(&mutex_);
-    End(id, v1::JOB_STATE_CANCELLED, Cancelled("it was cancelled"));
-    StartQueued();
-    RecordEnds();
-    if (unrecorded_.contains(id)) {
+    while (active_.contains(id) && active_.at(id).is_ending) job_ended_.Wait(&mutex_);
+    if (unstored_.contains(id)) {
       return ResourceExhausted(
           "job {} has stopped, but that cannot be recorded, so a restart would resume it; "
           "free some space in the state directory, and cancel it again",
@@ -273,30 +257,42 @@ absl::StatusOr<v1::Job> JobManager::Cancel(int64_t id) {
 
 absl::StatusOr<std::shared_ptr<JobCluster>> JobManager::ClusterOf(int64_t id) const {
   const absl::MutexLock lock(&mutex_);
-  if (!active_.contains(id)) return Aborted("job {} is over", id);
-  return active_.at(id).cluster;
+  const auto found = active_.find(id);
+  if (found == active_.end() || !found->second.cluster) return Aborted("job {} is over", id);
+  return found->second.cluster;
 }
 
 void JobManager::WorkersChanged() const {
   const absl::MutexLock lock(&mutex_);
-  for (const auto& [id, active] : active_) active.cluster->WorkersChanged();
+  for (const auto& [id, active] : active_) {
+    if (active.cluster) active.cluster->WorkersChanged();
+  }
 }
 
 void JobManager::Stop() {
-  const absl::MutexLock lock(&mutex_);
-  if (std::exchange(stopped_, true)) return;
-  job_ended_.SignalAll();
-  RecordEnds();
-  for (auto next = active_.begin(); next != active_.end();) {
-    const auto& [id, active] = *next++;  // End erases this entry.
-    if (active.publishing) continue;
-    if (options_.embedded) {
-      End(id, v1::JOB_STATE_FAILED,
-          Aborted("the process stopped before the job ended; submit it again"));
-      continue;
+  std::vector<ActiveJob> unfinished;
+  {
+    const absl::MutexLock store_lock(&store_mutex_);
+    StoreEnds();
+    absl::ReleasableMutexLock lock(&mutex_);
+    if (std::exchange(stopped_, true)) return;
+    job_ended_.SignalAll();
+    for (const auto& [id, active] : active_) {
+      if (active.is_ending) continue;
+      if (active.cluster) active.cluster->Abort(Unavailable("the server is stopping"));
+      unfinished.push_back(active);
     }
-    active.cluster->Abort(Unavailable("the server is stopping"));
-    if (active.starts > 0) jobs_.SetStarts(id, 1).IgnoreError();
+    lock.Release();
+    for (const ActiveJob& active : unfinished) {
+      if (options_.embedded || !active.has_slot) continue;
+      StoreState(*active.job, v1::JOB_STATE_QUEUED);
+      jobs_.SetStarts(active.job->id(), 1).IgnoreError();
+    }
+  }
+  for (const ActiveJob& active : unfinished) {
+    if (!options_.embedded || !BeginEnding(active.job->id())) continue;
+    End(*active.job, v1::JOB_STATE_FAILED,
+        Aborted("the process stopped before the job ended; submit it again"));
   }
 }
 

@@ -20,11 +20,13 @@ std::vector<Diagnostic> FirstFewAboutFiles(std::vector<Diagnostic> lines) {
 
 }  // namespace
 
-JobWorkers::JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool)
+JobWorkers::JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool,
+                       JobStatus& status)
     : job_id_(job.id()),
       spec_(job.spec()),
       options_(options),
       pool_(pool),
+      status_(status),
       input_(spec_.input()),
       catalog_({spec_.data().begin(), spec_.data().end()}) {}
 
@@ -33,36 +35,59 @@ void JobWorkers::ReadWith(v1::InputOptions input, CountedFiles counted) {
   counted_ = std::move(counted);
 }
 
-std::vector<SessionId> JobWorkers::SyncWithPool() {
+void JobWorkers::AskForFiles(SessionId session, const v1::WorkerInfo& worker) {
+  unlisted_[session] = Clock::now();
+  v1::JoinResponse task;
+  v1::ListTask& list = *task.mutable_list();
+  list.set_job_id(job_id_);
+  *list.mutable_patterns() = spec_.data();
+  *list.mutable_input() = input_;
+  list.set_has_file_list(!spec_.files_from().empty());
+  list.set_lenient(catalog_.frozen());
+  for (const uint64_t key : counted_.Keys()) list.add_counted(key);
+  if (const auto lost = losses_.find(KeyOf(worker)); lost != losses_.end())
+    list.set_isolated(lost->second.count.is_isolated());
+  status_.BeginTask(session, {});
+  pool_.Send(session, std::move(task));
+}
+
+absl::Status JobWorkers::LoseListing(const v1::WorkerInfo& worker, Clock::time_point asked,
+                                     const TaskReport& task) {
+  ListingLosses& losses = losses_[KeyOf(worker)];
+  // The workers of a group that are lost together count once.
+  if (asked < losses.last || !task.waiting_for.empty()) return absl::OkStatus();
+  losses.last = Clock::now();
+  losses.count.Add(task.opened);
+  if (!losses.count.is_exhausted()) return absl::OkStatus();
+  return losses.count.Error(worker.name(), {spec_.data().begin(), spec_.data().end()});
+}
+
+absl::StatusOr<std::vector<LostWorker>> JobWorkers::SyncWithPool() {
   if (!start_) start_ = Clock::now();
   const std::shared_ptr<const Membership> before = std::exchange(membership_, pool_.membership());
-  std::vector<SessionId> ended;
-  if (before == membership_) return ended;
+  std::vector<LostWorker> lost;
+  if (before == membership_) return lost;
+  absl::Status failure;
   for (const auto& [session, worker] : before->connected) {
     if (membership_->connected.contains(session)) continue;
-    ended.push_back(session);
+    lost.push_back({session, worker.name(), status_.EndTask(session)});
     catalog_.Remove(session);
-    unlisted_.erase(session);
     std::erase(ready_, session);
+    if (const auto asked = unlisted_.extract(session))
+      failure.Update(LoseListing(worker, asked.mapped(), lost.back().task));
   }
+  RETURN_IF_ERROR(failure);
   for (const auto& [session, worker] : membership_->connected) {
-    if (before->connected.contains(session)) continue;
-    unlisted_[session] = Clock::now();
-    v1::JoinResponse task;
-    task.mutable_list()->set_job_id(job_id_);
-    *task.mutable_list()->mutable_patterns() = spec_.data();
-    *task.mutable_list()->mutable_input() = input_;
-    task.mutable_list()->set_has_file_list(!spec_.files_from().empty());
-    task.mutable_list()->set_lenient(catalog_.frozen());
-    for (const uint64_t key : counted_.Keys()) task.mutable_list()->add_counted(key);
-    pool_.Send(session, std::move(task));
+    if (!before->connected.contains(session)) AskForFiles(session, worker);
   }
-  return ended;
+  return lost;
 }
 
 absl::Status JobWorkers::TakeListing(SessionId session, const v1::FileListing& listing) {
   unlisted_.erase(session);
+  status_.EndTask(session);
   v1::WorkerInfo worker = membership_->connected.at(session);
+  losses_.erase(KeyOf(worker));
   if (options_.embedded) worker.clear_name();
   if (listing.has_failure()) {
     const v1::Failure& failure = listing.failure();
@@ -153,7 +178,7 @@ absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
                     membership_->connected.size());
   }
   RETURN_IF_ERROR(frozen);
-  for (const Diagnostic& warning : counted_.warnings()) catalog_.Warn(warning);
+  catalog_.Warn(counted_.warnings());
   if (const std::vector<std::string> absent = AbsentWorkers();
       !absent.empty() && !spec_.data().empty()) {
     catalog_.Warn(Diagnose("the job began without absent {}", Listed(absent)));
@@ -164,6 +189,12 @@ absl::StatusOr<v1::JobStart> JobWorkers::Freeze(const LibsvmOptions& expected) {
   for (v1::TrainingFile& file : files) *start.add_files() = std::move(file);
   for (const std::string& note : counted_.Notes()) start.add_notes(note);
   return start;
+}
+
+std::string JobWorkers::DescribeWait(SessionId session, const std::string& waiting_for) const {
+  if (options_.embedded) return "waiting for " + waiting_for;
+  return fmt::format("worker {} is waiting for {}", membership_->connected.at(session).name(),
+                     waiting_for);
 }
 
 absl::Status JobWorkers::Blame(SessionId session, const absl::Status& error) const {

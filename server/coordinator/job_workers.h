@@ -10,22 +10,35 @@
 #include "server/coordinator/counted_files.h"
 #include "server/coordinator/file_catalog.h"
 #include "server/coordinator/job_options.h"
+#include "server/coordinator/job_status.h"
+#include "server/coordinator/loss_count.h"
 
 namespace lowrank {
+
+// A worker whose session has ended.
+struct LostWorker {
+  SessionId session = 0;
+  std::string name;
+  TaskReport task;
+};
 
 // The workers of one job and their files: who has listed what, and who is still awaited. Not
 // thread-safe. An error fails the job.
 class JobWorkers {
  public:
-  JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool);
+  JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool, JobStatus& status);
 
   // Before the membership is followed.
   void ReadWith(v1::InputOptions input, CountedFiles counted);
   const v1::InputOptions& input() const { return input_; }
 
   // Asks new sessions for their files, and returns those that have ended.
-  std::vector<SessionId> SyncWithPool();
+  absl::StatusOr<std::vector<LostWorker>> SyncWithPool();
   bool Expects(SessionId session) const { return unlisted_.contains(session); }
+  // What the catalog's bytes would come to with this listing, of an expected session.
+  int64_t BytesWith(SessionId session, const v1::FileListing& listing) const {
+    return catalog_.bytes() + catalog_.BytesToAdd(membership_->connected.at(session), listing);
+  }
   absl::Status TakeListing(SessionId session, const v1::FileListing& listing);
 
   // What the list of files must still wait for, in words, or nothing.
@@ -40,6 +53,8 @@ class JobWorkers {
   const std::vector<SessionId>& ready() const { return ready_; }
   bool is_listing() const { return !unlisted_.empty(); }
 
+  // "worker w1 is waiting for ...", of a connected worker.
+  std::string DescribeWait(SessionId session, const std::string& waiting_for) const;
   // Puts the name of a connected worker before an error.
   absl::Status Blame(SessionId session, const absl::Status& error) const;
   // About the files, and the workers that were left out.
@@ -47,6 +62,14 @@ class JobWorkers {
   std::vector<std::string> Notes() const;
 
  private:
+  struct ListingLosses {
+    LossCount count;
+    Clock::time_point last;
+  };
+
+  void AskForFiles(SessionId session, const v1::WorkerInfo& worker);
+  absl::Status LoseListing(const v1::WorkerInfo& worker, Clock::time_point asked,
+                           const TaskReport& task);
   absl::StatusOr<std::optional<std::string>> AwaitedAbsentWorkers();
   absl::StatusOr<std::optional<std::string>> AwaitedQuorum() const;
   std::optional<std::string> AwaitedListing() const;
@@ -56,10 +79,12 @@ class JobWorkers {
   const v1::JobSpec spec_;
   const JobOptions options_;
   WorkerPool& pool_;
+  JobStatus& status_;
 
   v1::InputOptions input_;
   std::shared_ptr<const Membership> membership_ = std::make_shared<Membership>();
   std::map<SessionId, Clock::time_point> unlisted_;  // With when each was asked.
+  std::map<std::string, ListingLosses> losses_;      // By KeyOf, until that has listed its files.
   std::vector<SessionId> ready_;
   CountedFiles counted_;
   FileCatalog catalog_;

@@ -69,10 +69,12 @@ std::optional<v1::RoundRecord> Journal::ReadRound(int number, uint64_t plan_hash
   return is_usable ? std::optional(std::move(record)) : std::nullopt;
 }
 
-void Journal::WriteRound(int number, v1::RoundRecord record) {
-  if (!enabled()) return;
-  WarnIfFailed(WriteMessageFile(fmt::format("{}/round-{}", directory_, number), std::move(record),
-                                Durability::kCached));
+bool Journal::WriteRound(int number, v1::RoundRecord record) {
+  if (!enabled()) return false;
+  const absl::Status written = WriteMessageFile(fmt::format("{}/round-{}", directory_, number),
+                                                std::move(record), Durability::kCached);
+  WarnIfFailed(written);
+  return written.ok();
 }
 
 void Journal::Erase() const {

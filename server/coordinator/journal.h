@@ -29,7 +29,8 @@ class Journal {
 
   // Nothing unless the round had the same plan.
   std::optional<v1::RoundRecord> ReadRound(int number, uint64_t plan_hash) const;
-  void WriteRound(int number, v1::RoundRecord record);
+  // Whether it was written.
+  bool WriteRound(int number, v1::RoundRecord record);
 
   void Erase() const;
 

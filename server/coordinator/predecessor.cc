@@ -10,6 +10,7 @@
 #include "common/core/model/columns_match.h"
 #include "common/core/model/model_info.h"
 #include "common/service/log/flag_spelling.h"
+#include "server/coordinator/job_versions.h"
 
 namespace lowrank {
 namespace {
@@ -119,7 +120,7 @@ absl::Status WarnOfChanges(const v1::ModelInfo& predecessor, ScoreChange change,
                            Cluster& cluster, v1::Model& model) {
   bool has_warned = false, is_in_use = aliases.empty();
   for (const ModelRef& alias : aliases) {
-    const absl::StatusOr<v1::Model> served = store.Load(alias);
+    const absl::StatusOr<v1::Model> served = LoadBeside(model, alias, store, cluster);
     if (!served.ok()) continue;
     if (VersionName(served->info()) == VersionName(predecessor)) {
       is_in_use = true;
@@ -164,7 +165,7 @@ absl::Status Follow(const v1::Model& predecessor, const v1::JobSpec& asked,
 absl::Status CompareWithNewest(const v1::Model& followed, const ModelStore& store, Cluster& cluster,
                                v1::Model& model) {
   if (followed.info().name() == model.info().name()) return absl::OkStatus();
-  const absl::StatusOr<v1::Model> newest = store.Load({model.info().name()});
+  const absl::StatusOr<v1::Model> newest = LoadBeside(model, {model.info().name()}, store, cluster);
   if (!newest.ok()) return absl::OkStatus();
   const absl::StatusOr<ScoreChange> change = Align(*newest, v1::ALIGNMENT_NONE, model, cluster);
   if (change.ok())
@@ -200,7 +201,8 @@ absl::Status FollowPredecessor(const v1::JobSpec& asked, const ResolvedSpec& res
     RETURN_IF_ERROR(Follow(*named, asked, resolved, store, cluster, model));
     return resolved.align_to ? absl::OkStatus() : CompareWithNewest(*named, store, cluster, model);
   }
-  const absl::StatusOr<v1::Model> newest = store.Load({resolved.spec.model()});
+  const absl::StatusOr<v1::Model> newest =
+      LoadBeside(model, {resolved.spec.model()}, store, cluster);
   if (newest.ok()) return Follow(*newest, asked, resolved, store, cluster, model);
   if (absl::IsNotFound(newest.status())) return absl::OkStatus();
   return FollowNone(resolved.spec.model(), newest.status(), resolved, cluster, model);

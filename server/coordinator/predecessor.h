@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/coordinator/resolved_spec.h"
+#include "server/registry/model_store.h"
 
 namespace lowrank {
 

@@ -12,11 +12,6 @@
 namespace lowrank {
 namespace {
 
-absl::StatusOr<v1::Model> LoadNamed(const std::string& name, const ModelStore& store) {
-  ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(name));
-  return store.Load(ref);
-}
-
 v1::PcaOptions Changed(v1::PcaOptions options, const v1::PcaOptions& changes) {
   if (AsksForRandomized(changes)) options.clear_mode();
   if (changes.mode() == v1::MODE_REGULAR) {
@@ -98,10 +93,10 @@ absl::Status InheritOptions(const std::vector<v1::Model>& parents, v1::JobSpec& 
   return At("with the options of " + VersionName(first), ValidateInputOptions(spec.input()));
 }
 
-absl::Status LoadParents(const ModelStore& store, ResolvedSpec& resolved) {
+absl::Status LoadParents(const ResolvedSpec::Loader& load, ResolvedSpec& resolved) {
   std::vector<v1::Model>& parents = resolved.parent_models.parents;
   for (const std::string& name : resolved.spec.update().models()) {
-    ASSIGN_OR_RETURN(parents.emplace_back(), LoadNamed(name, store));
+    ASSIGN_OR_RETURN(parents.emplace_back(), load(name));
     resolved.lineage.add_parents(VersionName(parents.back().info()));
   }
   RETURN_IF_ERROR(CheckParents(parents, resolved.spec.update().changes()));
@@ -116,8 +111,8 @@ absl::Status LoadParents(const ModelStore& store, ResolvedSpec& resolved) {
   return absl::OkStatus();
 }
 
-absl::Status LoadBase(const ModelStore& store, ResolvedSpec& resolved) {
-  ASSIGN_OR_RETURN(v1::Model base, LoadNamed(resolved.spec.after(), store));
+absl::Status LoadBase(const ResolvedSpec::Loader& load, ResolvedSpec& resolved) {
+  ASSIGN_OR_RETURN(v1::Model base, load(resolved.spec.after()));
   if (base.info().has_clustering()) {
     return InvalidArgument(
         "{} gives the numbers of clusters, which are no features to train on; name another model "
@@ -133,13 +128,13 @@ absl::Status LoadBase(const ModelStore& store, ResolvedSpec& resolved) {
 
 }  // namespace
 
-absl::StatusOr<ResolvedSpec> ResolvedSpec::Load(const v1::JobSpec& asked, const ModelStore& store) {
+absl::StatusOr<ResolvedSpec> ResolvedSpec::Load(const v1::JobSpec& asked, const Loader& load) {
   ResolvedSpec resolved{asked};
   if (asked.method_case() == v1::JobSpec::METHOD_NOT_SET) resolved.spec.mutable_pca();
-  if (asked.has_update()) RETURN_IF_ERROR(LoadParents(store, resolved));
-  if (!asked.after().empty()) RETURN_IF_ERROR(LoadBase(store, resolved));
+  if (asked.has_update()) RETURN_IF_ERROR(LoadParents(load, resolved));
+  if (!asked.after().empty()) RETURN_IF_ERROR(LoadBase(load, resolved));
   if (!asked.align_to().empty()) {
-    ASSIGN_OR_RETURN(resolved.align_to, AtOption("align_to", LoadNamed(asked.align_to(), store)));
+    ASSIGN_OR_RETURN(resolved.align_to, AtOption("align_to", load(asked.align_to())));
   }
   // So that specs which mean the same are equal.
   resolved.spec.mutable_input();

@@ -1,6 +1,7 @@
 #include "server/coordinator/round.h"
 
 #include <algorithm>
+#include <ranges>
 
 namespace lowrank {
 
@@ -23,6 +24,18 @@ void Round::Assign(SessionId session, int64_t split) {
   leaseholders_[split].insert(session);
   attempt.held.insert(split);
   attempt.held_bytes += tracker_.Bytes(split);
+}
+
+bool Round::NeedsIsolation(int64_t split) const {
+  const auto found = losses_.find(split);
+  return found != losses_.end() && found->second.is_isolated();
+}
+
+// Isolation is slow, so an isolated attempt takes only splits that have been lost.
+bool Round::HasSplitFor(SessionId session) {
+  const std::optional<int64_t> next = tracker_.Next(session);
+  return next &&
+         (attempts_[session].is_isolated ? losses_.contains(*next) : !NeedsIsolation(*next));
 }
 
 // An attempt is a straggler if it has stalled, or if the fastest session could redo it in half the
@@ -57,6 +70,7 @@ bool Round::Speculate(SessionId slow, SessionId session, Clock::time_point now) 
   if (!std::ranges::all_of(straggler.held, can_read)) return false;
   TaskAttempt& speculative = Begin(session, now);
   speculative.is_speculative = straggler.is_duplicated = true;
+  speculative.is_isolated = straggler.is_isolated;
   speculative.unsent = straggler.held;
   for (const int64_t split : straggler.held) Assign(session, split);
   ++speculations_;
@@ -65,7 +79,10 @@ bool Round::Speculate(SessionId slow, SessionId session, Clock::time_point now) 
 
 std::optional<AttemptId> Round::StartAttempt(SessionId session, Clock::time_point now) {
   if (attempts_.contains(session)) return std::nullopt;
-  if (tracker_.HasFreeSplitFor(session)) return AttemptId{session, Begin(session, now).number};
+  if (const std::optional<int64_t> first = tracker_.Next(session)) {
+    Begin(session, now).is_isolated = NeedsIsolation(*first);
+    return AttemptId{session, last_number_};
+  }
   for (const SessionId slow : Stragglers(now)) {
     if (Speculate(slow, session, now)) return AttemptId{session, last_number_};
   }
@@ -83,19 +100,19 @@ absl::StatusOr<v1::Lease> Round::Take(AttemptId id, Clock::time_point now) {
   TaskAttempt& attempt = attempts_[id.session];
   v1::Lease lease;
   if (!attempt.unsent.empty()) {
-    *lease.mutable_split() =
-        tracker_.Describe(attempt.unsent.extract(attempt.unsent.begin()).value(), id.session);
+    attempt.last_sent = attempt.unsent.extract(attempt.unsent.begin()).value();
+    *lease.mutable_split() = tracker_.Describe(attempt.last_sent, id.session);
     lease.set_more(!attempt.unsent.empty());
     return lease;
   }
   const bool is_due =
       !attempt.held.empty() && SecondsSince(attempt.start, now) >= options_.attempt_seconds;
   if (attempt.is_speculative || attempt.is_duplicated || is_due) return lease;
-  if (const std::optional<int64_t> split = tracker_.Take(id.session)) {
-    Assign(id.session, *split);
-    *lease.mutable_split() = tracker_.Describe(*split, id.session);
-  }
-  lease.set_more(tracker_.HasFreeSplitFor(id.session));
+  if (!HasSplitFor(id.session)) return lease;
+  attempt.last_sent = tracker_.Take(id.session).value();
+  Assign(id.session, attempt.last_sent);
+  *lease.mutable_split() = tracker_.Describe(attempt.last_sent, id.session);
+  lease.set_more(HasSplitFor(id.session));
   return lease;
 }
 
@@ -140,7 +157,7 @@ absl::Status Round::Accept(AttemptId id, std::span<const int64_t> splits,
 void Round::EndAttempt(SessionId session) {
   const auto lost = attempts_.extract(session);
   if (lost.empty()) return;
-  for (const int64_t split : lost.mapped().held) {
+  for (const int64_t split : lost.mapped().held | std::views::reverse) {
     std::set<SessionId>& others = leaseholders_[split];
     others.erase(session);
     if (others.size() == 1) attempts_[*others.begin()].is_duplicated = false;
@@ -148,6 +165,24 @@ void Round::EndAttempt(SessionId session) {
     leaseholders_.erase(split);
     if (!tracker_.counted().contains(split)) tracker_.Free(split);
   }
+}
+
+absl::Status Round::LoseAttempt(SessionId session, const std::string& worker,
+                                const std::string& opened) {
+  if (!attempts_.contains(session)) return absl::OkStatus();
+  const TaskAttempt attempt = attempts_[session];
+  EndAttempt(session);
+  const LossCount* exhausted = nullptr;
+  for (const int64_t split : attempt.held) {
+    if (attempt.unsent.contains(split)) continue;
+    const bool was_in_hand = split == attempt.last_sent && opened == tracker_.Path(split);
+    losses_[split].Add(attempt.is_isolated && was_in_hand ? opened : "");
+    if (losses_[split].is_exhausted()) exhausted = &losses_[split];
+  }
+  if (exhausted == nullptr) return absl::OkStatus();
+  std::set<std::string> files;
+  for (const int64_t split : attempt.held) files.insert(tracker_.Path(split));
+  return exhausted->Error(worker, {files.begin(), files.end()});
 }
 
 v1::JobProgress Round::Progress(Clock::time_point now) const {

@@ -8,6 +8,7 @@
 
 #include "common/base/clock.h"
 #include "common/core/engine/summary.h"
+#include "server/coordinator/loss_count.h"
 #include "server/coordinator/split_tracker.h"
 
 namespace lowrank {
@@ -21,6 +22,7 @@ struct AttemptId {
 struct RoundOptions {
   SplitChoice choice = {};
   double attempt_seconds = 60;  // An older attempt gets no more splits, so it pushes.
+  int64_t first_attempt = 1;    // The number of the first.
 };
 
 // One round as the server sees it: which sessions hold which splits, and the sum so far. This is
@@ -28,6 +30,7 @@ struct RoundOptions {
 //
 // A session has at most one task attempt. Attempts hold different splits, except that an idle
 // session may repeat a straggler's in a speculative attempt. The first to push ends the other.
+// Splits that have been lost with several workers go to isolated attempts, as LossCount says.
 class Round {
  public:
   // `counted` and `sum` are those of a checkpoint, if there is one.
@@ -38,6 +41,8 @@ class Round {
 
   // Starts an attempt if the session is idle and there is work that it can do.
   std::optional<AttemptId> StartAttempt(SessionId session, Clock::time_point now);
+
+  bool IsIsolated(AttemptId id) const { return attempts_.at(id.session).is_isolated; }
 
   // These return ABORTED if the attempt is over.
   absl::Status CheckOpen(AttemptId id) const;
@@ -50,6 +55,9 @@ class Round {
 
   // Ends the session's attempt, and frees its splits for others.
   void EndAttempt(SessionId session);
+  // The same for a worker that was lost while it worked. `opened` is the last file that it
+  // announced. Fails if one of its splits has been lost too often.
+  absl::Status LoseAttempt(SessionId session, const std::string& worker, const std::string& opened);
 
   int64_t speculations() const { return speculations_; }  // Speculative attempts started.
   v1::JobProgress Progress(Clock::time_point now) const;
@@ -64,6 +72,8 @@ class Round {
     Clock::time_point last_progress;
     bool is_speculative = false;
     bool is_duplicated = false;  // Another attempt holds the same splits.
+    bool is_isolated = false;
+    int64_t last_sent = -1;  // The split that an isolated attempt has in hand.
     std::set<int64_t> held = {};
     std::set<int64_t> unsent = {};  // Splits that a speculative attempt has yet to take.
     int64_t held_bytes = 0;
@@ -76,15 +86,18 @@ class Round {
   const std::vector<SessionId>& Stragglers(Clock::time_point now);
   bool Speculate(SessionId slow, SessionId session, Clock::time_point now);
   void Assign(SessionId session, int64_t split);
+  bool NeedsIsolation(int64_t split) const;
+  bool HasSplitFor(SessionId session);
 
   const RoundOptions options_;
   const Clock::time_point start_;
   SplitTracker tracker_;
   std::map<SessionId, TaskAttempt> attempts_;
   std::map<int64_t, std::set<SessionId>> leaseholders_;  // By split.
+  std::map<int64_t, LossCount> losses_;                  // By split.
   Clock::time_point stragglers_time_;                    // When stragglers_ was last made.
   std::vector<SessionId> stragglers_;
-  int64_t last_number_ = 0;
+  int64_t last_number_ = options_.first_attempt - 1;
   int64_t speculations_ = 0;
   double best_rate_ = 0;  // Bytes per second of the fastest attempt that has pushed.
   int64_t total_bytes_ = 0;

@@ -42,6 +42,7 @@ SplitTracker::SplitTracker(const FileCatalog& catalog, const SplitChoice& choice
       }
       begin = end;
     } while (begin < extent);
+    std::ranges::reverse(free_[at]);
   }
 }
 
@@ -65,11 +66,14 @@ std::optional<size_t> SplitTracker::NextFile(SessionId session) {
   return queue.empty() ? std::nullopt : std::optional(queue.back());
 }
 
-std::optional<int64_t> SplitTracker::Take(SessionId session) {
+std::optional<int64_t> SplitTracker::Next(SessionId session) {
   const std::optional<size_t> at = NextFile(session);
-  if (!at) return std::nullopt;
-  const int64_t id = free_[*at].front();
-  free_[*at].pop_front();
+  return at ? std::optional(free_[*at].back()) : std::nullopt;
+}
+
+std::optional<int64_t> SplitTracker::Take(SessionId session) {
+  const std::optional<int64_t> id = Next(session);
+  if (id) free_[splits_[*id].file].pop_back();
   return id;
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <deque>
 #include <map>
 #include <optional>
 #include <set>
@@ -25,9 +24,11 @@ class SplitTracker {
                         std::set<int64_t> counted = {});
 
   bool HasFreeSplitFor(SessionId session) { return NextFile(session).has_value(); }
-  // Leases a split that the session can read. Files that few others can read go first.
+  // A free split that the session can read. Files that few others can read go first.
+  std::optional<int64_t> Next(SessionId session);
+  // Leases that split.
   std::optional<int64_t> Take(SessionId session);
-  // These two take a leased split.
+  // These two take a leased split. The last that was freed is the next of its file.
   void Free(int64_t id);
   void Count(int64_t id) { counted_.insert(id); }
 
@@ -35,6 +36,7 @@ class SplitTracker {
   // The session must be able to read the split.
   v1::Split Describe(int64_t id, SessionId session) const;
   int64_t Bytes(int64_t id) const;
+  const std::string& Path(int64_t id) const { return FileOf(id).file.path(); }
 
   const std::set<int64_t>& counted() const { return counted_; }
   bool complete() const { return counted_.size() == splits_.size(); }
@@ -55,8 +57,8 @@ class SplitTracker {
   std::optional<size_t> NextFile(SessionId session);
 
   const FileCatalog& catalog_;
-  std::vector<Range> splits_;              // By id.
-  std::vector<std::deque<int64_t>> free_;  // By file.
+  std::vector<Range> splits_;               // By id.
+  std::vector<std::vector<int64_t>> free_;  // By file, the next one last.
   std::set<int64_t> counted_;
   // The files in which each session may find free splits, the preferred one last. Built lazily.
   std::map<SessionId, std::vector<size_t>> file_queues_;

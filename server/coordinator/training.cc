@@ -8,6 +8,7 @@
 #include "common/core/spec/enum_name.h"
 #include "common/io/formats/input_options.h"
 #include "common/service/log/flag_spelling.h"
+#include "server/coordinator/job_versions.h"
 #include "server/coordinator/predecessor.h"
 #include "server/coordinator/resolved_spec.h"
 
@@ -190,7 +191,8 @@ absl::Status ExplainInheritedInput(const absl::Status& failure, const ResolvedSp
 
 absl::StatusOr<Trained> RunTraining(const v1::Job& job, const JobOptions& options,
                                     const ModelStore& store, JobCluster& cluster) {
-  ASSIGN_OR_RETURN(ResolvedSpec resolved, ResolvedSpec::Load(job.spec(), store));
+  const auto load = [&](const std::string& name) { return LoadForJob(name, store, cluster); };
+  ASSIGN_OR_RETURN(ResolvedSpec resolved, ResolvedSpec::Load(job.spec(), load));
   ASSIGN_OR_RETURN(ReadPlan reading, MakeReadPlan(resolved, job.spec(), options.embedded));
   RETURN_IF_ERROR(ExplainInheritedInput(cluster.Prepare(std::move(reading)), resolved));
   RETURN_IF_ERROR(CheckAlignable(resolved, cluster.shape(), store));

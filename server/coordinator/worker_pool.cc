@@ -22,22 +22,35 @@ std::string DescribeWorker(const v1::WorkerInfo& worker) {
 WorkerPool::WorkerPool() : last_session_(UnixMillisNow() * 1000) {}
 
 absl::Status WorkerPool::RememberIn(WorkerStore& store) {
-  const absl::MutexLock lock(&mutex_);
-  ASSIGN_OR_RETURN(known_, store.ReadAll());
+  const absl::MutexLock store_lock(&store_mutex_);
+  ASSIGN_OR_RETURN(auto known, store.ReadAll());
   store_ = &store;
+  const absl::MutexLock lock(&mutex_);
+  known_ = std::move(known);
+  membership_.reset();
+  return absl::OkStatus();
+}
+
+bool WorkerPool::IsKnown(const std::string& key) const {
+  const absl::MutexLock lock(&mutex_);
+  return known_.contains(key);
+}
+
+absl::Status WorkerPool::Erase(const std::string& key) {
+  RETURN_IF_ERROR(store_->Erase(key));
+  const absl::MutexLock lock(&mutex_);
+  known_.erase(key);
   membership_.reset();
   return absl::OkStatus();
 }
 
 absl::Status WorkerPool::Remember(const v1::WorkerInfo& worker) {
-  if (store_ == nullptr) return absl::OkStatus();
-  if (!known_.contains(KeyOf(worker))) RETURN_IF_ERROR(store_->Put(KeyOf(worker), worker));
-  known_[KeyOf(worker)] = worker;
+  if (!IsKnown(KeyOf(worker))) RETURN_IF_ERROR(store_->Put(KeyOf(worker), worker));
   // It is no longer awaited by its own name if it has been given a group, nor by where its data
   // directory leads.
   for (const std::string& key :
        {WorkerKey(worker), worker.name() + "\n" + worker.real_data_dir()}) {
-    if (key != KeyOf(worker) && known_.erase(key) > 0) RETURN_IF_ERROR(store_->Erase(key));
+    if (key != KeyOf(worker) && IsKnown(key)) RETURN_IF_ERROR(Erase(key));
   }
   return absl::OkStatus();
 }
@@ -46,14 +59,12 @@ absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string
   const auto is_named = [&](const auto& entry) {
     return name == entry.second.name() || (!name.empty() && name == entry.second.group());
   };
+  const absl::MutexLock store_lock(&store_mutex_);
   const std::shared_ptr<const Membership> now = membership();
-  const absl::MutexLock lock(&mutex_);
   std::vector<v1::WorkerInfo> forgotten;
   for (const auto& entry : now->absent) {
     if (!is_named(entry)) continue;
-    RETURN_IF_ERROR(store_->Erase(entry.first));
-    known_.erase(entry.first);
-    membership_.reset();
+    RETURN_IF_ERROR(Erase(entry.first));
     forgotten.push_back(entry.second);
   }
   if (!forgotten.empty()) return forgotten;
@@ -66,13 +77,15 @@ absl::StatusOr<std::vector<v1::WorkerInfo>> WorkerPool::Forget(const std::string
 
 absl::StatusOr<SessionId> WorkerPool::Join(v1::WorkerInfo worker) {
   worker.set_join_time_unix_ms(UnixMillisNow());
-  const absl::MutexLock lock(&mutex_);
-  if (std::ssize(sessions_) >= kMaxWorkers) {
+  const absl::MutexLock store_lock(&store_mutex_);
+  if (const absl::MutexLock lock(&mutex_); std::ssize(sessions_) >= kMaxWorkers) {
     return ResourceExhausted("the server has {}, which is the most",
                              Counted(kMaxWorkers, "worker"));
   }
   // If it joined without being recorded, a job after a restart would leave out its files.
-  RETURN_IF_ERROR(At("cannot record the worker", Remember(worker)));
+  if (store_ != nullptr) RETURN_IF_ERROR(At("cannot record the worker", Remember(worker)));
+  const absl::MutexLock lock(&mutex_);
+  if (store_ != nullptr) known_[KeyOf(worker)] = worker;
   sessions_[++last_session_].worker = std::move(worker);
   membership_.reset();
   return last_session_;

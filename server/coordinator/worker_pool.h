@@ -61,11 +61,15 @@ class WorkerPool {
     absl::CondVar has_task;
   };
 
-  absl::Status Remember(const v1::WorkerInfo& worker) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  absl::Status Remember(const v1::WorkerInfo& worker) ABSL_EXCLUSIVE_LOCKS_REQUIRED(store_mutex_);
+  bool IsKnown(const std::string& key) const;
+  absl::Status Erase(const std::string& key) ABSL_EXCLUSIVE_LOCKS_REQUIRED(store_mutex_);
 
   const Clock::time_point start_ = Clock::now();
+  // Held to join and to forget, across synced writes that tasks must not wait for.
+  absl::Mutex store_mutex_ ABSL_ACQUIRED_BEFORE(mutex_);
+  WorkerStore* store_ ABSL_GUARDED_BY(store_mutex_) = nullptr;
   mutable absl::Mutex mutex_;
-  WorkerStore* store_ ABSL_GUARDED_BY(mutex_) = nullptr;
   std::map<std::string, v1::WorkerInfo> known_ ABSL_GUARDED_BY(mutex_);
   SessionId last_session_ ABSL_GUARDED_BY(mutex_);
   std::map<SessionId, Session> sessions_ ABSL_GUARDED_BY(mutex_);

@@ -56,8 +56,14 @@ class WorkerService final : public v1::WorkerService::StreamedService {
   LOWRANK_UPLOAD_RPC(v1, ReportFiles) {
     ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.job_id()));
     v1::FileListing listing;
-    RETURN_IF_ERROR(
-        At("the listing", ReadChunkedMessage(StreamSource(stream, request), listing).status()));
+    const ChunkSource next = StreamSource(stream, request);
+    int64_t received = 0;
+    const ChunkSource reserved = [&]() -> absl::StatusOr<std::string_view> {
+      ASSIGN_OR_RETURN(const std::string_view chunk, next());
+      RETURN_IF_ERROR(cluster->ReserveForListing(received += std::ssize(chunk)));
+      return chunk;
+    };
+    RETURN_IF_ERROR(At("the listing", ReadChunkedMessage(reserved, listing).status()));
     return cluster->ReportFiles(request.session(), listing);
   }
 
@@ -80,14 +86,17 @@ class WorkerService final : public v1::WorkerService::StreamedService {
 
   LOWRANK_UNARY_RPC(v1, ReportProgress) {
     ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
-    return cluster->ReportProgress(request.session(), request.round(), request.rows(),
-                                   request.bytes());
+    return cluster->ReportProgress(request);
   }
 
   LOWRANK_UPLOAD_RPC(v1, PushSummary) {
     ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
+    JobCluster::PushPermit room;
     std::unique_lock permit(large_pushes_, std::defer_lock);
-    if (request.chunk().size() == kChunkBytes) permit.lock();
+    if (request.chunk().size() == kChunkBytes) {
+      room = cluster->AdmitLargePush();
+      permit.lock();
+    }
     v1::RoundResult result;
     const absl::StatusOr<int64_t> bytes =
         WithinMemory([&] { return ReadChunkedMessage(StreamSource(stream, request), result); });
