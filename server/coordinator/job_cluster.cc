@@ -127,6 +127,7 @@ absl::Status JobCluster::MatchColumns(const v1::ModelInfo& model) {
 }
 
 absl::Status JobCluster::ResolveShape(const std::optional<v1::ModelInfo>& columns_of) {
+  is_prepared_ = true;
   const FileCatalog& catalog = workers_.catalog();
   if (catalog.IsEmptyOfRows() && !adds_rows_) return catalog.NoRowsError();
   const bool has_files = !catalog.entries().empty() && catalog.rows() != 0;

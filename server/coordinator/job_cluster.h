@@ -112,7 +112,7 @@ class JobCluster final : public Cluster {
   // A shortage ends the job's work, even if the caller goes on.
   absl::Status Reserve(JobMemory::Use use, double bytes, std::string_view what);
   absl::Status ReserveForFiles(int64_t bytes);
-  absl::Status ReserveForRound(double pass_bytes, double summary_bytes);
+  absl::Status ReserveForRound(const v1::Pass& pass);
   absl::Status OpenRound(v1::Pass pass, RoundState& state) ABSL_LOCKS_EXCLUDED(mutex_);
 
   // Calls `done` after each change, until it returns true or the job fails.
@@ -139,7 +139,7 @@ class JobCluster final : public Cluster {
   const int64_t first_attempt_;
   JobStatus status_;
   FifoSemaphore push_turns_{1};
-  std::atomic<int64_t> push_bytes_ = 0;  // The memory that a push of the open round takes.
+  std::atomic<bool> is_prepared_ = false;
 
   // Only the job's thread uses these. Prepare sets the last five.
   Journal journal_;

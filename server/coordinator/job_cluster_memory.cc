@@ -18,7 +18,9 @@ absl::Status JobCluster::ReserveForVersion(const std::string& name, int64_t file
                  "loading " + name);
 }
 
+// The method has planned with all that is left, and later listings add no files.
 absl::Status JobCluster::ReserveForFiles(int64_t bytes) {
+  if (is_prepared_) return absl::OkStatus();
   return Reserve(JobMemory::kFiles, static_cast<double>(bytes), "the list of files and columns");
 }
 
@@ -35,18 +37,20 @@ absl::Status JobCluster::ReserveMemory(double bytes) {
 }
 
 // Methods reserve what they know to be large. This is the least that any round takes. It is capped,
-// since a summary may be far smaller than the summarizer whose size stands for it.
-absl::Status JobCluster::ReserveForRound(double pass_bytes, double summary_bytes) {
+// since sparse rows may use far fewer columns than they have values.
+absl::Status JobCluster::ReserveForRound(const v1::Pass& pass) {
   constexpr double kBufferBytes = 2 << 20;
-  const double push = 2 * summary_bytes + kBufferBytes;  // As it was sent, and decoded.
-  push_bytes_ = static_cast<int64_t>(std::min(push, 1e18));
-  // The pass is also in its stages and in the plan.
-  const double bytes = 3 * pass_bytes + summary_bytes + push;
+  constexpr double kPassCopies = 3;  // It is also in its stages and in the plan.
+  constexpr double kBytesPerColumn = 64;
+  const double columns = std::min(static_cast<double>(shape_.features), shape_.estimated_values);
+  const double bytes = kBufferBytes + kPassCopies * static_cast<double>(pass.ByteSizeLong()) +
+                       kBytesPerColumn * columns;
   return ReserveMemory(std::min(bytes, static_cast<double>(memory_->method_limit())));
 }
 
 JobCluster::PushPermit JobCluster::AdmitLargePush() {
-  PushPermit permit{memory_->budget().TryBorrow(push_bytes_), {}};
+  // Every method allows as much for its sum and its solver as for a push.
+  PushPermit permit{memory_->budget().TryBorrow(memory_->reserved(JobMemory::kMethod) / 2), {}};
   if (!permit.borrowed) permit.turn = std::unique_lock(push_turns_);
   return permit;
 }

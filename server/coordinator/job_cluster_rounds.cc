@@ -37,10 +37,8 @@ absl::Status JobCluster::OpenRound(v1::Pass pass, RoundState& state) {
   const RoundOptions options{{pass.has_write(), {streams.begin(), streams.end()}},
                              static_cast<double>(options_.checkpoint_seconds),
                              first_attempt_};
-  const auto pass_bytes = static_cast<double>(pass.ByteSizeLong());
-  RETURN_IF_ERROR(ReserveForRound(pass_bytes, 0));
+  RETURN_IF_ERROR(ReserveForRound(pass));
   ASSIGN_OR_RETURN(PassExecutor executor, PassExecutor::Create(pass, shape_.features, context_));
-  RETURN_IF_ERROR(ReserveForRound(pass_bytes, executor.summarizer_bytes()));
   ASSIGN_OR_RETURN(auto plan, PackPlan(spec_, input_, shape_.features, std::move(pass)));
   if (journal_.enabled()) state.plan_hash = XXH3_64bits(plan->data(), plan->size());
   const int number = Progress().round() + 1;

@@ -5,7 +5,7 @@
 #   tests/bench/run.sh overheads|spectral [the same, without --data]
 #   tests/bench/run.sh baseline --baseline OTHER/bin/lowrank [the same]
 #   tests/bench/run.sh kernel-plot --data DIR [-o OUT.svg]
-#   tests/bench/run.sh chart|scaling
+#   tests/bench/run.sh chart|growth|scaling
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 
@@ -15,7 +15,7 @@ case ${1:-} in
   kernel-plot) script=kernel_plot && shift ;;
   manifold) script=manifold_compare && shift ;;
   spectral) script=spectral_compare && shift ;;
-  baseline | chart | overheads | scaling) script=$1 && shift ;;
+  baseline | chart | growth | overheads | scaling) script=$1 && shift ;;
 esac
 
 "$root/deploy/install-deps.sh" bench

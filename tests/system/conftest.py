@@ -4,9 +4,10 @@ import pytest
 
 # ONNX Runtime would report its use to its makers, and the tests must stay on loopback.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-pytest.register_assert_rewrite("harness", "reference")
+pytest.register_assert_rewrite("harness", "memory_caps", "reference")
 
 from harness import Cli, Cluster  # noqa: E402
+from memory_caps import MemoryCaps  # noqa: E402
 
 
 @pytest.fixture
@@ -30,8 +31,19 @@ def cluster(idle_cluster):
     return idle_cluster
 
 
+@pytest.fixture
+def capped(tmp_path):
+    """Starts the daemons of its `cluster`, each with a limit on its memory."""
+    caps = MemoryCaps(Cluster(tmp_path))
+    yield caps
+    try:
+        caps.cluster.stop()
+    finally:
+        caps.remove()
+
+
 def pytest_addoption(parser):
-    parser.addoption("--long", action="store_true", help="the full chaos and soak runs")
+    parser.addoption("--long", action="store_true", help="the full chaos, soak and mixed runs")
 
 
 @pytest.fixture

@@ -83,6 +83,13 @@ def metric(daemon, name):
     return float(found[1]) if found else 0
 
 
+def preloaded(name, directory):
+    """The environment that loads tests/support/NAME.c into a program."""
+    library, source = directory / f"{name}.so", ROOT / f"tests/support/{name}.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True, timeout=PATIENCE)
+    return {"LD_PRELOAD": str(library), "ASAN_OPTIONS": "verify_asan_link_order=0"}
+
+
 def logged(daemon, text):
     return wait_for(lambda: text in daemon.log.read_text())
 
@@ -153,13 +160,16 @@ class Cluster:
         self.root = root
         self.processes = []
         self.address = "127.0.0.1:0"
+        self.launcher = ()  # A command that starts each daemon, such as prlimit.
 
     def spawn(self, program, *args, ready, env=None):
         """Returns the process, and the match for `ready` in its log."""
         log = self.root / f"{program}-{len(self.processes)}.log"
         with log.open("wb") as stream:
             process = subprocess.Popen(
-                [BIN / program, *map(str, args)], stderr=stream, env=ENV | MONITORED | (env or {})
+                [*self.launcher, BIN / program, *map(str, args)],
+                stderr=stream,
+                env=ENV | MONITORED | (env or {}),
             )
         process.log = log
         self.processes.append(process)

@@ -3,14 +3,13 @@
 import importlib
 import pkgutil
 import re
-import subprocess
 
 import pytest
 from advice import messages, tables
 from advice.answers import IS_B, pca_of
 from advice.case import Case, unfollowed
 from advice.sandbox import Sandbox
-from harness import PATIENCE, ROOT
+from harness import preloaded
 from reference import B
 
 CASES = [
@@ -30,10 +29,7 @@ EXEMPT = {
 
 @pytest.fixture(scope="session")
 def small_memory(tmp_path_factory):
-    library = tmp_path_factory.mktemp("preload") / "small_memory.so"
-    source = ROOT / "tests/support/small_memory.c"
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True, timeout=PATIENCE)
-    return library
+    return preloaded("small_memory", tmp_path_factory.mktemp("preload"))
 
 
 @pytest.fixture

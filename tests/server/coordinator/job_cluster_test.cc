@@ -22,6 +22,13 @@ v1::Pass CountPass() {
   return pass;
 }
 
+std::shared_ptr<JobMemory> AmpleMemory() {
+  static MemoryBudget server(int64_t{1} << 30);
+  static JobBudget budget(server, false);
+  static int64_t last_id = 0;
+  return std::make_shared<JobMemory>(budget, ++last_id);
+}
+
 // Joins, works and vanishes over and over, on a thread and without gRPC.
 void PlayWorker(const std::stop_token& stop, int seed, WorkerPool& pool, JobCluster& cluster) {
   std::minstd_rand random(seed + 1);
@@ -42,7 +49,7 @@ void PlayWorker(const std::stop_token& stop, int seed, WorkerPool& pool, JobClus
            lease = cluster.TakeSplit(session, round).value_or(v1::Lease())) {
         result.add_splits(lease.split().id());
         rows += lease.split().end() - lease.split().begin();
-        cluster.ReportProgress(session, round, 1, 1).IgnoreError();
+        cluster.ReportProgress(Heartbeat(session, round)).IgnoreError();
       }
       if (random() % 4 == 0) break;
       result.mutable_summary()->set_row_count(rows);
@@ -66,8 +73,8 @@ TEST(JobClusterTest, RoundsEndRightAmidChurnAndAreThenAnsweredFromTheJournal) {
       EXPECT_EQ(Must(cluster.Run<RowCount>(CountPass())).count(), 20'000);
   };
   {
-    JobCluster cluster(job, {.checkpoint_seconds = 0}, pool, Journal(dir.root(), job), totals,
-                       nullptr);
+    JobCluster cluster(job, {.checkpoint_seconds = 0}, pool, Journal(dir.root(), job),
+                       AmpleMemory(), totals, nullptr);
     std::vector<std::jthread> workers;
     workers.reserve(4);
     for (int seed = 0; seed < 4; ++seed)
@@ -76,8 +83,8 @@ TEST(JobClusterTest, RoundsEndRightAmidChurnAndAreThenAnsweredFromTheJournal) {
   }
   EXPECT_EQ(totals.rows, kRounds * 20'000);
 
-  JobCluster replay(job, {.worker_timeout_seconds = 0}, pool, Journal(dir.root(), job), totals,
-                    nullptr);
+  JobCluster replay(job, {.worker_timeout_seconds = 0}, pool, Journal(dir.root(), job),
+                    AmpleMemory(), totals, nullptr);
   run(replay);
   EXPECT_THAT(replay.RunRound(CountPass()), FailsWith("the only one with a"));
 }
@@ -104,7 +111,7 @@ class SummaryCheckTest : public testing::Test {
   // A worker answers its task with `summary`.
   MadeSummary RunRound(const v1::Summary& summary, const std::string& journals = "") {
     WorkerPool pool;
-    JobCluster cluster(job_, {}, pool, Journal(journals, job_), totals_, nullptr);
+    JobCluster cluster(job_, {}, pool, Journal(journals, job_), AmpleMemory(), totals_, nullptr);
     const SessionId session = Must(pool.Join(Named("node-7")));
     const std::jthread worker([&](const std::stop_token& stop) {
       while (!stop.stop_requested()) {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "lowrank/v1/worker.pb.h"
+#include "lowrank/v1/worker_service.pb.h"
 
 namespace lowrank {
 
@@ -17,6 +17,7 @@ inline v1::FileInfo ArrayFile(const std::string& path, int64_t rows, uint64_t fi
   file.set_features(128);
   file.set_rows(rows);
   file.set_extent(rows);
+  file.set_estimated_rows(rows);
   return file;
 }
 
@@ -28,10 +29,18 @@ inline v1::FileListing ListingOf(const std::vector<v1::FileInfo>& files) {
   return listing;
 }
 
+inline v1::ReportProgressRequest Heartbeat(int64_t session, const v1::RoundId& round) {
+  v1::ReportProgressRequest heartbeat;
+  heartbeat.set_session(session);
+  *heartbeat.mutable_round() = round;
+  return heartbeat;
+}
+
 inline v1::WorkerInfo Named(const std::string& name, const std::string& group = "") {
   v1::WorkerInfo worker;
   worker.set_name(name);
   worker.set_group(group);
+  worker.set_memory_bytes(int64_t{1} << 30);
   return worker;
 }
 

@@ -160,6 +160,42 @@ TEST_F(TwoAttemptsTest, ASessionThatAdvancesIsRepeatedOnlyIfThatWouldSaveTime) {
   EXPECT_TRUE(round_.tracker().complete());
 }
 
+// One session, which reads files in order and dies on one of them.
+class LostAttemptsTest : public testing::Test {
+ protected:
+  absl::Status DieOn(const std::string& fatal, bool announces = true) {
+    const AttemptId attempt = round_.StartAttempt(0, Second(0)).value();
+    isolated_.push_back(round_.IsIsolated(attempt));
+    while (Must(round_.Take(attempt, Second(0))).split().path() != fatal) continue;
+    return round_.LoseAttempt(0, "w", announces && isolated_.back() ? fatal : "");
+  }
+
+  const FileCatalog catalog_ =
+      SharedCatalog({ArrayFile("a", 1, 1), ArrayFile("b", 1, 2), ArrayFile("c", 1, 3)}, 1);
+  Round round_{catalog_, {}, Second(0)};
+  std::vector<bool> isolated_;
+};
+
+TEST_F(LostAttemptsTest, TwoLossesIsolateAndThreeMoreNameTheFile) {
+  for (int i = 0; i < 4; ++i) ASSERT_OK(DieOn("b"));
+  EXPECT_THAT(DieOn("b"), FailsWith("b: a worker was lost 5 times"));
+  EXPECT_EQ(isolated_, std::vector({false, false, true, true, true}));
+}
+
+TEST_F(LostAttemptsTest, WorkThatKillsBeforeItOpensAFileIsBoundedToo) {
+  for (int i = 0; i < 19; ++i) ASSERT_OK(DieOn("b", false));
+  EXPECT_THAT(DieOn("b", false), FailsWith("20 times with the same task, on a and b;"));
+}
+
+TEST_F(LostAttemptsTest, OnlySplitsThatWereLostAreReadInIsolation) {
+  for (int i = 0; i < 2; ++i) ASSERT_OK(DieOn("b"));
+  const AttemptId alone = round_.StartAttempt(0, Second(0)).value();
+  EXPECT_TRUE(Must(round_.Take(alone, Second(0))).more());
+  EXPECT_FALSE(Must(round_.Take(alone, Second(0))).more());
+  ASSERT_OK(round_.Accept(alone, std::vector<int64_t>{0, 1}, SummaryOfRows(2), Second(0)));
+  EXPECT_FALSE(round_.IsIsolated(round_.StartAttempt(0, Second(0)).value()));
+}
+
 TEST(SplitTrackerTest, AFetchReadsOnlyTheSplitsThatItNames) {
   const FileCatalog catalog =
       SharedCatalog({ArrayFile("a", 10'000, 1), ArrayFile("b", 10'000, 2)}, 1);

@@ -150,8 +150,4 @@ def environment(**variables):
 
 def memory(mib):
     """The programs that start after this step see a machine of that size."""
-    return lambda box: box.env.update(
-        LD_PRELOAD=str(box.small_memory),
-        SMALL_MEMORY_MIB=str(mib),
-        ASAN_OPTIONS="verify_asan_link_order=0",
-    )
+    return lambda box: box.env.update(box.small_memory, SMALL_MEMORY_MIB=str(mib))
