@@ -26,14 +26,14 @@ int64_t EdgesPerRow(const ManifoldJob& job) {
   return job.options.has_neighbors() ? job.options.neighbors() : 10;
 }
 
-// For each row: five copies as it is sampled, ordered, scaled and packed for the search; a dozen
-// numbers for each edge of the graph and each component; the eigensolver's basis; and its fraction
-// of any m × m matrix.
+// For each row: seven copies as it is sampled, ordered, summed, scaled and packed for the search; a
+// dozen numbers for each edge of the graph and each component; the eigensolver's basis; and its
+// fraction of any m × m matrix.
 double FitBytes(const ManifoldJob& job, double rows, double row_values) {
   const auto edges = static_cast<double>(EdgesPerRow(job)),
              k = static_cast<double>(job.options.components());
   return sizeof(double) * rows *
-         (5 * row_values + 12 * std::min(edges, rows) + 12 * std::min(k, rows) + 100 +
+         (7 * row_values + 12 * std::min(edges, rows) + 12 * std::min(k, rows) + 100 +
           job.square_matrices * rows);
 }
 
@@ -91,10 +91,31 @@ absl::Status AdaptOptions(ManifoldJob& job, int64_t points, Cluster& cluster) {
   return job.adapt != nullptr ? job.adapt(job, points, cluster) : absl::OkStatus();
 }
 
-// It has one thread, since a layout magnifies any difference in rounding.
-LocalCluster ClusterOfSample(const BatchView& rows, const Cluster& cluster) {
-  return {Dataset::InMemory(rows), cluster.context().LimitedTo(1)};
-}
+// Runs rounds on the sample, in the job's memory. It has one thread, since a layout magnifies any
+// difference in rounding.
+class SampleCluster final : public LocalCluster {
+ public:
+  SampleCluster(const ManifoldJob& job, const BatchView& rows, Cluster& cluster)
+      : LocalCluster(Dataset::InMemory(rows), cluster.context().LimitedTo(1)),
+        cluster_(cluster),
+        held_(FitBytes(job, static_cast<double>(rows.rows), MeanValuesPerRow(rows)) / 2),
+        shape_(LocalCluster::shape()) {
+    const auto limit = static_cast<double>(cluster.shape().server_memory_bytes);
+    shape_.server_memory_bytes = static_cast<int64_t>((limit - held_) / kWithSummarizer);
+  }
+
+  const JobShape& shape() const override { return shape_; }
+  absl::Status ReserveMemory(double bytes) override {
+    return cluster_.ReserveMemory(held_ + kWithSummarizer * bytes);
+  }
+
+ private:
+  static constexpr double kWithSummarizer = 1.5;  // The worker's part is in this process too.
+
+  Cluster& cluster_;
+  const double held_;  // The bytes of the copies that are alive meanwhile.
+  JobShape shape_;
+};
 
 absl::StatusOr<v1::Model> PcaOfSample(int64_t components, const ManifoldJob& job, Cluster& sample) {
   v1::PcaOptions options;
@@ -107,7 +128,7 @@ absl::StatusOr<v1::Model> PcaOfSample(int64_t components, const ManifoldJob& job
 absl::StatusOr<v1::Model> FitClassicalScaling(ManifoldJob& job, const BatchView& rows,
                                               Cluster& cluster) {
   RETURN_IF_ERROR(AdaptOptions(job, rows.rows, cluster));
-  LocalCluster sample = ClusterOfSample(rows, cluster);
+  SampleCluster sample(job, rows, cluster);
   ASSIGN_OR_RETURN(v1::Model model, PcaOfSample(job.options.components(), job, sample));
   for (const Diagnostic& warning : sample.warnings()) cluster.AddWarning(warning);
   if (!job.options.standardize()) RETURN_IF_ERROR(WarnOfDominantColumn(model.summary(), cluster));
@@ -159,7 +180,7 @@ v1::Model MakeManifoldModel(FittedLayout fit, const LayoutTask& task, const v1::
 }
 
 absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& cluster) {
-  LocalCluster all = ClusterOfSample(rows.view(), cluster);
+  SampleCluster all(job, rows.view(), cluster);
   ASSIGN_OR_RETURN(const CrossMoments column_stats, RunColumnStats(all));
   if (!job.options.standardize())
     WarnOfDominantColumn(column_stats.values().columns, column_stats.values().squares, cluster);
@@ -186,7 +207,7 @@ absl::StatusOr<v1::Model> FitLayout(ManifoldJob& job, Batch rows, Cluster& clust
   RETURN_IF_ERROR(AdaptOptions(job, points->size(), cluster));
   LayoutTask task{*points, job.options, job.seed};
   task.init_is_given = job.given.init() != v1::START_UNSPECIFIED;
-  LocalCluster sample = ClusterOfSample(rows.view(), cluster);
+  SampleCluster sample(job, rows.view(), cluster);
   task.principal_scores = [&] {
     return PrincipalScores(task.options.components(), job, rows.view(), sample);
   };
