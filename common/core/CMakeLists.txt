@@ -4,7 +4,7 @@ lowrank_library(data
   PUBLIC lowrank_base absl::flat_hash_map
   PRIVATE PkgConfig::libxxhash)
 
-lowrank_library(simd FOLDERS simd PRIVATE hwy::hwy PkgConfig::openblas)
+lowrank_library(simd FOLDERS simd PRIVATE absl::synchronization hwy::hwy PkgConfig::openblas)
 # Highway includes a file once for each instruction set.
 set_target_properties(lowrank_simd PROPERTIES UNITY_BUILD OFF)
 # Without FMA the portable twin is as fast.

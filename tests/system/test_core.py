@@ -62,6 +62,12 @@ def test_an_installed_core_fits_and_applies_without_grpc_or_sqlite(tmp_path):
     assert list(distances.argmin(axis=1)) == [2, 3, 0, 1]
 
 
+def test_no_call_of_openblas_bypasses_the_limit_on_its_callers():
+    for folder in "common", "server", "worker", "client":
+        # dlamch only returns a constant.
+        assert found_in(folder, r"\b(?:cblas_|LAPACKE_(?!dlamch))\w+\(|EIGEN_USE_\w+") == []
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_includes_none_above_it(layer):
     allowed = (

@@ -8,6 +8,7 @@
 
 #include "common/core/linalg/factors.h"
 #include "common/core/linalg/products.h"
+#include "common/core/simd/blas_call.h"
 
 namespace lowrank {
 namespace {
@@ -35,17 +36,16 @@ struct Tridiagonal {
 absl::StatusOr<Tridiagonal> Reduce(Matrix symmetric) {
   const Eigen::Index d = symmetric.rows();
   Tridiagonal t{std::move(symmetric), Vector::Zero(d), Vector::Zero(d), Vector::Zero(d)};
-  RETURN_IF_ERROR(
-      Check("dsytrd",
-            LAPACKE_dsytrd(LAPACK_COL_MAJOR, 'L', t.size(), t.reflectors.data(), t.size(),
-                           t.diagonal.data(), t.off_diagonal.data(), t.reflector_scales.data())));
+  RETURN_IF_ERROR(Check("dsytrd", CallBlas(LAPACKE_dsytrd, LAPACK_COL_MAJOR, 'L', t.size(),
+                                           t.reflectors.data(), t.size(), t.diagonal.data(),
+                                           t.off_diagonal.data(), t.reflector_scales.data())));
   return t;
 }
 
 absl::StatusOr<Vector> AllValues(const Tridiagonal& t) {
   Vector values = t.diagonal;
   Vector work = t.off_diagonal;
-  RETURN_IF_ERROR(Check("dsterf", LAPACKE_dsterf(t.size(), values.data(), work.data())));
+  RETURN_IF_ERROR(Check("dsterf", CallBlas(LAPACKE_dsterf, t.size(), values.data(), work.data())));
   values.reverseInPlace();
   return values;
 }
@@ -57,9 +57,9 @@ std::optional<Matrix> ByInverseIteration(const Tridiagonal& t, lapack_int k) {
   Matrix vectors(k, d);
   lapack_int found = 0;
   std::vector<lapack_int> unconverged(d);
-  const lapack_int info = LAPACKE_dstevx(
-      LAPACK_COL_MAJOR, 'V', 'I', d, diagonal.data(), off_diagonal.data(), 0, 0, d - k + 1, d,
-      2 * LAPACKE_dlamch('S'), &found, values.data(), vectors.data(), d, unconverged.data());
+  const lapack_int info = CallBlas(LAPACKE_dstevx, LAPACK_COL_MAJOR, 'V', 'I', d, diagonal.data(),
+                                   off_diagonal.data(), 0, 0, d - k + 1, d, 2 * LAPACKE_dlamch('S'),
+                                   &found, values.data(), vectors.data(), d, unconverged.data());
   if (info != 0 || found != k) return std::nullopt;
   return vectors;
 }
@@ -71,14 +71,15 @@ absl::StatusOr<Matrix> TopVectors(const Tridiagonal& t, lapack_int k) {
   if (vectors.size() == 0) {
     Vector diagonal = t.diagonal, off_diagonal = t.off_diagonal;
     vectors.resize(d, d);
-    RETURN_IF_ERROR(Check("dstevd", LAPACKE_dstevd(LAPACK_COL_MAJOR, 'V', d, diagonal.data(),
-                                                   off_diagonal.data(), vectors.data(), d)));
+    RETURN_IF_ERROR(
+        Check("dstevd", CallBlas(LAPACKE_dstevd, LAPACK_COL_MAJOR, 'V', d, diagonal.data(),
+                                 off_diagonal.data(), vectors.data(), d)));
   }
   vectors.colwise().reverseInPlace();
   vectors.conservativeResize(k, d);
-  RETURN_IF_ERROR(
-      Check("dormtr", LAPACKE_dormtr(LAPACK_COL_MAJOR, 'L', 'L', 'N', d, k, t.reflectors.data(), d,
-                                     t.reflector_scales.data(), vectors.data(), d)));
+  RETURN_IF_ERROR(Check(
+      "dormtr", CallBlas(LAPACKE_dormtr, LAPACK_COL_MAJOR, 'L', 'L', 'N', d, k, t.reflectors.data(),
+                         d, t.reflector_scales.data(), vectors.data(), d)));
   return vectors;
 }
 

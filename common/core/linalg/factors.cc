@@ -9,6 +9,7 @@
 #include "common/core/linalg/columns.h"
 #include "common/core/linalg/products.h"
 #include "common/core/random/draws.h"
+#include "common/core/simd/blas_call.h"
 
 namespace lowrank {
 namespace {
@@ -27,8 +28,8 @@ absl::StatusOr<Svd> Decompose(Matrix matrix) {
   const lapack_int shorter = std::min(rows, cols);
   Svd svd{Matrix(rows, shorter), Vector(shorter), Matrix(shorter, cols)};
   const lapack_int info =
-      LAPACKE_dgesdd(LAPACK_COL_MAJOR, 'S', cols, rows, matrix.data(), cols, svd.values.data(),
-                     svd.right.data(), cols, svd.left.data(), shorter);
+      CallBlas(LAPACKE_dgesdd, LAPACK_COL_MAJOR, 'S', cols, rows, matrix.data(), cols,
+               svd.values.data(), svd.right.data(), cols, svd.left.data(), shorter);
   if (info != 0) return Internal("the SVD failed: dgesdd returned {}", info);
   return svd;
 }
@@ -44,7 +45,8 @@ absl::StatusOr<Eigenpairs> SingularPairs(Matrix factor, const CountRule& count) 
 // Upper triangular. Nothing unless `gram` is positive definite.
 std::optional<Matrix> Cholesky(Matrix gram) {
   const auto size = static_cast<lapack_int>(gram.rows());
-  if (LAPACKE_dpotrf(LAPACK_COL_MAJOR, 'L', size, gram.data(), size) != 0) return std::nullopt;
+  if (CallBlas(LAPACKE_dpotrf, LAPACK_COL_MAJOR, 'L', size, gram.data(), size) != 0)
+    return std::nullopt;
   gram.triangularView<Eigen::StrictlyLower>().setZero();
   return gram;
 }
@@ -109,9 +111,9 @@ absl::StatusOr<PivotedBasis> BasisFromGram(const Matrix& gram, double tolerance)
   std::vector<lapack_int> pivots(size);
   lapack_int rank = 0;
   // A positive result only says that the rank is not full.
-  if (LAPACKE_dpstrf(LAPACK_COL_MAJOR, 'L', size, factor.data(), size, pivots.data(), &rank,
-                     tolerance) < 0 ||
-      LAPACKE_dtrtri(LAPACK_COL_MAJOR, 'L', 'N', rank, factor.data(), size) != 0) {
+  if (CallBlas(LAPACKE_dpstrf, LAPACK_COL_MAJOR, 'L', size, factor.data(), size, pivots.data(),
+               &rank, tolerance) < 0 ||
+      CallBlas(LAPACKE_dtrtri, LAPACK_COL_MAJOR, 'L', 'N', rank, factor.data(), size) != 0) {
     return Internal("the pivoted Cholesky factorisation failed");
   }
   PivotedBasis basis{AllColumns(size), Matrix::Zero(1, 1)};
@@ -131,7 +133,8 @@ absl::StatusOr<Matrix> PseudoInverse(const Matrix& gram) {
   const double noise = 8 * size * kEpsilon * gram.diagonal().maxCoeff();
   // A singular matrix may have a Cholesky factor by rounding, but then its inverse is huge.
   if (std::optional<Matrix> inverse = Cholesky(gram);
-      inverse && LAPACKE_dpotri(LAPACK_COL_MAJOR, 'L', size, inverse->data(), size) == 0 &&
+      inverse &&
+      CallBlas(LAPACKE_dpotri, LAPACK_COL_MAJOR, 'L', size, inverse->data(), size) == 0 &&
       inverse->trace() * noise < 1) {
     MirrorUpper(*inverse);
     return *std::move(inverse);

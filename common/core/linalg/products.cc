@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "common/core/simd/blas_call.h"
+
 namespace lowrank {
 namespace {
 
@@ -13,9 +15,9 @@ blasint Size(Eigen::Index size) { return static_cast<blasint>(size); }
 void Gemm(const ConstMatrixRef& a, const ConstMatrixRef& b, CBLAS_TRANSPOSE b_form, MatrixRef& out,
           double weight = 1, double kept = 0) {
   if (out.size() == 0) return;
-  cblas_dgemm(CblasRowMajor, CblasNoTrans, b_form, Size(out.rows()), Size(out.cols()),
-              Size(a.cols()), weight, a.data(), Size(a.outerStride()), b.data(),
-              Size(b.outerStride()), kept, out.data(), Size(out.outerStride()));
+  CallBlas(cblas_dgemm, CblasRowMajor, CblasNoTrans, b_form, Size(out.rows()), Size(out.cols()),
+           Size(a.cols()), weight, a.data(), Size(a.outerStride()), b.data(), Size(b.outerStride()),
+           kept, out.data(), Size(out.outerStride()));
 }
 
 int RangeCount(Eigen::Index columns, int threads) {
@@ -90,9 +92,9 @@ Matrix RowGram(const ConstMatrixRef& rows, const ExecutionContext& context) {
   return SumOverColumnRanges(
       rows.cols(), rows.rows(), context, [&](Eigen::Index first, Eigen::Index count) {
         Matrix part(rows.rows(), rows.rows());
-        cblas_dsyrk(CblasRowMajor, CblasUpper, CblasNoTrans, Size(rows.rows()), Size(count), 1.0,
-                    rows.data() + first, Size(rows.outerStride()), 0.0, part.data(),
-                    Size(part.cols()));
+        CallBlas(cblas_dsyrk, CblasRowMajor, CblasUpper, CblasNoTrans, Size(rows.rows()),
+                 Size(count), 1.0, rows.data() + first, Size(rows.outerStride()), 0.0, part.data(),
+                 Size(part.cols()));
         MirrorUpper(part);
         return part;
       });
@@ -100,15 +102,16 @@ Matrix RowGram(const ConstMatrixRef& rows, const ExecutionContext& context) {
 
 void MultiplyByUpper(const Matrix& upper, MatrixRef rows) {
   if (rows.size() == 0) return;
-  cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit, Size(rows.rows()),
-              Size(rows.cols()), 1.0, upper.data(), Size(upper.cols()), rows.data(),
-              Size(rows.outerStride()));
+  CallBlas(cblas_dtrmm, CblasRowMajor, CblasRight, CblasUpper, CblasNoTrans, CblasNonUnit,
+           Size(rows.rows()), Size(rows.cols()), 1.0, upper.data(), Size(upper.cols()), rows.data(),
+           Size(rows.outerStride()));
 }
 
 void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper) {
   if (rows.size() == 0) return;
-  cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, Size(upper.cols()), Size(rows.rows()), weight,
-              rows.data(), Size(rows.outerStride()), 1.0, upper.data(), Size(upper.cols()));
+  CallBlas(cblas_dsyrk, CblasRowMajor, CblasUpper, CblasTrans, Size(upper.cols()),
+           Size(rows.rows()), weight, rows.data(), Size(rows.outerStride()), 1.0, upper.data(),
+           Size(upper.cols()));
 }
 
 Matrix Transposed(const ConstMatrixRef& matrix) {

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "common/core/simd/blas_call.h"
 #include "common/core/simd/gram_internal.h"
 
 namespace lowrank::simd {
@@ -11,8 +12,8 @@ namespace {
 
 void AddProducts(const double* values, int64_t rows, int64_t cols, double* gram) {
   const auto width = static_cast<blasint>(cols);
-  cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, width, static_cast<blasint>(rows), 1.0, values,
-              width, 1.0, gram, width);
+  CallBlas(cblas_dsyrk, CblasRowMajor, CblasUpper, CblasTrans, width, static_cast<blasint>(rows),
+           1.0, values, width, 1.0, gram, width);
 }
 
 template <typename T>
