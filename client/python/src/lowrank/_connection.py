@@ -31,6 +31,8 @@ _CHANNEL_OPTIONS = [
     ("grpc.max_receive_message_length", -1),
     ("grpc.keepalive_time_ms", 10_000),
     ("grpc.keepalive_timeout_ms", 20_000),
+    # Recent releases of gRPC wait this long for the answer to a ping, a minute by default.
+    ("grpc.http2.ping_timeout_ms", 20_000),
     ("grpc.http2.max_pings_without_data", 0),
     # This is also the time limit for an attempt to connect.
     ("grpc.min_reconnect_backoff_ms", 5_000),
