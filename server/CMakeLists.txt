@@ -1,4 +1,5 @@
-lowrank_library(access FOLDERS access PUBLIC lowrank_metrics PRIVATE lowrank_rpc OpenSSL::Crypto)
+lowrank_library(access FOLDERS access PUBLIC lowrank_metrics lowrank_net
+                PRIVATE lowrank_rpc absl::cord OpenSSL::Crypto)
 
 lowrank_library(registry FOLDERS registry PUBLIC lowrank_core lowrank_log PRIVATE SQLite::SQLite3)
 
@@ -14,7 +15,7 @@ lowrank_library(serving
 target_compile_definitions(lowrank_serving PRIVATE LOWRANK_VERSION="${PROJECT_VERSION}")
 
 lowrank_library(server COLD
-  SOURCES server.cc
+  SOURCES grpc_port.cc server.cc
   PUBLIC lowrank_access
   PRIVATE lowrank_coordinator lowrank_rpc lowrank_serving gRPC::grpc++_reflection)
 
@@ -22,7 +23,7 @@ lowrank_library(server COLD
 lowrank_library(http
   FOLDERS http
   PUBLIC lowrank_server
-  PRIVATE lowrank_daemon lowrank_formats lowrank_rpc lowrank_serving absl::cord
+  PRIVATE lowrank_formats lowrank_http_transport lowrank_rpc lowrank_serving absl::cord
           nlohmann_json::nlohmann_json OpenSSL::SSL simdjson::simdjson)
 
 lowrank_program(lowrank-server SOURCES main.cc LIBRARIES lowrank_daemon lowrank_http lowrank_rpc)

@@ -103,7 +103,8 @@ absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& da
                server->Drain(seconds);
                closing.join();
                server.reset();
-             });
+             },
+             server->admission().ports());
   return absl::OkStatus();
 }
 

@@ -15,6 +15,7 @@
 
 #include "common/service/rpc/channel.h"
 #include "server/coordinator/job_manager.h"
+#include "server/grpc_port.h"
 #include "server/services.h"
 #include "server/serving/projector.h"
 
@@ -26,7 +27,11 @@ constexpr int64_t kMaxWorkerCalls = 4 * kMaxWorkers;
 
 void SetLimits(const ServerOptions& options, const MemoryBudget& memory,
                const AdmissionController& admission, grpc::ServerBuilder& builder) {
-  builder.SetMaxReceiveMessageSize(static_cast<int>(options.max_request_mib << 20));
+  // gRPC parses a request before we learn its size, so it must refuse one that would harm a small
+  // server. Admission control would have refused that too, but only after the copy.
+  const int64_t max_request_bytes = std::min(
+      options.max_request_mib << 20, std::max(admission.memory_bytes(), memory.total() / 4));
+  builder.SetMaxReceiveMessageSize(static_cast<int>(max_request_bytes));
   if (options.connection_age_seconds) {
     builder.AddChannelArgument(GRPC_ARG_MAX_CONNECTION_AGE_MS,
                                static_cast<int>(*options.connection_age_seconds * 1000));
@@ -37,11 +42,11 @@ void SetLimits(const ServerOptions& options, const MemoryBudget& memory,
   // Admission control counts a request once it has arrived. This caps those that are on their way.
   // gRPC enforces it by resetting any streams it likes, so one allowed request must not come near
   // it.
-  const int64_t buffer_bytes =
-      std::max(admission.memory_bytes(), 4 * (options.max_request_mib << 20));
+  const int64_t buffer_bytes = std::max(admission.memory_bytes(), 4 * max_request_bytes);
   grpc::ResourceQuota quota;
   quota.Resize(std::min(buffer_bytes, memory.total() / 2));
-  quota.SetMaxThreads(static_cast<int>(4 * options.admission.max_requests + kMaxWorkerCalls));
+  quota.SetMaxThreads(static_cast<int>(4 * options.admission.max_requests +
+                                       admission.max_arriving_calls() + kMaxWorkerCalls));
   builder.SetResourceQuota(quota);
 }
 
@@ -112,33 +117,35 @@ class RunningServer final : public Server {
   }
 
   absl::Status Serve(const ServerOptions& options) {
-    const std::string& listen = options.listen;
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
     grpc::ServerBuilder builder;
     ConfigureTransport(builder);
     SetLimits(options, *memory_, *admission_, builder);
-    int port = 0;
     ASSIGN_OR_RETURN(credentials_, MakeServerCredentials(options.tls));
-    if (!listen.empty()) builder.AddListeningPort(listen, credentials_, &port);
-    for (const auto& [name, service] : services_) builder.RegisterService(service.get());
+    if (!options.listen.empty()) {
+      ASSIGN_OR_RETURN(port_, GrpcPort::Bind(options.listen, credentials_, builder));
+      address_ = port_->address();
+    }
+    std::vector<std::string> names;
+    for (const auto& [name, service] : services_) {
+      builder.RegisterService(service.get());
+      names.push_back(name);
+    }
     // Before any call, so that a watcher finds its job.
     if (coordinator_ && !options.jobs.embedded) RETURN_IF_ERROR(coordinator_->jobs.Resume());
     grpc_ = builder.BuildAndStart();
-    if (!grpc_) {
-      return Unavailable(
-          "cannot listen on {}: the port is in use, or the host is not this one; give another "
-          "--listen",
-          listen);
+    if (!grpc_) return Internal("gRPC's server did not start");
+    if (port_) {
+      port_->Start(admission_->ListenerOptions(connection_limits().grpc),
+                   *grpc_->GetHealthCheckService(), names, [this] { return is_ready(); });
     }
-    for (const auto& [name, service] : services_)
-      grpc_->GetHealthCheckService()->SetServingStatus(name, true);
-    address_ = fmt::format("{}:{}", listen.substr(0, listen.rfind(':')), port);
     return absl::OkStatus();
   }
 
   void Drain(double seconds) override {
     if (!grpc_ || std::exchange(drained_, true)) return;
+    port_.reset();
     grpc_->GetHealthCheckService()->Shutdown();
     if (coordinator_) {
       coordinator_->jobs.Stop();
@@ -154,9 +161,14 @@ class RunningServer final : public Server {
   }
 
   std::string address() const override { return address_; }
-  bool is_ready() const override { return projector_->is_ready(); }
+  bool is_ready() const override {
+    return projector_->is_ready() && admission_->ports().unusable() == 0;
+  }
   AdmissionController& admission() override { return *admission_; }
   Projector& projector() override { return *projector_; }
+  ConnectionLimits connection_limits() const override {
+    return ConnectionLimits::For(memory_->total());
+  }
 
   std::shared_ptr<grpc::Channel> InProcessChannel() const override {
     return grpc_->InProcessChannel(ClientArguments());
@@ -173,6 +185,7 @@ class RunningServer final : public Server {
   std::map<std::string, ServicePtr> services_;
   std::shared_ptr<grpc::ServerCredentials> credentials_;
   std::unique_ptr<grpc::Server> grpc_;
+  std::unique_ptr<GrpcPort> port_;  // Null for a server in this process only.
   std::string address_;
   bool drained_ = false;
 };

@@ -50,10 +50,12 @@ class Server {
   // HOST:PORT, with the port that was bound.
   virtual std::string address() const = 0;
   virtual std::shared_ptr<grpc::Channel> InProcessChannel() const = 0;
+  // False while a replica has no copy, or a port cannot accept connections.
   virtual bool is_ready() const = 0;
   // The HTTP server shares these.
   virtual AdmissionController& admission() = 0;
   virtual Projector& projector() = 0;
+  virtual ConnectionLimits connection_limits() const = 0;
 
   // Refuses new calls, checkpoints the jobs, and gives the calls under way that long to end.
   virtual void Drain(double seconds) = 0;

@@ -65,7 +65,8 @@ absl::Status ServeModel(ServeFlags& flags) {
   auto http = At("--listen", ServeHttp({flags.listen, kSageMakerModel}, flags.server, *server));
   RETURN_IF_ERROR(UsageErrorIfInvalid(http.status()));
   LogInfo("serving HTTP on " + (*http)->address());
-  flags.daemon.Run([] { return true; }, [&](double /*seconds*/) { http->reset(); });
+  flags.daemon.Run([] { return true; }, [&](double /*seconds*/) { http->reset(); },
+                   server->admission().ports());
   return absl::OkStatus();
 }
 

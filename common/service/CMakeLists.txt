@@ -7,7 +7,11 @@ lowrank_library(rpc FOLDERS rpc PUBLIC lowrank_log lowrank_stubs PRIVATE OpenSSL
 
 lowrank_library(metrics FOLDERS metrics PUBLIC lowrank_base PRIVATE prometheus-cpp::core)
 
+lowrank_library(net COLD FOLDERS net PUBLIC lowrank_log)
+
+lowrank_library(http_transport FOLDERS http PUBLIC lowrank_net OpenSSL::SSL PkgConfig::cpp-httplib)
+
 lowrank_library(daemon
   FOLDERS daemon
-  PUBLIC lowrank_flags lowrank_metrics PkgConfig::cpp-httplib
-  PRIVATE lowrank_core lowrank_rpc)
+  PUBLIC lowrank_flags lowrank_metrics lowrank_net
+  PRIVATE lowrank_core lowrank_http_transport lowrank_rpc)

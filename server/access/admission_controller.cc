@@ -3,11 +3,14 @@
 #include <algorithm>
 
 #include <absl/cleanup/cleanup.h>
+#include <absl/strings/cord.h>
 
 #include "common/base/text.h"
 
 namespace lowrank {
 namespace {
+
+constexpr const char* kRetryableMark = "lowrank/retryable";
 
 // A method that is not named here is refused to everyone.
 Roles AllowedRoles(const std::string& method) {
@@ -30,20 +33,8 @@ Roles AllowedRoles(const std::string& method) {
 
 }  // namespace
 
-absl::Status CallContext::Check() {
-  constexpr double kIntervalSeconds = 0.005;  // Asking gRPC takes a system call.
-  if (SecondsSince(last_check_) < kIntervalSeconds) return absl::OkStatus();
-  last_check_ = Clock::now();
-  return recheck_();
-}
-
-absl::Status CallContext::Reserve(int64_t bytes) {
-  const int64_t needed = memory_.bytes() + bytes, total = memory_.budget().total();
-  if (memory_.TryResize(needed)) return absl::OkStatus();
-  return ResourceExhausted(
-      "the call needs {}, and calls share {}; {}, or raise the server's --request-memory-mib",
-      HumanBytes(static_cast<double>(needed)), HumanBytes(static_cast<double>(total)),
-      needed > total ? "send fewer rows" : "try again soon");
+bool IsRetryable(const absl::Status& outcome) {
+  return outcome.GetPayload(kRetryableMark).has_value();
 }
 
 AdmissionController::AdmissionController(const AdmissionOptions& options, int64_t max_worker_calls,
@@ -52,13 +43,21 @@ AdmissionController::AdmissionController(const AdmissionOptions& options, int64_
       memory_(memory, options.memory_mib ? *options.memory_mib << 20 : memory.total() / 4),
       projection_calls_(options.max_requests),
       management_calls_(options.max_requests),
-      worker_calls_(max_worker_calls) {}
+      worker_calls_(max_worker_calls),
+      arriving_({.calls = std::max<int64_t>(2 * options.max_requests, 1024),
+                 .bytes = memory_.total() / 2}),
+      calls_by_port_(UINT16_MAX + 1) {}
 
 absl::StatusOr<std::unique_ptr<AdmissionController>> AdmissionController::Open(
     const AdmissionOptions& options, int64_t max_worker_calls, MemoryBudget& memory,
     Metrics& metrics) {
   std::unique_ptr<AdmissionController> admission(
       new AdmissionController(options, max_worker_calls, memory, metrics));
+  if (options.memory_mib.value_or(0) << 20 > memory.total()) {
+    LogWarning(
+        fmt::format("--request-memory-mib is more than the memory budget of {}, which is the limit",
+                    HumanBytes(static_cast<double>(memory.total()))));
+  }
   if (!options.access_file.empty()) {
     ASSIGN_OR_RETURN(admission->access_,
                      WatchedFile<AccessList>::Open(options.access_file, AccessList::Parse));
@@ -68,7 +67,17 @@ absl::StatusOr<std::unique_ptr<AdmissionController>> AdmissionController::Open(
                 [&calls = admission->projection_calls_] { return calls.used(); });
   metrics.Watch("lowrank_request_memory_bytes", "Memory that calls have reserved.",
                 [&calls = admission->memory_] { return calls.used(); });
+  metrics.Watch("lowrank_requests_arriving", "Calls that wait for the rest of their request.",
+                [&calls = admission->arriving_] { return calls.size(); });
+  metrics.Watch("lowrank_ports_unusable", "Ports that cannot accept a connection.",
+                [&ports = admission->ports_] { return ports.unusable(); });
+  metrics.Watch("lowrank_connections_evicted_total", "Idle connections closed to admit new ones.",
+                admission->ports_.evicted_connections);
   return admission;
+}
+
+Listener::Options AdmissionController::ListenerOptions(int64_t max_connections) {
+  return {max_connections, [this](uint16_t port) { return calls_by_port_[port] > 0; }, &ports_};
 }
 
 absl::Status AdmissionController::Authorize(const std::string& method, const Caller& caller) const {
@@ -87,9 +96,7 @@ absl::Status AdmissionController::Authorize(const std::string& method, const Cal
 }
 
 double AdmissionController::SecondsIdle() const {
-  const bool is_busy =
-      projection_calls_.used() + management_calls_.used() + worker_calls_.used() > 0;
-  return is_busy ? 0 : SecondsSince(last_call_end_);
+  return calls_in_progress_ > 0 ? 0 : SecondsSince(last_call_end_);
 }
 
 Quota& AdmissionController::CallQuota(const std::string& method) {
@@ -98,31 +105,39 @@ Quota& AdmissionController::CallQuota(const std::string& method) {
   return roles == kWorkerRole ? worker_calls_ : management_calls_;
 }
 
+absl::Status AdmissionController::Run(const std::string& method, const Caller& caller,
+                                      const Connection& connection, const Handler& handler) {
+  RETURN_IF_ERROR(Authorize(method, caller));
+  const RevocationWatcher::Call watched{[&] { return Authorize(method, caller).ok(); },
+                                        connection.hang_up};
+  ++calls_in_progress_;
+  const absl::Cleanup on_exit = [&] {
+    if (watcher_) watcher_->Remove(watched);
+    last_call_end_ = Clock::now();
+    --calls_in_progress_;
+  };
+  if (watcher_) watcher_->Add(watched);
+  const auto recheck = [&] {
+    RETURN_IF_ERROR(connection.is_wanted());
+    return Authorize(method, caller);
+  };
+  Quota& quota = CallQuota(method);
+  // Thousands of workers may push at once, and none must be evicted for that.
+  ArrivingCalls* const arriving = &quota == &worker_calls_ ? nullptr : &arriving_;
+  CallContext call(memory_, recheck,
+                   CallContext::Shared{quota, calls_by_port_[connection.peer_port], arriving,
+                                       connection.hang_up});
+  absl::Status outcome = call.StartRunning();
+  if (outcome.ok()) outcome = handler(call);
+  if (absl::IsResourceExhausted(outcome) && call.met_shortage_)
+    outcome.SetPayload(kRetryableMark, absl::Cord());
+  return outcome;
+}
+
 absl::Status AdmissionController::Admit(const std::string& method, const Caller& caller,
                                         const Connection& connection, const Handler& handler) {
   const Clock::time_point start = Clock::now();
-  absl::Status outcome = WithinMemory([&]() -> absl::Status {
-    RETURN_IF_ERROR(Authorize(method, caller));
-    const RevocationWatcher::Call watched{[&] { return Authorize(method, caller).ok(); },
-                                          connection.hang_up};
-    Quota& quota = CallQuota(method);
-    if (!quota.TryAcquire(1)) {
-      return ResourceExhausted(
-          "the server has {} under way; try again soon, or raise its --max-requests",
-          Counted(quota.total(), "such call"));
-    }
-    const absl::Cleanup on_exit = [&] {
-      if (watcher_) watcher_->Remove(watched);
-      last_call_end_ = Clock::now();
-      quota.Release(1);
-    };
-    if (watcher_) watcher_->Add(watched);
-    CallContext call(memory_, [&] {
-      RETURN_IF_ERROR(connection.is_wanted());
-      return Authorize(method, caller);
-    });
-    return handler(call);
-  });
+  absl::Status outcome = WithinMemory([&] { return Run(method, caller, connection, handler); });
   metrics_.CountCall(method, outcome.code(), SecondsSince(start));
   return outcome;
 }

@@ -4,11 +4,14 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <vector>
 
 #include "common/base/memory_budget.h"
 #include "common/service/log/watched_file.h"
 #include "common/service/metrics/metrics.h"
+#include "common/service/net/listener.h"
 #include "server/access/access_list.h"
+#include "server/access/call_context.h"
 #include "server/access/revocation_watcher.h"
 
 namespace lowrank {
@@ -19,31 +22,9 @@ struct AdmissionOptions {
   std::optional<int64_t> memory_mib = {};  // For calls. Unset: a quarter of the budget.
 };
 
-// The state of one admitted call.
-class CallContext {
- public:
-  // `recheck` fails once the call is cancelled, late or no longer allowed.
-  CallContext(MemoryBudget& memory, std::function<absl::Status()> recheck)
-      : memory_(memory), recheck_(std::move(recheck)) {}
-  CallContext(const CallContext&) = delete;
-
-  // Long work calls this often, and stops if it fails.
-  absl::Status Check();
-  // Counts memory against the server's cap, until Release or the end of the call.
-  absl::Status Reserve(int64_t bytes);
-  void Release() { memory_.Release(); }
-
- private:
-  Reservation memory_;
-  const std::function<absl::Status()> recheck_;
-  Clock::time_point last_check_ = Clock::now();
-};
-
-// A call's connection, whatever its protocol.
-struct Connection {
-  std::function<absl::Status()> is_wanted;  // Fails once the caller has stopped waiting.
-  std::function<void()> hang_up;            // Cancels the call, from another thread.
-};
+// Whether a call was refused for what other work holds, so that it may succeed when it is repeated.
+bool IsRetryable(const absl::Status& outcome);
+inline constexpr int kRetryAfterSeconds = 1;
 
 // Every call of every protocol passes here, to be authorised, limited and counted. Thread-safe.
 class AdmissionController {
@@ -58,6 +39,12 @@ class AdmissionController {
 
   int64_t memory_bytes() const { return memory_.total(); }  // That calls share.
   bool checks_callers() const { return access_ != nullptr; }
+  int64_t max_arriving_calls() const { return arriving_.limits().calls; }
+
+  // For a port whose calls come here. Its listener then spares the connections of running calls,
+  // and reports to `ports`.
+  Listener::Options ListenerOptions(int64_t max_connections);
+  const PortHealth& ports() const { return ports_; }
 
   // The time since a call was last in progress.
   double SecondsIdle() const;
@@ -70,6 +57,8 @@ class AdmissionController {
                       MemoryBudget& memory, Metrics& metrics);
   absl::Status Authorize(const std::string& method, const Caller& caller) const;
   Quota& CallQuota(const std::string& method);
+  absl::Status Run(const std::string& method, const Caller& caller, const Connection& connection,
+                   const Handler& handler);
 
   Metrics& metrics_;
   std::shared_ptr<WatchedFile<AccessList>> access_;
@@ -79,6 +68,12 @@ class AdmissionController {
   Quota projection_calls_;
   Quota management_calls_;
   Quota worker_calls_;
+  ArrivingCalls arriving_;
+  // Running calls by the peer's port number, which is all that a listener and gRPC spell alike. Two
+  // hosts may share a number, and that only spares an idle connection.
+  std::vector<std::atomic<int>> calls_by_port_;
+  PortHealth ports_;
+  std::atomic<int64_t> calls_in_progress_ = 0;
   std::atomic<Clock::time_point> last_call_end_ = Clock::now();
 };
 

@@ -2,6 +2,7 @@
 
 #include <grpc/grpc_security_constants.h>
 
+#include "common/base/text.h"
 #include "common/service/rpc/status.h"
 
 namespace lowrank {
@@ -21,6 +22,12 @@ Caller CallerOf(const grpc::ServerContext& context) {
   return caller;
 }
 
+// 0 for a caller in this process.
+uint16_t PeerPortOf(const grpc::ServerContext& context) {
+  const std::string peer = context.peer();
+  return static_cast<uint16_t>(ParseInteger(peer.substr(peer.rfind(':') + 1)).value_or(0));
+}
+
 }  // namespace
 
 grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& context,
@@ -33,8 +40,12 @@ grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& cont
   };
   const std::string method = request_type.substr(0, request_type.rfind("Request"));
   const Caller caller = admission.checks_callers() ? CallerOf(context) : Caller();
-  return ToGrpc(
-      admission.Admit(method, caller, {is_wanted, [&] { context.TryCancel(); }}, handler));
+  const absl::Status outcome = admission.Admit(
+      method, caller, {is_wanted, [&] { context.TryCancel(); }, PeerPortOf(context)}, handler);
+  if (IsRetryable(outcome))
+    context.AddTrailingMetadata("grpc-retry-pushback-ms",
+                                std::to_string(1000 * kRetryAfterSeconds));
+  return ToGrpc(outcome);
 }
 
 }  // namespace lowrank

@@ -59,7 +59,9 @@ grpc::Status HandleRpc(Service& service, AdmissionController& admission,
   const std::string& type = Request::descriptor()->name();
   return AdmitCall(admission, context, type, [&](CallContext& call) -> absl::Status {
     Request request;
-    if (!stream.Read(&request)) return InvalidArgument("the {} is missing or malformed", type);
+    bool has_request = false;
+    RETURN_IF_ERROR(call.Receive([&] { has_request = stream.Read(&request); }));
+    if (!has_request) return InvalidArgument("the {} is missing or malformed", type);
     RETURN_IF_ERROR(service.Handle(request, response, stream, call, context));
     if constexpr (std::is_same_v<Stream, grpc::ServerUnaryStreamer<Request, Response>>)
       stream.WriteLast(response, {});

@@ -40,6 +40,7 @@ HttpReply ErrorReply(const absl::Status& error) {
       {"error", {{"code", absl::StatusCodeToString(error.code())}, {"message", WithFlags(error)}}}};
   HttpReply reply{std::string(kJsonType), body.dump() + "\n", {}, HttpStatusOf(error)};
   if (absl::IsUnauthenticated(error)) reply.headers["WWW-Authenticate"] = "Bearer";
+  if (IsRetryable(error)) reply.headers["Retry-After"] = std::to_string(kRetryAfterSeconds);
   return reply;
 }
 

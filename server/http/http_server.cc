@@ -1,30 +1,27 @@
 #include "server/http/http_server.h"
 
-#include <semaphore>
-
 #include "common/base/text.h"
-#include "common/base/thread_pool.h"
 #include "common/base/words.h"
 #include "common/io/compression/decoders.h"
-#include "common/service/daemon/http.h"
-#include "server/http/socket_stream.h"
+#include "common/service/http/http_port.h"
+#include "server/http/tls_context.h"
 
 namespace lowrank {
 namespace {
 
-constexpr int64_t kMaxHeadBytes = 64 << 10;
-constexpr int kSilentSeconds = 30;  // Within a request.
 // Between requests. Longer than the minute for which balancers keep a connection.
 constexpr int kIdleSeconds = 75;
 
 // One connection's requests, which cpp-httplib parses and answers.
-class HttpSession final : httplib::Server {
+class HttpSession {
  public:
-  HttpSession(SocketStream& stream, const HttpHandler& handler, int64_t max_body_bytes)
-      : stream_(stream), handler_(handler), max_body_bytes_(max_body_bytes) {
-    set_keep_alive_timeout(kIdleSeconds).set_keep_alive_max_count(INT_MAX);
-    Post("/", [this](const httplib::Request& request, httplib::Response& response,
-                     const httplib::ContentReader& reader) { Respond(request, response, reader); });
+  HttpSession(SocketStream& stream, uint16_t peer_port, const HttpHandler& handler,
+              int64_t max_body_bytes)
+      : stream_(stream), peer_port_(peer_port), handler_(handler), max_body_bytes_(max_body_bytes) {
+    responder_.set_keep_alive_timeout(kIdleSeconds).set_keep_alive_max_count(INT_MAX);
+    responder_.Post(
+        "/", [this](const httplib::Request& request, httplib::Response& response,
+                    const httplib::ContentReader& reader) { Respond(request, response, reader); });
   }
 
   // `may_keep_alive` says whether the connection may be kept for another request.
@@ -32,11 +29,11 @@ class HttpSession final : httplib::Server {
     int timeout = kSilentSeconds;
     for (bool is_last = false; !is_last && stream_.AwaitBytes(timeout, stop);
          timeout = kIdleSeconds) {
-      stream_.Allow(kMaxHeadBytes);
       is_whole_ = false;
       is_last = stop.stop_requested() || !may_keep_alive();
-      const bool is_answered = process_request(
-          stream_, is_last, is_last, [this](httplib::Request& request) { Take(request); });
+      const bool is_answered =
+          responder_.Answer(stream_, is_last, [this](httplib::Request& request) { Take(request); });
+      reply_memory_.reset();
       is_last = is_last || !is_answered || !is_whole_;
     }
   }
@@ -61,7 +58,7 @@ class HttpSession final : httplib::Server {
                          return stream_.is_broken() ? Cancelled("the caller has gone")
                                                     : absl::OkStatus();
                        },
-                       [this] { stream_.HangUp(); }},
+                       [this] { stream_.HangUp(); }, peer_port_},
         .read_body = {}};
     encoding_ = Lowered(take("Content-Encoding"));
     take("Accept-Encoding");  // Compressing scores would take far longer than computing them.
@@ -78,6 +75,7 @@ class HttpSession final : httplib::Server {
       return ReadBody(request, reader, call_context);
     };
     HttpReply reply = handler_(request_);
+    reply_memory_ = std::move(reply.memory);
     response.status = reply.status;
     response.headers.insert(reply.headers.begin(), reply.headers.end());
     if (request_.method != "HEAD") response.body = std::move(reply.body);
@@ -85,14 +83,16 @@ class HttpSession final : httplib::Server {
     if (!is_whole_) response.set_header("Connection", "close");
   }
 
-  absl::Status CheckFraming(const httplib::Request& request) const {
+  // The body's length, or nothing if it is chunked.
+  absl::StatusOr<std::optional<int64_t>> CheckFraming(const httplib::Request& request) const {
     const bool is_chunked = Lowered(request.get_header_value("Transfer-Encoding")) == "chunked";
     const std::optional<int64_t> length = ParseInteger(request.get_header_value("Content-Length"));
     const size_t statements = request.get_header_value_count("Transfer-Encoding") +
                               request.get_header_value_count("Content-Length");
     if (statements != 1 || !(is_chunked || length >= 0))
       return InvalidArgument("the body needs one Content-Length, or Transfer-Encoding: chunked");
-    return CheckLength(length.value_or(0));
+    RETURN_IF_ERROR(CheckLength(length.value_or(0)));
+    return length;
   }
 
   absl::Status CheckLength(int64_t bytes) const {
@@ -109,13 +109,18 @@ class HttpSession final : httplib::Server {
                                        CallContext& call_context) {
     std::string body;
     if (is_whole_) return body;
-    RETURN_IF_ERROR(CheckFraming(request));
+    ASSIGN_OR_RETURN(const std::optional<int64_t> length, CheckFraming(request));
     stream_.Allow(2 * max_body_bytes_);  // With the lines between chunks.
     absl::Status outcome;
-    is_whole_ = reader([&](const char* bytes, size_t size) {
-      outcome = Append({bytes, size}, body, call_context);
-      return outcome.ok();
-    });
+    RETURN_IF_ERROR(call_context.Receive([&] {
+      outcome = call_context.CheckFits(length.value_or(0));
+      if (!outcome.ok()) return;
+      body.reserve(length.value_or(0));  // Its pages take no memory until they are written.
+      is_whole_ = reader([&](const char* bytes, size_t size) {
+        outcome = Append({bytes, size}, body, call_context);
+        return outcome.ok();
+      });
+    }));
     RETURN_IF_ERROR(outcome);
     if (!is_whole_)
       return InvalidArgument("the body ends before its stated length, or its last chunk");
@@ -143,80 +148,55 @@ class HttpSession final : httplib::Server {
   absl::Status Append(std::string_view more, std::string& body, CallContext& call_context) const {
     RETURN_IF_ERROR(CheckLength(std::ssize(body) + std::ssize(more)));
     RETURN_IF_ERROR(call_context.Reserve(std::ssize(more)));
+    // A string that outgrows its capacity is in memory twice for a moment.
+    const int64_t copied = body.size() + more.size() > body.capacity() ? std::ssize(body) : 0;
+    ASSIGN_OR_RETURN(const Reservation copy, call_context.ReserveScratch(copied));
     body += more;
     return call_context.Check();
   }
 
   SocketStream& stream_;
+  const uint16_t peer_port_;
   const HttpHandler& handler_;
   const int64_t max_body_bytes_;
+  HttpResponder responder_;
+  std::optional<Reservation> reply_memory_;
   HttpRequest request_;
   std::string encoding_;   // Of its body.
   bool is_whole_ = false;  // Whether the request was read to its end, so that another may follow.
 };
 
-// Gives each connection a thread, and makes the listener wait when there are too many.
-class ConnectionThreads final : public httplib::TaskQueue {
+class ListeningServer final : public HttpServer {
  public:
-  explicit ConnectionThreads(int64_t limit) : slots_(limit) {}
-
-  void enqueue(std::function<void()> serve) override {
-    slots_.acquire();
-    threads_.Schedule([this, serve = std::move(serve)] {
-      serve();
-      slots_.release();
-    });
-  }
-  void shutdown() override { threads_.Wait(); }
-
- private:
-  std::counting_semaphore<> slots_;
-  ThreadPool threads_;
-};
-
-class ListeningServer final : public HttpServer, httplib::Server {
- public:
-  ListeningServer(HttpOptions options, std::unique_ptr<TlsContext> tls, HttpHandler handler)
-      : options_(std::move(options)), tls_(std::move(tls)), handler_(std::move(handler)) {
-    new_task_queue = [this] { return new ConnectionThreads(options_.max_connections); };
-    set_tcp_nodelay(true).set_read_timeout(kSilentSeconds).set_write_timeout(kSilentSeconds);
-  }
-  ~ListeningServer() override {
-    stop_.request_stop();
-    thread_.reset();
-  }
-
-  absl::Status Listen() {
-    ASSIGN_OR_RETURN(address_, BindHttp(*this, options_.listen));
-    ::listen(svr_sock_, SOMAXCONN);  // The library lets only five connections wait.
-    thread_.emplace(static_cast<httplib::Server&>(*this));
-    return absl::OkStatus();
-  }
+  ListeningServer(BoundPort port, HttpOptions options, std::unique_ptr<TlsContext> tls,
+                  HttpHandler handler)
+      : options_(std::move(options)),
+        tls_(std::move(tls)),
+        handler_(std::move(handler)),
+        address_(port.address),
+        port_(std::move(port), options_.listener, std::bind_front(&ListeningServer::Serve, this)) {}
 
   std::string address() const override { return address_; }
 
  private:
-  bool process_and_close_socket(socket_t accepted) override {
-    Descriptor socket(accepted);
-    TlsSession tls = tls_ ? tls_->Accept(accepted) : nullptr;
-    if (tls_ && !tls) return false;
+  void Serve(Descriptor socket, uint16_t peer_port, const std::stop_token& stop) {
+    TlsSession tls = tls_ ? tls_->Accept(socket.get()) : nullptr;
+    if (tls_ && !tls) return;
     SocketStream stream(std::move(socket), std::move(tls));
     ++connections_;
-    // Idle connections must not take all the slots.
-    HttpSession(stream, handler_, options_.max_body_bytes).Run(stop_.get_token(), [this] {
-      return 2 * connections_ <= options_.max_connections;
+    // On a crowded port, closing after a reply is kinder than an eviction at any moment.
+    HttpSession(stream, peer_port, handler_, options_.max_body_bytes).Run(stop, [this] {
+      return 2 * connections_ <= options_.listener.max_connections;
     });
     --connections_;
-    return true;
   }
 
   const HttpOptions options_;
   const std::unique_ptr<TlsContext> tls_;
   const HttpHandler handler_;
-  std::string address_;
+  const std::string address_;
   std::atomic<int64_t> connections_ = 0;
-  std::stop_source stop_;
-  std::optional<HttpThread> thread_;
+  HttpPort port_;  // Last, so that its sessions end first.
 };
 
 }  // namespace
@@ -224,9 +204,9 @@ class ListeningServer final : public HttpServer, httplib::Server {
 absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Start(const HttpOptions& options,
                                                               HttpHandler handler) {
   ASSIGN_OR_RETURN(auto tls, TlsContext::Open(options.tls));
-  auto server = std::make_unique<ListeningServer>(options, std::move(tls), std::move(handler));
-  RETURN_IF_ERROR(server->Listen());
-  return server;
+  ASSIGN_OR_RETURN(BoundPort port, BindPort(options.listen));
+  return std::make_unique<ListeningServer>(std::move(port), options, std::move(tls),
+                                           std::move(handler));
 }
 
 }  // namespace lowrank

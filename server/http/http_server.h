@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "common/service/rpc/credentials.h"
@@ -28,6 +29,7 @@ struct HttpReply {
   std::string body = {};
   std::map<std::string, std::string> headers = {};
   int status = 200;
+  std::optional<Reservation> memory = {};  // Of the body, until it has been sent.
 };
 
 using HttpHandler = std::function<HttpReply(const HttpRequest&)>;
@@ -42,7 +44,7 @@ struct HttpOptions {
   std::string listen;  // A valid HOST:PORT, where port 0 is any free one.
   ServerTls tls;
   int64_t max_body_bytes = 0;
-  int64_t max_connections = 0;  // Others wait to be accepted.
+  Listener::Options listener;
 };
 
 // HTTP/1.1, with a thread for each connection. Destroying it stops it from accepting, and waits for

@@ -78,7 +78,7 @@ absl::StatusOr<HttpReply> DescribeAsJson(const RouteContext& route) {
 // The Content-Type is not looked at, since curl sends a form's unless it is told otherwise.
 absl::StatusOr<HttpReply> MapJson(Mapping::Kind kind, const RouteContext& route) {
   ASSIGN_OR_RETURN(const std::string text, route.request.read_body(route.call_context));
-  RETURN_IF_ERROR(ReserveForJson(text.size(), route.call_context));
+  RETURN_IF_ERROR(ReserveForJson(text, route.call_context));
   simdjson::dom::parser parser;
   ASSIGN_OR_RETURN(const JsonValue root, At("the body", ParseJson(text, parser)));
   ASSIGN_OR_RETURN(const JsonBody body, ReadMembers(root, kind));

@@ -1,5 +1,6 @@
 #include "server/http/json_rows.h"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -72,9 +73,13 @@ std::optional<int64_t> WholeNumber(JsonValue value) {
   return static_cast<int64_t>(number);
 }
 
-absl::Status ReserveForJson(size_t bytes, CallContext& call_context) {
-  constexpr int64_t kMemoryPerByte = 6;  // A copy, an index, and 16 bytes for each short number.
-  return call_context.Reserve(kMemoryPerByte * static_cast<int64_t>(bytes));
+absl::Status ReserveForJson(std::string_view text, CallContext& call_context) {
+  // simdjson copies the text and its strings. Each value follows one of these characters, and takes
+  // at most 16 bytes on its tape and 8 in its index.
+  constexpr int64_t kBytesPerValue = 24;
+  const int64_t values = std::ranges::count_if(
+      text, [](char c) { return c == ',' || c == '[' || c == '{' || c == ':'; });
+  return call_context.Reserve(2 * std::ssize(text) + kBytesPerValue * values);
 }
 
 absl::Status JsonRows::AtRow(const absl::Status& error) const {

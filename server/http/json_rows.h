@@ -18,8 +18,8 @@ using JsonValue = simdjson::dom::element;
 absl::StatusOr<JsonValue> ParseJson(std::string_view text, simdjson::dom::parser& parser);
 // Some writers of JSON give 2 as 2.0.
 std::optional<int64_t> WholeNumber(JsonValue value);
-// For parsing so many bytes.
-absl::Status ReserveForJson(size_t bytes, CallContext& call_context);
+// For parsing `text`.
+absl::Status ReserveForJson(std::string_view text, CallContext& call_context);
 
 // Collects rows of one width into float64 batches, in order. Null is a missing value.
 class JsonRows {

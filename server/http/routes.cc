@@ -68,13 +68,15 @@ struct Router {
 
   // A probe, and open to all.
   HttpReply Ping() const {
+    if (admission.ports().unusable() > 0)
+      return ErrorReply(Unavailable("a port cannot accept connections"));
     if (projector.is_ready() && (default_model.empty() || projector.Find(default_model).ok()))
       return {};
     return ErrorReply(Unavailable("the model cannot be served yet"));
   }
 
   HttpReply Enter(const Route& route, const std::string& name, const HttpRequest& request) const {
-    if (const auto refusal = RefuseUnless(route.method, request)) return *refusal;
+    if (auto refusal = RefuseUnless(route.method, request)) return *std::move(refusal);
     HttpReply reply;
     const absl::Status outcome = admission.Admit(
         route.call, request.caller, request.connection,
@@ -88,6 +90,7 @@ struct Router {
           ASSIGN_OR_RETURN(const auto model, projector.Find(name));
           ASSIGN_OR_RETURN(reply, route.run({request, call_context, projector, *model}));
           reply.headers["Lowrank-Model"] = VersionName(model->info);
+          reply.memory = call_context.Detach(std::ssize(reply.body));
           return absl::OkStatus();
         });
     if (!outcome.ok()) return ErrorReply(outcome);
@@ -115,8 +118,10 @@ absl::StatusOr<std::unique_ptr<HttpServer>> ServeHttp(const RouteOptions& routes
   RETURN_IF_ERROR(CheckExposure(routes.listen, options));
   // With room for idle connections, and to tell callers beyond the limit so.
   constexpr int64_t kSpareConnections = 256;
+  const int64_t max_connections = std::min(2 * options.admission.max_requests + kSpareConnections,
+                                           server.connection_limits().http);
   return HttpServer::Start({routes.listen, options.tls, options.max_request_mib << 20,
-                            2 * options.admission.max_requests + kSpareConnections},
+                            server.admission().ListenerOptions(max_connections)},
                            Router{server.admission(), server.projector(), routes.default_model});
 }
 

@@ -158,12 +158,24 @@ absl::Status ReadInstances(std::string_view body, int64_t width, const BatchSink
   return rows.Flush();
 }
 
+// Removes the first line from `text`.
+std::string_view TakeLine(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(line.size() + 1, text.size()));
+  return line;
+}
+
+std::string_view LongestLine(std::string_view text) {
+  std::string_view longest;
+  while (!text.empty()) longest = std::ranges::max(longest, TakeLine(text), {}, std::ranges::size);
+  return longest;
+}
+
 absl::Status ReadInstanceLines(std::string_view body, int64_t width, const BatchSink& sink) {
   simdjson::dom::parser parser;
   JsonRows rows(width, sink);
   for (int64_t number = 1; !body.empty(); ++number) {
-    const std::string_view line = body.substr(0, body.find('\n'));
-    body.remove_prefix(std::min(line.size() + 1, body.size()));
+    const std::string_view line = TakeLine(body);
     if (Trimmed(line, " \t\r").empty()) continue;
     const absl::StatusOr<JsonValue> instance = ParseJson(line, parser);
     if (!instance.ok()) return At(fmt::format("line {}", number), instance.status());
@@ -250,7 +262,8 @@ absl::StatusOr<HttpReply> Invoke(const RouteContext& route) {
   if (as_file) {
     RETURN_IF_ERROR(ReadAsFile(body, *as_file, route, sink));
   } else {
-    RETURN_IF_ERROR(ReserveForJson(body.size(), route.call_context));
+    RETURN_IF_ERROR(
+        ReserveForJson(type.name == kJsonType ? body : LongestLine(body), route.call_context));
     const auto read = type.name == kJsonType ? ReadInstances : ReadInstanceLines;
     RETURN_IF_ERROR(read(body, route.model.chain.input_width(), sink));
   }

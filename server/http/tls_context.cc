@@ -1,9 +1,9 @@
+#include "server/http/tls_context.h"
+
 #include <array>
 
 #include <arpa/inet.h>
 #include <openssl/x509v3.h>
-
-#include "server/http/socket_stream.h"
 
 namespace lowrank {
 namespace {

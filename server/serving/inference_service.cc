@@ -66,7 +66,7 @@ class InferenceService final : public inference::GRPCInferenceService::StreamedS
       grpc::ServerUnaryStreamer<inference::ServerLiveRequest, inference::ServerLiveResponse>* call)
       override {
     inference::ServerLiveResponse response;
-    response.set_live(true);
+    response.set_live(admission_.ports().failing == 0);
     return AnswerProbe(response, *call);
   }
 
@@ -75,7 +75,7 @@ class InferenceService final : public inference::GRPCInferenceService::StreamedS
       grpc::ServerUnaryStreamer<inference::ServerReadyRequest, inference::ServerReadyResponse>*
           call) override {
     inference::ServerReadyResponse response;
-    response.set_ready(projector_.is_ready());
+    response.set_ready(projector_.is_ready() && admission_.ports().unusable() == 0);
     return AnswerProbe(response, *call);
   }
 

@@ -47,7 +47,14 @@ class ProjectionService final : public v1::ProjectionService::StreamedService {
     std::shared_ptr<const ServedModel> model;
     for (int64_t rows = 0; true; call.Release()) {
       v1::ProjectStreamRequest request;
-      if (!stream.Read(&request)) return absl::OkStatus();
+      bool has_request = false;
+      const auto read = [&] { has_request = stream.Read(&request); };
+      if (model) {
+        read();  // A stream that has begun keeps its place among the running calls.
+      } else {
+        RETURN_IF_ERROR(call.Receive(read));
+      }
+      if (!has_request) return absl::OkStatus();
       if (!model || !request.model().empty()) {
         ASSIGN_OR_RETURN(model, projector_.Find(request.model()));
       }

@@ -14,12 +14,15 @@
 namespace lowrank {
 namespace {
 
+// A slice is in float64 twice, before and after a stage.
+constexpr int64_t kScratchBytesPerValue = 16;
+
 // Few enough that a slice's scratch space and time stay small, whatever the request.
-int64_t RowsPerSlice(const BatchView& rows, int64_t result_width) {
+int64_t RowsPerSlice(int64_t width, const CallContext& call) {
   constexpr int64_t kMaxValues = int64_t{1} << 21;
   constexpr int64_t kMaxRows = 4096;
-  const int64_t width = std::max(rows.size() / std::max<int64_t>(1, rows.rows), result_width);
-  return std::clamp<int64_t>(kMaxValues / width, 1, kMaxRows);
+  const int64_t values = std::min(kMaxValues, call.memory_limit() / 8 / kScratchBytesPerValue);
+  return std::clamp<int64_t>(values / width, 1, kMaxRows);
 }
 
 // The first `width` columns, with zeros for any that `rows` lack.
@@ -143,7 +146,11 @@ absl::StatusOr<v1::Tensor> Projector::Map(const ServedModel& model, const Mappin
   std::string& values = *result.mutable_data();
   ReserveBytes(values, static_cast<size_t>(bytes));
   Batch narrowed;
-  const int64_t step = RowsPerSlice(in, mapper.WorkingWidth(in));
+  const int64_t widest =
+      std::max(in.size() / std::max<int64_t>(1, in.rows), mapper.WorkingWidth(in));
+  const int64_t step = RowsPerSlice(widest, call);
+  ASSIGN_OR_RETURN(const Reservation scratch,
+                   call.ReserveScratch(kScratchBytesPerValue * std::min(step, in.rows) * widest));
   for (int64_t done = 0; done < in.rows; done += step) {
     const std::lock_guard permit(cores_);
     RETURN_IF_ERROR(call.Check());

@@ -166,14 +166,12 @@ def test_requests_follow_each_other_but_an_unread_body_is_never_one(http):
         assert reply.startswith(b"HTTP/1.1 40") and reply.count(b"HTTP/1.1") == 1
 
 
-def test_requests_are_limited_and_finished_before_a_stop(http, idle_cluster):
+def test_requests_that_are_arriving_are_finished_before_a_stop(http, idle_cluster):
     server = idle_cluster.server
     slow = [connect(http) for _ in range(2)]
     for connection in slow:
         connection.sendall(head(len(ROW)) + ROW[:5])
-    wait_for(lambda: metric(server, "lowrank_projections_in_flight") == 2)
-    status, message = failure(http.post(PROJECT, ROW))
-    assert status == 429 and "--max-requests" in message
+    wait_for(lambda: metric(server, "lowrank_requests_arriving") == 2)
     assert http.send("GET", "/ping").status == 200  # This connection is then left idle.
     server.terminate()
     logged(server, "draining")

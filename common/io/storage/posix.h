@@ -33,6 +33,8 @@ class Descriptor {
   ~Descriptor();
 
   int get() const { return number_; }
+  // The caller must then close it.
+  int Release() { return std::exchange(number_, -1); }
 
   // Reads what is ready: at least a byte, or none at the end.
   absl::StatusOr<size_t> ReadSome(std::span<char> out) const;

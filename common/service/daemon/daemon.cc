@@ -12,7 +12,7 @@
 #include "common/base/signals.h"
 #include "common/base/text.h"
 #include "common/core/linalg/blas_threads.h"
-#include "common/service/daemon/http.h"
+#include "common/service/daemon/monitor.h"
 #include "common/service/rpc/channel.h"
 
 namespace lowrank {
@@ -29,9 +29,6 @@ void SetUpDaemon(LogFormat format) {
 std::string DaemonFlags::VariableOf(const std::string& flag) {
   return "LOWRANK" + absl::StrReplaceAll(absl::AsciiStrToUpper(flag.substr(1)), {{"-", "_"}});
 }
-
-Daemon::Daemon() = default;
-Daemon::~Daemon() = default;
 
 void Daemon::AddFlags(Command command) {
   DaemonFlags flags{command, "Operation"};
@@ -61,43 +58,36 @@ absl::Status Daemon::Begin() {
   budget_bytes_ = BudgetWithin(std::min(limit, available));
   if (monitor_address_.empty()) return absl::OkStatus();
   RETURN_IF_ERROR(AsUsageError(At("--monitor-listen", ValidateAddress(monitor_address_))));
-  monitor_ = std::make_unique<httplib::Server>();
-  monitor_->set_payload_max_length(0)
-      .set_keep_alive_max_count(1)
-      .set_keep_alive_timeout(1)
-      .set_read_timeout(1);
-  // A body without a stated length would be read with no limit.
-  monitor_->set_pre_routing_handler([](const httplib::Request& request, httplib::Response& reply) {
-    if (request.method == "GET" || request.method == "HEAD")
-      return httplib::Server::HandlerResponse::Unhandled;
-    reply.status = 405;
-    return httplib::Server::HandlerResponse::Handled;
-  });
-  ASSIGN_OR_RETURN(const std::string bound,
-                   At("--monitor-listen", BindHttp(*monitor_, monitor_address_)));
-  LogInfo("monitoring on " + bound);
+  ASSIGN_OR_RETURN(monitor_port_, At("--monitor-listen", BindPort(monitor_address_)));
+  LogInfo("monitoring on " + monitor_port_->address);
   return absl::OkStatus();
 }
 
-void Daemon::Run(const std::function<bool()>& is_ready, const Drain& drain) {
-  std::optional<HttpThread> serving;
-  if (monitor_) {
-    const auto route = [&](const char* path,
-                           const std::function<std::optional<std::string>(bool draining)>& body) {
-      monitor_->Get(path, [this, body](const httplib::Request&, httplib::Response& reply) {
-        const absl::ReaderMutexLock lock(&mutex_);
-        const std::optional<std::string> text = body(draining_);
-        reply.status = text ? 200 : 503;
-        reply.set_content(text.value_or("not ready\n"), "text/plain; version=0.0.4");
-      });
-    };
-    route("/healthz", [](bool) { return "alive\n"; });
-    route("/readyz", [&](bool draining) {
-      return !draining && is_ready() ? std::optional("ready\n") : std::nullopt;
-    });
-    route("/metrics",
-          [&](bool draining) { return draining ? std::nullopt : std::optional(metrics_.Text()); });
-    serving.emplace(*monitor_);
+void Daemon::Run(const std::function<bool()>& is_ready, const Drain& drain,
+                 const PortHealth& ports) {
+  using Text = absl::StatusOr<std::string>;
+  // A restart may cure a port that fails, but one that is full would only fill again.
+  const auto liveness = [&]() -> Text {
+    const absl::ReaderMutexLock lock(&mutex_);
+    if (!draining_ && ports.failing > 0) return Unavailable("a port cannot accept connections");
+    return "alive\n";
+  };
+  const auto readiness = [&]() -> Text {
+    const absl::ReaderMutexLock lock(&mutex_);
+    if (!draining_ && ports.unusable() > 0) return Unavailable("a port cannot accept connections");
+    if (draining_ || !is_ready()) return Unavailable("not ready");
+    return "ready\n";
+  };
+  const auto metrics = [&]() -> Text {
+    const absl::ReaderMutexLock lock(&mutex_);
+    if (draining_) return Unavailable("not ready");
+    return metrics_.Text();
+  };
+  std::optional<HttpPort> monitor;
+  if (monitor_port_) {
+    monitor.emplace(
+        *std::move(monitor_port_), Listener::Options{ConnectionLimits::For(budget_bytes_).monitor},
+        MonitorSession({{"/healthz", liveness}, {"/readyz", readiness}, {"/metrics", metrics}}));
   }
   WaitForStopSignal();
   LogInfo("draining");

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <functional>
-#include <memory>
 #include <optional>
 #include <string>
 
@@ -10,10 +9,8 @@
 #include "common/service/flags/flags.h"
 #include "common/service/log/log.h"
 #include "common/service/metrics/metrics.h"
-
-namespace httplib {
-class Server;
-}
+#include "common/service/net/bound_port.h"
+#include "common/service/net/port_health.h"
 
 namespace lowrank {
 
@@ -42,18 +39,15 @@ class Daemon {
   // Ends the work under way within that many seconds, and then destroys the service.
   using Drain = std::function<void(double seconds)>;
 
-  Daemon();
-  ~Daemon();
-
   void AddFlags(Command command);
   // Call this first, once the flags are parsed. It calls SetUpDaemon and binds the monitoring port.
   absl::Status Begin();
   Metrics& metrics() { return metrics_; }
   // The size of the process's MemoryBudget. Begin sets it.
   int64_t budget_bytes() const { return budget_bytes_; }
-  // Answers probes until SIGTERM or SIGINT, and then drains. Neither `is_ready` nor a metric is
-  // read once the drain begins.
-  void Run(const std::function<bool()>& is_ready, const Drain& drain);
+  // Answers probes until SIGTERM or SIGINT, and then drains. `ports` is about the service's own
+  // ports, if it has any. Neither that, `is_ready` nor a metric is read once the drain begins.
+  void Run(const std::function<bool()>& is_ready, const Drain& drain, const PortHealth& ports = {});
 
  private:
   std::string monitor_address_;
@@ -62,7 +56,7 @@ class Daemon {
   std::optional<int64_t> memory_mib_;
   int64_t budget_bytes_ = 0;
   Metrics metrics_;
-  std::unique_ptr<httplib::Server> monitor_;
+  std::optional<BoundPort> monitor_port_;
   absl::Mutex mutex_;  // Shared by probes, so that the drain waits for those in progress.
   bool draining_ ABSL_GUARDED_BY(mutex_) = false;
 };

@@ -15,9 +15,8 @@
 namespace lowrank {
 namespace {
 
-// A peer that is frozen or cut off is noticed within the sum of these two.
-constexpr int kPingIntervalMs = 10'000;
-constexpr int kPingTimeoutMs = 20'000;
+// Later releases of gRPC wait this long for the answer to a ping, whatever the keepalive timeout.
+constexpr const char* kPingTimeoutArgument = "grpc.http2.ping_timeout_ms";
 
 // gRPC also uses its "minimum reconnect backoff" as the time limit for a connection attempt.
 constexpr int kConnectTimeoutMs = 5'000;
@@ -75,6 +74,7 @@ grpc::ChannelArguments ClientArguments() {
   arguments.SetMaxReceiveMessageSize(-1);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  arguments.SetInt(kPingTimeoutArgument, kPingTimeoutMs);
   arguments.SetInt(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, kConnectTimeoutMs);
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
@@ -106,10 +106,11 @@ absl::StatusOr<std::shared_ptr<grpc::Channel>> Dial(const std::string& address,
 }
 
 void ConfigureTransport(grpc::ServerBuilder& builder) {
-  // By default a second server would silently share the port.
-  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  builder.AddChannelArgument(GRPC_ARG_SERVER_HANDSHAKE_TIMEOUT_MS,
+                             kPingIntervalMs + kPingTimeoutMs);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, kPingIntervalMs);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, kPingTimeoutMs);
+  builder.AddChannelArgument(kPingTimeoutArgument, kPingTimeoutMs);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PINGS_WITHOUT_DATA, 0);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MIN_RECV_PING_INTERVAL_WITHOUT_DATA_MS,

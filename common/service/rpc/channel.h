@@ -21,6 +21,10 @@ inline constexpr const char* kDefaultAddress = "127.0.0.1:7411";
 // Raised whenever servers and workers of different releases could misunderstand each other.
 inline constexpr int kWorkerProtocolVersion = 8;
 
+// A peer that is frozen or cut off is noticed within the sum of these two.
+inline constexpr int kPingIntervalMs = 10'000;
+inline constexpr int kPingTimeoutMs = 20'000;
+
 // gRPC would take a missing port for 443, and wrap one that is too large.
 absl::Status ValidateAddress(const std::string& address);
 

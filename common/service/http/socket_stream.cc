@@ -1,8 +1,9 @@
-#include "server/http/socket_stream.h"
+#include "common/service/http/socket_stream.h"
 
 #include <poll.h>
 
 #include "common/base/clock.h"
+#include "common/service/net/bound_port.h"
 
 namespace lowrank {
 namespace {
@@ -18,7 +19,12 @@ int Poll(int socket, int16_t events, int milliseconds) {
 }  // namespace
 
 SocketStream::SocketStream(Descriptor socket, TlsSession tls)
-    : socket_(std::move(socket)), tls_(std::move(tls)), buffer_(kBufferBytes) {}
+    : socket_(std::move(socket)),
+      tls_(std::move(tls)),
+      buffer_(std::make_unique_for_overwrite<char[]>(kBufferBytes)) {
+  for (const int timeout : {SO_RCVTIMEO, SO_SNDTIMEO})
+    SetSocketOption(socket_, SOL_SOCKET, timeout, timeval{kSilentSeconds, 0});
+}
 
 // Closing with bytes unread would reset the connection, and lose the reply that says why.
 SocketStream::~SocketStream() {
@@ -29,7 +35,7 @@ SocketStream::~SocketStream() {
   const Clock::time_point start = Clock::now();
   while (SecondsSince(start) < kMaxSeconds &&
          Poll(socket_.get(), POLLIN, kQuietMilliseconds) != 0 &&
-         recv(socket_.get(), buffer_.data(), buffer_.size(), 0) > 0) {
+         recv(socket_.get(), buffer_.get(), kBufferBytes, 0) > 0) {
   }
 }
 
@@ -51,10 +57,10 @@ void SocketStream::HangUp() const { shutdown(socket(), SHUT_RDWR); }
 ssize_t SocketStream::read(char* out, size_t size) {
   if (quota_ <= 0) return -1;
   if (unread_.empty()) {
-    const ssize_t count = tls_ ? SSL_read(tls_.get(), buffer_.data(), kBufferBytes)
-                               : recv(socket(), buffer_.data(), kBufferBytes, 0);
+    const ssize_t count = tls_ ? SSL_read(tls_.get(), buffer_.get(), kBufferBytes)
+                               : recv(socket(), buffer_.get(), kBufferBytes, 0);
     if (count <= 0) return count;
-    unread_ = {buffer_.data(), static_cast<size_t>(count)};
+    unread_ = {buffer_.get(), static_cast<size_t>(count)};
   }
   const auto count = static_cast<ssize_t>(unread_.copy(out, size));
   unread_.remove_prefix(count);

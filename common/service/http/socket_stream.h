@@ -1,15 +1,18 @@
 // One connection's bytes, with or without TLS.
 #pragma once
 
+#include <httplib.h>
+
+#include <functional>
 #include <memory>
 #include <stop_token>
 #include <string>
-#include <vector>
 
 #include <openssl/ssl.h>
 
-#include "common/service/daemon/http.h"
-#include "common/service/rpc/tls_files.h"
+#include "common/io/storage/posix.h"
+
+#undef _res  // From <resolv.h>, and a name in Eigen.
 
 namespace lowrank {
 
@@ -19,24 +22,10 @@ struct FreeOpenSsl {
 };
 using TlsSession = std::unique_ptr<SSL, FreeOpenSsl>;
 
-// The server's side of TLS, with the files' content as of each connection. Thread-safe.
-class TlsContext {
- public:
-  // Null if TLS is off.
-  static absl::StatusOr<std::unique_ptr<TlsContext>> Open(const ServerTls& tls);
+// A read or a write fails after waiting this long.
+inline constexpr int kSilentSeconds = 30;
 
-  // The handshake comes with the first read. Null if the session cannot be made.
-  TlsSession Accept(int socket) const;
-
- private:
-  ServerFiles files_;
-};
-
-// The common name and the alternative names of the caller's verified certificate.
-std::vector<std::string> PeerNames(const SSL& session);
-
-// cpp-httplib's own streams would read a header of any
-// length, and cannot be closed by a route.
+// cpp-httplib's own streams would read a header of any length, and cannot be closed by a route.
 class SocketStream final : public httplib::Stream {
  public:
   // `tls` is null for plain text.
@@ -67,9 +56,22 @@ class SocketStream final : public httplib::Stream {
  private:
   const Descriptor socket_;
   const TlsSession tls_;
-  std::vector<char> buffer_;
-  std::string_view unread_;  // In buffer_.
+  const std::unique_ptr<char[]> buffer_;  // Untouched, and so free, until bytes arrive.
+  std::string_view unread_;               // In buffer_.
   int64_t quota_ = 0;
+};
+
+// Has cpp-httplib parse and answer the requests of a connection that it did not accept.
+class HttpResponder : public httplib::Server {
+ public:
+  // One request, which `prepare` may change before it is routed. False if it got no reply.
+  // `is_last` says whether the connection ends with it, and is set if the client asks for that.
+  bool Answer(SocketStream& stream, bool& is_last,
+              const std::function<void(httplib::Request&)>& prepare) {
+    constexpr int64_t kMaxHeadBytes = 64 << 10;
+    stream.Allow(kMaxHeadBytes);
+    return process_request(stream, is_last, is_last, prepare);
+  }
 };
 
 }  // namespace lowrank
