@@ -44,7 +44,8 @@ AdmissionController::AdmissionController(const AdmissionOptions& options, int64_
       projection_calls_(options.max_requests),
       management_calls_(options.max_requests),
       worker_calls_(max_worker_calls),
-      arriving_({.calls = std::max<int64_t>(2 * options.max_requests, 1024),
+      arriving_({.calls = std::min(std::max<int64_t>(2 * options.max_requests, 1024),
+                                   MaxClientThreads(memory.total())),
                  .bytes = memory_.total() / 2}),
       calls_by_port_(UINT16_MAX + 1) {}
 
@@ -64,7 +65,7 @@ absl::StatusOr<std::unique_ptr<AdmissionController>> AdmissionController::Open(
     admission->watcher_.emplace();
   }
   metrics.Watch("lowrank_projections_in_flight", "Projection calls under way.",
-                [&calls = admission->projection_calls_] { return calls.used(); });
+                admission->projections_in_progress_);
   metrics.Watch("lowrank_request_memory_bytes", "Memory that calls have reserved.",
                 [&calls = admission->memory_] { return calls.used(); });
   metrics.Watch("lowrank_requests_arriving", "Calls that wait for the rest of their request.",
@@ -96,7 +97,7 @@ absl::Status AdmissionController::Authorize(const std::string& method, const Cal
 }
 
 double AdmissionController::SecondsIdle() const {
-  return calls_in_progress_ > 0 ? 0 : SecondsSince(last_call_end_);
+  return projections_in_progress_ + others_in_progress_ > 0 ? 0 : SecondsSince(last_call_end_);
 }
 
 Quota& AdmissionController::CallQuota(const std::string& method) {
@@ -110,18 +111,19 @@ absl::Status AdmissionController::Run(const std::string& method, const Caller& c
   RETURN_IF_ERROR(Authorize(method, caller));
   const RevocationWatcher::Call watched{[&] { return Authorize(method, caller).ok(); },
                                         connection.hang_up};
-  ++calls_in_progress_;
+  Quota& quota = CallQuota(method);
+  auto& in_progress = &quota == &projection_calls_ ? projections_in_progress_ : others_in_progress_;
+  ++in_progress;
   const absl::Cleanup on_exit = [&] {
     if (watcher_) watcher_->Remove(watched);
     last_call_end_ = Clock::now();
-    --calls_in_progress_;
+    --in_progress;
   };
   if (watcher_) watcher_->Add(watched);
   const auto recheck = [&] {
     RETURN_IF_ERROR(connection.is_wanted());
     return Authorize(method, caller);
   };
-  Quota& quota = CallQuota(method);
   // Thousands of workers may push at once, and none must be evicted for that.
   ArrivingCalls* const arriving = &quota == &worker_calls_ ? nullptr : &arriving_;
   CallContext call(memory_, recheck,

@@ -73,7 +73,9 @@ class AdmissionController {
   // hosts may share a number, and that only spares an idle connection.
   std::vector<std::atomic<int>> calls_by_port_;
   PortHealth ports_;
-  std::atomic<int64_t> calls_in_progress_ = 0;
+  // Running or arriving.
+  std::atomic<int64_t> projections_in_progress_ = 0;
+  std::atomic<int64_t> others_in_progress_ = 0;
   std::atomic<Clock::time_point> last_call_end_ = Clock::now();
 };
 

@@ -65,6 +65,8 @@ std::string ScoreCaveats(const ServedModel& model) {
 
 absl::StatusOr<HttpReply> DescribeAsJson(const RouteContext& route) {
   const v1::ModelInfo& info = route.model.info;
+  // The names are copied into the tree, and from there into a growing string.
+  RETURN_IF_ERROR(route.call_context.Reserve(4 * static_cast<int64_t>(info.SpaceUsedLong())));
   nlohmann::ordered_json body = {{"model", info.name()},
                                  {"version", info.version()},
                                  {"method", info.method()},

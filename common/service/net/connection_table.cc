@@ -54,11 +54,12 @@ bool ConnectionTable::HasRoom() {
 
 int64_t ConnectionTable::Evict() {
   // Many at once, so that a flood does not cost a scan of the table for each connection.
-  int64_t wanted = std::max<int64_t>(limit_ / 8, 8);
+  const int64_t batch = std::max<int64_t>(limit_ / 8, 8);
+  int64_t closing = 0;
   std::vector<std::pair<double, int>> candidates;  // Seconds of silence, and the descriptor.
   for (const auto& [socket, entry] : entries_) {
     if (entry.is_evicted) {
-      --wanted;
+      ++closing;
     } else if (!is_busy_ || !is_busy_(entry.peer_port)) {
       const double silence = SecondsSilent(socket);
       if (silence >= kMinSilentSeconds || SecondsSince(entry.accepted) >= kMinAgeSeconds)
@@ -68,7 +69,8 @@ int64_t ConnectionTable::Evict() {
   std::ranges::sort(candidates, std::greater());
   int64_t evicted = 0;
   for (const auto& [silence, socket] : candidates) {
-    if (evicted >= wanted) break;
+    // One that is not silent may be in good use, so those go one at a time.
+    if (closing + evicted >= (silence >= kMinSilentSeconds ? batch : 1)) break;
     Entry& entry = entries_.at(socket);
     entry.is_evicted = ShutDownIfSame(socket, entry.inode);
     if (entry.is_evicted) ++evicted;

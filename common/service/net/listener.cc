@@ -14,13 +14,16 @@
 
 namespace lowrank {
 
+int64_t MaxClientThreads(int64_t budget_bytes) {
+  return std::clamp<int64_t>(budget_bytes >> 20, 64, 4096);
+}
+
 ConnectionLimits ConnectionLimits::For(int64_t budget_bytes) {
-  // A connection's buffers and stack are not reserved, so their number must suit the memory.
-  constexpr int64_t kBudgetPerConnection = 256 << 10;
-  const int64_t by_memory = std::clamp<int64_t>(budget_bytes / kBudgetPerConnection, 64, 16'384);
   const int64_t descriptors = sysconf(_SC_OPEN_MAX);
-  return {.grpc = std::min(descriptors / 2, by_memory),
-          .http = std::min(descriptors / 4, by_memory),
+  const int64_t threads = MaxClientThreads(budget_bytes);
+  // A gRPC connection has no thread, and takes a quarter of the memory of one.
+  return {.grpc = std::min(descriptors / 2, 4 * threads),
+          .http = std::min(descriptors / 4, threads),
           .monitor = std::clamp<int64_t>(descriptors / 32, 1, 64)};
 }
 

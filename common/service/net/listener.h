@@ -10,6 +10,10 @@
 
 namespace lowrank {
 
+// How many threads may wait for clients in a daemon with that memory budget. Each takes about 80
+// KiB, which is not reserved.
+int64_t MaxClientThreads(int64_t budget_bytes);
+
 // How many connections each port may have. Together they leave a fifth of the process's
 // descriptors for files, the database and outgoing calls.
 struct ConnectionLimits {
