@@ -4,7 +4,7 @@
 
 namespace lowrank {
 
-absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch) {
+absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch, MemoryCharge& charge) {
   // Reading a head of text or a Parquet footer again could cost as much as a split's rows.
   std::unique_ptr<RowReader> spare;
   std::string spare_path;
@@ -17,7 +17,7 @@ absl::StatusOr<bool> BatchFeed::Next(Cursor& cursor, Batch& batch) {
     if (path != spare_path) spare.reset();
     absl::Status read =
         cursor->reader ? absl::OkStatus() : Open(*cursor, std::exchange(spare, nullptr));
-    if (read.ok()) read = Read(*cursor, batch);
+    if (read.ok()) read = Read(*cursor, batch, charge);
     if (read.ok() && batch.rows() > 0) return true;
     cursor->ended = true;
     RETURN_IF_ERROR(At(path, read));
@@ -76,12 +76,10 @@ absl::Status BatchFeed::Open(OpenSplit& open, std::unique_ptr<RowReader> spare) 
   return split.end() > 0 ? open.reader->Restrict(split.begin(), split.end()) : absl::OkStatus();
 }
 
-absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch) {
+absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch, MemoryCharge& charge) {
   RowReader& reader = *open.reader;
-  const int64_t rows = plan_.batch_size() > 0
-                           ? plan_.batch_size()
-                           : DefaultBatchRows(reader.shape(), result_width_,
-                                              plan_.pass().moments().rounded_products());
+  const int64_t rows = estimates_.BatchRows(reader.shape());
+  RETURN_IF_ERROR(charge.GrowTo(estimates_.BatchBytes(reader.shape(), rows), {"a batch of its rows"}));
   if (absl::Status read = reader.Next(rows, batch); !read.ok()) {
     RETURN_IF_ERROR(OpenUnchanged(open.split, directory_).status());  // The likelier cause.
     return read;

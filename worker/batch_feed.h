@@ -13,6 +13,7 @@
 #include "common/io/formats/row_reader.h"
 #include "common/io/storage/data_directory.h"
 #include "lowrank/v1/worker.pb.h"
+#include "worker/pass_memory.h"
 
 namespace lowrank {
 
@@ -43,16 +44,16 @@ class BatchFeed {
   // One thread's place. Starts null.
   using Cursor = std::shared_ptr<OpenSplit>;
 
-  // Batches are sized for the `result_width` that the stages give their rows.
   BatchFeed(const v1::RoundPlan& plan, const DataDirectory& directory, SplitSource source,
-            int64_t result_width)
+            const PassMemory& estimates)
       : plan_(plan),
         directory_(directory),
-        result_width_(result_width),
+        estimates_(estimates),
         source_(std::move(source)) {}
 
   // Fills `batch` with rows of cursor->split. False when no rows are left. Errors name the file.
-  absl::StatusOr<bool> Next(Cursor& cursor, Batch& batch);
+  // `charge` is the thread's own, and grows to cover the batch.
+  absl::StatusOr<bool> Next(Cursor& cursor, Batch& batch, MemoryCharge& charge);
 
   std::vector<int64_t> splits_taken() const;
   ReadStats stats() const;  // Of the splits that have ended.
@@ -64,11 +65,11 @@ class BatchFeed {
   // `spare` is the reader of an ended split of the same file, or null.
   absl::Status Open(OpenSplit& open, std::unique_ptr<RowReader> spare) const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
-  absl::Status Read(OpenSplit& open, Batch& batch) ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
+  absl::Status Read(OpenSplit& open, Batch& batch, MemoryCharge& charge) ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
 
   const v1::RoundPlan& plan_;
   const DataDirectory& directory_;
-  const int64_t result_width_;
+  const PassMemory& estimates_;
   std::atomic<int64_t> rows_read_ = 0;
   std::atomic<int64_t> bytes_read_ = 0;
 

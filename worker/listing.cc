@@ -3,9 +3,10 @@
 #include <xxhash.h>
 
 #include <filesystem>
-#include <map>
 #include <set>
 
+#include <absl/container/flat_hash_map.h>
+#include <absl/container/flat_hash_set.h>
 #include <absl/strings/str_join.h>
 
 #include "common/io/formats/row_reader.h"
@@ -57,26 +58,50 @@ bool IsPartName(const std::string& path) {
 
 class Lister {
  public:
-  Lister(const v1::ListTask& task, const DataDirectory& directory)
+  Lister(const v1::ListTask& task, const DataDirectory& directory, const BeforeOpening& before_opening)
       : task_(task),
         directory_(directory),
-        counted_(task.counted().begin(), task.counted().end()),
+        before_opening_(before_opening),
         tables_(directory.files()) {}
 
   absl::StatusOr<v1::FileListing> List() && {
-    const std::string& labels = task_.input().labels();
-    if (!labels.empty()) RETURN_IF_ERROR(IgnoreIfLenient(At(labels, AddLabels(labels))));
+    // The task, the set of its counted files, and a reader's copy of its options.
+    RETURN_IF_ERROR(Charge(3 * static_cast<int64_t>(task_.SpaceUsedLong())));
+    counted_.insert(task_.counted().begin(), task_.counted().end());
+    if (const std::string& labels = task_.input().labels(); !labels.empty()) {
+      RETURN_IF_ERROR(Announce(labels));
+      RETURN_IF_ERROR(IgnoreIfLenient(At(labels, AddLabels(labels))));
+    }
     for (int i = 0; i < task_.patterns_size(); ++i) {
       ASSIGN_OR_RETURN(const std::vector<std::string> paths, directory_.Match(task_.patterns(i)));
       if (!paths.empty()) listing_.add_matched_patterns(i);
       RETURN_IF_ERROR(CheckNoTable(task_.patterns(i), paths));
-      for (const std::string& path : paths)
+      RETURN_IF_ERROR(ChargeFiles(paths));
+      for (const std::string& path : paths) {
+        RETURN_IF_ERROR(Announce(path));
         RETURN_IF_ERROR(IgnoreIfLenient(At(path, Add(path, i))));
+      }
     }
     return std::move(listing_);
   }
 
  private:
+  absl::Status Charge(int64_t bytes) const {
+    return directory_.memory().Charge(bytes, {"the list of files"});
+  }
+
+  // A path stands in the matches, in seen_, and in the listing and its encoding.
+  absl::Status ChargeFiles(const std::vector<std::string>& paths) const {
+    constexpr int64_t kBytesPerFile = 640;
+    int64_t bytes = 0;
+    for (const std::string& path : paths) bytes += kBytesPerFile + 4 * std::ssize(path);
+    return Charge(bytes);
+  }
+
+  absl::Status Announce(const std::string& path) const {
+    return before_opening_ ? before_opening_(path) : absl::OkStatus();
+  }
+
   absl::Status IgnoreIfLenient(absl::Status status) const {
     return task_.lenient() ? absl::OkStatus() : std::move(status);
   }
@@ -147,7 +172,7 @@ class Lister {
                      OpenRows(input, {.options = task_.input(), .for_splits = true}));
     const FileShape& shape = reader->shape();
     if (shape.features == 0 && (shape.is_empty_table || IsPartName(path))) return Skip(path);
-    Describe(shape, file);
+    RETURN_IF_ERROR(Describe(shape, file));
     WarnIfInTable(file);
     file.set_pattern(pattern);
     seen_[location] = listing_.files_size();
@@ -170,29 +195,34 @@ class Lister {
     return info;
   }
 
-  void Describe(const FileShape& shape, v1::FileInfo& info) {
-    const std::vector<std::string>& names = shape.names;
+  absl::Status Describe(const FileShape& shape, v1::FileInfo& info) {
+    constexpr int64_t kBytesPerName = 80;
     CopyShape(shape, info);
-    if (!names.empty())
-      (*listing_.mutable_names())[info.names_hash()].mutable_names()->Assign(names.begin(),
-                                                                             names.end());
+    RETURN_IF_ERROR(Charge(3 * static_cast<int64_t>(info.ByteSizeLong())));
+    if (shape.names.empty() || listing_.names().contains(info.names_hash())) return absl::OkStatus();
+    int64_t bytes = 0;
+    for (const std::string& name : shape.names) bytes += kBytesPerName + 2 * std::ssize(name);
+    RETURN_IF_ERROR(Charge(bytes));
+    (*listing_.mutable_names())[info.names_hash()].mutable_names()->Assign(shape.names.begin(), shape.names.end());
+    return absl::OkStatus();
   }
 
   const v1::ListTask& task_;
   const DataDirectory& directory_;
-  const std::set<uint64_t> counted_;
+  const BeforeOpening& before_opening_;
+  absl::flat_hash_set<uint64_t> counted_;
   TableFinder tables_;
   std::set<std::string> reported_tables_;
   v1::FileListing listing_;
   std::string labels_location_;
-  std::map<std::string, int> seen_;  // From real location to place in the listing.
+  absl::flat_hash_map<std::string, int> seen_;  // From real location to place in the listing.
 };
 
 }  // namespace
 
-v1::FileListing ListFiles(const v1::ListTask& task, const DataDirectory& directory) {
+v1::FileListing ListFiles(const v1::ListTask& task, const DataDirectory& directory, const BeforeOpening& before_opening) {
   absl::StatusOr<v1::FileListing> listing =
-      WithinMemory([&] { return Lister(task, directory).List(); });
+      WithinMemory([&] { return Lister(task, directory, before_opening).List(); });
   if (listing.ok()) return *std::move(listing);
   v1::FileListing failed;
   *failed.mutable_failure() = EncodeFailure(listing.status());

@@ -1,33 +1,52 @@
 #include "worker/pass_runner.h"
 
+#include <algorithm>
 #include <mutex>
 #include <vector>
 
 #include <absl/cleanup/cleanup.h>
-#include <absl/synchronization/notification.h>
+#include <absl/synchronization/mutex.h>
 
+#include "common/base/text.h"
 #include "common/core/engine/pass_executor.h"
 #include "common/io/formats/row_reader.h"
 #include "common/service/rpc/outcome.h"
+#include "worker/pass_memory.h"
 #include "worker/score_file.h"
 
 namespace lowrank {
-namespace {
 
-constexpr absl::Duration kHeartbeatInterval = absl::Milliseconds(200);
-
-class PassRun {
+// One try.
+class PassRunner::Run {
  public:
-  PassRun(const v1::RoundPlan& plan, const DataDirectory& directory, PassExecutor& executor,
-          WorkerContext& worker, const Heartbeat& heartbeat)
-      : plan_(plan),
-        directory_(directory),
-        executor_(executor),
-        worker_(worker),
-        heartbeat_(heartbeat) {}
+  Run(PassRunner& runner, const v1::RoundPlan& plan, PassExecutor executor, TaskMemory& memory)
+      : runner_(runner),
+        worker_(runner.worker_),
+        plan_(plan),
+        memory_(memory),
+        directory_(runner.directory_.ChargedTo(memory)),
+        executor_(std::move(executor)),
+        estimates_(plan, executor_, worker_.execution.memory_bytes()) {}
 
-  absl::StatusOr<v1::RoundResult> Summarize(SplitSource splits) {
-    BatchFeed feed(plan_, directory_, std::move(splits), ResultWidth());
+  // Charges the pass with one thread, and then with as many more as there is spare memory for.
+  // Those charges last until the summary has been pushed.
+  absl::StatusOr<int> ChooseThreads() {
+    const std::string pass = "a pass over " + Counted(plan_.features(), "column");
+    const int64_t least = estimates_.FixedBytes(1);
+    RETURN_IF_ERROR(memory_.Charge(least, {pass}));
+    for (threads_ = std::min(runner_.max_threads_, executor_.threads()); threads_ > 1; --threads_) {
+      const int64_t more = estimates_.FixedBytes(threads_) - least;
+      if (!memory_.TryReserveSpare(more + threads_ * kReadingBytes)) continue;
+      RETURN_IF_ERROR(memory_.Charge(more, {pass}));
+      break;
+    }
+    for (int thread = 0; thread < threads_; ++thread) kept_rows_.emplace_back(memory_);
+    return threads_;
+  }
+
+  absl::StatusOr<v1::RoundResult> Summarize() {
+    BatchFeed feed(
+        plan_, directory_, [&] { return NextSplit(); }, estimates_);
     ASSIGN_OR_RETURN(const std::unique_ptr<Summary> sum, ReadAll(feed));
     v1::RoundResult result;
     for (const int64_t id : feed.splits_taken()) result.add_splits(id);
@@ -37,45 +56,57 @@ class PassRun {
   }
 
   // One file at a time, with every thread.
-  absl::StatusOr<v1::RoundResult> WriteScores(const SplitSource& files) {
+  absl::StatusOr<v1::RoundResult> WriteScores() {
     constexpr int64_t kSplitsPerThread = 4;
-    v1::RoundResult result;
-    int64_t rows = 0;
-    while (const std::optional<v1::Split> input = files()) {
+    v1::RoundResult& result = runner_.written_;
+    while (const std::optional<v1::Split> input = NextSplit()) {
       ASSIGN_OR_RETURN(ScoreFile out,
                        ScoreFile::Create(plan_, *input, executor_.output_width(), directory_));
       executor_.set_summarizer_factory([&] { return out.MakeWriter(); });
-      BatchFeed feed(plan_, directory_, out.Splits(kSplitsPerThread * executor_.threads()),
-                     ResultWidth());
+      BatchFeed feed(plan_, directory_, out.Splits(kSplitsPerThread * threads_), estimates_);
       RETURN_IF_ERROR(ReadAll(feed).status());
       // A job that has ended must not replace files.
-      if (!Report(feed)) return Aborted("the round was abandoned");
+      if (memory_.shortage() > 0 || !Report(feed)) return Aborted("the round was abandoned");
       // A daemon's node may be lost just after the job has counted this file.
       RETURN_IF_ERROR(out.Commit(
           feed.rows_read(), directory_.root().empty() ? Durability::kCached : Durability::kSynced));
-      rows += feed.rows_read();
+      runner_.written_progress_ = ProgressOf(feed);
       AddReadStats(feed.stats(), *result.mutable_tally());
       if (out.replaces_file()) result.mutable_tally()->add_replaced_files(out.path());
       result.add_splits(input->id());
+      runner_.taken_.pop_front();
+      next_split_ = 0;
     }
-    result.mutable_summary()->set_row_count(rows);
+    result.mutable_summary()->set_row_count(runner_.written_progress_.rows);
     return result;
   }
 
  private:
-  int64_t ResultWidth() const {
-    return plan_.pass().stages().empty() ? 1 : executor_.output_width();
+  // Those of earlier tries come first.
+  std::optional<v1::Split> NextSplit() {
+    std::deque<v1::Split>& taken = runner_.taken_;
+    if (next_split_ == taken.size()) {
+      std::optional<v1::Split> split = runner_.source_();
+      if (!split) return std::nullopt;
+      taken.push_back(*std::move(split));
+    }
+    return taken[next_split_++];
   }
 
   absl::Status ReadOnOneThread(BatchFeed& feed, int thread) {
     BatchFeed::Cursor cursor;
+    MemoryCharge batch_charge(memory_);
+    int64_t rows_added = 0;
     for (Batch batch; !stopping_;) {
       const std::lock_guard turn(worker_.cores);
-      ASSIGN_OR_RETURN(const bool has_rows, feed.Next(cursor, batch));
+      ASSIGN_OR_RETURN(const bool has_rows, feed.Next(cursor, batch, batch_charge));
       if (!has_rows) break;
       BatchView rows = batch.view();
       rows.stream = cursor->split.stream();
       worker_.rows_read += rows.rows;
+      rows_added += rows.rows;
+      RETURN_IF_ERROR(kept_rows_[thread].GrowTo(estimates_.KeptBytes(rows, rows_added),
+                                                {"what the pass keeps of the rows"}));
       RETURN_IF_ERROR(At(cursor->place, executor_.Add(rows, thread)));
     }
     return absl::OkStatus();
@@ -83,19 +114,21 @@ class PassRun {
 
   // The executor's threads read, while this one sends heartbeats.
   MadeSummary ReadAll(BatchFeed& feed) {
-    std::vector<absl::Status> outcomes(executor_.threads());
-    std::atomic<int> reading = executor_.threads();
-    absl::Notification all_read;
-    rows_reported_ = bytes_reported_ = 0;
-    worker_.execution.RunOnThreads(1 + executor_.threads(), [&](int index) {
+    std::vector<absl::Status> outcomes(threads_);
+    {
+      const absl::MutexLock lock(&mutex_);
+      reading_ = threads_;
+    }
+    worker_.execution.RunOnThreads(1 + threads_, [&](int index) {
       if (index == 0) {
-        while (!all_read.WaitForNotificationWithTimeout(kHeartbeatInterval)) {
+        while (!WaitForReaders()) {
           if (!Report(feed)) stopping_ = true;
         }
         return;
       }
       const absl::Cleanup leave = [&] {
-        if (--reading == 0) all_read.Notify();
+        const absl::MutexLock lock(&mutex_);
+        --reading_;
       };
       outcomes[index - 1] = WithinMemory([&] { return ReadOnOneThread(feed, index - 1); });
       if (!outcomes[index - 1].ok()) stopping_ = true;
@@ -106,34 +139,64 @@ class PassRun {
     return executor_.Finish();
   }
 
-  bool Report(const BatchFeed& feed) {
-    const int64_t rows = feed.rows_read() - rows_reported_;
-    const int64_t bytes = feed.bytes_read() - bytes_reported_;
-    rows_reported_ += rows;
-    bytes_reported_ += bytes;
-    return heartbeat_(rows, bytes);
+  bool AllHaveRead() const ABSL_SHARED_LOCKS_REQUIRED(mutex_) { return reading_ == 0; }
+
+  // False if a heartbeat is due first.
+  bool WaitForReaders() {
+    constexpr absl::Duration kHeartbeatInterval = absl::Milliseconds(200);
+    const absl::MutexLock lock(&mutex_);
+    return mutex_.AwaitWithTimeout(absl::Condition(this, &Run::AllHaveRead), kHeartbeatInterval);
   }
 
-  const v1::RoundPlan& plan_;
-  const DataDirectory& directory_;
-  PassExecutor& executor_;
+  Progress ProgressOf(const BatchFeed& feed) const {
+    const Progress& written = runner_.written_progress_;
+    return {written.rows + feed.rows_read(), written.bytes + feed.bytes_read()};
+  }
+
+  bool Report(const BatchFeed& feed) {
+    const Progress now = ProgressOf(feed), before = runner_.reported_;
+    Progress& reported = runner_.reported_;
+    reported = {std::max(before.rows, now.rows), std::max(before.bytes, now.bytes)};
+    return runner_.heartbeat_(reported.rows - before.rows, reported.bytes - before.bytes);
+  }
+
+  PassRunner& runner_;
   WorkerContext& worker_;
-  const Heartbeat& heartbeat_;
+  const v1::RoundPlan& plan_;
+  TaskMemory& memory_;
+  const DataDirectory directory_;
+  PassExecutor executor_;
+  const PassMemory estimates_;
+  int threads_ = 1;
+  std::vector<MemoryCharge> kept_rows_;  // For each thread.
+  size_t next_split_ = 0;                // Among those that the runner has taken.
   std::atomic<bool> stopping_ = false;
-  int64_t rows_reported_ = 0;  // Of the current feed.
-  int64_t bytes_reported_ = 0;
+  absl::Mutex mutex_;
+  int reading_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 
-}  // namespace
-
-v1::RoundResult RunPass(const v1::RoundPlan& plan, const DataDirectory& directory,
-                        WorkerContext& worker, SplitSource splits, const Heartbeat& heartbeat) {
+std::optional<v1::RoundResult> PassRunner::Try(const v1::RoundPlan& plan, TaskMemory& memory) {
+  std::optional<int> threads;
   auto result = WithinMemory([&]() -> absl::StatusOr<v1::RoundResult> {
+    // Stages copy their tensors, and each reader the options.
+    RETURN_IF_ERROR(
+        memory.Charge(static_cast<int64_t>(plan.SpaceUsedLong()), {"the pass's stages"}));
     ASSIGN_OR_RETURN(PassExecutor executor,
-                     PassExecutor::Create(plan.pass(), plan.features(), worker.execution));
-    PassRun run(plan, directory, executor, worker, heartbeat);
-    return plan.pass().has_write() ? run.WriteScores(splits) : run.Summarize(std::move(splits));
+                     PassExecutor::Create(plan.pass(), plan.features(), worker_.execution));
+    Run run(*this, plan, std::move(executor), memory);
+    ASSIGN_OR_RETURN(threads, run.ChooseThreads());
+    return plan.pass().has_write() ? run.WriteScores() : run.Summarize();
   });
+  const bool has_pipe = std::ranges::count(taken_, "-", &v1::Split::path) > 0;
+  if (!result.ok() && memory.exceeded_budget() && threads > 1 && !has_pipe) {
+    max_threads_ = *threads / 2;
+    return std::nullopt;
+  }
+  if (memory.shortage() > 0) {
+    // What is added must go to the readers, and not to more threads.
+    max_threads_ = threads.value_or(max_threads_);
+    return std::nullopt;
+  }
   if (result.ok()) return *std::move(result);
   v1::RoundResult failed;
   *failed.mutable_failure() = EncodeFailure(result.status());

@@ -3,12 +3,15 @@
 
 #include <atomic>
 #include <cstdint>
+#include <deque>
 #include <functional>
+#include <optional>
 
 #include "common/base/fifo_semaphore.h"
 #include "common/core/context/execution_context.h"
 #include "common/io/storage/data_directory.h"
 #include "worker/batch_feed.h"
+#include "worker/task_queue.h"
 
 namespace lowrank {
 
@@ -26,8 +29,39 @@ struct WorkerContext {
 // Is told the rows and bytes since its last call, several times a second. False abandons the round.
 using Heartbeat = std::function<bool(int64_t rows, int64_t bytes)>;
 
-// Runs the plan's pass over every split that `splits` gives. An error is reported in the result.
-v1::RoundResult RunPass(const v1::RoundPlan& plan, const DataDirectory& directory,
-                        WorkerContext& worker, SplitSource splits, const Heartbeat& heartbeat);
+// Runs a plan's pass over every split that a source gives, in as many tries as memory calls for.
+class PassRunner {
+ public:
+  PassRunner(DataDirectory directory, WorkerContext& worker, int max_threads, SplitSource source,
+             Heartbeat heartbeat)
+      : directory_(std::move(directory)),
+        worker_(worker),
+        max_threads_(max_threads),
+        source_(std::move(source)),
+        heartbeat_(std::move(heartbeat)) {}
+
+  // An error is reported in the result. Nothing means that memory ran short, and that the caller
+  // should try again, with at least its shortage(). The next try reads the same splits again.
+  std::optional<v1::RoundResult> Try(const v1::RoundPlan& plan, TaskMemory& memory);
+
+ private:
+  class Run;
+
+  struct Progress {
+    int64_t rows = 0;
+    int64_t bytes = 0;
+  };
+
+  const DataDirectory directory_;
+  WorkerContext& worker_;
+  int max_threads_;
+  const SplitSource source_;
+  const Heartbeat heartbeat_;
+
+  std::deque<v1::Split> taken_;  // From the source, without those whose scores are written.
+  v1::RoundResult written_;      // Covers those.
+  Progress written_progress_;
+  Progress reported_;  // Rows that are read again are not reported again.
+};
 
 }  // namespace lowrank

@@ -2,13 +2,13 @@
 
 #include <functional>
 #include <memory>
-#include <set>
-
-#include <absl/synchronization/mutex.h>
-#include <grpcpp/channel.h>
 
 #include "common/base/status.h"
-#include "lowrank/v1/worker_service.grpc.pb.h"
+#include "lowrank/v1/worker_service.pb.h"
+
+namespace grpc {
+class Channel;
+}
 
 namespace lowrank {
 
@@ -18,33 +18,25 @@ namespace lowrank {
 // session: the server then frees its splits, and the worker starts afresh.
 class ServerLink {
  public:
-  explicit ServerLink(const std::shared_ptr<grpc::Channel>& channel)
-      : stub_(v1::WorkerService::NewStub(channel)) {}
+  // Is told how many more bytes have arrived. An error ends the call, but not the session.
+  using OnBytes = std::function<absl::Status(int64_t bytes)>;
+
+  virtual ~ServerLink() = default;
 
   // Opens the session, hands over every message, and returns why the session ended.
-  absl::Status Join(const v1::WorkerInfo& worker,
-                    const std::function<void(const v1::JoinResponse&)>& on_message);
+  virtual absl::Status Join(const v1::WorkerInfo& worker,
+                            const std::function<void(const v1::JoinResponse&)>& on_message) = 0;
   // Cancels every call, now and later.
-  void Close(const absl::Status& reason);
+  virtual void Close(const absl::Status& reason) = 0;
 
-  // These may be called only after Join's first message.
-  absl::Status ReportFiles(int64_t job_id, v1::FileListing listing);
-  absl::StatusOr<v1::RoundPlan> GetPlan(const v1::RunTask& task);
-  absl::StatusOr<v1::Lease> TakeSplit(const v1::RoundId& round);
-  absl::Status ReportProgress(const v1::RoundId& round, int64_t rows, int64_t bytes);
-  absl::Status PushSummary(const v1::RoundId& round, v1::RoundResult result);
-
- private:
-  absl::Status Call(const std::function<absl::Status(grpc::ClientContext&)>& call);
-  template <typename Request>
-  Request RequestAbout(const v1::RoundId& round) const;
-
-  const std::unique_ptr<v1::WorkerService::Stub> stub_;
-  int64_t session_ = 0;
-
-  absl::Mutex mutex_;
-  absl::Status closed_ ABSL_GUARDED_BY(mutex_);
-  std::set<grpc::ClientContext*> calls_ ABSL_GUARDED_BY(mutex_);
+  // These may be called only after Join's first message. They fill in the session.
+  virtual absl::Status ReportFiles(int64_t job_id, v1::FileListing listing) = 0;
+  virtual absl::StatusOr<v1::RoundPlan> GetPlan(const v1::RunTask& task, const OnBytes& on_bytes) = 0;
+  virtual absl::StatusOr<v1::Lease> TakeSplit(const v1::RoundId& round) = 0;
+  virtual absl::Status ReportProgress(v1::ReportProgressRequest request) = 0;
+  virtual absl::Status PushSummary(const v1::RoundId& round, v1::RoundResult result) = 0;
 };
+
+std::unique_ptr<ServerLink> MakeGrpcLink(const std::shared_ptr<grpc::Channel>& channel);
 
 }  // namespace lowrank

@@ -11,23 +11,33 @@
 #include "common/base/thread_pool.h"
 #include "common/service/log/flag_spelling.h"
 #include "common/service/log/log.h"
-#include "common/service/rpc/outcome.h"
-#include "worker/job_directories.h"
-#include "worker/listing.h"
-#include "worker/pass_runner.h"
-#include "worker/server_link.h"
+#include "worker/task_runner.h"
 
 namespace lowrank {
 namespace {
 
+// The server plans passes that fit in this, and the rest of the budget is for reading.
+int64_t PlannedBytes(const WorkerOptions& options, const Resources& resources) {
+  if (!options.budget_bytes) return resources.memory_bytes;
+  return std::max(*options.budget_bytes / 2, *options.budget_bytes - 2 * kReadingBytes);
+}
+
+// Estimates are generous, so on the smallest machines a process that is given no budget takes its
+// chance, and does not refuse ordinary files.
+int64_t BudgetBytes(const WorkerOptions& options, const Resources& resources) {
+  constexpr int64_t kMinUnstatedBytes = int64_t{256} << 20;
+  return options.budget_bytes.value_or(std::max(resources.memory_bytes, kMinUnstatedBytes));
+}
+
 class RunningWorker final : public Worker {
  public:
-  RunningWorker(std::shared_ptr<grpc::Channel> server, const DataDirectory& directory,
+  RunningWorker(LinkFactory connect, const DataDirectory& directory,
                 const WorkerOptions& options, const Resources& resources)
-      : server_(std::move(server)),
-        directories_(directory),
+      : connect_(std::move(connect)),
         worker_(options.threads.value_or(std::min<int64_t>(resources.cpus, kMaxThreads)),
-                options.budget_bytes.value_or(resources.memory_bytes)) {
+                PlannedBytes(options, resources)),
+        queue_(BudgetBytes(options, resources), /*has_flag=*/options.budget_bytes.has_value()),
+        runner_(directory, worker_, queue_) {
     info_.set_name(Printable(options.name));
     info_.set_group(Printable(options.group));
     info_.set_threads(worker_.execution.threads());
@@ -59,11 +69,14 @@ class RunningWorker final : public Worker {
       return rounds_;
     });
     metrics.Watch("lowrank_worker_rows_read_total", "Rows that it has read.", worker_.rows_read);
-    metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.", pushes_);
+    metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.", runner_.pushes());
+    metrics.Watch("lowrank_worker_tasks_waiting", "Tasks that wait for memory.", [this] { return queue_.waiting(); });
+    metrics.Watch("lowrank_memory_budget_bytes", "Memory that tasks may reserve.", [this] { return queue_.budget().total(); });
+    metrics.Watch("lowrank_memory_reserved_bytes", "Memory that they have reserved.", [this] { return queue_.budget().used(); });
   }
 
   void Drain(double seconds) override {
-    draining_ = true;
+    runner_.Drain();
     const absl::MutexLock lock(&mutex_);
     mutex_.AwaitWithTimeout(absl::Condition(this, &RunningWorker::IsIdle), absl::Seconds(seconds));
   }
@@ -76,50 +89,11 @@ class RunningWorker final : public Worker {
     rounds_ += change;
   }
 
-  // A call that fails has either found the round over or closed the link, so errors are ignored.
-  void RunRound(const v1::RunTask& task, ServerLink& link) {
-    const v1::RoundId& round = task.round();
-    const absl::StatusOr<v1::RoundPlan> plan = link.GetPlan(task);
-    if (!plan.ok()) return;
-    const SplitSource splits = [&, lease = task.first()]() mutable -> std::optional<v1::Split> {
-      if (!lease.has_split() && lease.more() && !draining_)
-        lease = link.TakeSplit(round).value_or(v1::Lease());
-      if (!lease.has_split()) return std::nullopt;
-      v1::Split split = lease.split();
-      lease.clear_split();
-      return split;
-    };
-    v1::RoundResult result;
-    if (const absl::StatusOr<DataDirectory> directory = directories_.Of(round.job_id());
-        directory.ok()) {
-      result = RunPass(*plan, *directory, worker_, splits, [&](int64_t rows, int64_t bytes) {
-        return link.ReportProgress(round, rows, bytes).ok();
-      });
-    } else {
-      *result.mutable_failure() = EncodeFailure(directory.status());
-    }
-    LogInfo(fmt::format("job {}, round {}: {}", round.job_id(), round.round(),
-                        result.has_failure() ? result.failure().message()
-                                             : "read " + Counted(result.splits_size(), "split")));
-    if (link.PushSummary(round, std::move(result)).ok()) ++pushes_;
-  }
-
-  v1::FileListing List(const v1::ListTask& task) {
-    // A job that has its list already has begun.
-    const absl::StatusOr<DataDirectory> directory =
-        task.lenient() ? directories_.Of(task.job_id()) : directories_.Begin(task.job_id());
-    if (directory.ok()) return ListFiles(task, *directory);
-    v1::FileListing failed;
-    *failed.mutable_failure() = EncodeFailure(directory.status());
-    return failed;
-  }
-
   void DoTask(const v1::JoinResponse& task, ServerLink& link) {
-    if (task.has_list())
-      return link.ReportFiles(task.list().job_id(), List(task.list())).IgnoreError();
-    if (draining_) return;  // Its split is freed when the session ends.
+    if (task.has_list()) return runner_.List(task.list(), link);
+    if (runner_.is_draining()) return;  // Its split is freed when the session ends.
     CountRounds(1);
-    RunRound(task.run(), link);
+    runner_.RunRound(task.run(), link);
     CountRounds(-1);
   }
 
@@ -137,14 +111,14 @@ class RunningWorker final : public Worker {
 
   // Returns why the session ended, after its tasks have.
   absl::Status RunSession(const std::stop_token& stop, absl::StatusCode& last_logged) {
-    ServerLink link(server_);
+    const std::unique_ptr<ServerLink> link = connect_();
     const std::stop_callback on_stop(stop,
-                                     [&] { link.Close(Cancelled("the worker is stopping")); });
+                                     [&] { link->Close(Cancelled("the worker is stopping")); });
     ThreadPool tasks;
     const absl::Cleanup leave = [&] { is_joined_ = false; };
-    return link.Join(info_, [&](const v1::JoinResponse& message) {
+    return link->Join(info_, [&](const v1::JoinResponse& message) {
       if (message.task_case() != v1::JoinResponse::TASK_NOT_SET) {
-        return tasks.Schedule([&, message] { DoTask(message, link); });
+        return tasks.Schedule([&, message] { DoTask(message, *link); });
       }
       LogInfo(fmt::format("joined as {}, with {} and {} kernels", info_.name(),
                           Counted(info_.threads(), "thread"), info_.kernels()));
@@ -156,9 +130,10 @@ class RunningWorker final : public Worker {
     });
   }
 
-  const std::shared_ptr<grpc::Channel> server_;
-  JobDirectories directories_;
+  const LinkFactory connect_;
   WorkerContext worker_;
+  TaskQueue queue_;
+  TaskRunner runner_;
   v1::WorkerInfo info_;
 
   absl::Mutex mutex_;
@@ -168,8 +143,6 @@ class RunningWorker final : public Worker {
 
   std::atomic<int64_t> sessions_ = 0;
   std::atomic<bool> is_joined_ = false;
-  std::atomic<bool> draining_ = false;
-  std::atomic<int64_t> pushes_ = 0;
 
   std::jthread thread_;  // Last, so that it is stopped and joined first.
 };
@@ -179,7 +152,11 @@ class RunningWorker final : public Worker {
 std::unique_ptr<Worker> Worker::Start(std::shared_ptr<grpc::Channel> server,
                                       const DataDirectory& directory,
                                       const WorkerOptions& options) {
-  return std::make_unique<RunningWorker>(std::move(server), directory, options,
+  return Start([server = std::move(server)] { return MakeGrpcLink(server); }, directory, options);
+}
+
+std::unique_ptr<Worker> Worker::Start(LinkFactory connect, const DataDirectory& directory, const WorkerOptions& options) {
+  return std::make_unique<RunningWorker>(std::move(connect), directory, options,
                                          AvailableResources());
 }
 

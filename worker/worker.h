@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -14,21 +15,27 @@ class Channel;
 
 namespace lowrank {
 
+class ServerLink;
+
 struct WorkerOptions {
   std::string name;
   std::string group = {};
   std::optional<int64_t> threads;  // Unset: as many as the process has cores.
-  std::optional<int64_t> budget_bytes =
-      {};  // For its MemoryBudget. Unset: all the memory there is.
+  // What its tasks may reserve together. Unset: all the memory there is.
+  std::optional<int64_t> budget_bytes = {};
 };
 
 // Joins a server and does its tasks in the background, rejoining whenever the session breaks.
 // Destroying it abandons its work, which the server hands to others.
 class Worker {
  public:
+  using LinkFactory = std::function<std::unique_ptr<ServerLink>()>;
+
   static std::unique_ptr<Worker> Start(std::shared_ptr<grpc::Channel> server,
                                        const DataDirectory& directory,
                                        const WorkerOptions& options);
+  // `connect` is called for each session.
+  static std::unique_ptr<Worker> Start(LinkFactory connect, const DataDirectory& directory, const WorkerOptions& options);
   virtual ~Worker() = default;
 
   // Returns once the worker has been in a session.

@@ -38,8 +38,11 @@ class PassRunnerTest : public testing::Test {
     const auto take = [&] {
       return next < splits_.size() ? std::optional(splits_[next++]) : std::nullopt;
     };
-    return RunPass(plan_, Must(DataDirectory::ConfinedTo(dir_.root())), worker, take,
-                   [](int64_t, int64_t) { return true; });
+    TaskQueue queue(int64_t{1} << 30, /*has_flag=*/false);
+    const auto memory = Must(queue.Admit(kReadingBytes, nullptr));
+    PassRunner runner(Must(DataDirectory::ConfinedTo(dir_.root())), worker,
+                      worker.execution.threads(), take, [](int64_t, int64_t) { return true; });
+    return runner.Try(plan_, *memory).value();
   }
 
   TempDir dir_;

@@ -80,7 +80,7 @@ std::optional<int64_t> FirstVectorWidth(const arrow::Array& array) {
 
 // Sparse vectors become dense.
 absl::StatusOr<SlabValues> VectorValues(const arrow::Array& array, int64_t width, int64_t first_row,
-                                        std::vector<double>& storage) {
+                                        ValueStorage& storage) {
   const Vectors vectors(array);
   storage.assign(array.length() * width, 0);
   for (int64_t i = 0; i < array.length(); ++i) {
@@ -187,7 +187,7 @@ double NumberAt(const arrow::Array& array, int64_t at) {
 
 // `dtype` is float32 or float64.
 SlabValues Converted(DType dtype, int64_t count, const std::function<double(int64_t)>& value,
-                     std::vector<double>& storage) {
+                     ValueStorage& storage) {
   storage.resize(count);
   auto* narrow = reinterpret_cast<std::byte*>(storage.data());
   for (int64_t at = 0; at < count; ++at) {
@@ -239,7 +239,7 @@ std::optional<int64_t> FirstListWidth(const arrow::Array& array) {
 }
 
 absl::StatusOr<SlabValues> ValuesOf(const arrow::Array& array, int64_t width, int64_t first_row,
-                                    std::vector<double>& storage) {
+                                    ValueStorage& storage) {
   if (IsSparkVector(*array.type())) return VectorValues(array, width, first_row, storage);
   const arrow::Array& stored = StorageOf(array);
   if (!IsList(*stored.type())) {

@@ -7,10 +7,14 @@
 #include <vector>
 
 #include <arrow/array.h>
+#include <arrow/stl_allocator.h>
 
 #include "common/io/arrow/columnar_file.h"
 
 namespace lowrank {
+
+// It throws std::bad_alloc if its pool refuses.
+using ValueStorage = std::vector<double, arrow::stl::allocator<double>>;
 
 ColumnInfo DescribeField(const arrow::Field& field);
 
@@ -18,7 +22,7 @@ ColumnInfo DescribeField(const arrow::Field& field);
 // own will not do.
 std::optional<int64_t> FirstListWidth(const arrow::Array& array);
 absl::StatusOr<SlabValues> ValuesOf(const arrow::Array& array, int64_t width, int64_t first_row,
-                                    std::vector<double>& storage);
+                                    ValueStorage& storage);
 std::string TextOf(const arrow::Array& array, int64_t row);
 
 }  // namespace lowrank

@@ -1,7 +1,6 @@
 // The module's ColumnarFile, and its entry point.
 #include <arrow/buffer.h>
 #include <arrow/io/interfaces.h>
-#include <arrow/memory_pool.h>
 #include <arrow/util/key_value_metadata.h>
 #include <nlohmann/json.hpp>
 
@@ -13,7 +12,7 @@ namespace {
 
 // Runs a call into Arrow, which reports some errors by throwing.
 template <typename Call>
-absl::Status Guarded(Call call) {
+absl::Status Guarded(ChargedPool& pool, Call call) {
   arrow::Status status;
   try {
     status = call();
@@ -22,6 +21,8 @@ absl::Status Guarded(Call call) {
   } catch (const std::exception& error) {
     status = arrow::Status::Invalid(error.what());
   }
+  // Arrow may have taken a refusal for something else, or passed over it.
+  RETURN_IF_ERROR(pool.TakeRefusal());
   if (status.ok()) return absl::OkStatus();
   if (status.IsOutOfMemory())
     return PlainError(absl::StatusCode::kResourceExhausted,
@@ -40,7 +41,7 @@ absl::Status Guarded(Call call) {
 // NOLINTNEXTLINE(misc-multiple-inheritance): Arrow's class has virtual bases.
 class FileAdapter final : public arrow::io::RandomAccessFile {
  public:
-  explicit FileAdapter(SharedFile file) : file_(std::move(file)), size_(file_->size()) {}
+  FileAdapter(SharedFile file, ChargedPool& pool) : file_(std::move(file)), size_(file_->size()), pool_(pool) {}
 
   arrow::Status Close() override { return arrow::Status::OK(); }
   bool closed() const override { return false; }
@@ -60,7 +61,7 @@ class FileAdapter final : public arrow::io::RandomAccessFile {
   }
 
   arrow::Result<std::shared_ptr<arrow::Buffer>> Read(int64_t bytes) override {
-    ARROW_ASSIGN_OR_RAISE(auto buffer, arrow::AllocateResizableBuffer(Available(bytes)));
+    ARROW_ASSIGN_OR_RAISE(auto buffer, arrow::AllocateResizableBuffer(Available(bytes), &pool_));
     ARROW_ASSIGN_OR_RAISE(const int64_t count, Read(bytes, buffer->mutable_data()));
     ARROW_RETURN_NOT_OK(buffer->Resize(count));
     return buffer;
@@ -71,6 +72,7 @@ class FileAdapter final : public arrow::io::RandomAccessFile {
 
   const SharedFile file_;
   const int64_t size_;
+  ChargedPool& pool_;
   int64_t offset_ = 0;
 };
 
@@ -88,9 +90,18 @@ void MarkPandasIndexes(const arrow::Schema& schema, std::vector<ColumnInfo>& col
 
 class ArrowFile final : public ColumnarFile {
  public:
-  explicit ArrowFile(std::unique_ptr<BatchSource> source) : source_(std::move(source)) {
-    for (const auto& field : source_->schema()->fields()) columns_.push_back(DescribeField(*field));
-    MarkPandasIndexes(*source_->schema(), columns_);
+  ArrowFile(MemoryAccount& memory, bool is_parquet)
+      : is_parquet_(is_parquet),
+        pool_(memory, {"decoding it", is_parquet ? "save it in smaller row groups" : "save it in smaller record batches"}) {}
+
+  absl::Status Open(const SharedFile& file) {
+    return Guarded(pool_, [&] {
+      const auto input = std::make_shared<FileAdapter>(file, pool_);
+      ARROW_ASSIGN_OR_RAISE(source_, is_parquet_ ? OpenParquet(input, pool_) : OpenIpc(input, pool_));
+      for (const auto& field : source_->schema()->fields()) columns_.push_back(DescribeField(*field));
+      MarkPandasIndexes(*source_->schema(), columns_);
+      return arrow::Status::OK();
+    });
   }
 
   const std::vector<ColumnInfo>& columns() const override { return columns_; }
@@ -101,14 +112,15 @@ class ArrowFile final : public ColumnarFile {
 
   absl::Status Start(const std::vector<int>& columns, int64_t begin, int64_t end,
                      int64_t slab_rows) override {
-    storage_.resize(columns.size());
-    return Guarded([&] { return source_->Start(columns, begin, end, slab_rows); });
+    slab_.reset();
+    storage_.resize(columns.size(), ValueStorage(ValueStorage::allocator_type(&pool_)));
+    return Guarded(pool_, [&] { return source_->Start(columns, begin, end, slab_rows); });
   }
 
   absl::StatusOr<int64_t> NextSlab() override {
     do {
       slab_.reset();
-      RETURN_IF_ERROR(Guarded([&] { return source_->Next().Value(&slab_); }));
+      RETURN_IF_ERROR(Guarded(pool_, [&] { return source_->Next().Value(&slab_); }));
     } while (slab_ && slab_->num_rows() == 0);
     if (slab_ && slab_->num_columns() != std::ssize(storage_))
       return PlainError(absl::StatusCode::kDataLoss,
@@ -120,29 +132,35 @@ class ArrowFile final : public ColumnarFile {
     return FirstListWidth(*slab_->column(at));
   }
   absl::StatusOr<SlabValues> Values(int at, int64_t width, int64_t first_row) override {
-    return ValuesOf(*slab_->column(at), width, first_row, storage_[at]);
+    absl::StatusOr<SlabValues> values;
+    RETURN_IF_ERROR(Guarded(pool_, [&] {
+      values = ValuesOf(*slab_->column(at), width, first_row, storage_[at]);
+      return arrow::Status::OK();
+    }));
+    return values;
   }
   std::string Text(int at, int64_t row) const override { return TextOf(*slab_->column(at), row); }
 
  private:
-  const std::unique_ptr<BatchSource> source_;
+  const bool is_parquet_;
+  ChargedPool pool_;  // Before all that it has allocated.
+  std::unique_ptr<BatchSource> source_;
   std::vector<ColumnInfo> columns_;
   std::shared_ptr<arrow::RecordBatch> slab_;
-  std::vector<std::vector<double>> storage_;
+  std::vector<ValueStorage> storage_;
 };
 
 }  // namespace
 
 extern "C" [[gnu::visibility("default")]] void LowrankOpenColumnar(
-    const SharedFile& file, bool is_parquet,
+    const SharedFile& file, bool is_parquet, MemoryAccount& memory,
     absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened) {
-  const absl::Status status = Guarded([&] {
-    ARROW_ASSIGN_OR_RAISE(auto source,
-                          OpenBatches(std::make_shared<FileAdapter>(file), is_parquet));
-    opened = std::make_unique<ArrowFile>(std::move(source));
-    return arrow::Status::OK();
-  });
-  if (!status.ok()) opened = status;
+  auto arrow_file = std::make_unique<ArrowFile>(memory, is_parquet);
+  if (absl::Status status = arrow_file->Open(file); status.ok()) {
+    opened = std::move(arrow_file);
+  } else {
+    opened = std::move(status);
+  }
 }
 
 }  // namespace lowrank

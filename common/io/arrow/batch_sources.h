@@ -8,7 +8,11 @@
 #include <arrow/record_batch.h>
 #include <arrow/result.h>
 
+#include "common/io/arrow/charged_pool.h"
+
 namespace lowrank {
+
+using BatchResult = arrow::Result<std::shared_ptr<arrow::RecordBatch>>;
 
 // Record batches from a file. ColumnarFile describes these calls.
 class BatchSource {
@@ -21,7 +25,7 @@ class BatchSource {
   virtual arrow::Status Start(const std::vector<int>& columns, int64_t begin, int64_t end,
                               int64_t slab_rows) = 0;
   // Null at the end.
-  virtual arrow::Result<std::shared_ptr<arrow::RecordBatch>> Next() = 0;
+  virtual BatchResult Next() = 0;
 
  protected:
   std::shared_ptr<arrow::Schema> schema_;
@@ -35,7 +39,20 @@ arrow::Status Refusal(Args&&... args) {
 
 using ArrowInput = std::shared_ptr<arrow::io::RandomAccessFile>;
 
-// Parquet, or else Arrow IPC in the file or the stream form.
-arrow::Result<std::unique_ptr<BatchSource>> OpenBatches(const ArrowInput& file, bool is_parquet);
+using OpenedBatches = arrow::Result<std::unique_ptr<BatchSource>>;
+
+// The pool must outlive the source and its batches.
+OpenedBatches OpenParquet(const ArrowInput& file, ChargedPool& pool);
+OpenedBatches OpenIpc(const ArrowInput& file, ChargedPool& pool);  // In the file or the stream form.
+
+// The rest is for those two.
+
+arrow::Status RefuseIfJoined(const arrow::Result<bool>& is_joined, std::string_view format);
+
+// Charges for decoding a footer or a schema, whose length stands at that offset. A negative offset
+// counts from the end.
+arrow::Status ChargeMetadata(arrow::io::RandomAccessFile& file, int64_t length_offset, ChargedPool& pool);
+// Charges for Arrow's descriptions of the columns, and for ours.
+arrow::Status ChargeColumns(int64_t count, ChargedPool& pool);
 
 }  // namespace lowrank

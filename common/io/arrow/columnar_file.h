@@ -10,6 +10,7 @@
 #include "common/base/status.h"
 #include "common/core/data/dtype.h"
 #include "common/io/storage/file_system.h"
+#include "common/io/storage/memory_account.h"
 
 namespace lowrank {
 
@@ -58,7 +59,7 @@ class ColumnarFile {
 };
 
 // The module's one entry point.
-using OpenColumnarFunction = void(const SharedFile& file, bool is_parquet,
+using OpenColumnarFunction = void(const SharedFile& file, bool is_parquet, MemoryAccount& memory,
                                   absl::StatusOr<std::unique_ptr<ColumnarFile>>& opened);
 inline constexpr const char* kOpenColumnarSymbol = "LowrankOpenColumnar";
 

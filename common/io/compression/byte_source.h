@@ -2,10 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <cstdlib>
 #include <memory>
 #include <span>
 #include <string_view>
-#include <vector>
 
 #include "common/io/storage/input_file.h"
 
@@ -28,9 +28,14 @@ class ByteSource {
   // than a .npy.
   static absl::StatusOr<std::unique_ptr<ByteSource>> Open(const InputFile& input);
   static std::unique_ptr<ByteSource> OpenStored(const InputFile& input);
-  explicit ByteSource(SharedFile file) : file_(std::move(file)), size_(file_->size()) {}
-  explicit ByteSource(std::unique_ptr<ByteStream> stream, int64_t max_bytes = kNoUnpackingLimit)
-      : stream_(std::move(stream)), max_bytes_(max_bytes) {}
+  // The buffer is charged to `memory`.
+  explicit ByteSource(SharedFile file, MemoryAccount& memory = MachineMemory())
+      : file_(std::move(file)), size_(file_->size()), charge_(memory) {}
+  explicit ByteSource(std::unique_ptr<ByteStream> stream, MemoryAccount& memory = MachineMemory(),
+                      int64_t max_bytes = kNoUnpackingLimit)
+      : stream_(std::move(stream)), max_bytes_(max_bytes), charge_(memory) {}
+
+  MemoryAccount& memory() const { return charge_.account(); }
 
   // The bytes ahead: at least `count`, unless the source ends first. Valid until the next Peek,
   // Read or Seek.
@@ -58,6 +63,11 @@ class ByteSource {
   void Seek(int64_t position);
 
  private:
+  struct Free {
+    void operator()(char* bytes) const { std::free(bytes); }
+  };
+
+  absl::Status GrowBuffer();
   // Reads at least a byte past the buffer, or none at the end.
   absl::StatusOr<size_t> Fetch(std::span<char> out);
 
@@ -65,7 +75,9 @@ class ByteSource {
   int64_t size_ = 0;
   std::unique_ptr<ByteStream> stream_;
   int64_t max_bytes_ = kNoUnpackingLimit;
-  std::vector<char> buffer_;
+  MemoryCharge charge_;
+  std::unique_ptr<char, Free> buffer_;
+  size_t capacity_ = 0;
   size_t begin_ = 0;  // buffer_[begin_, end_) is unread.
   size_t end_ = 0;
   int64_t fetched_ = 0;  // The position of buffer_[end_].

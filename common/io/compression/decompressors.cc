@@ -39,11 +39,13 @@ class Decompressor : public ByteStream {
         if (!in_member_) return 0;
         RETURN_IF_ERROR(StartMember());
       }
+      RETURN_IF_ERROR(ChargeWindow(std::ssize(out)));
       ASSIGN_OR_RETURN(const std::string_view input, compressed_->Peek(1));
       ASSIGN_OR_RETURN(const Step step, Decode(input.substr(0, kMaxStepBytes),
                                                out.first(std::min(out.size(), kMaxStepBytes))));
       compressed_->Skip(step.consumed);
       in_member_ = !step.ends_member;
+      produced_ += static_cast<int64_t>(step.produced);
       if (step.produced > 0) return step.produced;
       if (in_member_ && input.empty()) {
         return DataLoss("the {} data is truncated at byte {}; copy the file again", name_,
@@ -63,7 +65,7 @@ class Decompressor : public ByteStream {
   };
 
   Decompressor(std::string_view name, std::unique_ptr<ByteSource> compressed)
-      : name_(name), compressed_(std::move(compressed)) {}
+      : name_(name), compressed_(std::move(compressed)), window_(compressed_->memory()) {}
 
   absl::Status DamageError() const {
     return DataLoss("the {} data is damaged; copy or compress the file again", name_);
@@ -73,6 +75,15 @@ class Decompressor : public ByteStream {
   virtual bool BeginsMember(std::string_view ahead) const = 0;
   virtual absl::Status StartMember() = 0;
   virtual absl::StatusOr<Step> Decode(std::string_view input, std::span<char> out) = 0;
+  // What the library has allocated so far.
+  virtual int64_t decoder_bytes() const = 0;
+
+  // A decoder touches its window only as it fills it, so a short file does not pay for a long one.
+  absl::Status ChargeWindow(int64_t next_bytes) {
+    constexpr int64_t kMaxStateBytes = int64_t{4} << 20;  // bzip2's, which is used all at once.
+    return window_.GrowTo(std::min(decoder_bytes(), kMaxStateBytes + produced_ + next_bytes),
+                          {"unpacking it", "compress it with gzip"});
+  }
 
   // False if only padding is left.
   absl::StatusOr<bool> FindMember() {
@@ -92,6 +103,8 @@ class Decompressor : public ByteStream {
 
   const std::string_view name_;
   const std::unique_ptr<ByteSource> compressed_;
+  MemoryCharge window_;
+  int64_t produced_ = 0;
   bool in_member_ = false;
 };
 
@@ -118,6 +131,8 @@ class GzipStream final : public Decompressor {
                 state_->block_state == ISAL_BLOCK_FINISH};
   }
 
+  int64_t decoder_bytes() const override { return sizeof(inflate_state); }
+
   const std::unique_ptr<inflate_state> state_ = std::make_unique<inflate_state>();
 };
 
@@ -139,6 +154,8 @@ class ZstdStream final : public Decompressor {
     if (ZSTD_isError(result) != 0) return DamageError();
     return Step{input.pos, output.pos, result == 0};
   }
+
+  int64_t decoder_bytes() const override { return static_cast<int64_t>(ZSTD_sizeof_DCtx(context_.get())); }
 
   std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context_{ZSTD_createDCtx(), ZSTD_freeDCtx};
 };
@@ -169,6 +186,8 @@ class Bzip2Stream final : public Decompressor {
     return Step{input.size() - state_.avail_in, out.size() - state_.avail_out,
                 result == BZ_STREAM_END};
   }
+
+  int64_t decoder_bytes() const override { return 3'700'000; }  // For the largest blocks.
 
   bz_stream state_ = {};
 };
@@ -203,6 +222,8 @@ class XzStream final : public Decompressor {
     return Step{input.size() - state_.avail_in, out.size() - state_.avail_out,
                 result == LZMA_STREAM_END};
   }
+
+  int64_t decoder_bytes() const override { return static_cast<int64_t>(lzma_memusage(&state_)); }
 
   lzma_stream state_ = {};
 };

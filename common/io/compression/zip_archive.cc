@@ -16,6 +16,8 @@ struct ZipSource {
   int64_t offset = 0;
   absl::Status status = {};
   zip_error_t error = {};
+  MemoryCharge directory = MemoryCharge();
+  bool is_open = false;
 
   zip_t* Open(int flags) {
     const auto callback = [](void* self, void* data, zip_uint64_t length,
@@ -25,6 +27,7 @@ struct ZipSource {
     zip_source_t* source = zip_source_function_create(callback, this, nullptr);
     zip_t* archive = zip_open_from_source(source, flags, nullptr);
     if (archive == nullptr) zip_source_free(source);
+    is_open = true;
     return archive;
   }
 
@@ -37,6 +40,8 @@ struct ZipSource {
         static_cast<zip_stat_t*>(data)->valid |= ZIP_STAT_SIZE;
         return sizeof(zip_stat_t);
       case ZIP_SOURCE_READ:
+        if (!is_open) status = ChargeDirectory(static_cast<int64_t>(length));
+        if (!status.ok()) return Advance(status, ZIP_ER_MEMORY);
         return Advance(in->ReadAt(offset, {static_cast<char*>(data), length}), ZIP_ER_READ);
       case ZIP_SOURCE_WRITE:
         status = out->WriteAt(offset, {static_cast<char*>(data), length});
@@ -57,6 +62,12 @@ struct ZipSource {
       default:  // Opening, closing and committing are the caller's.
         return 0;
     }
+  }
+
+  // What libzip reads as it opens an archive becomes its table of members.
+  absl::Status ChargeDirectory(int64_t stored_bytes) {
+    constexpr int64_t kExpansion = 10;
+    return directory.Add(kExpansion * stored_bytes, {"its list of members", "unpack it"});
   }
 
   zip_int64_t Advance(const absl::StatusOr<size_t>& count, int error_code) {
@@ -129,10 +140,12 @@ absl::Status WriteZip(const std::vector<ZipEntry>& entries, WritableFile& out) {
   return source.status;
 }
 
-absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes) {
+absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes, MemoryAccount& memory) {
   RETURN_IF_ERROR(CheckIsOneArchive(*file));
   const auto source = std::make_shared<ZipSource>(ZipSource{std::move(file)});
+  source->directory = MemoryCharge(memory);
   zip_t* archive = source->Open(ZIP_RDONLY);
+  if (archive == nullptr) RETURN_IF_ERROR(source->status);
   if (archive == nullptr) return DataLoss("the zip archive is truncated or damaged; copy it again");
   ZipArchive owner(archive, [source](zip_t* opened) { zip_discard(opened); });
   // No member is read beyond its stated size.

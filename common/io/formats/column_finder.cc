@@ -7,22 +7,39 @@ namespace lowrank {
 ColumnFinder::ColumnFinder(int64_t width, const std::vector<std::string>& names,
                            const std::vector<Partition>& partitions)
     : width_(width), names_(names) {
-  for (int64_t j = 0; j < std::ssize(names); ++j) {
-    exact_[names[j]].push_back(j);
-    lowered_[Lowered(names[j])].push_back(j);
+  for (const Partition& partition : partitions) partition_names_.push_back(partition.name);
+}
+
+ColumnFinder::Places ColumnFinder::LoweredPlaces() const {
+  Places places(names_.size());
+  for (int64_t j = 0; j < std::ssize(names_); ++j) places[Lowered(names_[j])].push_back(j);
+  for (int64_t p = 0; p < std::ssize(partition_names_); ++p)
+    places.try_emplace(Lowered(partition_names_[p]), 1, width_ + p);
+  return places;
+}
+
+std::string ColumnFinder::ListedNames() const {
+  std::vector<std::string> shown;
+  for (int64_t p = 0; p < std::ssize(partition_names_); ++p) {
+    if (Named(partition_names_[p])[0] == width_ + p) shown.push_back(Quoted(partition_names_[p]));
   }
-  for (int64_t p = 0; p < std::ssize(partitions); ++p) {
-    if (lowered_.try_emplace(Lowered(partitions[p].name), 1, width + p).second)
-      partition_names_.push_back(Quoted(partitions[p].name));
+  for (const std::string& name : names_) {
+    if (!name.empty()) shown.push_back(Quoted(name));
   }
+  return Listed(shown);
 }
 
 const std::vector<int64_t>& ColumnFinder::Named(std::string_view name) const {
   static const std::vector<int64_t> none;
-  if (const auto found = exact_.find(std::string(name)); found != exact_.end())
+  if (!exact_) {
+    exact_.emplace(names_.size());
+    for (int64_t j = 0; j < std::ssize(names_); ++j) (*exact_)[names_[j]].push_back(j);
+  }
+  if (const auto found = exact_->find(std::string(name)); found != exact_->end())
     return found->second;
-  const auto found = lowered_.find(Lowered(name));
-  return found == lowered_.end() ? none : found->second;
+  if (!lowered_) lowered_ = LoweredPlaces();
+  const auto found = lowered_->find(Lowered(name));
+  return found == lowered_->end() ? none : found->second;
 }
 
 absl::StatusOr<int64_t> ColumnFinder::One(std::string_view word) const {
@@ -40,15 +57,12 @@ absl::StatusOr<int64_t> ColumnFinder::One(std::string_view word) const {
   }
   // A header that is written as a comment has lost its #.
   if (word.starts_with('#') && !names_.empty() && Trimmed(word, "# ") == names_[0]) return 0;
-  std::vector<std::string> shown = partition_names_;
-  for (const std::string& name : names_) {
-    if (!name.empty()) shown.push_back(Quoted(name));
-  }
-  if (shown.empty())
+  if (!listed_names_) listed_names_ = ListedNames();
+  if (listed_names_->empty())
     return NotFound(
         "no column is named {}, since the file names none; give a position from 1 to {}",
         Quoted(word), width_);
-  return NotFound("no column is named {}; there are {}", Quoted(word), Listed(shown));
+  return NotFound("no column is named {}; there are {}", Quoted(word), *listed_names_);
 }
 
 absl::StatusOr<ColumnRun> ColumnFinder::Range(std::string_view word) const {

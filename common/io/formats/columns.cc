@@ -1,7 +1,6 @@
 #include "common/io/formats/columns.h"
 
 #include <algorithm>
-#include <set>
 
 #include <fmt/format.h>
 
@@ -13,28 +12,11 @@ namespace {
 
 using Runs = std::vector<ColumnRun>;
 
-void Remove(Runs& runs, ColumnRun gone) {
-  const auto overlaps = [&](ColumnRun run) { return run.begin < gone.end && gone.begin < run.end; };
-  if (std::ranges::none_of(runs, overlaps)) return;
-  for (const ColumnRun run : std::exchange(runs, {})) {
-    if (run.begin < gone.begin) runs.push_back({run.begin, std::min(run.end, gone.begin)});
-    if (run.end > gone.end) runs.push_back({std::max(run.begin, gone.end), run.end});
-  }
-}
-
-void Append(Runs& runs, ColumnRun added) {
-  if (!runs.empty() && runs.back().end == added.begin) {
-    runs.back().end = added.end;
-  } else {
-    runs.push_back(added);
-  }
-}
-
 // With those that pandas has read back as data, and saved again.
 std::vector<int64_t> IndexesOf(const Schema& schema) {
   std::vector<int64_t> indexes = schema.indexes;
   for (int64_t j = 0; j < std::ssize(schema.names) && schema.width > 1; ++j) {
-    if (schema.names[j].starts_with("Unnamed: 0") && std::ranges::count(indexes, j) == 0)
+    if (schema.names[j].starts_with("Unnamed: 0") && !std::ranges::binary_search(schema.indexes, j))
       indexes.push_back(j);
   }
   return indexes;
@@ -57,10 +39,10 @@ class ColumnChooser {
     RETURN_IF_ERROR(FindKept());
     ASSIGN_OR_RETURN(const bool is_matched, MatchNames());
     if (!is_matched && options_.columns().empty()) RETURN_IF_ERROR(PreferLoneList());
-    if (!is_matched && selection_.ColumnCount() > options_.model_features()) {
-      for (const int64_t column : selection_.kept)
-        Remove(selection_.features, {column, column + 1});
+    if (!is_matched && features_.size() > options_.model_features()) {
+      for (const int64_t column : selection_.kept) features_.Remove(column);
     }
+    selection_.features = features_.Runs();
     if (!is_matched)
       selection_.excluded.emplace(options_.exclude().begin(), options_.exclude().end());
     RETURN_IF_ERROR(MeasureLists());
@@ -79,11 +61,7 @@ class ColumnChooser {
   }
 
  private:
-  bool IsFeature(int64_t column) const {
-    return std::ranges::any_of(selection_.features, [&](ColumnRun run) {
-      return run.begin <= column && column < run.end;
-    });
-  }
+  bool IsFeature(int64_t column) const { return features_.Contains(column); }
 
   // Empty if it has none.
   std::string NameOf(int64_t column) const {
@@ -99,15 +77,12 @@ class ColumnChooser {
   absl::Status TakeAskedFor() {
     for (const std::string& words : options_.columns()) {
       ASSIGN_OR_RETURN(const Runs runs, AtOption("columns", finder_.Many(words)));
-      for (const ColumnRun run : runs) {
-        Remove(selection_.features, run);
-        Append(selection_.features, run);
-      }
+      for (const ColumnRun run : runs) features_.Append(run);
     }
     if (!options_.columns().empty()) return absl::OkStatus();
-    selection_.features = {{0, schema_.width}};
+    features_.Append({0, schema_.width});
     for (const auto* columns : {&indexes_, &schema_.blanks}) {
-      for (const int64_t column : *columns) Remove(selection_.features, {column, column + 1});
+      for (const int64_t column : *columns) features_.Remove(column);
     }
     return absl::OkStatus();
   }
@@ -121,7 +96,7 @@ class ColumnChooser {
     for (const std::string& words : options_.exclude()) {
       const absl::StatusOr<Runs> runs = AtOption("exclude", finder_.Many(words));
       if (!MayLack(runs.status())) RETURN_IF_ERROR(runs.status());
-      for (const ColumnRun run : runs.value_or(Runs())) Remove(selection_.features, run);
+      for (const ColumnRun run : runs.value_or(Runs())) features_.Remove(run);
     }
     for (const auto& [option, word] :
          {std::pair("label", &options_.label()), std::pair("weight", &options_.weight())}) {
@@ -129,7 +104,7 @@ class ColumnChooser {
       const absl::StatusOr<int64_t> column = AtOption(option, finder_.One(*word));
       if (MayLack(column.status())) continue;
       RETURN_IF_ERROR(column.status());
-      Remove(selection_.features, {*column, *column + 1});
+      features_.Remove(*column);
       if (word == &options_.weight() && HasWeights(options_)) selection_.weight = *column;
     }
     return absl::OkStatus();
@@ -158,24 +133,31 @@ class ColumnChooser {
     const bool wants_vectors = !options_.vector_columns().empty() && options_.columns().empty();
     const auto& wanted = wants_vectors ? options_.vector_columns() : options_.feature_names();
     if (schema_.names.empty() || wanted.empty()) return false;
-    Runs matched;
+    ColumnSet matched;
     std::vector<std::string> lacking;
-    std::set<int64_t> taken;
+    // For each name that several columns have, those that are left, with the best last.
+    absl::flat_hash_map<std::string, std::vector<int64_t>> shared;
     for (const std::string& name : wanted) {
-      std::vector<int64_t> places = finder_.Named(name);
-      if (places.size() > 1)
-        std::stable_partition(places.begin(), places.end(),
-                              [&](int64_t column) { return IsFeature(column); });
-      const auto place =
-          std::ranges::find_if(places, [&](int64_t column) { return taken.insert(column).second; });
-      place == places.end() ? lacking.push_back(Quoted(name))
-                            : Append(matched, {*place, *place + 1});
+      const std::vector<int64_t>& named = finder_.Named(name);
+      std::vector<int64_t> lone;
+      std::vector<int64_t>& places = named.size() > 1 ? shared[name] : lone;
+      if (places.empty()) {
+        places.assign(named.rbegin(), named.rend());
+        std::ranges::stable_partition(places, [&](int64_t column) { return !IsFeature(column); });
+      }
+      while (places.size() > 1 && matched.Contains(places.back())) places.pop_back();
+      if (places.empty() || matched.Contains(places.back())) {
+        lacking.push_back(Quoted(name));
+      } else {
+        matched.Append({places.back(), places.back() + 1});
+      }
     }
-    if (lacking.empty()) selection_.features = std::move(matched);
+    const bool has_any = matched.size() > 0;
+    if (lacking.empty()) features_ = std::move(matched);
     if (lacking.empty() || !options_.columns().empty()) return lacking.empty();
     // Columns of numbers with other names may be the same features. Vectors of one length can be of
     // quite another kind.
-    if (taken.empty() && !(wants_vectors && HasNamedList())) return false;
+    if (!has_any && !(wants_vectors && HasNamedList())) return false;
     const Diagnostic error =
         Diagnose("it lacks the model's {} {}; add {}", lacking.size() == 1 ? "column" : "columns",
                  Listed(lacking), lacking.size() == 1 ? "it" : "them");
@@ -194,7 +176,7 @@ class ColumnChooser {
     if (lists.size() > 1)
       return InvalidArgument("{} hold arrays; choose among them with `columns`", Listed(lists));
     for (const int64_t column : schema_.lists) {
-      if (IsFeature(column)) selection_.features = {{column, column + 1}};
+      if (IsFeature(column)) features_ = ColumnSet({column, column + 1});
     }
     return absl::OkStatus();
   }
@@ -244,12 +226,14 @@ class ColumnChooser {
     int64_t place = 0;
     for (const auto [begin, end] : selection_.features) {
       place += std::min(end, schema_.width) - std::min(begin, schema_.width);
-      for (const auto& [column, width] : selection_.list_widths)
-        place += begin <= column && column < end ? width - 1 : 0;
+      const auto& lists = selection_.list_widths;
+      for (auto list = lists.lower_bound(begin); list != lists.end() && list->first < end; ++list)
+        place += list->second - 1;
       for (int64_t column = std::max(begin, schema_.width); column < end; ++column)
         partition(column).feature = place++;
     }
-    Remove(selection_.features, {schema_.width, INT64_MAX});
+    features_.Remove({schema_.width, INT64_MAX});
+    selection_.features = features_.Runs();
     for (int64_t at = 0; at < std::ssize(selection_.kept); ++at) {
       if (selection_.kept[at] >= schema_.width) partition(selection_.kept[at]).kept.push_back(at);
     }
@@ -263,15 +247,15 @@ class ColumnChooser {
   }
 
   void DescribeLeftOut() {
-    Runs left_out = {{0, schema_.width}};
-    for (const ColumnRun run : selection_.features) Remove(left_out, run);
+    ColumnSet left_out({0, schema_.width});
+    for (const ColumnRun run : selection_.features) left_out.Remove(run);
     std::vector<std::string> parts;
     for (const int64_t column : indexes_) {
       if (IsFeature(column)) continue;
       parts.push_back("the row index in " + schema_.Mention(column));
-      Remove(left_out, {column, column + 1});
+      left_out.Remove(column);
     }
-    for (const ColumnRun run : left_out) {
+    for (const ColumnRun run : left_out.Runs()) {
       parts.push_back(run.end - run.begin == 1
                           ? schema_.Mention(run.begin)
                           : fmt::format("columns {} to {}", run.begin + 1, run.end));
@@ -290,10 +274,20 @@ class ColumnChooser {
   std::vector<Partition> partitions_;
   const ColumnFinder finder_;
   const std::vector<int64_t> indexes_;
+  ColumnSet features_;  // The selection has them as runs, once they are settled.
   Selection selection_;
 };
 
 }  // namespace
+
+int64_t NameBytes(std::string_view name, const v1::InputOptions& options) {
+  constexpr int64_t kCopies = 6, kIndexBytes = 256;
+  constexpr int64_t kInlineBytes = 15, kBlockBytes = 24;  // Only a long string takes a block.
+  const int64_t text_bytes = std::ssize(name) > kInlineBytes ? kBlockBytes + std::ssize(name) : 0;
+  const bool is_indexed = ChoosesColumns(options) || !options.feature_names().empty();
+  return kCopies * (int64_t{sizeof(std::string)} + text_bytes) + 2 * std::ssize(name) +
+         (is_indexed ? kIndexBytes + 2 * text_bytes : 0);
+}
 
 int64_t Selection::ColumnCount() const {
   int64_t total = 0;

@@ -12,19 +12,12 @@
 #include <absl/container/flat_hash_map.h>
 
 #include "common/base/status.h"
+#include "common/io/formats/column_set.h"
 #include "common/io/formats/row_reader.h"
 
 namespace lowrank {
 
-// Columns [begin, end), counting from 0.
-struct ColumnRun {
-  int64_t begin;
-  int64_t end;
-
-  bool operator==(const ColumnRun&) const = default;
-};
-
-// Finds the columns that a user's words mean.
+// Finds the columns that a user's words mean. Not thread-safe.
 class ColumnFinder {
  public:
   // `names` is empty, or has `width` of them. The partitions are numbered from `width` on, and are
@@ -43,19 +36,23 @@ class ColumnFinder {
   using Places = absl::flat_hash_map<std::string, std::vector<int64_t>>;
 
   absl::StatusOr<ColumnRun> Range(std::string_view word) const;
+  Places LoweredPlaces() const;
+  std::string ListedNames() const;
 
   const int64_t width_;
   const std::vector<std::string>& names_;
   std::vector<std::string> partition_names_;
-  Places exact_;
-  Places lowered_;
+  // Each is made on first use, which for most files never comes.
+  mutable std::optional<Places> exact_;
+  mutable std::optional<Places> lowered_;
+  mutable std::optional<std::string> listed_names_;
 };
 
 // The columns that a file has.
 struct Schema {
   int64_t width = 0;
   std::vector<std::string> names = {};  // Empty, or one for each.
-  // These two are features only if they are asked for.
+  // These two are in increasing order, and are features only if they are asked for.
   std::vector<int64_t> indexes = {};
   std::vector<int64_t> blanks = {};
   // Those that hold an array in each row. A lone one is then all the features.
@@ -68,6 +65,10 @@ struct Schema {
   // How an option can name it, without any quoting in a shell.
   std::string Word(int64_t column) const;
 };
+
+// What a column's name takes in all the copies that reading makes of it, and in a ColumnFinder if
+// the options need one.
+int64_t NameBytes(std::string_view name, const v1::InputOptions& options);
 
 inline constexpr int32_t kUnread = -1;
 

@@ -86,6 +86,7 @@ class TextLabels final : public LabelReader {
       if (!line) return std::nullopt;
       std::string_view label = Trimmed(*line);
       if (label.empty()) continue;
+      RETURN_IF_ERROR(lines_.ChargeParsing(3 * std::ssize(label)));  // As UTF-8.
       // pandas and R write an unnamed index first.
       if (!std::exchange(has_begun_, true))
         has_index_ = label.starts_with(',') || label.starts_with("\"\",");
@@ -149,10 +150,13 @@ class FileLabeller final : public ForwardingReader {
   absl::Status Next(int64_t max_rows, Batch& batch) override {
     if (!labels_) return NotFound("`labels`: {}: no such file", path_);
     RETURN_IF_ERROR(source_->Next(max_rows, batch));
+    int64_t bytes = 0;
     for (std::string& label : std::span(batch.AddLabels(), batch.rows())) {
       ASSIGN_OR_RETURN(std::optional<std::string> next, At(path_, labels_->Next()));
       if (!next)
         return DataLoss("{} ends before the data does; `labels` needs one for each row", path_);
+      bytes += int64_t{sizeof(label)} + std::ssize(*next);
+      RETURN_IF_ERROR(At(path_, buffers_.GrowTo(bytes, {"the text of a batch's labels"})));
       label = *std::move(next);
     }
     return absl::OkStatus();
@@ -169,9 +173,14 @@ absl::StatusOr<int64_t> CountRowsOf(const InputFile& input, ReadRequest request)
   request.options.clear_reads_labels();
   ASSIGN_OR_RETURN(const auto reader, OpenRows(input, request));
   int64_t rows = 0;
+  const FileShape& shape = reader->shape();
+  const int64_t batch_rows = DefaultBatchRows(shape);
+  MemoryCharge charge(*input.memory);
+  if (!shape.nonzeros)
+    RETURN_IF_ERROR(charge.GrowTo(batch_rows * shape.features * SizeOf(shape.dtype), {"a batch of its rows"}));
   Batch batch;
   do {
-    RETURN_IF_ERROR(reader->Next(DefaultBatchRows(reader->shape()), batch));
+    RETURN_IF_ERROR(reader->Next(batch_rows, batch));
     rows += batch.rows();
   } while (batch.rows() > 0);
   const ReadStats stats = reader->TakeReadStats();

@@ -12,7 +12,9 @@ namespace lowrank {
 class ForwardingReader : public RowReader {
  public:
   explicit ForwardingReader(std::unique_ptr<RowReader> source)
-      : RowReader(source->shape()), source_(std::move(source)) {}
+      : RowReader(source->shape()), source_(std::move(source)) {
+    ChargeTo(source_->memory());
+  }
 
   std::span<const std::string> kept() const override { return source_->kept(); }
   ReadStats TakeReadStats() override { return source_->TakeReadStats(); }

@@ -124,9 +124,10 @@ absl::StatusOr<std::unique_ptr<ByteSource>> OpenBytes(const InputFile& input,
   // Raw values may begin as gzip does, by chance.
   const bool may_be_plain = options.format() == v1::FORMAT_RAW && !input.pipe &&
                             WithoutCompressionSuffix(input.name) == input.name;
-  if (may_be_plain && !(source.ok() && (*source)->Peek(1).ok()))
-    return ByteSource::OpenStored(input);
-  return source;
+  if (!may_be_plain) return source;
+  const absl::Status unpacked = source.ok() ? (*source)->Peek(1).status() : source.status();
+  if (absl::IsResourceExhausted(unpacked)) return unpacked;
+  return unpacked.ok() ? std::move(source) : ByteSource::OpenStored(input);
 }
 
 }  // namespace
@@ -136,6 +137,28 @@ absl::Status RowReader::Restrict(int64_t begin, int64_t end) {
     return InvalidArgument("the range {} to {} lies outside the file", begin, end);
   rows_read_ = 0;
   return Seek(begin, end);
+}
+
+void RowReader::ChargeTo(MemoryAccount& memory) {
+  for (MemoryCharge* charge : {&buffers_, &entries_charge_, &kept_charge_})
+    *charge = MemoryCharge(memory);
+}
+
+void RowReader::ClearKept() {
+  kept_.clear();
+  kept_bytes_ = 0;
+}
+
+absl::Status RowReader::Keep(std::string cell) {
+  constexpr int64_t kCopies = 3;  // Here, in an adapter and as the batch's label.
+  kept_bytes_ += kCopies * (int64_t{sizeof(std::string)} + std::ssize(cell));
+  kept_.push_back(std::move(cell));
+  return kept_charge_.GrowTo(kept_bytes_, {"the text of a batch's labels"});
+}
+
+absl::Status RowReader::ChargeEntries(int64_t count) {
+  constexpr int64_t kBytesPerEntry = 48;  // 16 in the batch, and twice that in a growing vector.
+  return entries_charge_.GrowTo(BytesOf(count, kBytesPerEntry), {"a batch of its sparse rows"});
 }
 
 int64_t RowReader::ProratedBytes(int64_t stored_bytes) const {
@@ -178,6 +201,7 @@ OpenedReader OpenRows(const InputFile& input, ReadRequest request) {
   ASSIGN_OR_RETURN(auto reader, IsTable(format)
                                     ? OpenTable(format, body, *source, request)
                                     : OpenMatrix(format, body, std::move(source), request));
+  reader->ChargeTo(*input.memory);
   RETURN_IF_ERROR(CheckStatedWidth(*reader, options));
   RETURN_IF_ERROR(DescribeFooter(body, request, *reader));
 

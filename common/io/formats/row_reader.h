@@ -84,6 +84,10 @@ class RowReader {
   // Bytes of the stored file that the range's rows so far account for.
   virtual int64_t bytes_read() const = 0;
 
+  // Where it charges what it allocates from now on. OpenRows calls this.
+  void ChargeTo(MemoryAccount& memory);
+  MemoryAccount& memory() const { return buffers_.account(); }
+
   void AddNote(std::string note) { shape_.notes.push_back(std::move(note)); }
   void AddWarning(Diagnostic warning) { shape_.warnings.push_back(std::move(warning)); }
 
@@ -95,10 +99,22 @@ class RowReader {
   // A bytes_read for formats that cannot tell it: the share of the rows that were read.
   int64_t ProratedBytes(int64_t stored_bytes) const;
 
+  // These two change kept_, and charge its text, which may be of any length.
+  void ClearKept();
+  absl::Status Keep(std::string cell);
+  // Charges the SparseBuilder that will hold so many entries, and the batch that they become.
+  absl::Status ChargeEntries(int64_t count);
+
   FileShape shape_;
+  MemoryCharge buffers_;   // For whatever a format holds from one batch to the next.
   int64_t rows_read_ = 0;  // Of the range.
   std::vector<std::string> kept_;
   ReadStats stats_;
+
+ private:
+  MemoryCharge entries_charge_;
+  MemoryCharge kept_charge_;
+  int64_t kept_bytes_ = 0;
 };
 
 using OpenedReader = absl::StatusOr<std::unique_ptr<RowReader>>;

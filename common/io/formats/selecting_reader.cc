@@ -31,7 +31,11 @@ class SelectingReader final : public ForwardingReader {
   std::span<const std::string> kept() const override { return kept_; }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
-    RETURN_IF_ERROR(source_->Next(std::min(max_rows, DefaultBatchRows(source_->shape())), stored_));
+    const FileShape& whole = source_->shape();
+    const int64_t rows = std::min(max_rows, DefaultBatchRows(whole));
+    if (!whole.nonzeros)
+      RETURN_IF_ERROR(buffers_.GrowTo(rows * whole.features * SizeOf(whole.dtype), {"a batch of its whole rows"}));
+    RETURN_IF_ERROR(source_->Next(rows, stored_));
     const BatchView& in = stored_.view();
     in.sparse() ? SelectSparse(in, batch) : SelectDense(in, batch);
     double* weights = selection_.weight ? batch.AddWeights() : nullptr;

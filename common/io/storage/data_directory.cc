@@ -67,6 +67,12 @@ DataDirectory DataDirectory::Unconfined(std::shared_ptr<const InputFile> piped) 
   return DataDirectory(LocalFiles(), kNoUnpackingLimit, std::move(piped));
 }
 
+DataDirectory DataDirectory::ChargedTo(MemoryAccount& memory) const {
+  DataDirectory charged = *this;
+  charged.memory_ = &memory;
+  return charged;
+}
+
 absl::Status DataDirectory::ValidatePath(const std::string& path) const {
   return root().empty() ? absl::OkStatus() : ValidateConfinedPattern(path);
 }
@@ -79,10 +85,12 @@ absl::StatusOr<std::string> DataDirectory::Resolve(const std::string& path) cons
 }
 
 absl::StatusOr<InputFile> DataDirectory::Open(const std::string& path) const {
-  if (IsPiped(path)) return *piped_;
+  InputFile input = IsPiped(path) ? *piped_ : InputFile{nullptr, path, max_unpacked_bytes_};
+  input.memory = memory_;
+  if (IsPiped(path)) return input;
   RETURN_IF_ERROR(ValidatePath(path));
-  ASSIGN_OR_RETURN(SharedFile file, files_->Open(path));
-  return InputFile{std::move(file), path, max_unpacked_bytes_};
+  ASSIGN_OR_RETURN(input.file, files_->Open(path));
+  return input;
 }
 
 absl::StatusOr<std::unique_ptr<WritableFile>> DataDirectory::Create(const std::string& path) const {
@@ -115,19 +123,20 @@ absl::StatusOr<std::vector<fs::path>> DataDirectory::Glob(const std::string& pat
 }
 
 absl::Status DataDirectory::Collect(const fs::path& path, int depth,
-                                    std::vector<std::string>& files) const {
+                                    std::vector<std::string>& files, MemoryCharge& charge) const {
   constexpr int kMaxDepth = 32;
+  constexpr int64_t kBytesPerPath = 160;  // Here and in its directory's list, without its text.
   if (depth > kMaxDepth) return InvalidArgument("{}: links form a loop", path.string());
   ASSIGN_OR_RETURN(const FileStat stat, At(path.string(), files_->Stat(path)));
   if (stat.kind == FileStat::Kind::kFile) {
     files.push_back(Normalized(path));
-    return absl::OkStatus();
+    return charge.Add(kBytesPerPath + 2 * std::ssize(files.back()), {"the list of files"});
   }
   if (stat.kind != FileStat::Kind::kDirectory)
     return InvalidArgument("{}: not a regular file or a directory", path.string());
   ASSIGN_OR_RETURN(const auto names, At(path.string(), files_->List(path)));
   for (const std::string& name : names) {
-    if (!IsMetadataFile(name)) RETURN_IF_ERROR(Collect(path / name, depth + 1, files));
+    if (!IsMetadataFile(name)) RETURN_IF_ERROR(Collect(path / name, depth + 1, files, charge));
   }
   return absl::OkStatus();
 }
@@ -140,10 +149,11 @@ absl::StatusOr<std::vector<std::string>> DataDirectory::Match(const std::string&
     ASSIGN_OR_RETURN(matches, Glob(pattern));
   }
   std::vector<std::string> files;
+  MemoryCharge charge(*memory_);
   for (const fs::path& match : matches) {
     // "out/*" is meant as the directory is, and "_part*" as it is written.
     if (fs::path(pattern).filename() == "*" && IsMetadataFile(match.filename())) continue;
-    RETURN_IF_ERROR(Collect(match, 0, files));
+    RETURN_IF_ERROR(Collect(match, 0, files, charge));
   }
   std::sort(files.begin(), files.end());
   return files;

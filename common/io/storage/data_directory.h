@@ -33,6 +33,10 @@ class DataDirectory {
   // The same directory, where the links in its name lead now.
   absl::StatusOr<DataDirectory> Refreshed() const;
 
+  // The same directory, whose lists of files and whose files' readers are charged to `memory`.
+  DataDirectory ChargedTo(MemoryAccount& memory) const;
+  MemoryAccount& memory() const { return *memory_; }
+
   // The files that a path, directory or glob names, sorted; perhaps none. Directories are read
   // recursively, without checksum files and the entries whose names begin with "." or "_".
   absl::StatusOr<std::vector<std::string>> Match(const std::string& pattern) const;
@@ -55,11 +59,12 @@ class DataDirectory {
   absl::Status ValidatePath(const std::string& path) const;
   absl::StatusOr<std::vector<std::filesystem::path>> Glob(const std::string& pattern) const;
   absl::Status Collect(const std::filesystem::path& path, int depth,
-                       std::vector<std::string>& files) const;
+                       std::vector<std::string>& files, MemoryCharge& charge) const;
 
   std::shared_ptr<const FileSystem> files_;
   int64_t max_unpacked_bytes_;
   std::shared_ptr<const InputFile> piped_;
+  MemoryAccount* memory_ = &MachineMemory();
   std::string named_root_;  // Set by ConfinedTo.
 };
 

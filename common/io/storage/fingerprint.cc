@@ -2,6 +2,7 @@
 
 #include <xxhash.h>
 
+#include <algorithm>
 #include <set>
 #include <string>
 
@@ -14,7 +15,7 @@ constexpr int64_t kSampleBytes = kSampleBlocks * kSampleBlockBytes;
 
 // Parts that are all zero are left out, so that a file's holes need not be read.
 absl::StatusOr<uint64_t> HashWhole(const RandomAccessFile& file) {
-  std::string part(kSampleBytes, '\0');
+  std::string part(std::clamp<int64_t>(file.size(), 1, kSampleBytes), '\0');
   uint64_t hash = 0;
   for (int64_t offset = 0; true; offset += kSampleBytes) {
     offset = file.SkipHole(offset) / kSampleBytes * kSampleBytes;

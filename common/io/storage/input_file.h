@@ -6,9 +6,9 @@
 
 #include <absl/synchronization/mutex.h>
 
-#include "common/base/resources.h"
 #include "common/base/text.h"
 #include "common/io/storage/file_system.h"
+#include "common/io/storage/memory_account.h"
 #include "common/io/storage/posix.h"
 
 namespace lowrank {
@@ -39,6 +39,7 @@ struct InputFile {
   int64_t max_unpacked_bytes = kNoUnpackingLimit;
   std::shared_ptr<Pipe> pipe = nullptr;
   int64_t footer_lines = 0;  // Readers of text end before these.
+  MemoryAccount* memory = &MachineMemory();  // Its readers charge this, and must not outlive it.
 
   // Opens a local path, or standard input for "-".
   static absl::StatusOr<InputFile> Open(const std::string& path);
@@ -55,16 +56,6 @@ inline absl::Status CheckUnpackedSize(uint64_t bytes, int64_t max_bytes) {
   return ResourceExhausted(
       "it unpacks to more than {}; split the file, or raise the worker's --max-unpacked-mib",
       HumanBytes(static_cast<double>(max_bytes)));
-}
-
-// For what a reader must hold at once. Asking first keeps the kernel from ending the process.
-inline absl::Status CheckRoomFor(double bytes, const Diagnostic& cure) {
-  constexpr double kAlwaysFitsBytes = 64 << 20;
-  if (bytes <= kAlwaysFitsBytes) return absl::OkStatus();
-  const auto memory = static_cast<double>(AvailableResources().memory_bytes);
-  if (bytes <= memory / 2) return absl::OkStatus();
-  return ResourceExhausted("reading it takes {} at once, and there is {} of memory; {}",
-                           HumanBytes(bytes), HumanBytes(memory), cure);
 }
 
 }  // namespace lowrank

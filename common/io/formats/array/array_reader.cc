@@ -46,6 +46,8 @@ class ArrayReader : public RowReader {
     const int64_t wanted =
         std::min({max_rows, end_ - next_, std::max<int64_t>(1, kMaxBytes / row_bytes_)});
     // Long doubles need twice the room until they are decoded.
+    if (layout_.type.long_double)
+      RETURN_IF_ERROR(buffers_.GrowTo(wanted * row_bytes_, {"a batch of its rows"}));
     batch.Reset(shape_.dtype, wanted * (layout_.type.size() / SizeOf(shape_.dtype)),
                 shape_.features, next_);
     ASSIGN_OR_RETURN(const int64_t rows, ReadRows(wanted, batch.values<char>()));
@@ -167,6 +169,7 @@ class ColumnMajorReader final : public ArrayReader {
     constexpr int64_t kSlabBytes = int64_t{8} << 20;
     slab_begin_ = first_row;
     slab_rows_ = std::min(end_ - first_row, std::max<int64_t>(1, kSlabBytes / row_bytes_));
+    RETURN_IF_ERROR(buffers_.GrowTo(slab_rows_ * row_bytes_, {"transposing it", "save it in C order"}));
     slab_.Reserve(slab_rows_ * row_bytes_);
     const int64_t size = layout_.type.size();
     const auto column_bytes = static_cast<size_t>(slab_rows_ * size);

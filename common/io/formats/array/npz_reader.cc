@@ -38,7 +38,7 @@ absl::StatusOr<std::string> ChooseArray(const ZipArchive& archive,
 OpenedReader OpenNpz(std::unique_ptr<ByteSource> source, int64_t max_unpacked_bytes,
                      const std::string& array) {
   ASSIGN_OR_RETURN(const SharedFile file, source->AsFile());
-  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(file, max_unpacked_bytes));
+  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(file, max_unpacked_bytes, source->memory()));
   std::vector<std::string> names;
   for (const std::string& member : MemberNames(archive)) {
     if (member.starts_with("xl/"))

@@ -8,12 +8,23 @@
 namespace lowrank {
 namespace {
 
+// A record's bytes, with the charge for them and for the message that they become.
+struct Payload {
+  absl::Status Charge(int64_t record_bytes) {
+    constexpr int64_t kExpansion = 10;  // The copy, and a number of 8 bytes for each varint of one.
+    return charge.GrowTo(kExpansion * record_bytes, {"parsing one record"});
+  }
+
+  MemoryCharge charge;
+  std::string bytes = {};
+};
+
 // Puts the next record together. MXNet's writer cuts one wherever it holds the magic. Gives the
 // number of bytes that it takes, without skipping them, or 0 at the end.
-absl::StatusOr<size_t> PeekRecord(ByteSource& source, std::string* payload) {
+absl::StatusOr<size_t> PeekRecord(ByteSource& source, Payload* payload) {
   constexpr size_t kHeaderBytes = 8, kMaxRecordBytes = size_t{1} << 30;
   enum Part { kWhole, kFirst, kMiddle, kLast };
-  if (payload != nullptr) payload->clear();
+  if (payload != nullptr) payload->bytes.clear();
   for (size_t taken = 0; true;) {
     ASSIGN_OR_RETURN(std::string_view ahead, source.Peek(taken + kHeaderBytes));
     if (ahead.empty()) return 0;
@@ -26,12 +37,19 @@ absl::StatusOr<size_t> PeekRecord(ByteSource& source, std::string* payload) {
       return DataLoss("no record starts at byte {}; the file is damaged, or not RecordIO",
                       source.position() + taken);
     }
+    // A length is believed only as far as the file's size bears it out.
+    if (payload != nullptr && source.seekable())
+      RETURN_IF_ERROR(
+          payload->Charge(std::min(static_cast<int64_t>(end), source.size() - source.position())));
     ASSIGN_OR_RETURN(ahead, source.Peek(end));
     if (ahead.size() < end)
       return DataLoss("the file is truncated in the record at byte {}; copy it again",
                       source.position());
-    if (payload != nullptr)
-      (*payload += taken > 0 ? kRecordIoMagic : "") += ahead.substr(taken + kHeaderBytes, length);
+    if (payload != nullptr) {
+      RETURN_IF_ERROR(payload->Charge(static_cast<int64_t>(end)));
+      (payload->bytes += taken > 0 ? kRecordIoMagic : "") +=
+          ahead.substr(taken + kHeaderBytes, length);
+    }
     taken = end;
     if (part == kWhole || part == kLast) return taken;
   }
@@ -39,8 +57,9 @@ absl::StatusOr<size_t> PeekRecord(ByteSource& source, std::string* payload) {
 
 // Calls visit(tensor, dtype) for the row in a payload.
 template <typename Visit>
-absl::Status VisitRow(const std::string& payload, v1::SageMakerRecord& record, Visit visit) {
-  if (!record.ParseFromString(payload)) return DataLoss("it is not one of SageMaker's Records");
+absl::Status VisitRow(const Payload& payload, v1::SageMakerRecord& record, Visit visit) {
+  if (!record.ParseFromString(payload.bytes))
+    return DataLoss("it is not one of SageMaker's Records");
   if (const auto found = record.features().find("values"); found != record.features().end()) {
     const v1::SageMakerRecord::Feature& row = found->second;
     if (row.has_floats()) return visit(row.floats(), DType::kFloat32);
@@ -76,7 +95,9 @@ uint64_t WidthOf(const Tensor& row) {
 class RecordIoReader final : public RowReader {
  public:
   RecordIoReader(std::unique_ptr<ByteSource> source, FileShape shape)
-      : RowReader(std::move(shape)), source_(std::move(source)) {}
+      : RowReader(std::move(shape)),
+        source_(std::move(source)),
+        payload_{MemoryCharge(source_->memory())} {}
 
   int64_t bytes_read() const override { return source_->stored_position() - begin_; }
 
@@ -129,6 +150,7 @@ class RecordIoReader final : public RowReader {
                       std::ranges::any_of(row.keys(), [&](uint64_t key) { return key >= width; })))
       return DataLoss("its keys do not fit its values and its shape");
     if (shape_.nonzeros) {
+      RETURN_IF_ERROR(ChargeEntries(sparse_.size() + row.values_size()));
       for (int at = 0; at < row.values_size(); ++at)
         sparse_.Add(is_sparse ? static_cast<int64_t>(row.keys(at)) : at, row.values(at));
       sparse_.EndRow();
@@ -145,7 +167,7 @@ class RecordIoReader final : public RowReader {
   }
 
   const std::unique_ptr<ByteSource> source_;
-  std::string payload_;
+  Payload payload_;
   v1::SageMakerRecord record_;
   SparseBuilder sparse_;
   int64_t begin_ = 0;
@@ -169,7 +191,7 @@ absl::Status FindStarts(ByteSource& source, FileShape& shape) {
 
 OpenedReader OpenRecordIo(std::unique_ptr<ByteSource> source, const ReadRequest& request) {
   constexpr int64_t kTypicalEntryBytes = 7;
-  std::string payload;
+  Payload payload{MemoryCharge(source->memory())};
   v1::SageMakerRecord record;
   FileShape shape;
   ASSIGN_OR_RETURN(const size_t bytes, PeekRecord(*source, &payload));

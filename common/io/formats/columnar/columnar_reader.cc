@@ -31,11 +31,11 @@ absl::StatusOr<OpenColumnarFunction*> LoadModule() {
 }
 
 absl::StatusOr<std::unique_ptr<ColumnarFile>> OpenWithArrow(const SharedFile& file,
-                                                            bool is_parquet) {
+                                                            bool is_parquet, MemoryAccount& memory) {
   static const absl::StatusOr<OpenColumnarFunction*> open = LoadModule();
   RETURN_IF_ERROR(open.status());
   absl::StatusOr<std::unique_ptr<ColumnarFile>> opened;
-  (*open)(file, is_parquet, opened);
+  (*open)(file, is_parquet, memory, opened);
   return opened;
 }
 
@@ -46,6 +46,7 @@ struct ColumnPart {
   int at = 0;  // Among the columns that are read.
   SlabValues values = {};
   std::vector<double> parsed = {};  // The slab's values, if the column holds vectors as text.
+  int64_t parsed_bytes = 0;  // What has been charged for those.
 };
 
 // Copies rows [first, first + count) of a part to `out`, whose rows are `stride` apart.
@@ -127,10 +128,10 @@ class ColumnarReader final : public RowReader {
     batch.Reset(CommonType(parts_), rows, shape_.features, NextRow());
     VisitDType(batch.view().dtype, [&]<typename T>(T) { CopyRows(rows, batch.values<T>()); });
     if (weight_) CopyPart(*weight_, slab_done_, rows, batch.AddWeights(), 1);
-    kept_.clear();
+    ClearKept();
     for (int64_t i = 0; i < rows; ++i) {
       for (const ColumnPart& part : kept_parts_)
-        kept_.push_back(AsUtf8(file_->Text(part.at, slab_done_ + i)));
+        RETURN_IF_ERROR(Keep(AsUtf8(file_->Text(part.at, slab_done_ + i))));
     }
     slab_done_ += rows;
     rows_read_ += rows;
@@ -249,10 +250,8 @@ class ColumnarReader final : public RowReader {
     // In floating point, since a column of nulls takes no room however long it claims to be.
     const double row_bytes =
         static_cast<double>(shape_.features) * static_cast<double>(SizeOf(shape_.dtype));
-    RETURN_IF_ERROR(CheckRoomFor(static_cast<double>(rows) * row_bytes,
-                                 Diagnose("save the file in smaller batches")));
     RETURN_IF_ERROR(CheckUnpackedSize(
-        static_cast<uint64_t>(static_cast<double>(rows_read_ + rows) * row_bytes), max_bytes_));
+        static_cast<uint64_t>(std::min<double>(kMaxChargeBytes, static_cast<double>(rows_read_ + rows) * row_bytes)), max_bytes_));
     for (ColumnPart& part : parts_) RETURN_IF_ERROR(Load(part, rows));
     if (weight_) RETURN_IF_ERROR(Load(*weight_, rows));
     slab_rows_ = rows;
@@ -260,6 +259,10 @@ class ColumnarReader final : public RowReader {
   }
 
   absl::StatusOr<SlabValues> ParseVectors(ColumnPart& part, int64_t rows) {
+    if (const int64_t bytes = BytesOf(rows, part.width * SizeOf(DType::kFloat64)); bytes > part.parsed_bytes) {
+      part.parsed = std::vector<double>();
+      RETURN_IF_ERROR(buffers_.Add(bytes - std::exchange(part.parsed_bytes, bytes), {"parsing its vectors"}));
+    }
     part.parsed.resize(rows * part.width);
     for (int64_t i = 0; i < rows; ++i) {
       if (const std::optional<Diagnostic> error = vectors_.Parse(
@@ -312,7 +315,7 @@ OpenedReader OpenColumnar(const InputFile& input, ByteSource& source, v1::Format
                           const ReadRequest& request) {
   const bool is_parquet = format == v1::FORMAT_PARQUET;
   ASSIGN_OR_RETURN(const SharedFile plain, source.AsFile());
-  ASSIGN_OR_RETURN(auto file, OpenWithArrow(plain, is_parquet));
+  ASSIGN_OR_RETURN(auto file, OpenWithArrow(plain, is_parquet, *input.memory));
   auto reader = std::make_unique<ColumnarReader>(std::move(file), input, request.options);
   ASSIGN_OR_RETURN(const bool is_empty, reader->IsEmptyTable());
   if (is_empty) return MakeEmptyTable(request);

@@ -24,6 +24,7 @@ struct JsonColumn {
 
 JsonColumn Classify(const JsonField& field, const NaValues& na_values) {
   using enum JsonColumn::Kind;
+  constexpr size_t kMaxExampleBytes = 100;
   if (field.kind == JsonKind::kNumber) return {field.text.empty() ? kMissing : kNumber};
   if (field.kind == JsonKind::kList && !field.values.empty())
     return {kVector, std::ssize(field.values)};
@@ -31,16 +32,19 @@ JsonColumn Classify(const JsonField& field, const NaValues& na_values) {
   if (IsMissing(field.text) || na_values.Has(field.text)) return {kMissing};
   if (const std::optional<int64_t> width = TextVectorParser(na_values).Measure(field.text))
     return {kVector, *width};
-  return {ParseNumber(Trimmed(field.text)) ? kQuotedNumber : kText, 1, field.text};
+  return {ParseNumber(Trimmed(field.text)) ? kQuotedNumber : kText, 1,
+          field.text.substr(0, kMaxExampleBytes)};
 }
 
 // Adds the names to `columns`, and returns the number of rows that it read.
-absl::StatusOr<int64_t> SampleRows(const InputFile& input, const NaValues& na_values,
+absl::StatusOr<int64_t> SampleRows(const InputFile& input, const v1::InputOptions& options,
                                    JsonColumns& columns, std::vector<JsonColumn>& found,
                                    FileShape& shape) {
   constexpr int64_t kMaxRows = 100, kMaxBytes = 1 << 20;
+  constexpr int64_t kBytesPerColumn = 4 * sizeof(JsonColumn);
+  const NaValues na_values(options);
   ASSIGN_OR_RETURN(const auto source, JsonSource::Open(input));
-  JsonRowParser parser(na_values);
+  JsonRowParser parser(na_values, *input.memory);
   int64_t count = 0;
   while (count < kMaxRows && (count < 2 || source->position() < kMaxBytes)) {
     ASSIGN_OR_RETURN(const Line row, source->Next());
@@ -48,7 +52,11 @@ absl::StatusOr<int64_t> SampleRows(const InputFile& input, const NaValues& na_va
     ASSIGN_OR_RETURN(const std::span<const JsonField> fields, ParseJsonRow(*row, parser, *source));
     for (const JsonField& field : fields) {
       const auto [place, is_new] = columns.places.try_emplace(field.name, std::ssize(found));
-      if (is_new) columns.schema.names.push_back(field.name);
+      if (is_new) {
+        RETURN_IF_ERROR(columns.charge.Add(kBytesPerColumn + NameBytes(field.name, options),
+                                           {"describing its columns"}));
+        columns.schema.names.push_back(field.name);
+      }
       JsonColumn& column = is_new ? found.emplace_back() : found[place->second];
       if (column.kind == JsonColumn::Kind::kMissing) column = Classify(field, na_values);
     }
@@ -111,9 +119,9 @@ absl::StatusOr<std::span<const JsonField>> ParseJsonRow(std::string_view row, Js
 absl::StatusOr<JsonColumns> JsonColumns::Choose(const InputFile& input, const ReadRequest& request,
                                                 FileShape& shape) {
   JsonColumns columns;
+  columns.charge = MemoryCharge(*input.memory);
   std::vector<JsonColumn> found;
-  ASSIGN_OR_RETURN(const int64_t rows,
-                   SampleRows(input, NaValues(request.options), columns, found, shape));
+  ASSIGN_OR_RETURN(const int64_t rows, SampleRows(input, request.options, columns, found, shape));
   if (rows == 0) return columns;
   for (int64_t j = 0; j < columns.schema.width; ++j) {
     if (found[j].kind == JsonColumn::Kind::kVector) columns.schema.lists.push_back(j);

@@ -17,6 +17,7 @@ struct JsonColumns {
   static absl::StatusOr<JsonColumns> Choose(const InputFile& input, const ReadRequest& request,
                                             FileShape& shape);
 
+  MemoryCharge charge;  // For the rest.
   Schema schema;
   Selection selection;
   absl::flat_hash_map<std::string, int64_t> places;  // By name.

@@ -24,7 +24,7 @@ class JsonReader final : public RowReader {
         na_values_(options),
         wants_every_field_(columns_.schema.lists.empty() && options.columns().empty() &&
                            !IsProjecting(options)),
-        parser_(na_values_),
+        parser_(na_values_, columns_.charge.account()),
         vectors_(na_values_) {}
 
   int64_t bytes_read() const override { return source_->bytes_read(); }
@@ -34,7 +34,7 @@ class JsonReader final : public RowReader {
     batch.Reset(DType::kFloat64, std::clamp<int64_t>(kMaxFeatures / shape_.features, 1, max_rows),
                 shape_.features, rows_read_);
     double* weights = selection.weight ? batch.AddWeights() : nullptr;
-    kept_.clear();
+    ClearKept();
     int64_t rows = 0;
     for (; rows < batch.rows(); ++rows) {
       ASSIGN_OR_RETURN(const Line row, source_->Next());
@@ -49,7 +49,7 @@ class JsonReader final : public RowReader {
       }
       if (weights != nullptr) RETURN_IF_ERROR(Copy(*selection.weight, {weights + rows, 1}));
       for (const int64_t column : selection.kept)
-        kept_.push_back(found_[column] != nullptr ? found_[column]->text : "");
+        RETURN_IF_ERROR(Keep(found_[column] != nullptr ? found_[column]->text : ""));
     }
     batch.Truncate(rows);
     rows_read_ += rows;

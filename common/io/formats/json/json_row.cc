@@ -60,6 +60,14 @@ simdjson::error_code ReadValue(json::value value, const NaValues& na_values, Jso
   return simdjson::SUCCESS;
 }
 
+// The row is held with padding, as simdjson's strings and as our own. Each value takes two of its
+// indexes and a number in a growing vector, and each key a JsonField.
+int64_t ParsingBytes(std::string_view row) {
+  constexpr int64_t kBytesPerValue = 32, kBytesPerBracket = 8, kBytesPerKey = 3 * sizeof(JsonField);
+  return 3 * std::ssize(row) + kBytesPerValue * MaxFields(row, ",") + kBytesPerBracket * MaxFields(row, "[{") +
+         kBytesPerKey * MaxFields(row, ":");
+}
+
 }  // namespace
 
 struct JsonRowParser::State {
@@ -98,7 +106,7 @@ struct JsonRowParser::State {
   size_t used = 0;
 };
 
-JsonRowParser::JsonRowParser(NaValues na_values) : state_(std::make_unique<State>()) {
+JsonRowParser::JsonRowParser(NaValues na_values, MemoryAccount& memory) : charge_(memory), state_(std::make_unique<State>()) {
   state_->na_values = std::move(na_values);
 }
 
@@ -110,6 +118,10 @@ absl::StatusOr<std::span<const JsonField>> JsonRowParser::Parse(std::string_view
   if (!is_array && !(line.starts_with('{') && line.ends_with('}')))
     return InvalidArgument(
         "it is not one JSON object or array; put each row whole on a line of its own");
+  // A row of the same length as those before it is seldom much denser, and counting takes time.
+  constexpr size_t kMinCountedBytes = size_t{256} << 10;
+  if (line.size() > state_->padded.capacity() || line.size() > kMinCountedBytes)
+    RETURN_IF_ERROR(charge_.GrowTo(ParsingBytes(line), {"parsing it"}));
   state_->used = 0;
   state_->padded.assign(line).append(simdjson::SIMDJSON_PADDING, ' ');
   json::document document;

@@ -8,6 +8,7 @@
 
 #include "common/base/status.h"
 #include "common/io/formats/na_values.h"
+#include "common/io/storage/memory_account.h"
 
 namespace lowrank {
 
@@ -26,7 +27,7 @@ struct JsonField {
 // A thin wrapper of simdjson, whose header is slow to compile. Not thread-safe.
 class JsonRowParser {
  public:
-  explicit JsonRowParser(NaValues na_values);
+  JsonRowParser(NaValues na_values, MemoryAccount& memory);
   ~JsonRowParser();
 
   // Valid until the next call.
@@ -34,6 +35,7 @@ class JsonRowParser {
 
  private:
   struct State;
+  MemoryCharge charge_;
   std::unique_ptr<State> state_;
 };
 

@@ -78,6 +78,7 @@ class LibsvmReader final : public RowReader {
     while (rows_.rows() < max_rows && rows_.size() < kMaxValues) {
       ASSIGN_OR_RETURN(const auto line, NextRowLine(lines_));
       if (!line) break;
+      RETURN_IF_ERROR(lines_.AtLine(ChargeEntries(rows_.size() + MaxFields(*line, ":"))));
       RETURN_IF_ERROR(lines_.OfferFooter(lines_.AtLine(AddRow(*line)), IsMostlyNumbers));
     }
     rows_.CopyTo(batch, DType::kFloat64, shape_.features, rows_read_);

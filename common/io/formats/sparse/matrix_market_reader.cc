@@ -94,11 +94,21 @@ absl::Status ParseMarketEntry(std::string_view line, const MarketHeader& header,
   return absl::OkStatus();
 }
 
+// Makes room for one more line's entries. The header's count is believed only as far as the file's
+// size bears it out.
+absl::Status ReserveEntries(const MarketHeader& header, int64_t file_bytes,
+                            std::vector<Triplet>& triplets, MemoryCharge& charge) {
+  const int64_t per_line = header.mirror != 0 ? 2 : 1, held = std::ssize(triplets);
+  if (triplets.size() + per_line <= triplets.capacity()) return absl::OkStatus();
+  const int64_t count = per_line * std::min(header.entries, std::max(2 * held + 1, file_bytes / 2));
+  RETURN_IF_ERROR(charge.GrowTo(BytesOf(held + count, sizeof(Triplet)),
+                                {"sorting its entries", "save the matrix as CSR in a .npz, which streams"}));
+  triplets.reserve(count);
+  return absl::OkStatus();
+}
+
 absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
-                                                       const MarketHeader& header) {
-  RETURN_IF_ERROR(CheckRoomFor(
-      2.0 * sizeof(Triplet) * static_cast<double>(std::min(header.entries, lines.estimated_size())),
-      Diagnose("save the matrix as CSR in a .npz, which streams")));
+                                                       const MarketHeader& header, MemoryCharge& charge) {
   std::vector<Triplet> triplets;
   Triplet entry{header.FirstStoredRow(0), 0, 0};
   int triangles = 0;  // Bit 0 for entries below the diagonal, and bit 1 for those above.
@@ -115,6 +125,7 @@ absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
           IsMostlyNumbers);
     }
     RETURN_IF_ERROR(lines.AtLine(ParseMarketEntry(*line, header, entry)));
+    RETURN_IF_ERROR(ReserveEntries(header, lines.estimated_size(), triplets, charge));
     triplets.push_back(entry);
     if (header.mirror != 0 && entry.row != entry.column) {
       triplets.push_back({entry.column, entry.row, header.mirror * entry.value});
@@ -132,11 +143,12 @@ absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
 }  // namespace
 
 OpenedReader OpenMatrixMarket(const InputFile& input) {
+  constexpr size_t kMaxBannerBytes = 1024;
   ASSIGN_OR_RETURN(LineReader opened, LineReader::Open(input));
   const auto lines = std::make_shared<LineReader>(std::move(opened));
   MarketHeader header;
   ASSIGN_OR_RETURN(const auto banner, lines->Next());
-  RETURN_IF_ERROR(lines->AtLine(ParseBanner(std::string(banner.value_or("")), header)));
+  RETURN_IF_ERROR(lines->AtLine(ParseBanner(std::string(banner.value_or("").substr(0, kMaxBannerBytes)), header)));
   ASSIGN_OR_RETURN(const auto sizes, NextMarketLine(*lines));
   RETURN_IF_ERROR(lines->AtLine(ParseSizes(sizes.value_or(""), header)));
 
@@ -145,7 +157,7 @@ OpenedReader OpenMatrixMarket(const InputFile& input) {
   shape.rows = shape.estimated_rows = header.rows;
   shape.nonzeros = std::min(header.entries, INT64_MAX / 4) * (header.mirror != 0 ? 2 : 1);
   return MakeTripletReader(std::move(shape), lines->estimated_size(),
-                           [lines, header] { return ReadMarketEntries(*lines, header); });
+                           [lines, header](MemoryCharge& charge) { return ReadMarketEntries(*lines, header, charge); });
 }
 
 }  // namespace lowrank

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <array>
 
 #include "common/core/data/sparse.h"
 #include "common/io/compression/zip_archive.h"
@@ -67,8 +68,6 @@ class ZipArray {
   Batch narrow_indices_;
 };
 
-constexpr const char* kSaveAsCsr = "save the matrix after .tocsr(), which streams";
-
 class CsrReader final : public RowReader {
  public:
   CsrReader(FileShape shape, int64_t stored_bytes, ZipArray starts, ZipArray columns,
@@ -95,8 +94,7 @@ class CsrReader final : public RowReader {
       return BadOffsets();
     }
     const int64_t size = offsets_.back() - offsets_[0];
-    RETURN_IF_ERROR(
-        CheckRoomFor(24 * static_cast<double>(size), Diagnose("give a smaller `batch_size`")));
+    RETURN_IF_ERROR(buffers_.GrowTo(BytesOf(rows + size, 24), {"a batch of its rows", "give a smaller `batch_size`"}));
     batch.ResetSparse(values_.dtype(), rows, shape_.features, size, next_);
     std::copy(offsets_.begin(), offsets_.end(), batch.row_starts());
     RETURN_IF_ERROR(columns_.ReadIndices(size, batch.columns()));
@@ -135,41 +133,61 @@ class CsrReader final : public RowReader {
   std::vector<int64_t> offsets_;  // The part of indptr for the last batch.
 };
 
-absl::StatusOr<std::vector<int64_t>> AllIndices(const ZipArchive& archive,
-                                                const std::string& name) {
-  ASSIGN_OR_RETURN(ZipArray array, ZipArray::Open(archive, name));
-  RETURN_IF_ERROR(CheckRoomFor(16 * static_cast<double>(array.size()), Diagnose(kSaveAsCsr)));
-  std::vector<int64_t> indices(array.size());
-  RETURN_IF_ERROR(array.ReadIndices(array.size(), indices.data()));
-  return indices;
-}
+constexpr int64_t kEntriesAtOnce = 1 << 14;
+constexpr MemoryUse kSortingEntries = {"sorting its entries", "save the matrix after .tocsr(), which streams"};
 
-// The column of each of a CSC matrix's values.
-absl::StatusOr<std::vector<int64_t>> ExpandedColumns(const ZipArchive& archive, int64_t size) {
-  ASSIGN_OR_RETURN(const auto starts, AllIndices(archive, "indptr"));
-  if (starts.empty() || starts[0] != 0 || starts.back() != size ||
-      !std::is_sorted(starts.begin(), starts.end())) {
-    return DataLoss("indptr does not fit the data");
+// Calls visit(place, index) for each of an array's indices, a block at a time.
+template <typename Visit>
+absl::Status ForEachIndex(ZipArray& array, Visit visit) {
+  std::vector<int64_t> block(kEntriesAtOnce);
+  for (int64_t first = 0; first < array.size(); first += kEntriesAtOnce) {
+    const int64_t count = std::min(kEntriesAtOnce, array.size() - first);
+    RETURN_IF_ERROR(array.ReadIndices(count, block.data()));
+    for (int64_t at = 0; at < count; ++at) visit(first + at, block[at]);
   }
-  std::vector<int64_t> columns;
-  for (int64_t j = 0; j + 1 < std::ssize(starts); ++j) columns.resize(starts[j + 1], j);
-  return columns;
+  return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<Triplet>> LoadTriplets(const ZipArchive& archive, bool is_csc) {
+absl::Status FillIndices(const ZipArchive& archive, const std::string& name,
+                         int64_t Triplet::*field, std::vector<Triplet>& triplets) {
+  ASSIGN_OR_RETURN(ZipArray array, ZipArray::Open(archive, name));
+  if (array.size() != std::ssize(triplets)) return DataLoss("the indices do not fit the data");
+  return ForEachIndex(array, [&](int64_t at, int64_t index) { triplets[at].*field = index; });
+}
+
+// Column j of a CSC matrix has the values from indptr[j] up to indptr[j + 1].
+absl::Status FillCscColumns(const ZipArchive& archive, std::vector<Triplet>& triplets) {
+  ASSIGN_OR_RETURN(ZipArray starts, ZipArray::Open(archive, "indptr"));
+  bool fits = starts.size() > 0;
+  int64_t filled = 0;
+  RETURN_IF_ERROR(ForEachIndex(starts, [&](int64_t j, int64_t start) {
+    fits &= start >= filled && start <= (j == 0 ? 0 : std::ssize(triplets));
+    for (; fits && filled < start; ++filled) triplets[filled].column = j - 1;
+  }));
+  if (!fits || filled != std::ssize(triplets)) return DataLoss("indptr does not fit the data");
+  return absl::OkStatus();
+}
+
+absl::Status FillValues(ZipArray& data, std::vector<Triplet>& triplets) {
+  std::vector<double> values(kEntriesAtOnce);
+  Batch stored;
+  for (int64_t first = 0; first < data.size(); first += kEntriesAtOnce) {
+    stored.Reset(data.dtype(), 1, std::min(kEntriesAtOnce, data.size() - first));
+    RETURN_IF_ERROR(data.Read(stored.cols(), stored.values<char>()));
+    ConvertValues(stored.view(), values.data());
+    for (int64_t at = 0; at < stored.cols(); ++at) triplets[first + at].value = values[at];
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::vector<Triplet>> ReadNpzEntries(const ZipArchive& archive, bool is_csc, MemoryCharge& charge) {
   ASSIGN_OR_RETURN(ZipArray data, ZipArray::Open(archive, "data"));
-  RETURN_IF_ERROR(CheckRoomFor(56 * static_cast<double>(data.size()), Diagnose(kSaveAsCsr)));
-  ASSIGN_OR_RETURN(const auto rows, AllIndices(archive, is_csc ? "indices" : "row"));
-  ASSIGN_OR_RETURN(const auto columns,
-                   is_csc ? ExpandedColumns(archive, data.size()) : AllIndices(archive, "col"));
-  if (std::ssize(rows) != data.size() || std::ssize(columns) != data.size())
-    return DataLoss("the indices do not fit the data");
-  Batch stored(data.dtype(), 1, data.size());
-  RETURN_IF_ERROR(data.Read(data.size(), stored.values<char>()));
-  std::vector<double> values(rows.size());
-  ConvertValues(stored.view(), values.data());
-  std::vector<Triplet> triplets(rows.size());
-  for (size_t i = 0; i < rows.size(); ++i) triplets[i] = {rows[i], columns[i], values[i]};
+  RETURN_IF_ERROR(charge.GrowTo(BytesOf(data.size(), sizeof(Triplet)), kSortingEntries));
+  std::vector<Triplet> triplets(data.size());
+  RETURN_IF_ERROR(FillIndices(archive, is_csc ? "indices" : "row", &Triplet::row, triplets));
+  RETURN_IF_ERROR(is_csc ? FillCscColumns(archive, triplets)
+                         : FillIndices(archive, "col", &Triplet::column, triplets));
+  RETURN_IF_ERROR(FillValues(data, triplets));
   return triplets;
 }
 
@@ -190,8 +208,10 @@ OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
   ASSIGN_OR_RETURN(const std::string layout, LayoutName(archive));
   if (layout != "csr" && layout != "csc" && layout != "coo")
     return InvalidArgument("the matrix is not CSR, CSC or COO; save it after .tocsr()");
-  ASSIGN_OR_RETURN(const auto sizes, AllIndices(archive, "shape"));
-  if (sizes.size() != 2 || sizes[0] < 0 || sizes[1] < 1 ||
+  ASSIGN_OR_RETURN(ZipArray stated, ZipArray::Open(archive, "shape"));
+  std::array<int64_t, 2> sizes = {-1, -1};
+  if (stated.size() == 2) RETURN_IF_ERROR(stated.ReadIndices(2, sizes.data()));
+  if (sizes[0] < 0 || sizes[1] < 1 ||
       std::max(sizes[0], sizes[1]) > kMaxSparseFeatures) {
     return InvalidArgument("the matrix's shape is not (rows, columns)");
   }
@@ -203,7 +223,7 @@ OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
   shape.dtype = ScoreType(values.dtype());
   if (layout != "csr") {
     return MakeTripletReader(std::move(shape), stored_bytes,
-                             [archive, layout] { return LoadTriplets(archive, layout == "csc"); });
+                             [archive, layout](MemoryCharge& charge) { return ReadNpzEntries(archive, layout == "csc", charge); });
   }
   ASSIGN_OR_RETURN(ZipArray starts, ZipArray::Open(archive, "indptr"));
   ASSIGN_OR_RETURN(ZipArray columns, ZipArray::Open(archive, "indices"));

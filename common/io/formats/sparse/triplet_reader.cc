@@ -9,21 +9,22 @@ namespace {
 
 class TripletReader final : public RowReader {
  public:
-  using Load = std::function<absl::StatusOr<std::vector<Triplet>>()>;
-
-  TripletReader(FileShape shape, int64_t stored_bytes, Load load)
+  TripletReader(FileShape shape, int64_t stored_bytes, LoadTriplets load)
       : RowReader(std::move(shape)), stored_bytes_(stored_bytes), load_(std::move(load)) {}
 
   int64_t bytes_read() const override { return ProratedBytes(stored_bytes_); }
 
   absl::Status Next(int64_t max_rows, Batch& batch) override {
-    constexpr int64_t kMaxRows = int64_t{1} << 20;
+    constexpr int64_t kMaxRows = int64_t{1} << 20, kMaxValues = int64_t{1} << 20;
     if (load_) RETURN_IF_ERROR(LoadInRowOrder());
     rows_.Clear();
     const int64_t first = rows_read_;
-    for (; rows_read_ < *shape_.rows && rows_.rows() < std::min(max_rows, kMaxRows); ++rows_read_) {
-      for (; next_ < triplets_.size() && triplets_[next_].row == rows_read_; ++next_)
+    const int64_t end = std::min(*shape_.rows, first + std::min(max_rows, kMaxRows));
+    for (; rows_read_ < end && rows_.size() < kMaxValues; ++rows_read_) {
+      for (; next_ < triplets_.size() && triplets_[next_].row == rows_read_; ++next_) {
+        RETURN_IF_ERROR(ChargeEntries(rows_.size() + 1));
         rows_.Add(triplets_[next_].column, triplets_[next_].value);
+      }
       rows_.EndRow();
     }
     rows_.CopyTo(batch, shape_.dtype, shape_.features, first);
@@ -32,7 +33,7 @@ class TripletReader final : public RowReader {
 
  private:
   absl::Status LoadInRowOrder() {
-    ASSIGN_OR_RETURN(triplets_, std::exchange(load_, nullptr)());
+    ASSIGN_OR_RETURN(triplets_, std::exchange(load_, nullptr)(buffers_));
     for (const Triplet& entry : triplets_) {
       if (entry.row < 0 || entry.row >= *shape_.rows || entry.column < 0 ||
           entry.column >= shape_.features) {
@@ -46,7 +47,7 @@ class TripletReader final : public RowReader {
   }
 
   const int64_t stored_bytes_;
-  Load load_;
+  LoadTriplets load_;
   std::vector<Triplet> triplets_;
   size_t next_ = 0;
   SparseBuilder rows_;
@@ -55,7 +56,7 @@ class TripletReader final : public RowReader {
 }  // namespace
 
 std::unique_ptr<RowReader> MakeTripletReader(FileShape shape, int64_t stored_bytes,
-                                             TripletReader::Load load) {
+                                             LoadTriplets load) {
   return std::make_unique<TripletReader>(std::move(shape), stored_bytes, std::move(load));
 }
 

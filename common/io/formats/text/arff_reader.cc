@@ -87,7 +87,9 @@ absl::StatusOr<Attribute> ParseAttribute(ArffTokens& tokens) {
 }
 
 // Reads up to the first row.
-absl::StatusOr<std::vector<Attribute>> ReadArffHeader(LineReader& lines) {
+absl::StatusOr<std::vector<Attribute>> ReadArffHeader(LineReader& lines,
+                                                      const v1::InputOptions& options,
+                                                      MemoryCharge& charge) {
   std::vector<Attribute> attributes;
   for (ArffTokens tokens; true;) {
     ASSIGN_OR_RETURN(const Line line, lines.Next());
@@ -99,8 +101,13 @@ absl::StatusOr<std::vector<Attribute>> ReadArffHeader(LineReader& lines) {
     if (keyword == "@data")
       return lines.AtLine(InvalidArgument("no @attribute comes before @data, so this is not ARFF"));
     if (keyword != "@attribute") continue;
+    RETURN_IF_ERROR(lines.ChargeParsing(4 * std::ssize(*line)));
     absl::StatusOr<Attribute> attribute = ParseAttribute(tokens);
     RETURN_IF_ERROR(lines.AtLine(attribute.status()));
+    RETURN_IF_ERROR(charge.Add(int64_t{2 * sizeof(Attribute)} +
+                                   NameBytes(attribute->name, options) +
+                                   std::ssize(attribute->omitted),
+                               {"its header"}));
     attributes.push_back(*std::move(attribute));
   }
 }
@@ -108,8 +115,10 @@ absl::StatusOr<std::vector<Attribute>> ReadArffHeader(LineReader& lines) {
 class ArffReader final : public FieldReader {
  public:
   ArffReader(LineReader lines, std::vector<Attribute> attributes, Schema schema,
-             const Selection& selection, FileShape shape, const v1::InputOptions& options)
-      : FieldReader(std::move(lines), std::move(schema), selection, std::move(shape), options),
+             const Selection& selection, FileShape shape, const v1::InputOptions& options,
+             MemoryCharge charge)
+      : FieldReader(std::move(lines), std::move(schema), selection, std::move(shape), options,
+                    std::move(charge)),
         attributes_(std::move(attributes)) {
     for (int64_t j = 0; j < schema_.width; ++j) {
       if (attributes_[j].omitted != "0") nonzero_when_omitted_.push_back(j);
@@ -159,8 +168,9 @@ class ArffReader final : public FieldReader {
       fields.push_back({column, text});
     }
     // A category that is left out is the first, whose code need not be 0.
+    const size_t stated = fields.size();
     for (const int64_t column : nonzero_when_omitted_) {
-      if (std::ranges::count(fields, column, &Field::column) == 0)
+      if (!std::ranges::binary_search(std::span(fields).first(stated), column, {}, &Field::column))
         fields.push_back({column, attributes_[column].omitted});
     }
     return tokens_.Take().status();
@@ -175,7 +185,8 @@ class ArffReader final : public FieldReader {
 absl::Status DescribeArffRows(const InputFile& input, FileShape& shape) {
   constexpr int64_t kTypicalEntryBytes = 8;
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
-  RETURN_IF_ERROR(ReadArffHeader(lines).status());
+  MemoryCharge charge(*input.memory);
+  RETURN_IF_ERROR(ReadArffHeader(lines, {}, charge).status());
   for (ArffTokens tokens; true;) {
     ASSIGN_OR_RETURN(const Line line, lines.Next());
     if (!line) break;
@@ -222,7 +233,9 @@ bool LooksLikeArff(std::string_view start) {
 
 OpenedReader OpenArff(const InputFile& input, const ReadRequest& request) {
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
-  ASSIGN_OR_RETURN(std::vector<Attribute> attributes, ReadArffHeader(lines));
+  MemoryCharge charge(*input.memory);
+  ASSIGN_OR_RETURN(std::vector<Attribute> attributes,
+                   ReadArffHeader(lines, request.options, charge));
   Schema schema{.width = std::ssize(attributes)};
   for (const Attribute& attribute : attributes) schema.names.push_back(attribute.name);
   FileShape shape;
@@ -231,7 +244,8 @@ OpenedReader OpenArff(const InputFile& input, const ReadRequest& request) {
   ASSIGN_OR_RETURN(const Selection selection, ChooseColumns(schema, request, shape));
   RETURN_IF_ERROR(CheckAttributes(attributes, schema, selection, request.options));
   return std::make_unique<ArffReader>(std::move(lines), std::move(attributes), std::move(schema),
-                                      selection, std::move(shape), request.options);
+                                      selection, std::move(shape), request.options,
+                                      std::move(charge));
 }
 
 }  // namespace lowrank

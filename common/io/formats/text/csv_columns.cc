@@ -116,7 +116,7 @@ void WarnOfNumbersLeftOut(const TextHead& head, const CsvColumns& columns,
     return;
   int64_t numeric = 0;
   for (int64_t j = 0; j < head.width; ++j) {
-    numeric += columns.slots[j] == kUnread && std::ranges::count(head.indexes, j) == 0 &&
+    numeric += columns.slots[j] == kUnread && !std::ranges::binary_search(head.indexes, j) &&
                RowsWith(Cell::kNumber, j, head).size() > RowsWith(Cell::kText, j, head).size();
   }
   if (numeric < shape.features) return;

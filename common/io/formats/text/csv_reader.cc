@@ -17,8 +17,9 @@ namespace {
 class CsvReader final : public RowReader {
  public:
   CsvReader(LineReader lines, const TextHead& head, CsvColumns columns, FileShape shape,
-            const v1::InputOptions& options)
+            const v1::InputOptions& options, MemoryCharge charge)
       : RowReader(std::move(shape)),
+        charge_(std::move(charge)),
         lines_(std::move(lines)),
         dialect_(head.dialect),
         later_headers_(head, columns, shape_.features),
@@ -39,7 +40,7 @@ class CsvReader final : public RowReader {
     max_rows = std::clamp<int64_t>(kMaxFeatures / std::max<int64_t>(cols, 1), 1, max_rows);
     batch.Reset(DType::kFloat64, cols == 0 ? 0 : max_rows, cols, rows_read_);
     double* weights = columns_.has_weight ? batch.AddWeights() : nullptr;
-    kept_.clear();
+    ClearKept();
     int64_t rows = 0;
     while (rows < batch.rows()) {
       ASSIGN_OR_RETURN(const Line line, lines_.Next());
@@ -85,6 +86,7 @@ class CsvReader final : public RowReader {
     // Files that were joined with `cat` keep their marks and headers.
     if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
     if (IsBlankLine(line)) return false;
+    if (MayBeComment(line) || IsDecoration(line)) RETURN_IF_ERROR(ChargeSecondLook(line));
     if (!every_line_ && IsComment(line)) {
       if (later_headers_.NamesOtherColumns(line)) {
         return lines_.AtLine(
@@ -97,8 +99,10 @@ class CsvReader final : public RowReader {
     }
     const size_t first_line_bytes = line.size();
     ASSIGN_OR_RETURN(const std::string_view record, ReadRecord(lines_, line, dialect_, fields_));
-    if (record.size() > first_line_bytes && IsAllRows(record))
-      stats_.set_rowlike_quotes(stats_.rowlike_quotes() + 1);
+    if (record.size() > first_line_bytes) {
+      RETURN_IF_ERROR(ChargeSecondLook(record));
+      if (IsAllRows(record)) stats_.set_rowlike_quotes(stats_.rowlike_quotes() + 1);
+    }
     const bool is_header = later_headers_.IsRepeat(fields_);
     if (is_header && header_may_be_row_) {
       stats_.set_headerlike_rows(stats_.headerlike_rows() + 1);
@@ -119,8 +123,13 @@ class CsvReader final : public RowReader {
     }
     if (columns_.slots[0] == kUnread && IsTotalLabel(fields_[0]))
       stats_.set_total_rows(stats_.total_rows() + 1);
-    for (const int64_t column : columns_.kept) kept_.push_back(AsUtf8(fields_[column]));
+    for (const int64_t column : columns_.kept) RETURN_IF_ERROR(Keep(AsUtf8(fields_[column])));
     return true;
+  }
+
+  // For a test that splits the text again, beside fields_.
+  absl::Status ChargeSecondLook(std::string_view text) {
+    return lines_.ChargeParsing(2 * FieldsBytes(text, dialect_.delimiter));
   }
 
   bool IsComment(std::string_view line) {
@@ -151,6 +160,7 @@ class CsvReader final : public RowReader {
 
   // Whether it is a row, even a damaged one, and not a remark.
   bool MayBeRow(std::string_view line) {
+    if (!ChargeSecondLook(line).ok()) return true;
     Fields fields;
     SplitFields(line, dialect_, fields);
     std::vector<Cell> cells;
@@ -258,6 +268,7 @@ class CsvReader final : public RowReader {
     return std::ranges::count(fields_, field) > 1 ? na_values_.Offer(error, field) : error;
   }
 
+  const MemoryCharge charge_;
   LineReader lines_;
   Dialect dialect_;
   const LaterHeaders later_headers_;
@@ -282,7 +293,7 @@ absl::StatusOr<bool> IsHeaderAlone(const InputFile& input, const TextHead& head)
 
 OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request) {
   const v1::InputOptions& options = request.options;
-  ASSIGN_OR_RETURN(const TextHead head, TextHead::Read(input, options));
+  ASSIGN_OR_RETURN(TextHead head, TextHead::Read(input, options));
   if (head.width == 0) return MakeEmptyTable(request, /*is_well_formed=*/false);
   ASSIGN_OR_RETURN(LineReader lines, OpenBody(input, head));
   // A header alone does not show which columns hold vectors.
@@ -304,7 +315,7 @@ OpenedReader OpenCsv(const InputFile& input, const ReadRequest& request) {
       lines.estimated_size() /
       std::max<int64_t>(1, sampled_bytes / std::max<int64_t>(1, std::ssize(head.rows)));
   return std::make_unique<CsvReader>(std::move(lines), head, std::move(columns), std::move(shape),
-                                     options);
+                                     options, head.charge.Split(ReaderBytes(head)));
 }
 
 }  // namespace lowrank

@@ -11,9 +11,10 @@
 namespace lowrank {
 
 FieldReader::FieldReader(LineReader lines, Schema schema, const Selection& selection,
-                         FileShape shape, const v1::InputOptions& options)
+                         FileShape shape, const v1::InputOptions& options, MemoryCharge charge)
     : RowReader(std::move(shape)),
       schema_(std::move(schema)),
+      charge_(std::move(charge)),
       lines_(std::move(lines)),
       slots_(selection.Slots(schema_)),
       kept_columns_(selection.kept),
@@ -26,6 +27,7 @@ FieldReader::FieldReader(LineReader lines, Schema schema, const Selection& selec
 
 absl::Status FieldReader::Next(int64_t max_rows, Batch& batch) {
   constexpr int64_t kMaxSparseValues = int64_t{1} << 20;
+  constexpr int64_t kBytesPerField = 128;  // Its word and its Field, in vectors that grow.
   const int64_t cols = shape_.features;
   if (!shape_.nonzeros) {
     max_rows = std::clamp<int64_t>(kMaxFeatures / cols, 1, max_rows);
@@ -33,11 +35,12 @@ absl::Status FieldReader::Next(int64_t max_rows, Batch& batch) {
   }
   sparse_.Clear();
   weights_.clear();
-  kept_.clear();
+  ClearKept();
   int64_t rows = 0;
   while (rows < max_rows && sparse_.size() < kMaxSparseValues) {
     ASSIGN_OR_RETURN(const Line line, lines_.Next());
     if (!line) break;
+    RETURN_IF_ERROR(lines_.ChargeParsing(kBytesPerField * MaxFields(*line, " ,\t") + std::ssize(*line)));
     fields_.clear();
     const absl::StatusOr<bool> is_row = Split(*line, fields_);
     if (is_row.ok() && !*is_row) continue;
@@ -54,6 +57,7 @@ absl::Status FieldReader::Next(int64_t max_rows, Batch& batch) {
 }
 
 absl::Status FieldReader::AddRow(double* dense) {
+  if (dense == nullptr) RETURN_IF_ERROR(ChargeEntries(sparse_.size() + std::ssize(fields_)));
   weights_.push_back(0);
   for (const Field& field : fields_) {
     const int64_t slot = slots_[field.column];
@@ -70,7 +74,7 @@ absl::Status FieldReader::AddRow(double* dense) {
   if (dense == nullptr) sparse_.EndRow();
   for (const int64_t column : kept_columns_) {
     const auto field = std::ranges::find(fields_, column, &Field::column);
-    kept_.push_back(field == fields_.end() ? "0" : AsUtf8(field->text));
+    RETURN_IF_ERROR(Keep(field == fields_.end() ? "0" : AsUtf8(field->text)));
   }
   return absl::OkStatus();
 }

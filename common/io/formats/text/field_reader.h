@@ -24,9 +24,9 @@ class FieldReader : public RowReader {
     std::string_view text;
   };
 
-  // `lines` is at the first row.
+  // `lines` is at the first row, and `charge` covers the schema.
   FieldReader(LineReader lines, Schema schema, const Selection& selection, FileShape shape,
-              const v1::InputOptions& options);
+              const v1::InputOptions& options, MemoryCharge charge);
 
   // Adds the line's fields, each column at most once. The others are 0. False for a line that is
   // not a row.
@@ -41,6 +41,7 @@ class FieldReader : public RowReader {
   // `dense` is the row's zeros, or null for a sparse row.
   absl::Status AddRow(double* dense);
 
+  const MemoryCharge charge_;
   LineReader lines_;
   const std::vector<int32_t> slots_;
   const std::vector<int64_t> kept_columns_;

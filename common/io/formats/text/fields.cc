@@ -8,6 +8,10 @@
 namespace lowrank {
 namespace {
 
+int64_t MaxDelimitedFields(std::string_view text, char delimiter) {
+  return MaxFields(text, delimiter == kBlanks ? " \t" : std::string_view(&delimiter, 1));
+}
+
 // Moves the quoted text that starts `text` into `field`. False if it never closes.
 bool TakeQuoted(std::string_view& text, bool has_backslash_escapes, std::string& field) {
   for (text.remove_prefix(1); true; text.remove_prefix(2)) {
@@ -44,6 +48,9 @@ size_t BracketedLength(std::string_view text) {
 bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) {
   const std::string_view padding = dialect.delimiter == '\t' ? " " : " \t";
   fields.clear();
+  // A vector that grows takes up to three times the room. Pages that stay unused take none.
+  constexpr size_t kLongBytes = size_t{64} << 10;
+  if (text.size() > kLongBytes) fields.reserve(MaxDelimitedFields(text, dialect.delimiter));
   while (true) {
     text = Trimmed(text, padding);
     std::string& field = fields.emplace_back();
@@ -65,12 +72,19 @@ bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) 
   }
 }
 
+int64_t FieldsBytes(std::string_view text, char delimiter) {
+  // A field that is too long to lie within its string takes a block, which is at most twice its size.
+  return MaxDelimitedFields(text, delimiter) * int64_t{sizeof(std::string) + sizeof(Cell)} + 2 * std::ssize(text);
+}
+
 absl::StatusOr<std::string_view> ReadRecord(LineReader& lines, std::string_view line,
                                             const Dialect& dialect, Fields& fields) {
   constexpr size_t kMaxQuotedBytes = size_t{16} << 20;
   constexpr int kMaxSplits = 10'000;
   const size_t limit = line.size() + kMaxQuotedBytes;
-  for (int splits = 0; !SplitFields(line, dialect, fields); ++splits) {
+  for (int splits = 0; true; ++splits) {
+    RETURN_IF_ERROR(lines.ChargeParsing(FieldsBytes(line, dialect.delimiter)));
+    if (SplitFields(line, dialect, fields)) return line;
     for (size_t searched = line.size(); line.find('"', searched) == std::string_view::npos;) {
       searched = line.size();
       ASSIGN_OR_RETURN(const Line longer, lines.Extend());
@@ -82,7 +96,6 @@ absl::StatusOr<std::string_view> ReadRecord(LineReader& lines, std::string_view 
       line = *longer;
     }
   }
-  return line;
 }
 
 bool IsBlankLine(std::string_view line) {

@@ -31,8 +31,11 @@ using Fields = std::vector<std::string>;
 // numbers in square brackets needs no quotes.
 bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields);
 
+// About the most memory that SplitFields takes for the text.
+int64_t FieldsBytes(std::string_view text, char delimiter);
+
 // Splits the record that begins with `line`, which `lines` has just given, and takes the further
-// lines that a quoted field spans. Returns the whole record.
+// lines that a quoted field spans. Charges the fields to `lines`. Returns the whole record.
 absl::StatusOr<std::string_view> ReadRecord(LineReader& lines, std::string_view line,
                                             const Dialect& dialect, Fields& fields);
 
@@ -62,7 +65,7 @@ std::optional<double> ParseFormattedNumber(std::string_view field, char decimal)
 // Empty, NaN, NA, null and their like.
 bool IsMissing(std::string_view field);
 
-enum class Cell { kMissing, kNumber, kText };
+enum class Cell : uint8_t { kMissing, kNumber, kText };
 // A number may have either decimal mark.
 Cell KindOfCell(std::string_view field);
 

@@ -12,6 +12,7 @@ namespace lowrank {
 namespace {
 
 constexpr size_t kFirstWindowBytes = size_t{64} << 10;
+constexpr MemoryUse kHoldingFooter = {"its footer", "remove that from the file"};
 
 // Where the last `lines` of the text begin. 0 if it has no more than those.
 size_t StartOfLastLines(std::string_view text, int64_t lines) {
@@ -44,10 +45,12 @@ class FilePrefix final : public RandomAccessFile {
   const int64_t size_;
 };
 
-absl::StatusOr<int64_t> StartOfFooter(const RandomAccessFile& file, int64_t lines) {
+absl::StatusOr<int64_t> StartOfFooter(const RandomAccessFile& file, int64_t lines, MemoryAccount& memory) {
+  MemoryCharge charge(memory);
   for (int64_t window = kFirstWindowBytes; true; window *= 2) {
     RETURN_IF_ERROR(CheckFooterSize(window));
     const int64_t offset = std::max<int64_t>(0, file.size() - window);
+    RETURN_IF_ERROR(charge.GrowTo(file.size() - offset, kHoldingFooter));
     std::string tail(file.size() - offset, '\0');
     RETURN_IF_ERROR(file.ReadAt(offset, tail).status());
     const auto start = static_cast<int64_t>(StartOfLastLines(tail, lines));
@@ -101,17 +104,22 @@ WordCounts CountWords(std::string_view line) {
 }
 
 // The last line that is read, and then the footer.
-absl::StatusOr<std::deque<std::string>> LastLines(InputFile input) {
+absl::StatusOr<std::deque<std::string>> LastLines(InputFile input, MemoryCharge& charge) {
   const int64_t count = ++input.footer_lines;
   ASSIGN_OR_RETURN(const LineReader before, LineReader::Open(input));
   input.footer_lines = 0;
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
   if (lines.extent() > 0) RETURN_IF_ERROR(lines.Restrict(before.extent(), lines.extent()));
+  int64_t bytes = 0;
   for (std::deque<std::string> last; true;) {
     ASSIGN_OR_RETURN(const Line line, lines.Next());
     if (!line) return last;
+    bytes += std::ssize(*line);
+    RETURN_IF_ERROR(charge.GrowTo(bytes + BytesOf(std::ssize(last), 2 * sizeof(std::string)), kHoldingFooter));
     last.emplace_back(*line);
-    if (std::ssize(last) > count) last.pop_front();
+    if (std::ssize(last) <= count) continue;
+    bytes -= std::ssize(last.front());
+    last.pop_front();
   }
 }
 
@@ -120,15 +128,17 @@ absl::StatusOr<std::deque<std::string>> LastLines(InputFile input) {
 absl::StatusOr<std::unique_ptr<ByteSource>> WithoutFooter(std::unique_ptr<ByteSource> text,
                                                           int64_t lines) {
   if (lines == 0) return text;
+  MemoryAccount& memory = text->memory();
   if (!text->seekable())
-    return std::make_unique<ByteSource>(std::make_unique<FooterDropper>(std::move(text), lines));
-  ASSIGN_OR_RETURN(const int64_t size, StartOfFooter(*text->file(), lines));
-  return std::make_unique<ByteSource>(std::make_shared<FilePrefix>(text->file(), size));
+    return std::make_unique<ByteSource>(std::make_unique<FooterDropper>(std::move(text), lines), memory);
+  ASSIGN_OR_RETURN(const int64_t size, StartOfFooter(*text->file(), lines, memory));
+  return std::make_unique<ByteSource>(std::make_shared<FilePrefix>(text->file(), size), memory);
 }
 
 absl::StatusOr<std::optional<Diagnostic>> CheckFooter(const InputFile& input) {
   if (input.pipe) return std::nullopt;
-  ASSIGN_OR_RETURN(const std::deque<std::string> last, LastLines(input));
+  MemoryCharge charge(*input.memory);
+  ASSIGN_OR_RETURN(const std::deque<std::string> last, LastLines(input, charge));
   if (last.size() < 2) return std::nullopt;
   const WordCounts row = CountWords(last[0]), footer = CountWords(last[1]);
   if (row.numbers == 0 || footer.numbers != row.numbers || IsTotalLabel(footer.first) ||

@@ -82,7 +82,7 @@ void FindLevelIndex(std::span<const Record> above, bool has_joined_levels, TextH
   // The further levels of an index have no name on any line.
   const auto is_further_level = [&](int64_t j) {
     return j < head.width - 1 && head.names[j].empty() &&
-           std::ranges::count(head.blank_columns, j) == 0;
+           !std::ranges::binary_search(head.blank_columns, j);
   };
   if (!is_further_level(1) && !CountsFromZero(head.rows)) return;
   for (int64_t j = 0; j == 0 || is_further_level(j); ++j) head.indexes.push_back(j);
@@ -115,24 +115,54 @@ absl::Status CheckLoneName(const Record& above, const TextHead& head,
       above.line);
 }
 
+// Finding the header compares whole lines, and copies the records if it must pass over some.
+int64_t HeadFindingBytes(const std::vector<Record>& records, char delimiter) {
+  constexpr int64_t kBytesPerColumn = 64;
+  int64_t width = 0, copy_bytes = 0;
+  bool skips = false;
+  for (const Record& record : records) {
+    width = std::max(width, record.width());
+    copy_bytes +=
+        int64_t{sizeof(Record)} + std::ssize(record.text) + FieldsBytes(record.text, delimiter);
+    skips |= MayBeComment(record.text) || AllEmpty(record.fields);
+  }
+  return kBytesPerColumn * width + (skips ? copy_bytes : 0);
+}
+
+// Of the records above the rows. Any that is over half as wide as they are may give names.
+int64_t HeaderBytes(std::span<const Record> above, int64_t width, const v1::InputOptions& options) {
+  int64_t bytes = 0;
+  for (const Record& record : above) {
+    if (2 * record.width() <= width) continue;
+    for (const std::string& name : record.fields) bytes += NameBytes(name, options);
+  }
+  return bytes;
+}
+
 }  // namespace
 
 absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputOptions& options) {
-  ASSIGN_OR_RETURN(TextSample sample, TextSample::Read(input, options));
   TextHead head;
+  head.charge = MemoryCharge(*input.memory);
+  ASSIGN_OR_RETURN(TextSample sample, TextSample::Read(input, options, head.charge));
   head.dialect = ChooseDialect(sample, options);
   head.encoding = sample.encoding;
   head.has_all_rows = sample.is_whole;
-  const std::vector<Record> records = RecordsOf(sample, head.dialect);
+  std::vector<Record> records = RecordsOf(sample, head.dialect);
+  RETURN_IF_ERROR(
+      head.charge.Add(HeadFindingBytes(records, head.dialect.delimiter), kSamplingText));
   if (options.every_line() && !options.header()) {
     head.lines_above = options.skip_rows();
-    std::ranges::copy_if(records, std::back_inserter(head.rows),
-                         [](const Record& row) { return !IsBlankLine(row.text); });
+    head.rows = std::move(records);
+    std::erase_if(head.rows, [](const Record& row) { return IsBlankLine(row.text); });
     if (!head.rows.empty()) ResolveColumns(head.rows[0].width(), head);
     head.blank_columns.clear();
     return head;
   }
   ASSIGN_OR_RETURN(HeadLayout places, FindHead(records, options));
+  RETURN_IF_ERROR(head.charge.Add(
+      HeaderBytes(std::span(records).first(places.first_row), places.width, options),
+      {"its header"}));
   const std::optional<Fields> joined = JoinLevels(records, options, places);
   head.warnings = places.warnings;
 
@@ -155,10 +185,10 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
                       : head.header ? 1
                                     : 0);
   for (size_t at = first; at < records.size(); ++at) {
-    const Record& row = records[at];
+    Record& row = records[at];
     if (!row.is_comment() && !AllEmpty(row.fields) &&
         std::ranges::count(head.repeatable, row.fields, &Record::fields) == 0)
-      head.rows.push_back(row);
+      head.rows.push_back(std::move(row));
   }
   if (head.header) head.names = joined.value_or(head.header->fields);
   ResolveColumns(places.width, head);
@@ -167,6 +197,11 @@ absl::StatusOr<TextHead> TextHead::Read(const InputFile& input, const v1::InputO
   if (first > 0) RETURN_IF_ERROR(CheckLoneName(records[first - 1], head, options));
 
   return head;
+}
+
+int64_t ReaderBytes(const TextHead& head) {
+  constexpr int64_t kBytesPerColumn = 24;  // Its slot, its value and any number that names it.
+  return kBytesPerColumn * head.width + (head.header ? HeaderBytes({&*head.header, 1}, 0, {}) : 0);
 }
 
 absl::StatusOr<LineReader> OpenBody(const InputFile& input, const TextHead& head) {

@@ -19,6 +19,7 @@ namespace lowrank {
 struct TextHead {
   static absl::StatusOr<TextHead> Read(const InputFile& input, const v1::InputOptions& options);
 
+  MemoryCharge charge;  // For all this, and for choosing the columns from it.
   Dialect dialect;  // Its decimal mark is yet to be settled.
   std::string_view encoding;
   int64_t width = 0;  // 0 if the file holds nothing.
@@ -41,6 +42,9 @@ struct TextHead {
   bool has_all_rows = false;
   std::vector<Diagnostic> warnings;
 };
+
+// What a reader keeps of the head and its columns.
+int64_t ReaderBytes(const TextHead& head);
 
 // Opens the file at its first row.
 absl::StatusOr<LineReader> OpenBody(const InputFile& input, const TextHead& head);

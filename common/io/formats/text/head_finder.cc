@@ -1,8 +1,8 @@
 #include "common/io/formats/text/head_finder.h"
 
 #include <algorithm>
-#include <set>
 
+#include <absl/container/flat_hash_set.h>
 #include <absl/strings/str_split.h>
 
 #include "common/base/text.h"
@@ -15,8 +15,8 @@ namespace {
 constexpr size_t kNone = SIZE_MAX;
 
 // The words by which the options name columns. A line that holds one is a header.
-std::set<std::string> WantedNames(const v1::InputOptions& options) {
-  std::set<std::string> names(options.feature_names().begin(), options.feature_names().end());
+absl::flat_hash_set<std::string> WantedNames(const v1::InputOptions& options) {
+  absl::flat_hash_set<std::string> names(options.feature_names().begin(), options.feature_names().end());
   names.insert({options.label(), options.weight()});
   for (const auto* lists : {&options.columns(), &options.exclude()}) {
     for (const std::string& list : *lists) {
@@ -24,7 +24,7 @@ std::set<std::string> WantedNames(const v1::InputOptions& options) {
       names.insert(parts.begin(), parts.end());
     }
   }
-  std::erase_if(names, [](const std::string& name) { return KindOfCell(name) != Cell::kText; });
+  absl::erase_if(names, [](const std::string& name) { return KindOfCell(name) != Cell::kText; });
   return names;
 }
 
@@ -51,6 +51,9 @@ class HeadFinder {
     for (int64_t j = 0; j < width_; ++j) numeric_[j] = numbers[j] >= texts[j];
     for (const Record* row : rows)
       filled_width_ = std::max(filled_width_, row->width() - EmptyFields(*row));
+    const auto is_skipped = [&](const Record& record) { return IsSkipped(record); };
+    if (std::ranges::any_of(records_, is_skipped))
+      std::ranges::remove_copy_if(records_, std::back_inserter(unskipped_.emplace()), is_skipped);
   }
 
   absl::Status Find(std::optional<bool> has_header) {
@@ -93,11 +96,9 @@ class HeadFinder {
   }
 
   // The records below one of them, without comments and empty ones.
-  std::vector<Record> Below(const Record& record) const {
-    std::vector<Record> below;
-    std::copy_if(&record + 1, records_.data() + records_.size(), std::back_inserter(below),
-                 [&](const Record& other) { return !IsSkipped(other); });
-    return below;
+  std::span<const Record> Below(const Record& record) const {
+    const std::vector<Record>& all = unskipped_ ? *unskipped_ : records_;
+    return {std::ranges::upper_bound(all, record.line, {}, &Record::line), all.end()};
   }
   bool IsRowOfText(const Record& record) const {
     return record.width() == width_ && filled_width_ > 0 &&
@@ -218,7 +219,8 @@ class HeadFinder {
   }
 
   const std::vector<Record>& records_;
-  const std::set<std::string> wanted_;
+  std::optional<std::vector<Record>> unskipped_;  // Unset if that is all of them.
+  const absl::flat_hash_set<std::string> wanted_;
   const int64_t width_;
   std::vector<bool> numeric_;
   int64_t filled_width_ = 0;  // The most fields that a row fills.

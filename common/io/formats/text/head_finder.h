@@ -38,6 +38,8 @@ LineKind ClassifyFirstLine(const Record& line, std::span<const Record> rows,
 bool LooksLikeRowOfText(const Record& line, std::span<const Record> rows,
                         const std::vector<bool>& numeric);
 
+size_t CountDistinct(const Fields& fields);
+
 bool IsYear(double number);
 // Whether it has several numbers after its first field, and all are years.
 bool HoldsYears(const Record& line);

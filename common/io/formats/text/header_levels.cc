@@ -1,16 +1,17 @@
 #include "common/io/formats/text/header_levels.h"
 
 #include <algorithm>
-#include <set>
+
+#include <absl/container/flat_hash_map.h>
 
 #include "common/base/words.h"
 
 namespace lowrank {
 namespace {
 
-bool RepeatsAName(Fields names) {
-  std::erase(names, "");
-  return std::set(names.begin(), names.end()).size() < names.size();
+bool RepeatsAName(const Fields& names) {
+  const size_t empty = std::ranges::count(names, "");
+  return CountDistinct(names) - (empty > 0 ? 1 : 0) < names.size() - empty;
 }
 
 // None unless the upper line repeats itself, and the two together do not.
@@ -68,8 +69,6 @@ std::optional<Fields> JoinTwoLevels(const std::vector<Record>& records, HeadLayo
   return names;
 }
 
-size_t CountDistinct(const Fields& names) { return std::set(names.begin(), names.end()).size(); }
-
 Fields Extended(Fields names, const Record& level) {
   for (size_t j = 0; j < names.size(); ++j) {
     if (!names[j].empty() && !level.fields[j].empty()) names[j] += "_" + level.fields[j];
@@ -87,11 +86,10 @@ bool HasGroups(const Record& line) {
 
 // Whether each stands more than once. The first column may be an index.
 bool AreAllShared(const Fields& names) {
-  const std::multiset<std::string_view> all(names.begin(), names.end());
-  return std::all_of(names.begin() + 1, names.end(), [&](const std::string& name) {
-    const auto first = all.lower_bound(name);
-    return name.empty() || (std::next(first) != all.end() && *std::next(first) == name);
-  });
+  absl::flat_hash_map<std::string_view, int64_t> counts;
+  for (const std::string_view name : names) ++counts[name];
+  return std::all_of(names.begin() + 1, names.end(),
+                     [&](std::string_view name) { return name.empty() || counts[name] > 1; });
 }
 
 int64_t CountFractions(const Record& line) {

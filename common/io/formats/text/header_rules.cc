@@ -3,6 +3,7 @@
 #include <cmath>
 #include <set>
 
+#include <absl/container/flat_hash_set.h>
 #include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
 
@@ -132,17 +133,26 @@ LineKind ClassifyFirstLine(const Record& line, std::span<const Record> rows,
 
 bool LooksLikeRowOfText(const Record& line, std::span<const Record> rows,
                         const std::vector<bool>& numeric) {
+  std::vector<const Record*> others;
+  for (const Record& row : rows) {
+    if (row.Count(Cell::kNumber) > 0 && row.fields != line.fields) others.push_back(&row);
+  }
   for (size_t j = 0; j < numeric.size(); ++j) {
     if (line.cells[j] != Cell::kText) continue;
     if (numeric[j] && IsValuePlaceholder(line.fields[j])) return true;
     const std::string shape = ShapeOf(line.fields[j]);
-    const auto is_alike = [&](const Record& row) {
-      return j < row.fields.size() && row.Count(Cell::kNumber) > 0 && row.fields != line.fields &&
-             ShapeOf(row.fields[j]) == shape;
+    const auto is_alike = [&](const Record* row) {
+      return j < row->fields.size() && ShapeOf(row->fields[j]) == shape;
     };
-    if (std::ranges::any_of(rows, is_alike)) return true;
+    if (std::ranges::any_of(others, is_alike)) return true;
   }
   return false;
+}
+
+size_t CountDistinct(const Fields& fields) {
+  absl::flat_hash_set<std::string_view> distinct;
+  for (const std::string_view field : fields) distinct.insert(field);
+  return distinct.size();
 }
 
 bool IsYear(double number) {
@@ -161,14 +171,11 @@ bool LooksLikeUnits(const Record& line, const Record& names) {
   const auto is_unit = [](const std::string& field) {
     return field.size() <= kMaxUnitLength || field.find_first_of("([/") != std::string::npos;
   };
-  const auto distinct = [](const Record& record) {
-    return std::set(record.fields.begin(), record.fields.end()).size();
-  };
   // A title's commas come with blanks.
   if (names.text.find(", ") != std::string::npos && line.text.find(", ") == std::string::npos)
     return false;
-  return distinct(line) < distinct(names) ||
-         (distinct(line) == distinct(names) && std::ranges::all_of(line.fields, is_unit));
+  const size_t units = CountDistinct(line.fields), distinct_names = CountDistinct(names.fields);
+  return units < distinct_names || (units == distinct_names && std::ranges::all_of(line.fields, is_unit));
 }
 
 bool FirstColumnRises(std::span<const Record> rows, int64_t step) {

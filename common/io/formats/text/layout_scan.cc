@@ -1,5 +1,5 @@
 #include <algorithm>
-#include <set>
+#include <vector>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
@@ -13,9 +13,11 @@ namespace {
 // What the numbers of a file show of its decimal mark.
 class DecimalMarkDetector {
  public:
+  explicit DecimalMarkDetector(size_t width) : has_point_(width), has_whole_(width) {}
+
   void Add(int64_t column, std::string_view field) {
     if (field.find_first_of(".,") == std::string_view::npos) {
-      if (field.size() <= 3 && ParseInteger(field)) columns_with_whole_.insert(column);
+      if (field.size() <= 3 && ParseInteger(field)) has_whole_[column] = true;
       return;
     }
     const bool fits_point = ParseFormattedNumber(field, '.').has_value(),
@@ -23,7 +25,7 @@ class DecimalMarkDetector {
     if (fits_point != fits_comma) ++(fits_point ? points_ : commas_);
     if (!fits_point || !fits_comma) return;
     const bool has_point = field.find('.') != std::string_view::npos;
-    if (has_point) columns_with_point_.insert(column);
+    if (has_point) has_point_[column] = true;
     if (std::string& first = has_point ? with_point_ : with_comma_; first.empty()) first = field;
   }
 
@@ -41,10 +43,9 @@ class DecimalMarkDetector {
           "`decimal=point` or `decimal=comma`",
           Quoted(example));
     }
-    const bool may_be_grouped =
-        delimiter != ',' && std::ranges::any_of(columns_with_point_, [&](int64_t column) {
-          return columns_with_whole_.contains(column);
-        });
+    bool may_be_grouped = false;
+    for (size_t j = 0; j < has_point_.size() && delimiter != ','; ++j)
+      may_be_grouped |= has_point_[j] && has_whole_[j];
     if (may_be_grouped || !with_comma_.empty()) {
       warnings.push_back(
           Diagnose("{} was read as {}, though no number settles the decimal mark; `decimal` does",
@@ -59,9 +60,9 @@ class DecimalMarkDetector {
   // The first fields with two readings.
   std::string with_point_;
   std::string with_comma_;
-  // Grouped whole numbers would have small ones among them.
-  std::set<int64_t> columns_with_point_;
-  std::set<int64_t> columns_with_whole_;
+  // By column. Grouped whole numbers would have small ones among them.
+  std::vector<bool> has_point_;
+  std::vector<bool> has_whole_;
 };
 
 }  // namespace
@@ -79,7 +80,7 @@ absl::StatusOr<v1::FileLayout> ScanLayout(const InputFile& input, const TextHead
   std::vector<int32_t> slots = columns.slots;
   for (const auto& [column, width] : columns.vector_widths) slots[column] = kUnread;
   const int64_t others = std::ranges::count(slots, kUnread);
-  DecimalMarkDetector detector;
+  DecimalMarkDetector detector(slots.size());
   const auto add_evidence = [&](const Fields& fields) {
     for (size_t j = 0; j < std::min(fields.size(), slots.size()); ++j) {
       if (slots[j] != kUnread) detector.Add(static_cast<int64_t>(j), Trimmed(fields[j]));

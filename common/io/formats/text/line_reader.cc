@@ -21,7 +21,19 @@ size_t FindLineEnd(std::string_view text, size_t from) {
   return text.size();
 }
 
+absl::Status LineTooLongError(int64_t position) {
+  return InvalidArgument("the line at byte {} is longer than {}", position, HumanBytes(kMaxLineBytes));
+}
+
 }  // namespace
+
+int64_t MaxFields(std::string_view text, std::string_view separators) {
+  constexpr int64_t kMinCountedBytes = 8 << 10;
+  if (std::ssize(text) < kMinCountedBytes) return std::ssize(text) + 1;
+  int64_t fields = 1;
+  for (const char separator : separators) fields += std::ranges::count(text, separator);
+  return fields;
+}
 
 absl::StatusOr<Text> Text::Open(const InputFile& input) {
   constexpr size_t kEncodingBytes = 256;
@@ -30,7 +42,7 @@ absl::StatusOr<Text> Text::Open(const InputFile& input) {
   const std::string_view encoding = WideEncodingOf(start);
   if (!encoding.empty()) {
     ASSIGN_OR_RETURN(auto stream, MakeUtf8Stream(std::move(bytes), encoding));
-    bytes = std::make_unique<ByteSource>(std::move(stream));
+    bytes = std::make_unique<ByteSource>(std::move(stream), *input.memory);
   }
   ASSIGN_OR_RETURN(bytes, WithoutFooter(std::move(bytes), input.footer_lines));
   ASSIGN_OR_RETURN(start, bytes->Peek(kByteOrderMark.size()));
@@ -56,7 +68,9 @@ absl::StatusOr<Line> LineReader::Next() {
 absl::StatusOr<Line> LineReader::Extend() {
   for (size_t searched = unskipped_; searched <= kMaxLineBytes;) {
     // A CR needs the byte after it.
-    ASSIGN_OR_RETURN(const std::string_view ahead, source_->Peek(searched + 2));
+    const absl::StatusOr<std::string_view> peeked = source_->Peek(searched + 2);
+    if (!peeked.ok()) return RefuseLongLine(searched, peeked.status());
+    const std::string_view ahead = *peeked;
     const bool is_all = ahead.size() < searched + 2;
     searched = FindLineEnd(ahead, searched);
     if (searched + 2 > ahead.size() && !is_all) continue;
@@ -65,8 +79,26 @@ absl::StatusOr<Line> LineReader::Extend() {
     ++unskipped_lines_;
     return ahead.substr(0, searched);
   }
-  return InvalidArgument("the line at byte {} is longer than {}", source_->position(),
-                         HumanBytes(kMaxLineBytes));
+  return LineTooLongError(source_->position());
+}
+
+// More memory is no cure for a line that is over the limit, so this measures the rest of the line
+// without holding it. Nothing can be read afterwards.
+absl::Status LineReader::RefuseLongLine(size_t searched, const absl::Status& error) {
+  if (!absl::IsResourceExhausted(error) || searched == 0) return error;
+  const int64_t start = source_->position();
+  unskipped_ = 0;
+  source_->Skip(searched);
+  for (size_t length = searched; length <= kMaxLineBytes;) {
+    ASSIGN_OR_RETURN(const std::string_view ahead, source_->Peek(1));
+    const size_t end = FindLineEnd(ahead, 0);
+    source_->Skip(end);
+    length += end;
+    if (length <= kMaxLineBytes && (end < ahead.size() || ahead.empty())) {
+      return At(fmt::format("the line of {} at byte {}", HumanBytes(static_cast<double>(length)), start), error);
+    }
+  }
+  return LineTooLongError(start);
 }
 
 absl::Status LineReader::Restrict(int64_t begin, int64_t end) {
@@ -87,7 +119,7 @@ absl::Status LineReader::AtLine(const absl::Status& status, std::string_view col
 absl::Status LineReader::OfferFooter(const absl::Status& error,
                                      absl::FunctionRef<bool(std::string_view)> is_row) {
   constexpr int64_t kMaxFooterLines = 100;
-  if (error.ok()) return error;
+  if (error.ok() || absl::IsResourceExhausted(error)) return error;
   unskipped_ = 0;
   for (int64_t count = 0; count <= kMaxFooterLines; ++count) {
     const size_t begin = unskipped_;
@@ -102,9 +134,11 @@ absl::Status LineReader::OfferFooter(const absl::Status& error,
 
 int64_t LineReader::LineNumber() const {
   if (!floor_) return lines_skipped_ + 1;
-  LineReader again(std::make_unique<ByteSource>(source_->file()));
-  int64_t number = 0;
-  while (again.position() <= source_->position() && again.Next().value_or(std::nullopt)) ++number;
+  // Only the lines before it are read, since it may be too long to hold twice.
+  LineReader again(std::make_unique<ByteSource>(source_->file(), source_->memory()));
+  int64_t number = 1;
+  while (again.position() < source_->position() && again.Next().value_or(std::nullopt))
+    number += again.position() <= source_->position() ? 1 : 0;  // Not if a byte-order mark begins it.
   return number;
 }
 

@@ -15,6 +15,10 @@ using Line = std::optional<std::string_view>;
 
 inline constexpr size_t kMaxLineBytes = size_t{256} << 20;
 
+// A bound on the parts into which any of `separators` cut the text. It is exact only for long text,
+// where that is worth a count.
+int64_t MaxFields(std::string_view text, std::string_view separators);
+
 struct Text {
   // UTF-16 and UTF-32 become UTF-8. A byte-order mark and the input's footer are left out.
   static absl::StatusOr<Text> Open(const InputFile& input);
@@ -34,6 +38,9 @@ class LineReader {
   // What was last returned, its line end, and the line after it, even one beyond the range. Nothing
   // if the file ends first.
   absl::StatusOr<Line> Extend();
+
+  // Charges what parsing the line last returned will take. The largest such charge is kept.
+  absl::Status ChargeParsing(int64_t bytes) { return AtLine(parsing_.GrowTo(bytes, {"parsing it"})); }
 
   std::string_view encoding() const { return encoding_; }
   // The size of a seekable file, and otherwise 0.
@@ -57,9 +64,12 @@ class LineReader {
   int64_t bytes_read() const { return source_->stored_position() - begin_; }
 
  private:
-  explicit LineReader(std::unique_ptr<ByteSource> source) : source_(std::move(source)) {}
+  explicit LineReader(std::unique_ptr<ByteSource> source) : source_(std::move(source)), parsing_(source_->memory()) {}
+
+  absl::Status RefuseLongLine(size_t searched, const absl::Status& error);
 
   std::unique_ptr<ByteSource> source_;
+  MemoryCharge parsing_;
   std::string_view encoding_;
   int64_t footer_lines_ = 0;
   // What was last returned is still in the buffer: its bytes with the line end, and its lines.

@@ -12,6 +12,12 @@
 namespace lowrank {
 namespace {
 
+// Longer text is no mark and no formatted number, and is not worth the copies that would show it.
+bool IsTooLong(std::string_view field) {
+  constexpr size_t kMaxBytes = 1024;
+  return field.size() > kMaxBytes && Trimmed(field).size() > kMaxBytes;
+}
+
 // Typographic and full-width characters become their plain forms, and currency signs become $.
 std::string PlainCharacters(std::string_view field) {
   if (std::none_of(field.begin(), field.end(), [](char c) { return (c & 0x80) != 0; }))
@@ -104,6 +110,7 @@ std::optional<double> ParseFormattedNumber(std::string_view field, char decimal)
   if (decimal == '.' || field.find('.') == std::string_view::npos) {
     if (const std::optional<double> value = ParseNumber(field)) return value;
   }
+  if (IsTooLong(field)) return std::nullopt;
   const std::string plain = Lowered(PlainCharacters(field));
   std::string_view text = Trimmed(plain);
   if (text == "true" || text == "false") return text == "true" ? 1 : 0;
@@ -128,6 +135,7 @@ bool IsMissing(std::string_view field) {
        "none", "nil", "missing", "\\n",  "?",       ".",       "-",        "--",   "#n/a",
        "#na",  "#nv", "#n/d",    "#n/b", "1.#qnan", "-1.#ind", "-nan(ind)"});
   if (!field.empty() && IsDigit(field.back()) && (field[0] & 0x80) == 0) return false;
+  if (IsTooLong(field)) return false;
   if (IsSpreadsheetError(Trimmed(field))) return true;
   const std::string plain = Lowered(PlainCharacters(field));
   return std::find(kMarks.begin(), kMarks.end(), Trimmed(plain)) != kMarks.end();

@@ -1,6 +1,7 @@
 #include "common/io/formats/text/sample.h"
 
 #include <algorithm>
+#include <array>
 #include <map>
 #include <optional>
 
@@ -12,7 +13,18 @@
 namespace lowrank {
 namespace {
 
-constexpr char kHiveDelimiter = '\x01';
+// The earlier wins a tie. Commas come late, since they also occur within numbers. The first is Hive's.
+constexpr std::array kDelimiters = {'\x01', '\t', ';', '|', kBlanks, ','};
+
+// For the line in the sample, and for its record.
+int64_t SampledBytes(std::string_view line, const v1::InputOptions& options) {
+  constexpr int64_t kLineBytes = 3 * sizeof(std::string), kRecordBytes = 4 * sizeof(Record);
+  if (IsBlankLine(line)) return kLineBytes + std::ssize(line);
+  int64_t fields = 0;
+  for (const char delimiter : options.delimiter().empty() ? std::span<const char>(kDelimiters) : options.delimiter())
+    fields = std::max(fields, FieldsBytes(line, delimiter));
+  return kLineBytes + kRecordBytes + 2 * std::ssize(line) + fields;
+}
 
 // Excel's way to state it.
 std::optional<char> StatedDelimiter(std::string_view line) {
@@ -93,7 +105,7 @@ void MarkVectors(std::vector<Record>& records, const NaValues& na_values) {
 }  // namespace
 
 absl::StatusOr<TextSample> TextSample::Read(const InputFile& input,
-                                            const v1::InputOptions& options) {
+                                            const v1::InputOptions& options, MemoryCharge& charge) {
   constexpr size_t kMinLines = 12, kMaxLines = 200;
   constexpr size_t kDefaultBytes = size_t{64} << 10, kMaxBytes = size_t{2} << 20;
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));
@@ -113,6 +125,7 @@ absl::StatusOr<TextSample> TextSample::Read(const InputFile& input,
     if (sample.lines.size() > kMaxBytes)
       return InvalidArgument(
           "the file begins with millions of empty lines; skip them with `skip_rows`");
+    RETURN_IF_ERROR(charge.Add(SampledBytes(*line, options), kSamplingText));
     if (!IsUtf8(*line)) sample.encoding = "Windows-1252";
     sample.lines.emplace_back(*line);
     bytes += line->size();
@@ -153,6 +166,7 @@ std::vector<Record> RecordsOf(const TextSample& sample, const Dialect& dialect) 
       // If it is a row, its reader will report the error.
       SplitFields(record.text = line, unquoted, record.fields);
     }
+    record.cells.reserve(record.fields.size());
     for (std::string& field : record.fields) {
       field = AsUtf8(Trimmed(field));
       record.cells.push_back(sample.na_values.Has(field) ? Cell::kMissing : KindOfCell(field));
@@ -190,9 +204,8 @@ Dialect ChooseDialect(TextSample& sample, const v1::InputOptions& options) {
   };
   const bool commas_are_decimal = options.decimal() == v1::DECIMAL_COMMA;
   if (candidates.empty()) {
-    // The earlier wins a tie. Commas come late, since they also occur within numbers. One that does
-    // not occur stands for a single column.
-    for (const char delimiter : {kHiveDelimiter, '\t', ';', '|', kBlanks, ','}) {
+    // One that does not occur stands for a single column.
+    for (const char delimiter : kDelimiters) {
       if (occurs({&delimiter, 1}) || (delimiter == ';' && commas_are_decimal))
         candidates += delimiter;
     }

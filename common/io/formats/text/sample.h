@@ -11,9 +11,12 @@
 
 namespace lowrank {
 
+inline constexpr MemoryUse kSamplingText = {"splitting its first lines into fields"};
+
 // The first lines of a file, from which its form is settled.
 struct TextSample {
-  static absl::StatusOr<TextSample> Read(const InputFile& input, const v1::InputOptions& options);
+  // Adds the lines to `charge`, with the records that any delimiter makes of them.
+  static absl::StatusOr<TextSample> Read(const InputFile& input, const v1::InputOptions& options, MemoryCharge& charge);
 
   int64_t first_line = 1;
   std::vector<std::string> lines;

@@ -20,6 +20,10 @@ TRAIN_SHARDS = "train part.npy --server $SERVER"
 ZEROS = np.zeros((100_000, 2))
 
 
+def with_long_remark():
+    return f"# {'x' * (10 << 20)}\n2,0\n-2,0\n0,1\n0,-1\n"
+
+
 def leave(name):
     return [stop(name), lambda box: logged(box.daemons["server"], f"worker {name} left")]
 
@@ -152,6 +156,12 @@ CASES = [
                 pca_of(np.r_[ZEROS, B]),
             ],
         },
+    ),
+    Case(
+        "{}; raise the worker's --memory-mib$",
+        [{"t.csv": with_long_remark}, "lowrank-server", "lowrank-worker --memory-mib 64"],
+        "train t.csv --server $SERVER",
+        {"--memory-mib 200": [leave("w"), "lowrank-worker {}", IS_B]},
     ),
     Case(
         "--detach needs --server",
