@@ -82,23 +82,42 @@ struct Writer {
   std::string chunk = {};
 };
 
+absl::Status TruncatedAfter(int64_t length) {
+  return DataLoss("it is truncated after {} bytes", length);
+}
+
 struct Reader {
+  // From 1 to `count` bytes, valid until the next call.
+  absl::StatusOr<std::string_view> ReadSome(uint64_t count) {
+    if (unread.empty()) {
+      ASSIGN_OR_RETURN(unread, source());
+      if (unread.empty()) return TruncatedAfter(checksum.length());
+    }
+    const std::string_view part = unread.substr(0, count);
+    checksum.Add(part);
+    unread.remove_prefix(part.size());
+    return part;
+  }
+
   absl::StatusOr<std::string> Read(uint64_t count) {
     std::string bytes;
+    if (is_reserved) ReserveBytes(bytes, count);
     while (bytes.size() < count) {
-      if (unread.empty()) {
-        ASSIGN_OR_RETURN(unread, source());
-        if (unread.empty()) return DataLoss("it is truncated after {} bytes", checksum.length());
-      }
-      const std::string_view part = unread.substr(0, count - bytes.size());
+      ASSIGN_OR_RETURN(const std::string_view part, ReadSome(count - bytes.size()));
       // `count` is not trusted, so the capacity is at most 16 times what has arrived.
       if (const size_t size = bytes.size() + part.size(); size > bytes.capacity())
         ReserveBytes(bytes, std::min(count, 16 * size));
       bytes += part;
-      checksum.Add(part);
-      unread.remove_prefix(part.size());
     }
     return bytes;
+  }
+
+  absl::Status Skip(uint64_t count) {
+    while (count > 0) {
+      ASSIGN_OR_RETURN(const std::string_view part, ReadSome(count));
+      count -= part.size();
+    }
+    return absl::OkStatus();
   }
 
   template <typename T>
@@ -111,8 +130,64 @@ struct Reader {
 
   const ChunkSource& source;
   Checksum checksum = {};
+  bool is_reserved = false;  // Whether the caller has agreed to the sizes that will be read.
   std::string_view unread = {};
 };
+
+// Fails for a part that would end beyond the source, so that no damaged size is reserved.
+absl::Status CheckLength(uint64_t count, int64_t start, const ChunkedReadOptions& options) {
+  constexpr int64_t kMaxLength = int64_t{1} << 56;  // Small multiples of it do not overflow.
+  const int64_t end = std::min(options.max_length, kMaxLength);
+  if (start <= end && count <= static_cast<uint64_t>(end - start)) return absl::OkStatus();
+  return end < kMaxLength ? TruncatedAfter(end) : DataLoss("its header is damaged");
+}
+
+absl::Status ReadSkeleton(Reader& reader, Message& message, const ChunkedReadOptions& options) {
+  constexpr int64_t kParsedBytesPerByte = 8;  // As for a list of short strings.
+  ASSIGN_OR_RETURN(const auto length, reader.ReadNumber<uint64_t>());
+  RETURN_IF_ERROR(CheckLength(length, reader.checksum.length(), options));
+  if (options.reserve)
+    RETURN_IF_ERROR(options.reserve(kParsedBytesPerByte * static_cast<int64_t>(length)));
+  ASSIGN_OR_RETURN(const std::string skeleton, reader.Read(length));
+  return message.ParseFromString(skeleton) ? absl::OkStatus() : DataLoss("its header is damaged");
+}
+
+absl::Status ReadTensors(Reader& reader, Message& message, const ChunkedReadOptions& options) {
+  std::vector<v1::Tensor*> tensors;
+  FindTensors(message, tensors);
+  std::vector<int64_t> sizes;
+  int64_t end = reader.checksum.length();
+  for (const v1::Tensor* tensor : tensors) {
+    const auto bytes = DeclaredBytes(*tensor);
+    if (!bytes.ok()) return DataLoss("its header is damaged: {}", MessageOf(bytes.status()));
+    RETURN_IF_ERROR(CheckLength(*bytes, end, options));
+    end += sizes.emplace_back(*bytes);
+  }
+
+  if (options.trim) {
+    options.trim();
+    std::vector<v1::Tensor*> kept;  // In the same order.
+    FindTensors(message, kept);
+    auto next = kept.begin();
+    for (v1::Tensor*& tensor : tensors)
+      tensor = next != kept.end() && *next == tensor ? *next++ : nullptr;
+  }
+  if (options.reserve) {
+    auto bytes = static_cast<int64_t>(message.SpaceUsedLong());
+    for (size_t i = 0; i < tensors.size(); ++i)
+      bytes += tensors[i] == nullptr ? 0 : options.tensor_copies * sizes[i];
+    RETURN_IF_ERROR(options.reserve(bytes));
+  }
+
+  for (size_t i = 0; i < tensors.size(); ++i) {
+    if (tensors[i] == nullptr) {
+      RETURN_IF_ERROR(reader.Skip(sizes[i]));
+    } else {
+      ASSIGN_OR_RETURN(*tensors[i]->mutable_data(), reader.Read(sizes[i]));
+    }
+  }
+  return absl::OkStatus();
+}
 
 }  // namespace
 
@@ -138,8 +213,9 @@ absl::StatusOr<int64_t> WriteChunkedMessage(Message&& message, const ChunkSink& 
   return writer.checksum.length();
 }
 
-absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source, Message& message) {
-  Reader reader{source};
+absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source, Message& message,
+                                           const ChunkedReadOptions& options) {
+  Reader reader{.source = source, .is_reserved = options.reserve != nullptr};
   ASSIGN_OR_RETURN(const std::string magic, reader.Read(kMagic.size()));
   if (magic != kMagic) return DataLoss("it does not begin as lowrank's files do");
   ASSIGN_OR_RETURN(const auto version, reader.ReadNumber<uint32_t>());
@@ -147,17 +223,8 @@ absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source, Message& m
     return FailedPrecondition("it has format version {} and this release reads {}; upgrade lowrank",
                               version, kChunkedMessageVersion);
   }
-  ASSIGN_OR_RETURN(const auto length, reader.ReadNumber<uint64_t>());
-  ASSIGN_OR_RETURN(const std::string skeleton, reader.Read(length));
-  if (!message.ParseFromString(skeleton)) return DataLoss("its header is damaged");
-
-  std::vector<v1::Tensor*> tensors;
-  FindTensors(message, tensors);
-  for (v1::Tensor* tensor : tensors) {
-    const auto bytes = DeclaredBytes(*tensor);
-    if (!bytes.ok()) return DataLoss("its header is damaged: {}", MessageOf(bytes.status()));
-    ASSIGN_OR_RETURN(*tensor->mutable_data(), reader.Read(*bytes));
-  }
+  RETURN_IF_ERROR(ReadSkeleton(reader, message, options));
+  RETURN_IF_ERROR(ReadTensors(reader, message, options));
   const uint64_t hash = reader.checksum.hash();
   ASSIGN_OR_RETURN(const auto checksum, reader.ReadNumber<uint64_t>());
   if (checksum != hash) return DataLoss("its checksum is wrong");

@@ -32,10 +32,22 @@ using ChunkSource = std::function<absl::StatusOr<std::string_view>()>;
 absl::StatusOr<int64_t> WriteChunkedMessage(google::protobuf::Message&& message,
                                             const ChunkSink& sink);
 
+// For a reader that needs only part of a message, or that must account for its memory.
+struct ChunkedReadOptions {
+  // May clear fields of the message, before its tensors have their data. The data of the tensors
+  // that it removes is verified and dropped.
+  std::function<void()> trim = nullptr;
+  // Is told about how many bytes the read will hold in all, before it allocates them.
+  std::function<absl::Status(int64_t bytes)> reserve = nullptr;
+  int64_t tensor_copies = 1;       // How many times over `reserve` counts the tensors.
+  int64_t max_length = INT64_MAX;  // Of the source, if that is known.
+};
+
 // Reads `source` to its end. Memory follows the bytes that arrive, not the sizes that they claim.
 // Returns the chunked message's length.
 absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source,
-                                           google::protobuf::Message& message);
+                                           google::protobuf::Message& message,
+                                           const ChunkedReadOptions& options = {});
 
 // For a chunked message that is in memory, and outlives the source.
 inline ChunkSource OneChunk(std::string_view bytes) {

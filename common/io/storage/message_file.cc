@@ -17,7 +17,7 @@ absl::Status WriteMessageFile(const std::string& path, google::protobuf::Message
 }
 
 absl::Status ReadMessageFile(const std::string& path, google::protobuf::Message& message,
-                             const ChunkSink& also) {
+                             const ChunkSink& also, ChunkedReadOptions options) {
   ASSIGN_OR_RETURN(const InputFile input, InputFile::Open(path));
   std::string buffer(
       std::clamp<int64_t>(input.file ? input.file->size() : kChunkBytes, 1, kChunkBytes), '\0');
@@ -30,7 +30,8 @@ absl::Status ReadMessageFile(const std::string& path, google::protobuf::Message&
     if (also && count > 0) RETURN_IF_ERROR(also(chunk));
     return chunk;
   };
-  return ReadChunkedMessage(next_chunk, message).status();
+  if (input.file) options.max_length = input.file->size();
+  return ReadChunkedMessage(next_chunk, message, options).status();
 }
 
 }  // namespace lowrank

@@ -13,6 +13,6 @@ absl::Status WriteMessageFile(const std::string& path, google::protobuf::Message
                               Durability durability);
 // `also`, if there is one, gets the file's bytes as they are read.
 absl::Status ReadMessageFile(const std::string& path, google::protobuf::Message& message,
-                             const ChunkSink& also = nullptr);
+                             const ChunkSink& also = nullptr, ChunkedReadOptions options = {});
 
 }  // namespace lowrank
