@@ -80,7 +80,8 @@ class RunningServer final : public Server {
       : memory_(std::move(memory)),
         state_(std::move(state)),
         admission_(std::move(admission)),
-        models_(*state_) {}
+        models_(*state_),
+        cache_(models_, *memory_) {}
   ~RunningServer() override { Drain(2); }
 
   absl::Status CreateServices(const ServerOptions& options, Metrics& metrics) {
@@ -96,13 +97,12 @@ class RunningServer final : public Server {
     } else {
       ASSIGN_OR_RETURN(auto channel,
                        At("--follow", Dial(options.follow, options.follow_credentials)));
-      follower_ = std::make_unique<Follower>(std::move(channel), models_, *memory_,
-                                             state_->path() + "/synced");
+      follower_ = std::make_unique<Follower>(MakeGrpcModelSource(channel), models_, cache_,
+                                             *memory_, state_->path() + "/synced");
       metrics.Watch("lowrank_replica_lag_seconds", "Since the replica last matched its server.",
                     [this] { return follower_->seconds_behind(); });
     }
-    projector_.emplace(models_, follower_.get(), *memory_, AvailableResources().cpus)
-        .ReportTo(metrics);
+    projector_.emplace(cache_, follower_.get(), AvailableResources().cpus).ReportTo(metrics);
     metrics.Watch("lowrank_memory_budget_bytes", "Memory that jobs, calls and models may reserve.",
                   [this] { return memory_->total(); });
     metrics.Watch("lowrank_memory_reserved_bytes", "Memory that they have reserved.",
@@ -110,7 +110,7 @@ class RunningServer final : public Server {
     metrics.Watch("lowrank_model_versions", "Stored versions.",
                   [this] { return models_.CountVersions().value_or(0); });
     services_["lowrank.v1.ModelService"] =
-        MakeModelService(*admission_, *state_, models_, *memory_, follower_.get());
+        MakeModelService(*admission_, *state_, models_, cache_, *memory_, follower_.get());
     services_["lowrank.v1.ProjectionService"] = MakeProjectionService(*admission_, *projector_);
     services_["inference.GRPCInferenceService"] = MakeInferenceService(*admission_, *projector_);
     return absl::OkStatus();
@@ -179,6 +179,7 @@ class RunningServer final : public Server {
   const std::unique_ptr<StateDirectory> state_;
   const std::unique_ptr<AdmissionController> admission_;
   ModelStore models_;
+  ModelCache cache_;
   std::optional<Coordinator> coordinator_;
   std::unique_ptr<Follower> follower_;
   std::optional<Projector> projector_;

@@ -13,6 +13,7 @@ class AdmissionController;
 class Follower;
 class JobManager;
 class MemoryBudget;
+class ModelCache;
 class ModelStore;
 class Projector;
 class StateDirectory;
@@ -24,7 +25,8 @@ ServicePtr MakeTrainingService(AdmissionController& admission, JobManager& jobs,
 ServicePtr MakeWorkerService(AdmissionController& admission, JobManager& jobs, WorkerPool& pool);
 // `follower` is null unless this is a replica.
 ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
-                            ModelStore& store, MemoryBudget& memory, Follower* follower);
+                            ModelStore& store, ModelCache& cache, MemoryBudget& memory,
+                            Follower* follower);
 ServicePtr MakeProjectionService(AdmissionController& admission, Projector& projector);
 // The Open Inference Protocol.
 ServicePtr MakeInferenceService(AdmissionController& admission, Projector& projector);

@@ -26,23 +26,29 @@ absl::Status CopyModel(StateDirectory& state, Database& snapshot, const ModelRef
   };
   v1::Model model;
   const absl::StatusOr<std::string> path = state.ModelPath(file);
-  const absl::Status read = path.ok() ? ReadMessageFile(*path, model, send) : path.status();
+  const absl::Status read =
+      path.ok() ? ReadMessageFile(*path, model, send, {.trim = [&] { model.Clear(); }})
+                : path.status();
   if (read.ok() || !sent.ok()) return sent;
+  if (absl::IsResourceExhausted(read))
+    return At(version.ToString(), read);  // Not the file's fault.
 
   ASSIGN_OR_RETURN(const int64_t is_listed,
-                   state.reader().Integer("SELECT 1 FROM versions WHERE file = ?", {file}));
+                   state.model_reader().Integer(
+                       "SELECT 1 FROM versions WHERE name = ? AND version = ? AND file = ?",
+                       {version.name, *version.version, file}));
   if (is_listed != 0) {
     outcome.set_damage(fmt::format("{}: {}", version.ToString(), MessageOf(read)));
   } else {
-    ASSIGN_OR_RETURN(
-        const int64_t had_alias,
-        snapshot.Integer("SELECT 1 FROM aliases JOIN versions USING (name, version) WHERE file = ?",
-                         {file}));
+    ASSIGN_OR_RETURN(const int64_t had_alias,
+                     snapshot.Integer("SELECT 1 FROM aliases WHERE name = ? AND version = ?",
+                                      {version.name, *version.version}));
     if (had_alias != 0)
       return Aborted("{} lost its alias and was deleted during the backup; run the backup again",
                      version.ToString());
     outcome.set_deleted(true);
-    RETURN_IF_ERROR(snapshot.Run("DELETE FROM versions WHERE file = ?", {file}));
+    RETURN_IF_ERROR(snapshot.Run("DELETE FROM versions WHERE name = ? AND version = ?",
+                                 {version.name, *version.version}));
   }
   return sink(outcome);
 }
@@ -50,7 +56,8 @@ absl::Status CopyModel(StateDirectory& state, Database& snapshot, const ModelRef
 }  // namespace
 
 absl::Status CopyState(StateDirectory& state, const BackupSink& sink) {
-  ASSIGN_OR_RETURN(const auto snapshot, state.writer().Snapshot());
+  ASSIGN_OR_RETURN(const auto connection, state.NewConnection());
+  ASSIGN_OR_RETURN(const auto snapshot, connection->Snapshot());
   RETURN_IF_ERROR(snapshot->Run("UPDATE jobs SET starts = 0 WHERE starts > 0"));
   std::vector<std::pair<ModelRef, std::string>> versions;
   RETURN_IF_ERROR(
@@ -60,12 +67,17 @@ absl::Status CopyState(StateDirectory& state, const BackupSink& sink) {
       }));
   for (const auto& [version, file] : versions)
     RETURN_IF_ERROR(CopyModel(state, *snapshot, version, file, sink));
-  ASSIGN_OR_RETURN(const std::string registry, snapshot->Serialize());
-  for (size_t at = 0; at < registry.size(); at += kChunkBytes) {
-    RETURN_IF_ERROR(
-        SendChunk(sink, "registry.db", std::string_view(registry).substr(at, kChunkBytes)));
-  }
-  return absl::OkStatus();
+  return snapshot->Serialize([&](std::string_view registry) {
+    for (size_t at = 0; at < registry.size(); at += kChunkBytes)
+      RETURN_IF_ERROR(SendChunk(sink, "registry.db", registry.substr(at, kChunkBytes)));
+    return absl::OkStatus();
+  });
+}
+
+// The snapshot, and the file that is made of it.
+absl::StatusOr<int64_t> BytesToCopyState(StateDirectory& state) {
+  return state.model_reader().Integer(
+      "SELECT 2 * page_count * page_size FROM pragma_page_count, pragma_page_size");
 }
 
 }  // namespace lowrank

@@ -13,4 +13,7 @@ using BackupSink = std::function<absl::Status(const v1::BackupResponse& part)>;
 // registry that names just those. Jobs that are unfinished now read as failed in the copy.
 absl::Status CopyState(StateDirectory& state, const BackupSink& sink);
 
+// About the memory that CopyState takes.
+absl::StatusOr<int64_t> BytesToCopyState(StateDirectory& state);
+
 }  // namespace lowrank

@@ -33,15 +33,24 @@ std::string SqlRow::Bytes(int column) const {
   return bytes == nullptr ? "" : std::string(bytes, sqlite3_column_bytes(statement_, column));
 }
 
-absl::StatusOr<std::unique_ptr<Database>> Database::Open(const std::string& path) {
+absl::StatusOr<std::unique_ptr<Database>> Database::Open(const std::string& path, Journal journal) {
   std::unique_ptr<Database> database(new Database(path));
   const absl::MutexLock lock(&database->mutex_);
   constexpr int kFlags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
   if (sqlite3_open_v2(path.c_str(), &database->connection_, kFlags, nullptr) != SQLITE_OK)
     return database->LastError();
   sqlite3_busy_timeout(database->connection_, kBusyTimeoutMs);
-  RETURN_IF_ERROR(database->RunLocked("PRAGMA journal_mode = WAL"));
+  if (journal == Journal::kWriteAhead) {
+    RETURN_IF_ERROR(database->RunLocked("PRAGMA journal_mode = WAL"));
+  } else {
+    RETURN_IF_ERROR(database->RunLocked("PRAGMA journal_mode = TRUNCATE"));
+    // A spill would lock out readers until the commit, and the transaction may wait for one.
+    RETURN_IF_ERROR(database->RunLocked("PRAGMA cache_spill = OFF"));
+  }
   RETURN_IF_ERROR(database->RunLocked("PRAGMA synchronous = FULL"));
+  RETURN_IF_ERROR(database->RunLocked("PRAGMA temp_store = MEMORY"));
+  // Debian's default overwrites each freed page, so that deleting needs as much room as it frees.
+  RETURN_IF_ERROR(database->RunLocked("PRAGMA secure_delete = FAST"));
   return database;
 }
 
@@ -53,10 +62,15 @@ Database::~Database() {
 absl::Status Database::LastError() const {
   const std::string message = fmt::format("{}: {}", path_, sqlite3_errmsg(connection_));
   const int code = sqlite3_errcode(connection_);
-  if (code == SQLITE_FULL ||
-      (code == SQLITE_IOERR && sqlite3_system_errno(connection_) == ENOSPC)) {
+  const int cause =
+      code == SQLITE_IOERR || code == SQLITE_CANTOPEN ? sqlite3_system_errno(connection_) : 0;
+  if (code == SQLITE_FULL || cause == ENOSPC || cause == EDQUOT ||
+      sqlite3_extended_errcode(connection_) == SQLITE_IOERR_SHMSIZE) {
     return ResourceExhausted("{}; {}", message, kFullDiskCure);
   }
+  if (code == SQLITE_NOMEM) return ResourceExhausted("{}", message);
+  if (cause == EMFILE || cause == ENFILE)
+    return Unavailable("{}: too many files are open; try again soon", message);
   if (code == SQLITE_CORRUPT || code == SQLITE_NOTADB)
     return DataLoss("{}; restore a backup", message);
   return Internal("{}", message);
@@ -82,7 +96,6 @@ absl::Status Database::RunLocked(const char* sql, std::initializer_list<SqlValue
   const absl::Cleanup reset = [&] {
     sqlite3_reset(statement);
     sqlite3_clear_bindings(statement);
-    ++statements_run_;
   };
   int index = 0;
   for (const SqlValue& value : values) {
@@ -105,8 +118,17 @@ absl::StatusOr<int64_t> Database::Integer(const char* sql, std::initializer_list
 }
 
 absl::Status Database::Transaction(const std::function<absl::Status()>& body) {
+  return RunTransaction("BEGIN IMMEDIATE", body);
+}
+
+absl::Status Database::ReadTransaction(const std::function<absl::Status()>& body) {
+  return RunTransaction("BEGIN DEFERRED", body);
+}
+
+absl::Status Database::RunTransaction(const char* begin,
+                                      const std::function<absl::Status()>& body) {
   const absl::MutexLock lock(&mutex_);
-  RETURN_IF_ERROR(RunLocked("BEGIN IMMEDIATE"));
+  RETURN_IF_ERROR(RunLocked(begin));
   transaction_thread_ = std::this_thread::get_id();
   const absl::Cleanup roll_back = [&]() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     transaction_thread_ = std::thread::id();
@@ -117,7 +139,7 @@ absl::Status Database::Transaction(const std::function<absl::Status()>& body) {
 }
 
 absl::StatusOr<std::unique_ptr<Database>> Database::Snapshot() {
-  ASSIGN_OR_RETURN(auto copy, Open(":memory:"));
+  ASSIGN_OR_RETURN(auto copy, Open(":memory:", Journal::kRollback));
   const absl::MutexLock lock(&mutex_);
   const absl::MutexLock copy_lock(&copy->mutex_);
   sqlite3_backup* backup = sqlite3_backup_init(copy->connection_, "main", connection_, "main");
@@ -127,13 +149,13 @@ absl::StatusOr<std::unique_ptr<Database>> Database::Snapshot() {
   return copy;
 }
 
-absl::StatusOr<std::string> Database::Serialize() {
+absl::Status Database::Serialize(const std::function<absl::Status(std::string_view)>& use) {
   const absl::MutexLock lock(&mutex_);
   sqlite3_int64 size = 0;
   const std::unique_ptr<unsigned char, void (*)(void*)> bytes(
       sqlite3_serialize(connection_, "main", &size, 0), sqlite3_free);
   if (!bytes) return ResourceExhausted("out of memory");
-  return std::string(bytes.get(), bytes.get() + size);
+  return use({reinterpret_cast<const char*>(bytes.get()), static_cast<size_t>(size)});
 }
 
 }  // namespace lowrank

@@ -48,8 +48,12 @@ class Database {
  public:
   using RowHandler = std::function<absl::Status(const SqlRow&)>;
 
-  // In write-ahead mode, with commits synced.
-  static absl::StatusOr<std::unique_ptr<Database>> Open(const std::string& path);
+  // With a write-ahead log, readers never wait for a writer. It needs memory that all processes
+  // share, so a file that several hosts can reach must have a rollback journal.
+  enum class Journal { kWriteAhead, kRollback };
+
+  // Commits are synced. No temporary file is ever needed.
+  static absl::StatusOr<std::unique_ptr<Database>> Open(const std::string& path, Journal journal);
   ~Database();
 
   // Runs one statement, with `values` for its ?s. `sql` is a literal, and is prepared only once.
@@ -60,23 +64,22 @@ class Database {
 
   // Runs `body` under the write lock, and commits if it succeeds.
   absl::Status Transaction(const std::function<absl::Status()>& body);
-
-  // Grows after each statement, and so after each commit. It takes no lock.
-  int64_t statements_run() const { return statements_run_; }
+  // Runs `body`, whose statements all see the database as it was at one moment.
+  absl::Status ReadTransaction(const std::function<absl::Status()>& body);
 
   // The database as it is now, in memory, to be changed and serialised.
   absl::StatusOr<std::unique_ptr<Database>> Snapshot();
-  // The content of a database file.
-  absl::StatusOr<std::string> Serialize();
+  // Gives `use` the content of a database file.
+  absl::Status Serialize(const std::function<absl::Status(std::string_view)>& use);
 
  private:
   explicit Database(std::string path) : path_(std::move(path)) {}
+  absl::Status RunTransaction(const char* begin, const std::function<absl::Status()>& body);
   absl::Status RunLocked(const char* sql, std::initializer_list<SqlValue> values = {},
                          const RowHandler& on_row = nullptr) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   absl::Status LastError() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const std::string path_;
-  std::atomic<int64_t> statements_run_ = 0;
   // The thread whose transaction holds mutex_, and whose statements must not lock it again.
   std::atomic<std::thread::id> transaction_thread_;
   absl::Mutex mutex_;

@@ -5,35 +5,49 @@
 #include <string>
 #include <vector>
 
+#include "common/core/data/chunked_message.h"
 #include "common/io/storage/model_ref.h"
 #include "lowrank/v1/model_service.pb.h"
 #include "server/registry/state_directory.h"
+#include "server/registry/version_index.h"
 
 namespace lowrank {
 
-struct StoredVersion {
-  int64_t version = 0;
-  std::string file;  // Unique to it, even where a restore has brought its number back.
+// What has changed between two revisions.
+struct ModelChanges {
+  int64_t revision = 0;
+  std::vector<v1::ModelInfo> versions;  // As in a list. They are new, or gained or lost an alias.
+  std::vector<ModelRef> deleted;
+};
+
+// How much of a model's file to keep, and how to account for it. See ChunkedReadOptions.
+struct LoadOptions {
+  std::function<void(v1::Model&)> trim = nullptr;
+  std::function<absl::Status(int64_t bytes)> reserve = nullptr;
+  int64_t tensor_copies = 1;
 };
 
 // The immutable versions of every model, and their aliases. Thread-safe, and safe beside other
 // processes.
 class ModelStore {
  public:
-  explicit ModelStore(StateDirectory& state) : state_(state) {}
+  explicit ModelStore(StateDirectory& state);
 
   // Stores `model` as the next version of its name. The file is on disk before the row that names
   // it commits. `also` runs in that same transaction, so its writes happen if the version does.
   absl::StatusOr<v1::ModelInfo> Publish(
       v1::Model model, const std::function<absl::Status(const v1::ModelInfo&)>& also);
 
-  // Stores another server's version under its own number, in place of any that has it.
-  absl::Status Mirror(v1::Model model);
+  // Stores another server's version under its own number, in place of any that has it. The exported
+  // model goes straight to disk, so only its description needs memory.
+  absl::Status Mirror(const ModelRef& version, const ChunkSource& source,
+                      const std::function<absl::Status(int64_t bytes)>& reserve);
   // The same for a version whose file is damaged there. Loading it gives DATA_LOSS here too.
   absl::Status MirrorDamaged(const v1::ModelInfo& info);
 
-  // Changes whenever this process may have changed a version or an alias. It costs nothing.
-  int64_t local_revision() const { return state_.writer().statements_run(); }
+  // For serving. It shows this store's changes by the time that they return, and other processes'
+  // within 10 ms, or 250 ms on a network file system. The functions below ask the database.
+  VersionIndex& index() const { return index_; }
 
   absl::StatusOr<StoredVersion> Resolve(const ModelRef& ref) const;
   absl::StatusOr<v1::ModelInfo> GetInfo(const ModelRef& ref) const;
@@ -41,13 +55,23 @@ class ModelStore {
   absl::StatusOr<int64_t> BytesToLoad(const ModelRef& ref) const;
   // Verifies the file's checksum, and sets `file` to its name.
   absl::StatusOr<v1::Model> Load(const ModelRef& ref, std::string* file = nullptr) const;
+  absl::StatusOr<v1::Model> Load(const ModelRef& ref, const LoadOptions& options,
+                                 std::string* file = nullptr) const;
+  // The same without the database, and so without aliases. It gives DATA_LOSS for a deleted version
+  // too.
+  absl::StatusOr<v1::Model> LoadFile(const std::string& name, const StoredVersion& stored,
+                                     const LoadOptions& options) const;
 
   // Up to `limit` versions after `after`, by name and version, of the model `only` if that is set.
   absl::StatusOr<std::vector<v1::ModelInfo>> List(const std::string& only, const ModelRef& after,
                                                   int64_t limit) const;
+  // Nothing if that revision is unknown, or too old.
+  absl::StatusOr<std::optional<ModelChanges>> ChangesSince(int64_t revision) const;
 
   // One alias for each version of the model that has any, the newest version first.
   absl::StatusOr<std::vector<ModelRef>> Aliases(const std::string& name) const;
+
+  // The functions that delete, or that change aliases, work on a full disk too.
 
   // Refuses a version that has an alias.
   absl::Status Delete(const std::string& name, int64_t version);
@@ -58,9 +82,8 @@ class ModelStore {
                                                 std::optional<int64_t> expected);
   // Returns the version that it pointed to.
   absl::StatusOr<int64_t> DeleteAlias(const ModelRef& ref);
-  // Sets the aliases that another server's versions have, in one transaction. With `are_all`,
-  // deletes any others.
-  absl::Status MirrorAliases(const std::vector<v1::ModelInfo>& versions, bool are_all);
+  // Gives each of these versions just the aliases that it lists, in one transaction.
+  absl::Status MirrorAliases(const std::vector<v1::ModelInfo>& versions);
 
   // Changes whenever a version or an alias does.
   absl::StatusOr<int64_t> Revision() const;
@@ -72,16 +95,23 @@ class ModelStore {
     std::string file;
     v1::ModelInfo info;
   };
-  // Writes the model's file, and then runs `record` with its name in a transaction.
-  absl::Status Store(v1::Model model,
-                     const std::function<absl::Status(const std::string& file)>& record);
-  absl::Status Replace(const v1::ModelInfo& info, const std::string& file);
+  using FileStep = std::function<absl::Status(const std::string&)>;
+
+  // Runs `write` with the path of a new file, and then `record` with its name in a transaction.
+  absl::Status Store(const std::string& name, const FileStep& write, const FileStep& record);
+  absl::Status PutRow(const v1::ModelInfo& info, const std::string& file);
   void RemoveFile(const std::string& file) const;
-  absl::Status DeleteRow(const std::string& name, int64_t version, std::string& file);
+  // A transaction that may use the spare space, and that names the files to remove after it.
+  absl::Status CommitUpkeep(
+      const std::function<absl::Status(std::vector<std::string>& files)>& body);
+  absl::Status DeleteRow(const std::string& name, int64_t version, std::vector<std::string>& files);
+  absl::StatusOr<v1::PruneModelResponse> PruneSome(const v1::PruneModelRequest& request,
+                                                   int64_t after, int64_t limit);
   absl::StatusOr<Record> Find(const ModelRef& ref) const;
   absl::Status Missing(const ModelRef& ref) const;
 
   StateDirectory& state_;
+  mutable VersionIndex index_;
 };
 
 }  // namespace lowrank

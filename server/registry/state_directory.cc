@@ -1,6 +1,7 @@
 #include "server/registry/state_directory.h"
 
 #include <fcntl.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -9,6 +10,7 @@
 #include <filesystem>
 
 #include "common/io/storage/model_ref.h"
+#include "server/registry/schema.h"
 
 namespace lowrank {
 namespace {
@@ -16,55 +18,6 @@ namespace {
 // Job ids count from 1, which leaves byte 0 to guard the creation of the database.
 constexpr int64_t kSetUpByte = 0;
 constexpr int64_t kServerByte = int64_t{1} << 62;
-
-// A database of version n has had the statements up to the one that sets that version.
-constexpr std::array kSchema = {
-    R"(CREATE TABLE jobs (
-         id INTEGER PRIMARY KEY AUTOINCREMENT,
-         idempotency_key TEXT UNIQUE,
-         job BLOB NOT NULL  -- lowrank.v1.Job
-       ))",
-    R"(CREATE TABLE models (
-         name TEXT PRIMARY KEY,
-         last_version INTEGER NOT NULL  -- outlives its version, so that no number is reused
-       ))",
-    R"(CREATE TABLE versions (
-         name TEXT NOT NULL,
-         version INTEGER NOT NULL,
-         file TEXT NOT NULL,  -- in models/
-         info BLOB NOT NULL,  -- lowrank.v1.ModelInfo
-         PRIMARY KEY (name, version)
-       ))",
-    "PRAGMA user_version = 1",
-
-    // How often a server has begun the job since it last made progress. 0 if none will resume it.
-    "ALTER TABLE jobs ADD COLUMN starts INTEGER NOT NULL DEFAULT 0",
-    "CREATE INDEX resumable_jobs ON jobs (id) WHERE starts > 0",
-    R"(CREATE TABLE workers (
-         key TEXT PRIMARY KEY,
-         info BLOB NOT NULL  -- lowrank.v1.WorkerInfo
-       ))",
-    // Random, so that no restore can bring back a value that a replica has seen with other content.
-    // `registry` never changes, and tells this directory and its backups from all others.
-    "CREATE TABLE revision AS SELECT random() AS value, random() AS registry",
-    "CREATE TRIGGER version_added AFTER INSERT ON versions BEGIN UPDATE revision SET value = "
-    "random(); END",
-    "CREATE TRIGGER version_deleted AFTER DELETE ON versions BEGIN UPDATE revision SET value = "
-    "random(); END",
-    "PRAGMA user_version = 2",
-
-    R"(CREATE TABLE aliases (
-         name TEXT NOT NULL,
-         alias TEXT NOT NULL,
-         version INTEGER NOT NULL,
-         PRIMARY KEY (name, alias)
-       ))",
-    "CREATE TRIGGER alias_set AFTER INSERT ON aliases BEGIN UPDATE revision SET value = random(); "
-    "END",
-    "CREATE TRIGGER alias_deleted AFTER DELETE ON aliases BEGIN UPDATE revision SET value = "
-    "random(); END",
-    "PRAGMA user_version = 3",
-};
 
 // Returns the lock as the kernel left it, or one of type -1 if the command failed.
 struct flock ByteLock(const Descriptor& file, int command, int type, int64_t byte) {
@@ -82,22 +35,24 @@ absl::StatusOr<Descriptor> OpenLocks(const std::string& directory) {
   return Descriptor(descriptor);
 }
 
-absl::Status CreateSchema(const std::string& path, Database& database) {
-  ASSIGN_OR_RETURN(const int64_t version, database.Integer("PRAGMA user_version"));
-  if (version > kSchemaVersion) {
-    return FailedPrecondition("{} has format version {} and this release reads {}; upgrade lowrank",
-                              path, version, kSchemaVersion);
-  }
-  if (version == kSchemaVersion) return absl::OkStatus();
-  const auto last_run =
-      std::find(kSchema.begin(), kSchema.end(), fmt::format("PRAGMA user_version = {}", version));
-  return database.Transaction([&] {
-    for (auto next = last_run == kSchema.end() ? kSchema.begin() : last_run + 1;
-         next != kSchema.end(); ++next) {
-      RETURN_IF_ERROR(database.Run(*next));
-    }
-    return absl::OkStatus();
+// Whether other hosts may have the directory mounted too.
+bool IsNetworkFileSystem(const std::string& path) {
+  constexpr auto kTypes = std::to_array<uint32_t>({
+      0x00006969,                          // NFS
+      0x0000517b, 0xff534d42, 0xfe534d42,  // SMB
+      0x5346414f, 0x6b414653,              // AFS
+      0x00c36400,                          // Ceph
+      0x0bd00bd0,                          // Lustre
+      0x47504653,                          // GPFS
+      0x19830326,                          // BeeGFS
+      0x01161970,                          // GFS2
+      0x7461636f,                          // OCFS2
+      0x01021997,                          // 9P
+      0x65735546,                          // FUSE, as for sshfs and GlusterFS
   });
+  struct statfs volume = {};
+  return statfs(path.c_str(), &volume) == 0 &&
+         std::ranges::count(kTypes, static_cast<uint32_t>(volume.f_type)) > 0;
 }
 
 }  // namespace
@@ -117,12 +72,60 @@ absl::StatusOr<std::unique_ptr<StateDirectory>> StateDirectory::Open(const std::
   // SQLite does not wait for another process while it switches a new file to write-ahead mode.
   if (ByteLock(state->locks_, F_OFD_SETLKW, F_WRLCK, kSetUpByte).l_type < 0)
     return At(path, ErrnoError("lock the state directory"));
-  const std::string database = path + "/registry.db";
-  ASSIGN_OR_RETURN(state->writer_, Database::Open(database));
-  RETURN_IF_ERROR(CreateSchema(database, *state->writer_));
-  ASSIGN_OR_RETURN(state->reader_, Database::Open(database));
+  state->is_on_network_ = IsNetworkFileSystem(path);
+  absl::Status connected = state->Connect();
+  if (absl::IsResourceExhausted(connected)) {  // Even to read, SQLite makes files.
+    state->ReleaseSpareSpace();
+    connected = state->Connect();
+  }
+  RETURN_IF_ERROR(connected);
+  state->KeepSpareSpace();
   ByteLock(state->locks_, F_OFD_SETLK, F_UNLCK, kSetUpByte);
   return state;
+}
+
+absl::Status StateDirectory::Connect() {
+  ASSIGN_OR_RETURN(writer_, NewConnection());
+  RETURN_IF_ERROR(UpgradeSchema(path_ + "/registry.db", *writer_));
+  ASSIGN_OR_RETURN(reader_, NewConnection());
+  ASSIGN_OR_RETURN(model_reader_, NewConnection());
+  ASSIGN_OR_RETURN(index_reader_, NewConnection());
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::unique_ptr<Database>> StateDirectory::NewConnection() const {
+  using enum Database::Journal;
+  return Database::Open(path_ + "/registry.db", is_on_network_ ? kRollback : kWriteAhead);
+}
+
+// Growing in steps keeps what room there is on a disk that is nearly full.
+void StateDirectory::KeepSpareSpace() const {
+  constexpr int64_t kSpareBytes = int64_t{2} << 20;
+  constexpr int64_t kStepBytes = kSpareBytes / 8;
+  const Descriptor file(
+      open((path_ + "/spare").c_str(), O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666));
+  if (file.get() < 0) return;
+  int64_t size = lseek(file.get(), 0, SEEK_END);
+  while (size < kSpareBytes && posix_fallocate(file.get(), size, kStepBytes) == 0)
+    size += kStepBytes;
+}
+
+// The file itself stays, since a full disk may have no room for a new one.
+void StateDirectory::ReleaseSpareSpace() const {
+  const Descriptor emptied(
+      open((path_ + "/spare").c_str(), O_WRONLY | O_TRUNC | O_CLOEXEC | O_NOFOLLOW));
+}
+
+absl::Status StateDirectory::CommitEvenIfFull(const std::function<absl::Status()>& body) {
+  absl::Status committed = writer_->Transaction(body);
+  if (!absl::IsResourceExhausted(committed)) return committed;
+  ReleaseSpareSpace();
+  committed = writer_->Transaction(body);
+  if (!absl::IsResourceExhausted(committed)) return committed;
+  // After a checkpoint the log is written again from its start. This comes last because it may
+  // grow the database.
+  writer_->Run("PRAGMA wal_checkpoint(RESTART)").IgnoreError();
+  return writer_->Transaction(body);
 }
 
 absl::StatusOr<std::string> StateDirectory::ModelPath(const std::string& file_name) const {

@@ -4,9 +4,11 @@
 //   models/       one chunked message for each version
 //   journal/      a directory for each running job, from which it resumes
 //   locks         an empty file whose bytes are locked, so that processes can share the directory
+//   spare         disk space that is set aside, so that versions can be deleted from a full disk
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -15,17 +17,26 @@
 
 namespace lowrank {
 
-inline constexpr int64_t kSchemaVersion = 3;
-
 class StateDirectory {
  public:
   static bool Exists(const std::string& path);
   // Creates whatever is missing.
   static absl::StatusOr<std::unique_ptr<StateDirectory>> Open(const std::string& path);
 
-  // Two connections, so that reading never waits for a commit to reach the disk.
+  // Separate connections, so that no kind of reading waits for a commit or for another kind.
   Database& writer() { return *writer_; }
-  Database& reader() { return *reader_; }
+  Database& reader() { return *reader_; }  // For jobs and workers.
+  Database& model_reader() { return *model_reader_; }
+  Database& index_reader() { return *index_reader_; }               // For the VersionIndex.
+  absl::StatusOr<std::unique_ptr<Database>> NewConnection() const;  // For a long read.
+
+  // On a network file system, reads do wait for commits.
+  bool is_on_network() const { return is_on_network_; }
+
+  // A transaction of the writer that may use up the spare space. `body` may run several times.
+  absl::Status CommitEvenIfFull(const std::function<absl::Status()>& body);
+  // Sets the spare space aside again, as far as there is room.
+  void KeepSpareSpace() const;
 
   // Refuses a name that a tampered registry could use to reach other files.
   absl::StatusOr<std::string> ModelPath(const std::string& file_name) const;
@@ -43,12 +54,17 @@ class StateDirectory {
  private:
   StateDirectory(std::string path, Descriptor locks, Descriptor lock_probe)
       : path_(std::move(path)), locks_(std::move(locks)), lock_probe_(std::move(lock_probe)) {}
+  absl::Status Connect();
+  void ReleaseSpareSpace() const;
 
   const std::string path_;
   const Descriptor locks_;
   const Descriptor lock_probe_;  // A descriptor does not see its own locks, so this one asks.
+  bool is_on_network_ = false;
   std::unique_ptr<Database> writer_;
   std::unique_ptr<Database> reader_;
+  std::unique_ptr<Database> model_reader_;
+  std::unique_ptr<Database> index_reader_;
 };
 
 // $XDG_STATE_HOME/lowrank, or ~/.local/state/lowrank.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <optional>
 #include <thread>
@@ -8,24 +9,19 @@
 #include <absl/synchronization/mutex.h>
 
 #include "common/base/clock.h"
-#include "common/base/memory_budget.h"
-#include "server/registry/model_store.h"
-
-namespace grpc {
-class Channel;
-}
+#include "server/serving/replica_sync.h"
 
 namespace lowrank {
 
 // Keeps a replica's store equal to its server's, by asking every second. Thread-safe.
 class Follower {
  public:
-  // `synced_mark` is a file that says, across restarts, which registry the store has matched.
-  Follower(std::shared_ptr<grpc::Channel> server, ModelStore& store, MemoryBudget& memory,
-           std::string synced_mark);
+  // The arguments are ReplicaSync's.
+  Follower(std::unique_ptr<ModelSource> server, ModelStore& store, ModelCache& cache,
+           MemoryBudget& memory, const std::string& synced_mark);
 
   // Whether the store has ever held all that the server had.
-  bool has_synced() const;
+  bool has_synced() const { return has_synced_; }
   // Since it was last known to.
   double seconds_behind() const;
 
@@ -34,16 +30,12 @@ class Follower {
   absl::Status CatchUp(const std::optional<ModelRef>& damaged = {});
 
  private:
-  class Sync;
-
   void KeepFollowing(const std::stop_token& stop);
 
-  const std::shared_ptr<grpc::Channel> server_;
-  ModelStore& store_;
-  const std::string synced_mark_;
+  ReplicaSync sync_;
+  std::atomic<bool> has_synced_;
 
   mutable absl::Mutex mutex_;
-  bool has_synced_ ABSL_GUARDED_BY(mutex_);
   Clock::time_point last_sync_ ABSL_GUARDED_BY(mutex_) = Clock::now();
   // CatchUp takes a number, and a sync answers those taken before it began.
   int64_t asked_ ABSL_GUARDED_BY(mutex_) = 0;

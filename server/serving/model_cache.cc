@@ -1,82 +1,174 @@
 #include "server/serving/model_cache.h"
 
 #include <algorithm>
+#include <system_error>
+#include <thread>
 
-#include "common/core/model/axes.h"
+#include "common/base/allocator.h"
+#include "common/base/resources.h"
 
 namespace lowrank {
+namespace {
 
-absl::StatusOr<std::shared_ptr<const ServedModel>> ModelCache::Get(const ModelRef& ref) {
-  ASSIGN_OR_RETURN(std::string file, FileOf(ref));
-  if (auto cached = Find(file)) return cached;
-  const absl::MutexLock lock(&loading_);
-  if (auto cached = Find(file)) return cached;
-
-  // Asking for `ref` again copes with that version having been deleted meanwhile.
-  ASSIGN_OR_RETURN(v1::Model model, store_.Load(ref, &file));
-  model.clear_summary();
-  model.mutable_files()->DeleteSubrange(0, model.files_size());
-  if (auto cached = Find(file)) return cached;
-  ASSIGN_OR_RETURN(Chain chain, At(ref.ToString(), Chain::FromModel(model, ExecutionContext())));
-  std::optional<MeanImputer> imputer;
-  if (const std::optional<v1::Means> means = MeansOf(model)) {
-    ASSIGN_OR_RETURN(imputer, At(ref.ToString(), MeanImputer::FromProto(*means)));
+// On a new thread, since a thread cannot get its priority back.
+template <typename Work>
+auto AtLowPriority(Work work) -> decltype(work()) {
+  decltype(work()) result;
+  try {
+    const std::jthread thread([&] {
+      LowerThreadPriority();
+      result = WithinMemory(work);
+    });
+  } catch (const std::system_error&) {
+    return Unavailable("the server cannot start a thread; try again soon");
   }
-  const int64_t bytes = static_cast<int64_t>(model.SpaceUsedLong()) + chain.lazy_bytes();
-  absl::StatusOr<OutlierScorer> scorer = OutlierScorer::Of(model, chain);
-  auto served = std::make_shared<const ServedModel>(ServedModel{
-      model.info(), file, bytes, std::move(chain), std::move(imputer), std::move(scorer)});
-  Insert(served);
-  return served;
+  return result;
 }
 
-// Asking SQLite takes longer than projecting a row does.
-absl::StatusOr<std::string> ModelCache::FileOf(const ModelRef& ref) {
-  constexpr double kFreshSeconds = 1e-3;
-  const std::string name = ref.ToString();
-  absl::ReleasableMutexLock lookup_lock(&mutex_);
-  if (const int64_t revision = store_.local_revision();
-      revision != files_revision_ || SecondsSince(files_time_) > kFreshSeconds) {
-    files_.clear();
-    files_revision_ = revision;
-    files_time_ = Clock::now();
-  }
-  if (const auto known = files_.find(name); known != files_.end()) return known->second;
-  const Clock::time_point cleared = files_time_;
-  lookup_lock.Release();  // So that other requests do not wait for SQLite.
-  ASSIGN_OR_RETURN(const StoredVersion stored, store_.Resolve(ref));
-  const absl::MutexLock lock(&mutex_);
-  if (files_time_ == cleared) files_[name] = stored.file;
-  return stored.file;
-}
+}  // namespace
 
-std::shared_ptr<const ServedModel> ModelCache::Find(const std::string& file) {
-  const absl::MutexLock lock(&mutex_);
-  const auto found = std::ranges::find(models_, file, &ServedModel::file);
-  if (found == models_.end()) return nullptr;
-  models_.splice(models_.begin(), models_, found);
-  return models_.front();
-}
-
-void ModelCache::Insert(std::shared_ptr<const ServedModel> model) {
-  // A model that is retrained all day must not push the others out, nor grow the server.
-  constexpr int kMaxVersions = 4;
-  const absl::MutexLock lock(&mutex_);
-  int versions = 1;
-  int64_t kept_bytes = model->bytes;
-  models_.remove_if([&](const auto& other) {
-    if (other->info.name() == model->info.name() && ++versions > kMaxVersions) return true;
-    kept_bytes += other->bytes;
-    return kept_bytes > capacity_bytes_;
+ModelCache::ModelCache(const ModelStore& store, MemoryBudget& memory, ModelCacheOptions options)
+    : store_(store), memory_(memory), options_(options) {
+  memory_.set_reclaimer([this](int64_t bytes) {
+    const int64_t before = bytes_;
+    EraseDeleted();
+    Evict(bytes - (before - bytes_), options_.hot_seconds, /*all_or_nothing=*/false);
   });
-  models_.push_front(std::move(model));
 }
 
-int64_t ModelCache::bytes() const {
+ModelCache::~ModelCache() { memory_.set_reclaimer(nullptr); }
+
+ModelCache::Result ModelCache::Get(const ModelRef& ref) {
+  VersionIndex& index = store_.index();
+  while (true) {
+    ASSIGN_OR_RETURN(const StoredVersion stored, index.Resolve(ref));
+    if (std::optional<Result> cached = Find(stored.file)) return *std::move(cached);
+    Result loaded = LoadOnce(ref.name, stored);
+    if (!absl::IsDataLoss(loaded.status())) return loaded;
+    // A file goes only after its row, so if `ref` now means another, the version was just deleted.
+    RETURN_IF_ERROR(index.Refresh());
+    if (index.snapshot().Resolve(ref).value_or(StoredVersion()).file == stored.file) return loaded;
+  }
+}
+
+void ModelCache::Preload(const ModelRef& next, const ModelRef& current) {
+  const absl::StatusOr<StoredVersion> stored = store_.index().snapshot().Resolve(current);
+  if (!stored.ok()) return;
+  std::optional<Clock::time_point> last_used;
+  if (const Entries entries = entries_.Get(); const auto* entry = entries.Find(stored->file))
+    last_used = (*entry)->last_used.load();
+  // A request will report any error.
+  if (last_used && SecondsSince(*last_used) < options_.hot_seconds) Get(next).IgnoreError();
+}
+
+std::optional<ModelCache::Result> ModelCache::Find(const std::string& file) const {
+  const Entries entries = entries_.Get();
+  const std::shared_ptr<Entry>* entry = entries.Find(file);
+  if (entry == nullptr) return std::nullopt;
+  (*entry)->last_used.store(Clock::now(), std::memory_order_relaxed);
+  return (*entry)->model;
+}
+
+ModelCache::Result ModelCache::LoadOnce(const std::string& name, const StoredVersion& stored) {
+  const auto outcome = std::make_shared<std::optional<Result>>();
+  {
+    const absl::MutexLock lock(&mutex_);
+    if (std::optional<Result> cached = Find(stored.file)) return *std::move(cached);
+    if (const auto [load, is_first] = loading_.emplace(stored.file, outcome); !is_first) {
+      const std::shared_ptr<std::optional<Result>> shared = load->second;
+      const auto is_done = [&] { return shared->has_value(); };
+      mutex_.Await(absl::Condition(&is_done));
+      return shared->value();
+    }
+  }
+  Result loaded = WithinMemory([&] { return Load(name, stored); });
   const absl::MutexLock lock(&mutex_);
-  int64_t total = 0;
-  for (const auto& model : models_) total += model->bytes;
-  return total;
+  loading_.erase(stored.file);
+  outcome->emplace(loaded);
+  return loaded;
+}
+
+ModelCache::Result ModelCache::Load(const std::string& name, const StoredVersion& stored) {
+  ++loads_;
+  EraseDeleted();
+  const ModelRef version{name, stored.version};
+  MemoryWaiter waiter(
+      memory_, {.work = "loading " + version.ToString(),
+                .max_wait_seconds = options_.max_wait_seconds,
+                .make_room = [this](int64_t bytes) { Evict(bytes, 0, /*all_or_nothing=*/true); }});
+  Result loaded = AtLowPriority(
+      [&] { return waiter.Run([&] { return LoadServedModel(store_, name, stored, waiter); }); });
+  // Any other failure may pass, so it is not remembered.
+  if (loaded.ok() || waiter.can_never_fit()) {
+    Insert(stored.file, std::make_shared<Entry>(version, loaded));
+    Evict(bytes_ - memory_.total() / 2, options_.hot_seconds, /*all_or_nothing=*/false);
+    Evict(bytes_ - memory_.total() / 4 * 3, 0, /*all_or_nothing=*/false);
+  }
+  return loaded;
+}
+
+void ModelCache::Insert(const std::string& file, std::shared_ptr<Entry> entry) {
+  const absl::MutexLock lock(&mutex_);
+  const int64_t bytes = entry->bytes();
+  Entries entries = entries_.Get();
+  entries.Set(file, std::move(entry));
+  entries_.Set(std::move(entries));
+  bytes_ += bytes;
+}
+
+void ModelCache::Evict(int64_t bytes, double min_idle_seconds, bool all_or_nothing) {
+  if (bytes <= 0) return;
+  std::vector<Candidate> idle;
+  entries_.Get().ForEach([&](const std::string& file, const std::shared_ptr<Entry>& entry) {
+    const Clock::time_point last_used = entry->last_used;
+    // Evicting a version that a request holds would free nothing.
+    if (entry->model.ok() && entry->model->use_count() == 1 &&
+        SecondsSince(last_used) >= min_idle_seconds)
+      idle.push_back({last_used, file, entry->bytes()});
+  });
+  std::ranges::sort(idle, {}, &Candidate::last_used);
+  std::vector<std::string> files;
+  for (auto next = idle.begin(); next != idle.end() && bytes > 0; ++next) {
+    files.push_back(next->file);
+    bytes -= next->bytes;
+  }
+  if (bytes <= 0 || !all_or_nothing) Erase(files);
+}
+
+void ModelCache::EraseDeleted() {
+  // In this order, so that the snapshot is at least as new as each entry.
+  std::vector<std::string> files;
+  {
+    const Entries entries = entries_.Get();
+    const VersionSnapshot versions = store_.index().snapshot();
+    const int64_t revision = versions.revision().value_or(0);
+    if (swept_revision_.exchange(revision) == revision) return;
+    entries.ForEach([&](const std::string& file, const std::shared_ptr<Entry>& entry) {
+      if (versions.Resolve(entry->version).value_or(StoredVersion()).file != file)
+        files.push_back(file);
+    });
+  }
+  Erase(files);
+}
+
+void ModelCache::Erase(const std::vector<std::string>& files) {
+  constexpr int64_t kLargeBytes = int64_t{16} << 20;
+  if (files.empty()) return;
+  int64_t freed = 0;
+  {
+    std::vector<std::shared_ptr<Entry>> erased;  // Destroyed after the lock is released.
+    const absl::MutexLock lock(&mutex_);
+    Entries entries = entries_.Get();
+    for (const std::string& file : files) {
+      const std::shared_ptr<Entry>* entry = entries.Find(file);
+      if (entry == nullptr) continue;
+      freed += erased.emplace_back(*entry)->bytes();
+      entries.Erase(file);
+    }
+    entries_.Set(std::move(entries));
+    bytes_ -= freed;
+  }
+  if (freed >= kLargeBytes) ReturnFreedMemory();
 }
 
 }  // namespace lowrank

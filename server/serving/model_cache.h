@@ -1,57 +1,84 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
-#include <list>
 #include <map>
 #include <memory>
 #include <optional>
+#include <string>
+#include <vector>
 
 #include <absl/synchronization/mutex.h>
 
 #include "common/base/clock.h"
-#include "common/core/engine/chain.h"
-#include "common/core/engine/mean_imputer.h"
-#include "common/core/model/outlier_scorer.h"
-#include "server/registry/model_store.h"
+#include "server/registry/persistent_map.h"
+#include "server/registry/shared_snapshot.h"
+#include "server/serving/served_model.h"
 
 namespace lowrank {
 
-// A version, ready to apply. Whoever holds one can go on using it after it is deleted.
-struct ServedModel {
-  v1::ModelInfo info;
-  std::string file;
-  int64_t bytes = 0;
-  Chain chain;
-  std::optional<MeanImputer> imputer;    // Unset if the training means are not known.
-  absl::StatusOr<OutlierScorer> scorer;  // Or why the model has none.
+struct ModelCacheOptions {
+  // A version that was used so recently makes way only for another version.
+  double hot_seconds = 10;
+  double max_wait_seconds = 5;  // For the memory to load one.
 };
 
-// The most recently used versions. Thread-safe. What this process publishes or deletes shows
-// by the time that call returns, and what another does within a millisecond.
+// The most recently used versions, within half of a memory budget whose reclaimer it is. Hot
+// versions may fill three quarters, and one that is larger still is served alone. Thread-safe.
+//
+// A request for a loaded version reads two snapshots, of the registry and of the cache, and waits
+// for nothing. Each load has a thread of low priority, and the requests for one version share it.
 class ModelCache {
  public:
-  // A version larger than the capacity is still served, alone.
-  ModelCache(const ModelStore& store, int64_t capacity_bytes)
-      : store_(store), capacity_bytes_(capacity_bytes) {}
+  using Result = absl::StatusOr<std::shared_ptr<const ServedModel>>;
 
-  absl::StatusOr<std::shared_ptr<const ServedModel>> Get(const ModelRef& ref);
-  int64_t bytes() const;
+  // The budget must outlive every ServedModel.
+  ModelCache(const ModelStore& store, MemoryBudget& memory, ModelCacheOptions options = {});
+  ~ModelCache();
+
+  Result Get(const ModelRef& ref);
+  // Loads `next` if the version that `current` means is in use, so that an alias can move to it
+  // without making requests wait.
+  void Preload(const ModelRef& next, const ModelRef& current);
+
+  int64_t bytes() const { return bytes_; }
+  int64_t loads() const { return loads_; }
 
  private:
-  absl::StatusOr<std::string> FileOf(const ModelRef& ref);
-  std::shared_ptr<const ServedModel> Find(const std::string& file);
-  void Insert(std::shared_ptr<const ServedModel> model);
+  struct Entry {
+    ModelRef version;
+    Result model;  // Or the error of a version that can never fit.
+    std::atomic<Clock::time_point> last_used = Clock::now();
+
+    int64_t bytes() const { return model.ok() ? (*model)->memory.bytes() : 0; }
+  };
+  using Entries = PersistentMap<std::string, std::shared_ptr<Entry>>;  // By file.
+  struct Candidate {
+    Clock::time_point last_used;
+    std::string file;
+    int64_t bytes = 0;
+  };
+
+  std::optional<Result> Find(const std::string& file) const;
+  Result LoadOnce(const std::string& name, const StoredVersion& stored);
+  Result Load(const std::string& name, const StoredVersion& stored);
+  void Insert(const std::string& file, std::shared_ptr<Entry> entry);
+  // Evicts the least recently used versions that have been idle so long, to free `bytes`. With
+  // `all_or_nothing`, it evicts none unless they are enough.
+  void Evict(int64_t bytes, double min_idle_seconds, bool all_or_nothing);
+  void Erase(const std::vector<std::string>& files);
+  void EraseDeleted();
 
   const ModelStore& store_;
-  const int64_t capacity_bytes_;
-  absl::Mutex loading_;  // Held while a file is read, so that concurrent requests read it once.
-  mutable absl::Mutex mutex_;
-  std::list<std::shared_ptr<const ServedModel>> models_
-      ABSL_GUARDED_BY(mutex_);  // Most recent first.
-  // The file that each reference resolved to, since that time and at that revision of the store.
-  std::map<std::string, std::string> files_ ABSL_GUARDED_BY(mutex_);
-  Clock::time_point files_time_ ABSL_GUARDED_BY(mutex_);
-  int64_t files_revision_ ABSL_GUARDED_BY(mutex_) = -1;
+  MemoryBudget& memory_;
+  const ModelCacheOptions options_;
+  SharedSnapshot<Entries> entries_;
+  std::atomic<int64_t> bytes_ = 0;
+  std::atomic<int64_t> loads_ = 0;
+  std::atomic<int64_t> swept_revision_ = 0;  // The registry's, when EraseDeleted last looked.
+
+  absl::Mutex mutex_;  // Also held to change entries_, and never while a model is read or freed.
+  std::map<std::string, std::shared_ptr<std::optional<Result>>> loading_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace lowrank

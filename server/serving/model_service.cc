@@ -1,17 +1,15 @@
-#include <absl/synchronization/mutex.h>
-
 #include "common/core/model/axes.h"
 #include "common/core/model/model_check.h"
 #include "common/core/model/model_info.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/chunks.h"
-#include "common/service/rpc/paging.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
 #include "server/access/calls.h"
 #include "server/registry/backup.h"
 #include "server/registry/model_store.h"
 #include "server/services.h"
 #include "server/serving/follower.h"
+#include "server/serving/model_list.h"
 
 namespace lowrank {
 namespace {
@@ -57,8 +55,13 @@ absl::StatusOr<v1::Model> Receive(const ChunkSource& source, CallContext& call) 
 class ModelService final : public v1::ModelService::StreamedService {
  public:
   ModelService(AdmissionController& admission, StateDirectory& state, ModelStore& store,
-               Follower* follower)
-      : admission_(admission), state_(state), store_(store), follower_(follower) {}
+               ModelCache& cache, MemoryBudget& memory, Follower* follower)
+      : admission_(admission),
+        state_(state),
+        store_(store),
+        cache_(cache),
+        memory_(memory),
+        follower_(follower) {}
 
   LOWRANK_UNARY_RPC(v1, GetModel) {
     ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
@@ -69,8 +72,13 @@ class ModelService final : public v1::ModelService::StreamedService {
                        ReadFresh(follower_, ref, [&] { return store_.GetInfo(ref); }));
       return absl::OkStatus();
     }
-    const absl::MutexLock one_at_a_time(&reading_);
-    ASSIGN_OR_RETURN(v1::Model model, ReadFresh(follower_, ref, [&] { return store_.Load(ref); }));
+    const auto trim = [&](v1::Model& model) {
+      model.clear_summary();
+      if (request.loadings() == 0) model.clear_stages();
+    };
+    MemoryWaiter memory = WaiterFor("reading " + ref.ToString(), call);
+    // The axes are a copy, and rotating them makes another.
+    ASSIGN_OR_RETURN(v1::Model model, Load(ref, {.trim = trim, .tensor_copies = 3}, memory));
     if (request.loadings() > 0 && HasLoadings(model.info()))
       RETURN_IF_ERROR(AddLoadings(model, request.loadings(), response));
     if (request.with_files()) response.mutable_files()->Swap(model.mutable_files());
@@ -79,21 +87,8 @@ class ModelService final : public v1::ModelService::StreamedService {
   }
 
   LOWRANK_UNARY_RPC(v1, ListModels) {
-    ASSIGN_OR_RETURN(const int64_t size, PageSize(request.page_size()));
-    if (!request.name().empty()) RETURN_IF_ERROR(ValidateModelName(request.name()));
-    const std::string& token = request.page_token();
-    const absl::StatusOr<ModelRef> after = token.empty() ? ModelRef() : ModelRef::Parse(token);
-    if (!after.ok()) return BadPageToken(token);
     if (follower_ != nullptr && !follower_->has_synced()) RETURN_IF_ERROR(follower_->CatchUp());
-    ASSIGN_OR_RETURN(const int64_t revision, store_.Revision());
-    response.set_revision(revision);
-    ASSIGN_OR_RETURN(const int64_t registry, store_.RegistryId());
-    response.set_registry(registry);
-    ASSIGN_OR_RETURN(auto models, store_.List(request.name(), *after, size + 1));
-    if (FillPage(models, size, *response.mutable_models())) {
-      const v1::ModelInfo& last = *response.models().rbegin();
-      response.set_next_page_token(ModelRef{last.name(), last.version()}.ToString());
-    }
+    ASSIGN_OR_RETURN(response, ListModelsPage(store_, request));
     return absl::OkStatus();
   }
 
@@ -120,6 +115,7 @@ class ModelService final : public v1::ModelService::StreamedService {
     ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
     std::optional<int64_t> expected;
     if (request.has_expected_version()) expected = request.expected_version();
+    if (!request.alias().empty()) cache_.Preload(ref, {.name = ref.name, .alias = request.alias()});
     ASSIGN_OR_RETURN(response, store_.SetAlias(ref, request.alias(), expected));
     LogInfo(fmt::format("{}@{} is now version {}", ref.name, request.alias(), response.version()));
     return absl::OkStatus();
@@ -150,22 +146,39 @@ class ModelService final : public v1::ModelService::StreamedService {
 
   LOWRANK_STREAMING_RPC(v1, ExportModel) {
     ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
-    ASSIGN_OR_RETURN(v1::Model model, ReadFresh(follower_, ref, [&] { return store_.Load(ref); }));
-    if (request.without_summary() && model.has_summary()) {
+    const auto trim = [&](v1::Model& model) {
+      if (!request.without_summary() || !model.has_summary()) return;
       model.mutable_summary()->clear_spread();
       model.mutable_summary()->clear_float32_mass();
-    }
+    };
+    MemoryWaiter memory = WaiterFor("exporting " + ref.ToString(), call);
+    ASSIGN_OR_RETURN(v1::Model model, Load(ref, {.trim = trim}, memory));
     return WriteChunkedMessage(std::move(model), StreamSink(stream, response)).status();
   }
 
   LOWRANK_STREAMING_RPC(v1, Backup) {
     RETURN_IF_ERROR(RefuseOnReplica());
+    ASSIGN_OR_RETURN(const int64_t bytes, BytesToCopyState(state_));
+    MemoryWaiter memory = WaiterFor("the backup", call);
+    RETURN_IF_ERROR(memory.Run([&] { return memory.Reserve(bytes); }));
     return CopyState(state_, [&](const v1::BackupResponse& part) {
       return stream.Write(part) ? call.Check() : Cancelled("the stream was closed");
     });
   }
 
  private:
+  MemoryWaiter WaiterFor(std::string work, CallContext& call) {
+    return {memory_, {.work = std::move(work), .max_wait_seconds = 30, .check = [&call] {
+                        return call.Check();
+                      }}};
+  }
+
+  absl::StatusOr<v1::Model> Load(const ModelRef& ref, LoadOptions options, MemoryWaiter& memory) {
+    options.reserve = memory.reserver();
+    return ReadFresh(follower_, ref,
+                     [&] { return memory.Run([&] { return store_.Load(ref, options); }); });
+  }
+
   absl::Status RefuseOnReplica() const {
     if (follower_ == nullptr) return absl::OkStatus();
     return FailedPrecondition("this is a replica; ask the server that it follows");
@@ -174,15 +187,17 @@ class ModelService final : public v1::ModelService::StreamedService {
   AdmissionController& admission_;
   StateDirectory& state_;
   ModelStore& store_;
+  ModelCache& cache_;
+  MemoryBudget& memory_;
   Follower* const follower_;
-  absl::Mutex reading_;  // Keeps concurrent calls for details from each loading a whole model.
 };
 
 }  // namespace
 
 ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
-                            ModelStore& store, MemoryBudget& /*memory*/, Follower* follower) {
-  return std::make_unique<ModelService>(admission, state, store, follower);
+                            ModelStore& store, ModelCache& cache, MemoryBudget& memory,
+                            Follower* follower) {
+  return std::make_unique<ModelService>(admission, state, store, cache, memory, follower);
 }
 
 }  // namespace lowrank

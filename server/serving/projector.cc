@@ -110,14 +110,17 @@ class SliceMapper {
 
 // More requests than cores may compute, so that a large one does not hold up small ones. OpenBLAS
 // has buffers for only so many threads.
-Projector::Projector(const ModelStore& store, Follower* follower, MemoryBudget& memory, int cpus)
-    : follower_(follower), cache_(store, memory.total() / 4), cores_(std::min(4 * cpus, 64)) {}
+Projector::Projector(ModelCache& cache, Follower* follower, int cpus)
+    : follower_(follower), cache_(cache), cores_(std::min(4 * cpus, 64)) {}
 
 void Projector::ReportTo(Metrics& metrics) {
   metrics.Watch("lowrank_rows_projected_total", "Rows put through a model for callers.",
                 rows_mapped_);
   metrics.Watch("lowrank_model_cache_bytes", "Memory of the loaded versions.",
                 [this] { return cache_.bytes(); });
+  metrics.Watch("lowrank_model_loads_total",
+                "Times that a version was read from disk to be served.",
+                [this] { return cache_.loads(); });
 }
 
 absl::StatusOr<std::shared_ptr<const ServedModel>> Projector::Find(const std::string& model) {

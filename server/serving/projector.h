@@ -25,7 +25,7 @@ struct Mapping {
 class Projector {
  public:
   // `follower` is null unless this is a replica.
-  Projector(const ModelStore& store, Follower* follower, MemoryBudget& memory, int cpus);
+  Projector(ModelCache& cache, Follower* follower, int cpus);
 
   void ReportTo(Metrics& metrics);
 
@@ -42,7 +42,7 @@ class Projector {
 
  private:
   Follower* const follower_;
-  ModelCache cache_;
+  ModelCache& cache_;
   FifoSemaphore cores_;  // Held for one slice of rows at a time, so that requests take turns.
   std::atomic<int64_t> rows_mapped_ = 0;
 };

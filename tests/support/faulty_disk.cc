@@ -3,9 +3,14 @@
 // FAULTY_DISK names a directory. While it holds a file "full", writes fail to the files whose paths
 // contain that file's text. Each sync copies a file, or a directory's listing, into it under the
 // inode's number: that is all that would survive a loss of power.
+//
+// While it holds a file "volume", with a directory and a number of bytes, the files below that
+// directory cannot grow past that sum. While it holds a file "nfs", every path seems to be on NFS.
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -13,6 +18,8 @@
 #include <filesystem>
 #include <fstream>
 #include <string>
+
+#include <linux/magic.h>
 
 namespace {
 
@@ -38,6 +45,24 @@ bool IsFull(int descriptor) {
   if (fs::read_symlink(LinkTo(descriptor)).string().find(part) == std::string::npos) return false;
   errno = ENOSPC;
   return true;
+}
+
+// Whether the file may not grow to that size.
+bool ExceedsVolume(int descriptor, int64_t size) {
+  struct stat info = {};
+  if (is_copying || fstat(descriptor, &info) != 0 || !S_ISREG(info.st_mode) || size <= info.st_size)
+    return false;
+  std::string volume;
+  int64_t capacity = 0;
+  if (!(std::ifstream(Control() / "volume") >> volume >> capacity) ||
+      !fs::read_symlink(LinkTo(descriptor)).string().starts_with(volume))
+    return false;
+  int64_t used = info.st_nlink == 0 ? size : size - info.st_size;
+  for (const fs::directory_entry& entry : fs::recursive_directory_iterator(volume)) {
+    if (stat(entry.path().c_str(), &info) == 0 && S_ISREG(info.st_mode)) used += info.st_size;
+  }
+  if (used > capacity) errno = ENOSPC;
+  return used > capacity;
 }
 
 // Opening the file anew and closing it would drop SQLite's locks, so this reads the descriptor.
@@ -75,9 +100,21 @@ ssize_t write(int descriptor, const void* bytes, size_t count) {
 }
 
 ssize_t pwrite64(int descriptor, const void* bytes, size_t count, off64_t offset) {
-  return IsFull(descriptor)
+  return IsFull(descriptor) || ExceedsVolume(descriptor, offset + static_cast<int64_t>(count))
              ? -1
              : Real<decltype(pwrite64)>("pwrite64")(descriptor, bytes, count, offset);
+}
+
+int posix_fallocate(int descriptor, off_t offset, off_t count) {
+  return IsFull(descriptor) || ExceedsVolume(descriptor, offset + count)
+             ? ENOSPC
+             : Real<int(int, off_t, off_t)>("posix_fallocate")(descriptor, offset, count);
+}
+
+int statfs(const char* path, struct statfs* info) noexcept {
+  const int result = Real<int(const char*, struct statfs*)>("statfs")(path, info);
+  if (result == 0 && fs::exists(Control() / "nfs")) info->f_type = NFS_SUPER_MAGIC;
+  return result;
 }
 
 int fsync(int descriptor) { return Persist(descriptor); }

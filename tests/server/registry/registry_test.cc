@@ -1,8 +1,11 @@
+#include <future>
+
 #include "common/base/thread_pool.h"
 #include "server/registry/backup.h"
 #include "server/registry/job_store.h"
 #include "server/registry/model_store.h"
 #include "tests/support/matrices.h"
+#include "tests/support/seeded.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
 
@@ -101,6 +104,63 @@ TEST_F(RegistryTest, ATamperedRecordReachesNoOtherFile) {
   EXPECT_THAT(models_.Load({"m"}), FailsWith("outside the state directory"));
   ASSERT_OK(models_.Delete("m", 1));
   EXPECT_TRUE(std::filesystem::exists(outside));
+}
+
+TEST_F(RegistryTest, ListsReadNoFullRecordAndKeepToTheirModel) {
+  for (const char* name : {"a", "m", "m", "m.2"})
+    ASSERT_OK(models_.Publish(ScalingModel(name, 2, 1), NothingElse));
+  ASSERT_OK(state_->writer().Run("UPDATE versions SET info = x'ff'"));
+  EXPECT_THAT(models_.GetInfo({"m"}), FailsWith("is damaged"));
+  EXPECT_EQ(Must(models_.List("", {}, 9)).size(), 4);
+  EXPECT_EQ(Must(models_.List("m", {}, 9)).size(), 2);
+  EXPECT_EQ(Must(models_.List("m", {"m", 1}, 9)).size(), 1);
+  EXPECT_EQ(Must(models_.List("m", {"n", 1}, 9)).size(), 0);
+}
+
+TEST_F(RegistryTest, JobsAreReadWhileAVersionIsCommittedAndAListIsRead) {
+  const int64_t id = Must(jobs_.Create({}, "")).job.id();
+  const auto read_job = [&] {
+    return std::async(std::launch::async, [&] { return jobs_.Get(id).status(); }).get();
+  };
+  EXPECT_OK(models_.Publish(ScalingModel("m", 2, 1), [&](const v1::ModelInfo&) {
+    return state_->model_reader().ReadTransaction(read_job);
+  }));
+}
+
+TEST_F(RegistryTest, TheIndexAgreesWithTheDatabaseAfterEachChange) {
+  ForSeeds(3, [&](Dice& dice) {
+    for (int step = 0; step < 60; ++step) {
+      const std::string name = dice.OneOf({"m", "n"}), alias = dice.OneOf({"prod", "test"});
+      const int64_t newest = models_.Resolve({name}).value_or(StoredVersion()).version;
+      const int64_t version = newest - dice.Between(0, 2), change = dice.Between(0, 9);
+      if (change < 3) ASSERT_OK(models_.Publish(ScalingModel(name, 2, 1), NothingElse));
+      if (change >= 3 && change < 7) models_.SetAlias({name, version}, alias, {}).IgnoreError();
+      if (change == 7) models_.DeleteAlias({name, {}, alias}).IgnoreError();
+      if (change >= 8) models_.Delete(name, version).IgnoreError();
+      for (const ModelRef& ref :
+           {ModelRef{name}, {name, version}, {name, {}, "prod"}, {name, {}, "test"}}) {
+        const auto indexed = models_.index().snapshot().Resolve(ref), stored = models_.Resolve(ref);
+        ASSERT_EQ(indexed.status(), stored.status());
+        ASSERT_EQ(indexed.value_or(StoredVersion()).file, stored.value_or(StoredVersion()).file);
+      }
+    }
+  });
+}
+
+TEST_F(RegistryTest, TheIndexFollowsAnotherProcessEvenPastTheEndOfTheLog) {
+  Publish();
+  const VersionSnapshot before = models_.index().snapshot();
+  const auto state = Must(StateDirectory::Open(dir_.root()));
+  ModelStore other(*state);
+  ASSERT_OK(other.Publish(ScalingModel("m", 2, 1), NothingElse));
+  while (Must(models_.index().Resolve({"m"})).version != 2) std::this_thread::yield();
+
+  v1::ModelInfo aliased = Must(other.GetInfo({"m", 1}));
+  for (int i = 0; i < 1100; ++i) aliased.add_aliases(std::to_string(i));
+  ASSERT_OK(other.MirrorAliases({aliased}));
+  EXPECT_EQ(Must(models_.index().Resolve({"m", {}, "0"})).version, 1);
+  EXPECT_FALSE(Must(models_.ChangesSince(before.revision().value_or(0))).has_value());
+  EXPECT_EQ(Must(before.Resolve({"m"})).version, 1);
 }
 
 TEST_F(RegistryTest, ALaterSchemaAsksForAnUpgrade) {

@@ -27,14 +27,14 @@ class ServingTest : public testing::Test {
   TempDir dir_;
   std::unique_ptr<StateDirectory> state_ = Must(StateDirectory::Open(dir_.root()));
   ModelStore store_{*state_};
-  ModelCache cache_{store_, int64_t{1} << 30};
   MemoryBudget memory_{int64_t{1} << 30};
-  Projector projector_{store_, nullptr, memory_, 1};
+  ModelCache cache_{store_, memory_};
+  Projector projector_{cache_, nullptr, 1};
 };
 
 TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {
   Publish("m", 1);
-  const int64_t one_version = Must(cache_.Get({"m"}))->bytes;
+  const int64_t one_version = Must(cache_.Get({"m"}))->memory.bytes();
   std::atomic<bool> done = false;
   ThreadPool clients;
   for (int i = 0; i < 3; ++i) {
@@ -58,15 +58,6 @@ TEST_F(ServingTest, VersionsSwapUnderLoadWithNoErrorNoMixtureAndNoGrowth) {
   EXPECT_THAT(cache_.Get({"m", 59}), FailsWith("no version 59"));
 }
 
-TEST_F(ServingTest, ACacheTooSmallForOneModelStillServesEach) {
-  Publish("a", 1);
-  Publish("b", 1);
-  ModelCache tiny(store_, 1);
-  EXPECT_EQ(Must(tiny.Get({"a"}))->info.name(), "a");
-  const auto last = Must(tiny.Get({"b"}));
-  EXPECT_EQ(tiny.bytes(), last->bytes);
-}
-
 TEST_F(ServingTest, ALongRequestStopsOnceItsCallerHasGoneAndReturnsItsMemory) {
   Publish("m", 1);
   const Batch rows = ToBatch(Matrix::Ones(10'000, 20));
@@ -75,9 +66,9 @@ TEST_F(ServingTest, ALongRequestStopsOnceItsCallerHasGoneAndReturnsItsMemory) {
     std::this_thread::sleep_for(std::chrono::milliseconds(10));  // Until a check is due.
     EXPECT_THAT(projector_.Map(*Must(cache_.Get({"m"})), {}, rows.view(), call_context),
                 FailsWith("gone"));
-    EXPECT_GT(memory_.used(), 0);
+    EXPECT_GT(memory_.used(), cache_.bytes());
   }
-  EXPECT_EQ(memory_.used(), 0);
+  EXPECT_EQ(memory_.used(), cache_.bytes());
 }
 
 TEST_F(ServingTest, ScoresAreFloat32ForNarrowRowsAndNeverInfinite) {

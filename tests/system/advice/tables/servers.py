@@ -211,6 +211,12 @@ CASES = [
         {"--request-memory-mib 256": [*restart(), IS_B]},
     ),
     Case(
+        "and the server's budget is {}; raise the server's --memory-mib",
+        [{"t.npy": lambda: padded(600_000)}, "train t.npy -k 2", "lowrank-server --memory-mib 64"],
+        "project m t.npy -o out.npy --server $SERVER",
+        {"--memory-mib 512": [*restart(), PROJECTED]},
+    ),
+    Case(
         "raise its --max-requests",
         [TRAINED, "lowrank-server --max-requests 1", open_stream],
         PROJECT,
