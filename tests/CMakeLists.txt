@@ -25,13 +25,15 @@ add_executable(read_bench bench/read_bench.cc)
 target_link_libraries(read_bench PRIVATE lowrank_storage)
 add_executable(serving_bench bench/serving_bench.cc)
 target_link_libraries(serving_bench PRIVATE lowrank_core lowrank_rpc)
+add_executable(latency_probe bench/latency_probe.cc)
+target_link_libraries(latency_probe PRIVATE lowrank_core lowrank_rpc)
 
 add_library(faulty_disk MODULE support/faulty_disk.cc)
 target_compile_options(faulty_disk PRIVATE -fno-sanitize=all)
 target_link_options(faulty_disk PRIVATE -fno-sanitize=all)
 
 add_custom_target(tests DEPENDS faulty_disk gram_bench lowrank lowrank-sagemaker lowrank-server
-                                lowrank-worker read_bench serving_bench)
+                                lowrank-worker latency_probe read_bench serving_bench)
 add_dependencies(tests fuzzers)
 if(TARGET lowrank_arrow)
   add_dependencies(tests lowrank_arrow)

@@ -6,10 +6,15 @@
 #   tests/bench/run.sh baseline --baseline OTHER/bin/lowrank [the same]
 #   tests/bench/run.sh kernel-plot --data DIR [-o OUT.svg]
 #   tests/bench/run.sh chart|growth|scaling
+#   tests/bench/run.sh registry [latency|growth] [--columns N] [--versions N]
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 
 script=compare
+if [[ ${1:-} == registry ]]; then # It has no peers.
+  "$root/tests/prepare.sh" release >&2
+  exec "$root/build/venv/bin/python" "$root/tests/bench/registry.py" "${@:2}"
+fi
 case ${1:-} in
   kernel) script=kernel_compare && shift ;;
   kernel-plot) script=kernel_plot && shift ;;
