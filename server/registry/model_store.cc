@@ -221,15 +221,19 @@ absl::StatusOr<v1::Model> ModelStore::Load(const ModelRef& ref, const LoadOption
 absl::StatusOr<v1::Model> ModelStore::LoadFile(const std::string& name, const StoredVersion& stored,
                                                const LoadOptions& options) const {
   v1::Model model;
-  absl::Status reserved;
+  absl::Status callers_error;
   ChunkedReadOptions reading{.tensor_copies = options.tensor_copies};
   if (options.trim) reading.trim = [&] { options.trim(model); };
   if (options.reserve)
-    reading.reserve = [&](int64_t bytes) { return reserved = options.reserve(bytes); };
+    reading.reserve = [&](int64_t bytes) { return callers_error = options.reserve(bytes); };
+  if (options.copy_to)
+    reading.copy_to = [&](std::string_view chunk) {
+      return callers_error = options.copy_to(chunk);
+    };
   const absl::StatusOr<std::string> path = state_.ModelPath(stored.file);
   const absl::Status read =
       path.ok() ? ReadMessageFile(*path, model, nullptr, reading) : path.status();
-  RETURN_IF_ERROR(reserved);
+  RETURN_IF_ERROR(callers_error);
   const std::string version = ModelRef{name, stored.version}.ToString();
   // For want of descriptors or of the kernel's memory, which says nothing about the file.
   if (absl::IsResourceExhausted(read))
@@ -242,6 +246,28 @@ absl::StatusOr<v1::Model> ModelStore::LoadFile(const std::string& name, const St
   model.mutable_info()->set_version(stored.version);
   model.mutable_info()->clear_aliases();
   return model;
+}
+
+absl::StatusOr<int64_t> ModelStore::Export(const ModelRef& ref, const LoadOptions& options) const {
+  const LoadOptions verifying{.trim = [](v1::Model& model) { model = {}; },
+                              .reserve = options.reserve};
+  while (true) {
+    StoredVersion stored;
+    ASSIGN_OR_RETURN(const v1::Model verified, Load(ref, verifying, &stored.file));
+    stored.version = verified.info().version();
+    bool is_open = false;
+    LoadOptions copying = options;
+    copying.trim = [&](v1::Model& model) {
+      is_open = true;
+      model.mutable_info()->clear_aliases();
+      model.mutable_info()->MergeFrom(verified.info());  // Its name, number and aliases.
+      if (options.trim) options.trim(model);
+    };
+    const absl::Status copied = LoadFile(ref.name, stored, copying).status();
+    if (absl::IsDataLoss(copied) && !is_open) continue;  // It was deleted between the two reads.
+    RETURN_IF_ERROR(copied);
+    return stored.version;
+  }
 }
 
 absl::StatusOr<std::vector<ModelRef>> ModelStore::Aliases(const std::string& name) const {

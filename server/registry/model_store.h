@@ -24,6 +24,7 @@ struct ModelChanges {
 struct LoadOptions {
   std::function<void(v1::Model&)> trim = nullptr;
   std::function<absl::Status(int64_t bytes)> reserve = nullptr;
+  ChunkSink copy_to = nullptr;
   int64_t tensor_copies = 1;
 };
 
@@ -61,6 +62,10 @@ class ModelStore {
   // too.
   absl::StatusOr<v1::Model> LoadFile(const std::string& name, const StoredVersion& stored,
                                      const LoadOptions& options) const;
+
+  // Sends the version to `options.copy_to`, or nothing if it is damaged. Only its description needs
+  // memory. Returns its number.
+  absl::StatusOr<int64_t> Export(const ModelRef& ref, const LoadOptions& options) const;
 
   // Up to `limit` versions after `after`, by name and version, of the model `only` if that is set.
   absl::StatusOr<std::vector<v1::ModelInfo>> List(const std::string& only, const ModelRef& after,

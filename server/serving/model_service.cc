@@ -78,7 +78,9 @@ class ModelService final : public v1::ModelService::StreamedService {
     };
     MemoryWaiter memory = WaiterFor("reading " + ref.ToString(), call);
     // The axes are a copy, and rotating them makes another.
-    ASSIGN_OR_RETURN(v1::Model model, Load(ref, {.trim = trim, .tensor_copies = 3}, memory));
+    const LoadOptions options{.trim = trim, .reserve = memory.reserver(), .tensor_copies = 3};
+    const auto load = [&] { return store_.Load(ref, options); };
+    ASSIGN_OR_RETURN(v1::Model model, ReadFresh(follower_, ref, [&] { return memory.Run(load); }));
     if (request.loadings() > 0 && HasLoadings(model.info()))
       RETURN_IF_ERROR(AddLoadings(model, request.loadings(), response));
     if (request.with_files()) response.mutable_files()->Swap(model.mutable_files());
@@ -152,8 +154,10 @@ class ModelService final : public v1::ModelService::StreamedService {
       model.mutable_summary()->clear_float32_mass();
     };
     MemoryWaiter memory = WaiterFor("exporting " + ref.ToString(), call);
-    ASSIGN_OR_RETURN(v1::Model model, Load(ref, {.trim = trim}, memory));
-    return WriteChunkedMessage(std::move(model), StreamSink(stream, response)).status();
+    const LoadOptions options{
+        .trim = trim, .reserve = memory.reserver(), .copy_to = StreamSink(stream, response)};
+    const auto send = [&] { return store_.Export(ref, options); };
+    return ReadFresh(follower_, ref, [&] { return memory.Run(send); }).status();
   }
 
   LOWRANK_STREAMING_RPC(v1, Backup) {
@@ -171,12 +175,6 @@ class ModelService final : public v1::ModelService::StreamedService {
     return {memory_, {.work = std::move(work), .max_wait_seconds = 30, .check = [&call] {
                         return call.Check();
                       }}};
-  }
-
-  absl::StatusOr<v1::Model> Load(const ModelRef& ref, LoadOptions options, MemoryWaiter& memory) {
-    options.reserve = memory.reserver();
-    return ReadFresh(follower_, ref,
-                     [&] { return memory.Run([&] { return store_.Load(ref, options); }); });
   }
 
   absl::Status RefuseOnReplica() const {

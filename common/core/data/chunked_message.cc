@@ -77,6 +77,21 @@ struct Writer {
     return Write({reinterpret_cast<const char*>(&number), sizeof number});
   }
 
+  // `message` has no tensor data.
+  absl::Status Begin(const Message& message) {
+    std::string skeleton;
+    if (!message.SerializeToString(&skeleton)) return Internal("a message is over 2 GiB");
+    RETURN_IF_ERROR(Write(kMagic));
+    RETURN_IF_ERROR(WriteNumber(kChunkedMessageVersion));
+    RETURN_IF_ERROR(WriteNumber(uint64_t{skeleton.size()}));
+    return Write(skeleton);
+  }
+
+  absl::Status End() {
+    RETURN_IF_ERROR(WriteNumber(checksum.hash()));
+    return sink(chunk);
+  }
+
   const ChunkSink& sink;
   Checksum checksum = {};
   std::string chunk = {};
@@ -112,9 +127,11 @@ struct Reader {
     return bytes;
   }
 
-  absl::Status Skip(uint64_t count) {
+  // To `copy`, unless that is null.
+  absl::Status PassOn(uint64_t count, Writer* copy) {
     while (count > 0) {
       ASSIGN_OR_RETURN(const std::string_view part, ReadSome(count));
+      if (copy != nullptr) RETURN_IF_ERROR(copy->Write(part));
       count -= part.size();
     }
     return absl::OkStatus();
@@ -152,7 +169,8 @@ absl::Status ReadSkeleton(Reader& reader, Message& message, const ChunkedReadOpt
   return message.ParseFromString(skeleton) ? absl::OkStatus() : DataLoss("its header is damaged");
 }
 
-absl::Status ReadTensors(Reader& reader, Message& message, const ChunkedReadOptions& options) {
+absl::Status ReadTensors(Reader& reader, Message& message, const ChunkedReadOptions& options,
+                         Writer* copy) {
   std::vector<v1::Tensor*> tensors;
   FindTensors(message, tensors);
   std::vector<int64_t> sizes;
@@ -175,13 +193,14 @@ absl::Status ReadTensors(Reader& reader, Message& message, const ChunkedReadOpti
   if (options.reserve) {
     auto bytes = static_cast<int64_t>(message.SpaceUsedLong());
     for (size_t i = 0; i < tensors.size(); ++i)
-      bytes += tensors[i] == nullptr ? 0 : options.tensor_copies * sizes[i];
+      bytes += tensors[i] == nullptr || copy != nullptr ? 0 : options.tensor_copies * sizes[i];
     RETURN_IF_ERROR(options.reserve(bytes));
   }
 
+  if (copy != nullptr) RETURN_IF_ERROR(copy->Begin(message));
   for (size_t i = 0; i < tensors.size(); ++i) {
-    if (tensors[i] == nullptr) {
-      RETURN_IF_ERROR(reader.Skip(sizes[i]));
+    if (tensors[i] == nullptr || copy != nullptr) {
+      RETURN_IF_ERROR(reader.PassOn(sizes[i], tensors[i] == nullptr ? nullptr : copy));
     } else {
       ASSIGN_OR_RETURN(*tensors[i]->mutable_data(), reader.Read(sizes[i]));
     }
@@ -199,17 +218,10 @@ absl::StatusOr<int64_t> WriteChunkedMessage(Message&& message, const ChunkSink& 
     RETURN_IF_ERROR(ViewTensor(*tensor).status());
     payloads.emplace_back().swap(*tensor->mutable_data());
   }
-  std::string skeleton;
-  if (!message.SerializeToString(&skeleton)) return Internal("a message is over 2 GiB");
-
   Writer writer{sink};
-  RETURN_IF_ERROR(writer.Write(kMagic));
-  RETURN_IF_ERROR(writer.WriteNumber(kChunkedMessageVersion));
-  RETURN_IF_ERROR(writer.WriteNumber(uint64_t{skeleton.size()}));
-  RETURN_IF_ERROR(writer.Write(skeleton));
+  RETURN_IF_ERROR(writer.Begin(message));
   for (const std::string& payload : payloads) RETURN_IF_ERROR(writer.Write(payload));
-  RETURN_IF_ERROR(writer.WriteNumber(writer.checksum.hash()));
-  RETURN_IF_ERROR(sink(writer.chunk));
+  RETURN_IF_ERROR(writer.End());
   return writer.checksum.length();
 }
 
@@ -224,7 +236,8 @@ absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source, Message& m
                               version, kChunkedMessageVersion);
   }
   RETURN_IF_ERROR(ReadSkeleton(reader, message, options));
-  RETURN_IF_ERROR(ReadTensors(reader, message, options));
+  Writer copy{options.copy_to};
+  RETURN_IF_ERROR(ReadTensors(reader, message, options, options.copy_to ? &copy : nullptr));
   const uint64_t hash = reader.checksum.hash();
   ASSIGN_OR_RETURN(const auto checksum, reader.ReadNumber<uint64_t>());
   if (checksum != hash) return DataLoss("its checksum is wrong");
@@ -232,6 +245,7 @@ absl::StatusOr<int64_t> ReadChunkedMessage(const ChunkSource& source, Message& m
     ASSIGN_OR_RETURN(reader.unread, source());
   }
   if (!reader.unread.empty()) return DataLoss("other bytes follow its end");
+  if (options.copy_to) RETURN_IF_ERROR(copy.End());
   return reader.checksum.length();
 }
 

@@ -39,6 +39,9 @@ struct ChunkedReadOptions {
   std::function<void()> trim = nullptr;
   // Is told about how many bytes the read will hold in all, before it allocates them.
   std::function<absl::Status(int64_t bytes)> reserve = nullptr;
+  // Gets the trimmed message as a chunked message, which ends only once the source is verified.
+  // The tensors' data then goes there, and is not kept.
+  ChunkSink copy_to = nullptr;
   int64_t tensor_copies = 1;       // How many times over `reserve` counts the tensors.
   int64_t max_length = INT64_MAX;  // Of the source, if that is known.
 };

@@ -106,6 +106,30 @@ TEST_F(RegistryTest, ATamperedRecordReachesNoOtherFile) {
   EXPECT_TRUE(std::filesystem::exists(outside));
 }
 
+TEST_F(RegistryTest, AnExportIsTheLoadedModelAndNeedsNoMemoryForItsTensors) {
+  ASSERT_OK(models_.Publish(ScalingModel("m", 500, 1), NothingElse));
+  ASSERT_OK(models_.SetAlias({"m"}, "prod", {}));
+  const auto append_to = [](std::string& bytes) {
+    return [&bytes](std::string_view chunk) {
+      bytes += chunk;
+      return absl::OkStatus();
+    };
+  };
+  const auto reserve = [](int64_t bytes) {
+    return bytes < 10'000 ? absl::OkStatus() : Internal("no room");
+  };
+  std::string expected, exported, damaged;
+  ASSERT_OK(WriteChunkedMessage(Must(models_.Load({"m"})), append_to(expected)));
+  ASSERT_OK(models_.Export({"m"}, {.reserve = reserve, .copy_to = append_to(exported)}));
+  EXPECT_TRUE(exported == expected);
+  EXPECT_THAT(models_.Load({"m"}, {.reserve = reserve}), FailsWith("no room"));
+
+  expected[expected.size() - 20] ^= 1;
+  dir_.Write("models/" + Must(models_.Resolve({"m"})).file, expected);
+  EXPECT_THAT(models_.Export({"m"}, {.copy_to = append_to(damaged)}), FailsWith("checksum"));
+  EXPECT_EQ(damaged.size(), 0);
+}
+
 TEST_F(RegistryTest, ListsReadNoFullRecordAndKeepToTheirModel) {
   for (const char* name : {"a", "m", "m", "m.2"})
     ASSERT_OK(models_.Publish(ScalingModel(name, 2, 1), NothingElse));

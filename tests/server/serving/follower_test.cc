@@ -50,12 +50,12 @@ class DirectSource final : public ModelSource {
                       const std::stop_token& /*stop*/) override {
     RETURN_IF_ERROR(server_.export_error);
     ++server_.exported;
-    ASSIGN_OR_RETURN(v1::Model model, server_.store.Load(version));
     std::string bytes;
-    RETURN_IF_ERROR(WriteChunkedMessage(std::move(model), [&](std::string_view chunk) {
-                      bytes += chunk;
-                      return absl::OkStatus();
-                    }).status());
+    const auto append = [&](std::string_view chunk) {
+      bytes += chunk;
+      return absl::OkStatus();
+    };
+    RETURN_IF_ERROR(server_.store.Export(version, {.copy_to = append}).status());
     return read(OneChunk(bytes));
   }
 
