@@ -1,31 +1,11 @@
 #include "server/serving/model_cache.h"
 
 #include <algorithm>
-#include <system_error>
-#include <thread>
 
 #include "common/base/allocator.h"
-#include "common/base/resources.h"
+#include "server/serving/low_priority.h"
 
 namespace lowrank {
-namespace {
-
-// On a new thread, since a thread cannot get its priority back.
-template <typename Work>
-auto AtLowPriority(Work work) -> decltype(work()) {
-  decltype(work()) result;
-  try {
-    const std::jthread thread([&] {
-      LowerThreadPriority();
-      result = WithinMemory(work);
-    });
-  } catch (const std::system_error&) {
-    return Unavailable("the server cannot start a thread; try again soon");
-  }
-  return result;
-}
-
-}  // namespace
 
 ModelCache::ModelCache(const ModelStore& store, MemoryBudget& memory, ModelCacheOptions options)
     : store_(store), memory_(memory), options_(options) {

@@ -9,6 +9,7 @@
 #include "server/registry/model_store.h"
 #include "server/services.h"
 #include "server/serving/follower.h"
+#include "server/serving/low_priority.h"
 #include "server/serving/model_list.h"
 
 namespace lowrank {
@@ -90,7 +91,7 @@ class ModelService final : public v1::ModelService::StreamedService {
 
   LOWRANK_UNARY_RPC(v1, ListModels) {
     if (follower_ != nullptr && !follower_->has_synced()) RETURN_IF_ERROR(follower_->CatchUp());
-    ASSIGN_OR_RETURN(response, ListModelsPage(store_, request));
+    ASSIGN_OR_RETURN(response, AtLowPriority([&] { return ListModelsPage(store_, request); }));
     return absl::OkStatus();
   }
 

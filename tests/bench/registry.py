@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -122,12 +123,16 @@ def compare(label: str, server: Server, turn: Callable[[int], list[tuple[float, 
     """Idle seconds alternate with turns of the work, each of which says when it was busy."""
     command = [str(BUILD / "tests/latency_probe"), server.address, "m@prod", str(FEATURES)]
     idle, busy = [], []
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as probe:
+    with (
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as probe,
+        # The work's client would be on another machine, so its thread yields the cores.
+        ThreadPoolExecutor(1, initializer=os.nice, initargs=(19,)) as client,
+    ):
         time.sleep(1)
         for index in range(ROUNDS):
             time.sleep(0.2)
             idle.append(window(partial(time.sleep, 0.8)))
-            busy += turn(index)
+            busy += client.submit(turn, index).result()
         output = probe.communicate()[0]
     if probe.returncode != 0:
         raise RuntimeError("a projection failed")
