@@ -1,7 +1,5 @@
-#include <malloc.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <array>
 
 #include "common/base/resources.h"
@@ -27,16 +25,6 @@ std::string HostName() {
   return gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "worker";
 }
 
-// Each of malloc's arenas may keep 16 MiB that no task has reserved, and that trimming does not give
-// back, so a small budget can afford only a few.
-void LimitArenas([[maybe_unused]] int64_t budget_bytes) {
-#ifdef __GLIBC__
-  constexpr int64_t kBytesPerArena = int64_t{256} << 20, kHarmlessArenas = 16;
-  if (const int64_t arenas = budget_bytes / kBytesPerArena; arenas < kHarmlessArenas)
-    mallopt(M_ARENA_MAX, std::max(1, static_cast<int>(arenas)));
-#endif
-}
-
 absl::Status Work(Flags flags, Daemon& daemon) {
   RETURN_IF_ERROR(AsUsageError(At("--server", ValidateAddress(flags.server))));
   ASSIGN_OR_RETURN(
@@ -45,7 +33,6 @@ absl::Status Work(Flags flags, Daemon& daemon) {
   if (flags.worker.name.empty()) flags.worker.name = HostName();
   RETURN_IF_ERROR(daemon.Begin());
   flags.worker.budget_bytes = daemon.budget_bytes();
-  LimitArenas(daemon.budget_bytes());
   ASSIGN_OR_RETURN(auto server, Dial(flags.server, WithVariables(flags.credentials)));
   LogInfo(fmt::format("offering {} to {}", directory.named_root(), flags.server));
   auto worker = Worker::Start(std::move(server), directory, flags.worker);

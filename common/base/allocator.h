@@ -2,6 +2,9 @@
 
 #include <malloc.h>
 
+#include <algorithm>
+#include <cstdint>
+
 namespace lowrank {
 
 // Has malloc keep freed blocks of a few MiB, which every round needs again. Otherwise it returns
@@ -18,6 +21,16 @@ inline void KeepFreedMemory() {
 inline void ReturnFreedMemory() {
 #ifdef __GLIBC__
   malloc_trim(0);
+#endif
+}
+
+// Each of malloc's arenas may keep 16 MiB that no work has reserved, and that trimming does not
+// give back, so a small budget can afford only a few.
+inline void LimitArenas([[maybe_unused]] int64_t budget_bytes) {
+#ifdef __GLIBC__
+  constexpr int64_t kBytesPerArena = int64_t{256} << 20, kHarmlessArenas = 16;
+  if (const int64_t arenas = budget_bytes / kBytesPerArena; arenas < kHarmlessArenas)
+    mallopt(M_ARENA_MAX, std::max(1, static_cast<int>(arenas)));
 #endif
 }
 

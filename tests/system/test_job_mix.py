@@ -1,9 +1,12 @@
 """A seeded mix of jobs on daemons with little memory. --long runs 100."""
 
+import itertools
 import random
+import re
 from collections import Counter
 
 import numpy as np
+import odd_files
 from numpy.testing import assert_allclose
 from reference import word_counts
 from scipy import sparse
@@ -48,14 +51,17 @@ def write_data(directory):
     return sets
 
 
-def choose_jobs(count, odd_files, seed):
-    """The arguments of each, after its name. Every method comes round in turn."""
+def choose_jobs(count, directory, seed):
+    """The arguments of each. Every fifth has an odd file, and the methods take turns."""
     dice = random.Random(seed)
+    odd = [*odd_files.TOO_LARGE, *odd_files.READABLE]
+    odd = itertools.cycle(dice.sample(odd, len(odd)))
+    methods = itertools.cycle(METHODS)
     for number in range(count):
-        method = list(METHODS)[number % len(METHODS)]
-        if number % 7 == 6:
-            yield [odd_files[number // 7 % len(odd_files)], "-k", 2]
+        if number % 5 == 4:
+            yield [*next(odd)(directory), "-k", 1]
             continue
+        method = next(methods)
         data = dice.choice([*SHAPES, "words"] if method != "lda" else list(SHAPES))
         yield [data, "--method", method, "-k", 2, *METHODS[method](dice)]
 
@@ -69,12 +75,11 @@ def outcome(cli, job):
 def test_a_mix_of_jobs_kills_no_daemon_and_changes_no_model(capped, long):
     cluster = capped.cluster
     sets = write_data(cluster.root / "data")
-    odd = ["narrow"]
     capped.start_server(SERVER_MIB, "--max-jobs", 8)
     for name in ("first", "second", "third"):
         capped.add_worker(WORKER_MIB, name, directory="data")
     cli = cluster.cli
-    jobs = list(choose_jobs(100 if long else 14, odd, seed=1))
+    jobs = list(choose_jobs(100 if long else 15, cluster.root / "data", seed=1))
 
     alone = [outcome(cli, cli.submit(*args, model=f"alone{i}")) for i, args in enumerate(jobs)]
     submitted = [cli.submit(*args, model=f"mixed{i}") for i, args in enumerate(jobs)]
@@ -84,10 +89,11 @@ def test_a_mix_of_jobs_kills_no_daemon_and_changes_no_model(capped, long):
     for i, (args, calm, busy) in enumerate(zip(jobs, alone, mixed, strict=True)):
         assert busy["state"] == calm["state"], (args, busy, calm)
         if busy["state"] == "failed":
-            assert " needs " in busy["error"] or " need " in busy["error"], (args, busy["error"])
+            assert re.search(r" needs? .*iB|is longer than", busy["error"]), (args, busy["error"])
             continue
         rows = sets.get(args[0])
         if rows is None:
+            assert_allclose(busy["result"]["explained_variance"], [8 / 3], rtol=1e-12)
             continue
         assert busy["result"]["n_samples"] == rows.shape[0]
         probe = rows[:20, 1:] if "lda" in args else rows[:20]

@@ -56,6 +56,7 @@ absl::Status Daemon::Begin() {
                            HumanBytes(static_cast<double>(available))));
   }
   budget_bytes_ = BudgetWithin(std::min(limit, available));
+  LimitArenas(budget_bytes_);
   if (monitor_address_.empty()) return absl::OkStatus();
   RETURN_IF_ERROR(AsUsageError(At("--monitor-listen", ValidateAddress(monitor_address_))));
   ASSIGN_OR_RETURN(monitor_port_, At("--monitor-listen", BindPort(monitor_address_)));
