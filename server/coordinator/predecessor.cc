@@ -48,6 +48,13 @@ void WarnOfBreak(const std::string& old, const Reason& reason, Cluster& cluster)
       old, reason);
 }
 
+// A shortage that will pass is no reason to publish without the comparison.
+absl::Status WarnOfUnloaded(const std::string& name, const absl::Status& reason, Cluster& cluster) {
+  if (absl::IsUnavailable(reason)) return reason;
+  cluster.Warn("the new scores were not compared with those of {}, since {}", name, reason);
+  return absl::OkStatus();
+}
+
 // The option that gives the scores other units, with its earlier value.
 std::optional<OptionValue> ChangedScaling(const v1::ModelInfo& old, const v1::ModelInfo& info) {
   const auto earlier = [](const char* name, bool value) {
@@ -121,7 +128,11 @@ absl::Status WarnOfChanges(const v1::ModelInfo& predecessor, ScoreChange change,
   bool has_warned = false, is_in_use = aliases.empty();
   for (const ModelRef& alias : aliases) {
     const absl::StatusOr<v1::Model> served = LoadBeside(model, alias, store, cluster);
-    if (!served.ok()) continue;
+    if (absl::IsNotFound(served.status())) continue;  // The alias has just been removed.
+    if (!served.ok()) {
+      RETURN_IF_ERROR(WarnOfUnloaded(alias.ToString(), served.status(), cluster));
+      continue;
+    }
     if (VersionName(served->info()) == VersionName(predecessor)) {
       is_in_use = true;
       continue;
@@ -166,7 +177,8 @@ absl::Status CompareWithNewest(const v1::Model& followed, const ModelStore& stor
                                v1::Model& model) {
   if (followed.info().name() == model.info().name()) return absl::OkStatus();
   const absl::StatusOr<v1::Model> newest = LoadBeside(model, {model.info().name()}, store, cluster);
-  if (!newest.ok()) return absl::OkStatus();
+  if (absl::IsNotFound(newest.status())) return absl::OkStatus();
+  if (!newest.ok()) return WarnOfUnloaded(model.info().name(), newest.status(), cluster);
   const absl::StatusOr<ScoreChange> change = Align(*newest, v1::ALIGNMENT_NONE, model, cluster);
   if (change.ok())
     WarnOfChange(VersionName(newest->info()), newest->info(), model.info(), *change, cluster);
@@ -205,6 +217,7 @@ absl::Status FollowPredecessor(const v1::JobSpec& asked, const ResolvedSpec& res
       LoadBeside(model, {resolved.spec.model()}, store, cluster);
   if (newest.ok()) return Follow(*newest, asked, resolved, store, cluster, model);
   if (absl::IsNotFound(newest.status())) return absl::OkStatus();
+  if (absl::IsUnavailable(newest.status())) return newest.status();
   return FollowNone(resolved.spec.model(), newest.status(), resolved, cluster, model);
 }
 
