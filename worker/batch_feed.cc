@@ -79,7 +79,8 @@ absl::Status BatchFeed::Open(OpenSplit& open, std::unique_ptr<RowReader> spare) 
 absl::Status BatchFeed::Read(OpenSplit& open, Batch& batch, MemoryCharge& charge) {
   RowReader& reader = *open.reader;
   const int64_t rows = estimates_.BatchRows(reader.shape());
-  RETURN_IF_ERROR(charge.GrowTo(estimates_.BatchBytes(reader.shape(), rows), {"a batch of its rows"}));
+  RETURN_IF_ERROR(
+      charge.GrowTo(estimates_.BatchBytes(reader.shape(), rows), {"a batch of its rows"}));
   if (absl::Status read = reader.Next(rows, batch); !read.ok()) {
     RETURN_IF_ERROR(OpenUnchanged(open.split, directory_).status());  // The likelier cause.
     return read;

@@ -46,10 +46,7 @@ class BatchFeed {
 
   BatchFeed(const v1::RoundPlan& plan, const DataDirectory& directory, SplitSource source,
             const PassMemory& estimates)
-      : plan_(plan),
-        directory_(directory),
-        estimates_(estimates),
-        source_(std::move(source)) {}
+      : plan_(plan), directory_(directory), estimates_(estimates), source_(std::move(source)) {}
 
   // Fills `batch` with rows of cursor->split. False when no rows are left. Errors name the file.
   // `charge` is the thread's own, and grows to cover the batch.
@@ -65,7 +62,8 @@ class BatchFeed {
   // `spare` is the reader of an ended split of the same file, or null.
   absl::Status Open(OpenSplit& open, std::unique_ptr<RowReader> spare) const
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
-  absl::Status Read(OpenSplit& open, Batch& batch, MemoryCharge& charge) ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
+  absl::Status Read(OpenSplit& open, Batch& batch, MemoryCharge& charge)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(open.mutex);
 
   const v1::RoundPlan& plan_;
   const DataDirectory& directory_;

@@ -58,7 +58,8 @@ bool IsPartName(const std::string& path) {
 
 class Lister {
  public:
-  Lister(const v1::ListTask& task, const DataDirectory& directory, const BeforeOpening& before_opening)
+  Lister(const v1::ListTask& task, const DataDirectory& directory,
+         const BeforeOpening& before_opening)
       : task_(task),
         directory_(directory),
         before_opening_(before_opening),
@@ -199,11 +200,13 @@ class Lister {
     constexpr int64_t kBytesPerName = 80;
     CopyShape(shape, info);
     RETURN_IF_ERROR(Charge(3 * static_cast<int64_t>(info.ByteSizeLong())));
-    if (shape.names.empty() || listing_.names().contains(info.names_hash())) return absl::OkStatus();
+    if (shape.names.empty() || listing_.names().contains(info.names_hash()))
+      return absl::OkStatus();
     int64_t bytes = 0;
     for (const std::string& name : shape.names) bytes += kBytesPerName + 2 * std::ssize(name);
     RETURN_IF_ERROR(Charge(bytes));
-    (*listing_.mutable_names())[info.names_hash()].mutable_names()->Assign(shape.names.begin(), shape.names.end());
+    (*listing_.mutable_names())[info.names_hash()].mutable_names()->Assign(shape.names.begin(),
+                                                                           shape.names.end());
     return absl::OkStatus();
   }
 
@@ -220,7 +223,8 @@ class Lister {
 
 }  // namespace
 
-v1::FileListing ListFiles(const v1::ListTask& task, const DataDirectory& directory, const BeforeOpening& before_opening) {
+v1::FileListing ListFiles(const v1::ListTask& task, const DataDirectory& directory,
+                          const BeforeOpening& before_opening) {
   absl::StatusOr<v1::FileListing> listing =
       WithinMemory([&] { return Lister(task, directory, before_opening).List(); });
   if (listing.ok()) return *std::move(listing);

@@ -40,9 +40,9 @@ int64_t PassMemory::BatchRows(const FileShape& shape) const {
 
 int64_t PassMemory::BatchBytes(const FileShape& shape, int64_t rows) const {
   const v1::Pass& pass = plan_.pass();
-  const int64_t values =
-      shape.nonzeros ? 1 + *shape.nonzeros / std::max<int64_t>(1, shape.estimated_rows)
-                     : shape.features;
+  const int64_t values = shape.nonzeros
+                             ? 1 + *shape.nonzeros / std::max<int64_t>(1, shape.estimated_rows)
+                             : shape.features;
   const int64_t copies = (pass.has_fill() || pass.has_means() ? 1 : 0) +
                          (plan_.input().na_values().empty() ? 0 : 1) +
                          (shape.partitions.empty() ? 0 : 2);
@@ -60,7 +60,8 @@ int64_t PassMemory::KeptBytes(const BatchView& batch, int64_t rows) const {
   // Kept rows are copied once more to be pushed.
   if (pass.has_gather()) return BytesOf(rows, BytesOf(width_, 2 * kValueBytes));
   if (pass.has_means())
-    return BytesOf(std::min(width_, batch.sparse() ? BytesOf(rows, values) : width_), kColumnMeanBytes);
+    return BytesOf(std::min(width_, batch.sparse() ? BytesOf(rows, values) : width_),
+                   kColumnMeanBytes);
   if (!pass.has_sample() && !pass.has_fetch()) return 0;
   const int64_t size = pass.has_sample() ? pass.sample().size() : pass.fetch().places().rows_size();
   const int64_t row_bytes = pass.sample().keys_only() ? 0

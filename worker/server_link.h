@@ -31,7 +31,8 @@ class ServerLink {
 
   // These may be called only after Join's first message. They fill in the session.
   virtual absl::Status ReportFiles(int64_t job_id, v1::FileListing listing) = 0;
-  virtual absl::StatusOr<v1::RoundPlan> GetPlan(const v1::RunTask& task, const OnBytes& on_bytes) = 0;
+  virtual absl::StatusOr<v1::RoundPlan> GetPlan(const v1::RunTask& task,
+                                                const OnBytes& on_bytes) = 0;
   virtual absl::StatusOr<v1::Lease> TakeSplit(const v1::RoundId& round) = 0;
   virtual absl::Status ReportProgress(v1::ReportProgressRequest request) = 0;
   virtual absl::Status PushSummary(const v1::RoundId& round, v1::RoundResult result) = 0;

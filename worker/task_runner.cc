@@ -55,10 +55,13 @@ void TaskRunner::List(const v1::ListTask& task, ServerLink& link) {
   const absl::StatusOr<DataDirectory> directory =
       task.lenient() ? directories_.Of(job_id) : directories_.Begin(job_id);
   if (!directory.ok())
-    return link.ReportFiles(job_id, ResultOfError<v1::FileListing>(directory.status())).IgnoreError();
+    return link.ReportFiles(job_id, ResultOfError<v1::FileListing>(directory.status()))
+        .IgnoreError();
   v1::RoundId id;
   id.set_job_id(job_id);
-  const BeforeOpening report = [&](const std::string& path) { return ReportOpening(id, path, link); };
+  const BeforeOpening report = [&](const std::string& path) {
+    return ReportOpening(id, path, link);
+  };
   RunWithMemory(id, task.isolated(), link, [&](TaskMemory& memory) {
     v1::FileListing listing =
         ListFiles(task, directory->ChargedTo(memory), task.isolated() ? report : nullptr);
@@ -75,7 +78,8 @@ SplitSource TaskRunner::SplitsOf(const v1::RunTask& task, ServerLink& link) cons
     if (!lease.has_split()) return std::nullopt;
     v1::Split split = lease.split();
     lease.clear_split();
-    if (task.isolated() && !ReportOpening(task.round(), split.path(), link).ok()) return std::nullopt;
+    if (task.isolated() && !ReportOpening(task.round(), split.path(), link).ok())
+      return std::nullopt;
     return split;
   };
 }
@@ -94,8 +98,8 @@ void TaskRunner::RunRound(const v1::RunTask& task, ServerLink& link) {
   PassRunner pass(*directory, worker_, task.isolated() ? 1 : worker_.execution.threads(),
                   SplitsOf(task, link), heartbeat);
   RunWithMemory(round, task.isolated(), link, [&](TaskMemory& memory) {
-    const absl::StatusOr<v1::RoundPlan> plan =
-        link.GetPlan(task, [&](int64_t bytes) { return memory.Charge(bytes, {"the pass's plan"}); });
+    const absl::StatusOr<v1::RoundPlan> plan = link.GetPlan(
+        task, [&](int64_t bytes) { return memory.Charge(bytes, {"the pass's plan"}); });
     if (memory.shortage() > 0) return false;
     if (!plan.ok() && !memory.exceeded_budget()) return true;
     std::optional<v1::RoundResult> result =

@@ -31,8 +31,8 @@ int64_t BudgetBytes(const WorkerOptions& options, const Resources& resources) {
 
 class RunningWorker final : public Worker {
  public:
-  RunningWorker(LinkFactory connect, const DataDirectory& directory,
-                const WorkerOptions& options, const Resources& resources)
+  RunningWorker(LinkFactory connect, const DataDirectory& directory, const WorkerOptions& options,
+                const Resources& resources)
       : connect_(std::move(connect)),
         worker_(options.threads.value_or(std::min<int64_t>(resources.cpus, kMaxThreads)),
                 PlannedBytes(options, resources)),
@@ -69,10 +69,14 @@ class RunningWorker final : public Worker {
       return rounds_;
     });
     metrics.Watch("lowrank_worker_rows_read_total", "Rows that it has read.", worker_.rows_read);
-    metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.", runner_.pushes());
-    metrics.Watch("lowrank_worker_tasks_waiting", "Tasks that wait for memory.", [this] { return queue_.waiting(); });
-    metrics.Watch("lowrank_memory_budget_bytes", "Memory that tasks may reserve.", [this] { return queue_.budget().total(); });
-    metrics.Watch("lowrank_memory_reserved_bytes", "Memory that they have reserved.", [this] { return queue_.budget().used(); });
+    metrics.Watch("lowrank_worker_pushes_total", "Summaries that the server accepted.",
+                  runner_.pushes());
+    metrics.Watch("lowrank_worker_tasks_waiting", "Tasks that wait for memory.",
+                  [this] { return queue_.waiting(); });
+    metrics.Watch("lowrank_memory_budget_bytes", "Memory that tasks may reserve.",
+                  [this] { return queue_.budget().total(); });
+    metrics.Watch("lowrank_memory_reserved_bytes", "Memory that they have reserved.",
+                  [this] { return queue_.budget().used(); });
   }
 
   void Drain(double seconds) override {
@@ -155,7 +159,8 @@ std::unique_ptr<Worker> Worker::Start(std::shared_ptr<grpc::Channel> server,
   return Start([server = std::move(server)] { return MakeGrpcLink(server); }, directory, options);
 }
 
-std::unique_ptr<Worker> Worker::Start(LinkFactory connect, const DataDirectory& directory, const WorkerOptions& options) {
+std::unique_ptr<Worker> Worker::Start(LinkFactory connect, const DataDirectory& directory,
+                                      const WorkerOptions& options) {
   return std::make_unique<RunningWorker>(std::move(connect), directory, options,
                                          AvailableResources());
 }

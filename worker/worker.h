@@ -35,7 +35,8 @@ class Worker {
                                        const DataDirectory& directory,
                                        const WorkerOptions& options);
   // `connect` is called for each session.
-  static std::unique_ptr<Worker> Start(LinkFactory connect, const DataDirectory& directory, const WorkerOptions& options);
+  static std::unique_ptr<Worker> Start(LinkFactory connect, const DataDirectory& directory,
+                                       const WorkerOptions& options);
   virtual ~Worker() = default;
 
   // Returns once the worker has been in a session.

@@ -8,6 +8,7 @@
 #include "client/sagemaker/commands.h"
 #include "client/sagemaker/training_config.h"
 #include "common/base/clock.h"
+#include "common/base/resources.h"
 #include "common/base/signals.h"
 #include "common/core/data/chunked_message.h"
 #include "common/core/model/model_info.h"

@@ -49,7 +49,10 @@ void Unlock(Mutex* mutex, unsigned flags, void (*unlock)(Mutex*)) {
 }  // namespace
 
 WRAP(void, Destroy, "5MutexD1Ev", Mutex* mutex) {
+  // Hides Abseil's changes to its graph of lock orders, which a spin lock of its own guards.
+  __tsan_mutex_pre_signal(mutex, 0);
   RealDestroy(mutex);
+  __tsan_mutex_post_signal(mutex, 0);
   __tsan_mutex_destroy(mutex, 0);
 }
 

@@ -41,7 +41,8 @@ absl::Status Guarded(ChargedPool& pool, Call call) {
 // NOLINTNEXTLINE(misc-multiple-inheritance): Arrow's class has virtual bases.
 class FileAdapter final : public arrow::io::RandomAccessFile {
  public:
-  FileAdapter(SharedFile file, ChargedPool& pool) : file_(std::move(file)), size_(file_->size()), pool_(pool) {}
+  FileAdapter(SharedFile file, ChargedPool& pool)
+      : file_(std::move(file)), size_(file_->size()), pool_(pool) {}
 
   arrow::Status Close() override { return arrow::Status::OK(); }
   bool closed() const override { return false; }
@@ -92,13 +93,16 @@ class ArrowFile final : public ColumnarFile {
  public:
   ArrowFile(MemoryAccount& memory, bool is_parquet)
       : is_parquet_(is_parquet),
-        pool_(memory, {"decoding it", is_parquet ? "save it in smaller row groups" : "save it in smaller record batches"}) {}
+        pool_(memory, {"decoding it", is_parquet ? "save it in smaller row groups"
+                                                 : "save it in smaller record batches"}) {}
 
   absl::Status Open(const SharedFile& file) {
     return Guarded(pool_, [&] {
       const auto input = std::make_shared<FileAdapter>(file, pool_);
-      ARROW_ASSIGN_OR_RAISE(source_, is_parquet_ ? OpenParquet(input, pool_) : OpenIpc(input, pool_));
-      for (const auto& field : source_->schema()->fields()) columns_.push_back(DescribeField(*field));
+      ARROW_ASSIGN_OR_RAISE(source_,
+                            is_parquet_ ? OpenParquet(input, pool_) : OpenIpc(input, pool_));
+      for (const auto& field : source_->schema()->fields())
+        columns_.push_back(DescribeField(*field));
       MarkPandasIndexes(*source_->schema(), columns_);
       return arrow::Status::OK();
     });

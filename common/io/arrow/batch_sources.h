@@ -43,7 +43,8 @@ using OpenedBatches = arrow::Result<std::unique_ptr<BatchSource>>;
 
 // The pool must outlive the source and its batches.
 OpenedBatches OpenParquet(const ArrowInput& file, ChargedPool& pool);
-OpenedBatches OpenIpc(const ArrowInput& file, ChargedPool& pool);  // In the file or the stream form.
+OpenedBatches OpenIpc(const ArrowInput& file,
+                      ChargedPool& pool);  // In the file or the stream form.
 
 // The rest is for those two.
 
@@ -51,7 +52,8 @@ arrow::Status RefuseIfJoined(const arrow::Result<bool>& is_joined, std::string_v
 
 // Charges for decoding a footer or a schema, whose length stands at that offset. A negative offset
 // counts from the end.
-arrow::Status ChargeMetadata(arrow::io::RandomAccessFile& file, int64_t length_offset, ChargedPool& pool);
+arrow::Status ChargeMetadata(arrow::io::RandomAccessFile& file, int64_t length_offset,
+                             ChargedPool& pool);
 // Charges for Arrow's descriptions of the columns, and for ours.
 arrow::Status ChargeColumns(int64_t count, ChargedPool& pool);
 

@@ -45,7 +45,8 @@ absl::StatusOr<std::unique_ptr<ByteSource>> ByteSource::Open(const InputFile& in
     return unpacked(make(std::move(source)));
   if (!start.starts_with(kZipMagic) || !source->seekable()) return source;
 
-  ASSIGN_OR_RETURN(const ZipArchive archive, OpenZip(source->file(), input.max_unpacked_bytes, *input.memory));
+  ASSIGN_OR_RETURN(const ZipArchive archive,
+                   OpenZip(source->file(), input.max_unpacked_bytes, *input.memory));
   const std::vector<std::string> names = MemberNames(archive);
   if (names.size() != 1 || names[0].ends_with(".npy")) return source;
   ASSIGN_OR_RETURN(auto member, ZipMember::Open(archive, names[0]));

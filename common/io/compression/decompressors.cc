@@ -155,7 +155,9 @@ class ZstdStream final : public Decompressor {
     return Step{input.pos, output.pos, result == 0};
   }
 
-  int64_t decoder_bytes() const override { return static_cast<int64_t>(ZSTD_sizeof_DCtx(context_.get())); }
+  int64_t decoder_bytes() const override {
+    return static_cast<int64_t>(ZSTD_sizeof_DCtx(context_.get()));
+  }
 
   std::unique_ptr<ZSTD_DCtx, decltype(&ZSTD_freeDCtx)> context_{ZSTD_createDCtx(), ZSTD_freeDCtx};
 };

@@ -140,7 +140,8 @@ absl::Status WriteZip(const std::vector<ZipEntry>& entries, WritableFile& out) {
   return source.status;
 }
 
-absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes, MemoryAccount& memory) {
+absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes,
+                                   MemoryAccount& memory) {
   RETURN_IF_ERROR(CheckIsOneArchive(*file));
   const auto source = std::make_shared<ZipSource>(ZipSource{std::move(file)});
   source->directory = MemoryCharge(memory);

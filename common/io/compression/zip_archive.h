@@ -16,7 +16,8 @@ inline constexpr std::string_view kZipMagic = "PK\x03\x04";
 // An archive and its members belong to one thread at a time.
 using ZipArchive = std::shared_ptr<zip>;
 
-absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes, MemoryAccount& memory);
+absl::StatusOr<ZipArchive> OpenZip(SharedFile file, int64_t max_unpacked_bytes,
+                                   MemoryAccount& memory);
 
 // Without directories, and without the resource forks that macOS adds.
 std::vector<std::string> MemberNames(const ZipArchive& archive);

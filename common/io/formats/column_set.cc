@@ -13,7 +13,8 @@ void ColumnSet::Append(ColumnRun run) {
 }
 
 void ColumnSet::Remove(ColumnRun gone) {
-  for (auto at = by_end_.upper_bound(gone.begin); at != by_end_.end() && at->second.begin < gone.end;) {
+  for (auto at = by_end_.upper_bound(gone.begin);
+       at != by_end_.end() && at->second.begin < gone.end;) {
     const auto [end, entry] = *at;
     size_ -= std::min(end, gone.end) - std::max(entry.begin, gone.begin);
     if (entry.begin < gone.begin) by_end_.emplace_hint(at, gone.begin, entry);

@@ -177,7 +177,8 @@ absl::StatusOr<int64_t> CountRowsOf(const InputFile& input, ReadRequest request)
   const int64_t batch_rows = DefaultBatchRows(shape);
   MemoryCharge charge(*input.memory);
   if (!shape.nonzeros)
-    RETURN_IF_ERROR(charge.GrowTo(batch_rows * shape.features * SizeOf(shape.dtype), {"a batch of its rows"}));
+    RETURN_IF_ERROR(
+        charge.GrowTo(batch_rows * shape.features * SizeOf(shape.dtype), {"a batch of its rows"}));
   Batch batch;
   do {
     RETURN_IF_ERROR(reader->Next(batch_rows, batch));

@@ -96,6 +96,7 @@ using LoadTriplets = std::function<absl::StatusOr<std::vector<Triplet>>(MemoryCh
 // For files whose entries come in any order, and so must be held in memory. `load` runs when the
 // first rows are asked for. Entries in the same place are added. The shape has its rows, and a type
 // of float32 or float64.
-std::unique_ptr<RowReader> MakeTripletReader(FileShape shape, int64_t stored_bytes, LoadTriplets load);
+std::unique_ptr<RowReader> MakeTripletReader(FileShape shape, int64_t stored_bytes,
+                                             LoadTriplets load);
 
 }  // namespace lowrank

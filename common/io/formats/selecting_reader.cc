@@ -34,7 +34,8 @@ class SelectingReader final : public ForwardingReader {
     const FileShape& whole = source_->shape();
     const int64_t rows = std::min(max_rows, DefaultBatchRows(whole));
     if (!whole.nonzeros)
-      RETURN_IF_ERROR(buffers_.GrowTo(rows * whole.features * SizeOf(whole.dtype), {"a batch of its whole rows"}));
+      RETURN_IF_ERROR(buffers_.GrowTo(rows * whole.features * SizeOf(whole.dtype),
+                                      {"a batch of its whole rows"}));
     RETURN_IF_ERROR(source_->Next(rows, stored_));
     const BatchView& in = stored_.view();
     in.sparse() ? SelectSparse(in, batch) : SelectDense(in, batch);

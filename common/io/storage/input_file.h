@@ -38,7 +38,7 @@ struct InputFile {
   std::string name;  // Its extension suggests a format, and its folders may be partitions.
   int64_t max_unpacked_bytes = kNoUnpackingLimit;
   std::shared_ptr<Pipe> pipe = nullptr;
-  int64_t footer_lines = 0;  // Readers of text end before these.
+  int64_t footer_lines = 0;                  // Readers of text end before these.
   MemoryAccount* memory = &MachineMemory();  // Its readers charge this, and must not outlive it.
 
   // Opens a local path, or standard input for "-".

@@ -169,7 +169,8 @@ class ColumnMajorReader final : public ArrayReader {
     constexpr int64_t kSlabBytes = int64_t{8} << 20;
     slab_begin_ = first_row;
     slab_rows_ = std::min(end_ - first_row, std::max<int64_t>(1, kSlabBytes / row_bytes_));
-    RETURN_IF_ERROR(buffers_.GrowTo(slab_rows_ * row_bytes_, {"transposing it", "save it in C order"}));
+    RETURN_IF_ERROR(
+        buffers_.GrowTo(slab_rows_ * row_bytes_, {"transposing it", "save it in C order"}));
     slab_.Reserve(slab_rows_ * row_bytes_);
     const int64_t size = layout_.type.size();
     const auto column_bytes = static_cast<size_t>(slab_rows_ * size);

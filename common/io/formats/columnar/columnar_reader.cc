@@ -30,8 +30,8 @@ absl::StatusOr<OpenColumnarFunction*> LoadModule() {
   return reinterpret_cast<OpenColumnarFunction*>(function);
 }
 
-absl::StatusOr<std::unique_ptr<ColumnarFile>> OpenWithArrow(const SharedFile& file,
-                                                            bool is_parquet, MemoryAccount& memory) {
+absl::StatusOr<std::unique_ptr<ColumnarFile>> OpenWithArrow(const SharedFile& file, bool is_parquet,
+                                                            MemoryAccount& memory) {
   static const absl::StatusOr<OpenColumnarFunction*> open = LoadModule();
   RETURN_IF_ERROR(open.status());
   absl::StatusOr<std::unique_ptr<ColumnarFile>> opened;
@@ -46,7 +46,7 @@ struct ColumnPart {
   int at = 0;  // Among the columns that are read.
   SlabValues values = {};
   std::vector<double> parsed = {};  // The slab's values, if the column holds vectors as text.
-  int64_t parsed_bytes = 0;  // What has been charged for those.
+  int64_t parsed_bytes = 0;         // What has been charged for those.
 };
 
 // Copies rows [first, first + count) of a part to `out`, whose rows are `stride` apart.
@@ -250,8 +250,10 @@ class ColumnarReader final : public RowReader {
     // In floating point, since a column of nulls takes no room however long it claims to be.
     const double row_bytes =
         static_cast<double>(shape_.features) * static_cast<double>(SizeOf(shape_.dtype));
-    RETURN_IF_ERROR(CheckUnpackedSize(
-        static_cast<uint64_t>(std::min<double>(kMaxChargeBytes, static_cast<double>(rows_read_ + rows) * row_bytes)), max_bytes_));
+    RETURN_IF_ERROR(
+        CheckUnpackedSize(static_cast<uint64_t>(std::min<double>(
+                              kMaxChargeBytes, static_cast<double>(rows_read_ + rows) * row_bytes)),
+                          max_bytes_));
     for (ColumnPart& part : parts_) RETURN_IF_ERROR(Load(part, rows));
     if (weight_) RETURN_IF_ERROR(Load(*weight_, rows));
     slab_rows_ = rows;
@@ -259,9 +261,11 @@ class ColumnarReader final : public RowReader {
   }
 
   absl::StatusOr<SlabValues> ParseVectors(ColumnPart& part, int64_t rows) {
-    if (const int64_t bytes = BytesOf(rows, part.width * SizeOf(DType::kFloat64)); bytes > part.parsed_bytes) {
+    if (const int64_t bytes = BytesOf(rows, part.width * SizeOf(DType::kFloat64));
+        bytes > part.parsed_bytes) {
       part.parsed = std::vector<double>();
-      RETURN_IF_ERROR(buffers_.Add(bytes - std::exchange(part.parsed_bytes, bytes), {"parsing its vectors"}));
+      RETURN_IF_ERROR(
+          buffers_.Add(bytes - std::exchange(part.parsed_bytes, bytes), {"parsing its vectors"}));
     }
     part.parsed.resize(rows * part.width);
     for (int64_t i = 0; i < rows; ++i) {

@@ -64,8 +64,8 @@ simdjson::error_code ReadValue(json::value value, const NaValues& na_values, Jso
 // indexes and a number in a growing vector, and each key a JsonField.
 int64_t ParsingBytes(std::string_view row) {
   constexpr int64_t kBytesPerValue = 32, kBytesPerBracket = 8, kBytesPerKey = 3 * sizeof(JsonField);
-  return 3 * std::ssize(row) + kBytesPerValue * MaxFields(row, ",") + kBytesPerBracket * MaxFields(row, "[{") +
-         kBytesPerKey * MaxFields(row, ":");
+  return 3 * std::ssize(row) + kBytesPerValue * MaxFields(row, ",") +
+         kBytesPerBracket * MaxFields(row, "[{") + kBytesPerKey * MaxFields(row, ":");
 }
 
 }  // namespace
@@ -106,7 +106,8 @@ struct JsonRowParser::State {
   size_t used = 0;
 };
 
-JsonRowParser::JsonRowParser(NaValues na_values, MemoryAccount& memory) : charge_(memory), state_(std::make_unique<State>()) {
+JsonRowParser::JsonRowParser(NaValues na_values, MemoryAccount& memory)
+    : charge_(memory), state_(std::make_unique<State>()) {
   state_->na_values = std::move(na_values);
 }
 

@@ -101,14 +101,16 @@ absl::Status ReserveEntries(const MarketHeader& header, int64_t file_bytes,
   const int64_t per_line = header.mirror != 0 ? 2 : 1, held = std::ssize(triplets);
   if (triplets.size() + per_line <= triplets.capacity()) return absl::OkStatus();
   const int64_t count = per_line * std::min(header.entries, std::max(2 * held + 1, file_bytes / 2));
-  RETURN_IF_ERROR(charge.GrowTo(BytesOf(held + count, sizeof(Triplet)),
-                                {"sorting its entries", "save the matrix as CSR in a .npz, which streams"}));
+  RETURN_IF_ERROR(
+      charge.GrowTo(BytesOf(held + count, sizeof(Triplet)),
+                    {"sorting its entries", "save the matrix as CSR in a .npz, which streams"}));
   triplets.reserve(count);
   return absl::OkStatus();
 }
 
 absl::StatusOr<std::vector<Triplet>> ReadMarketEntries(LineReader& lines,
-                                                       const MarketHeader& header, MemoryCharge& charge) {
+                                                       const MarketHeader& header,
+                                                       MemoryCharge& charge) {
   std::vector<Triplet> triplets;
   Triplet entry{header.FirstStoredRow(0), 0, 0};
   int triangles = 0;  // Bit 0 for entries below the diagonal, and bit 1 for those above.
@@ -148,7 +150,8 @@ OpenedReader OpenMatrixMarket(const InputFile& input) {
   const auto lines = std::make_shared<LineReader>(std::move(opened));
   MarketHeader header;
   ASSIGN_OR_RETURN(const auto banner, lines->Next());
-  RETURN_IF_ERROR(lines->AtLine(ParseBanner(std::string(banner.value_or("").substr(0, kMaxBannerBytes)), header)));
+  RETURN_IF_ERROR(lines->AtLine(
+      ParseBanner(std::string(banner.value_or("").substr(0, kMaxBannerBytes)), header)));
   ASSIGN_OR_RETURN(const auto sizes, NextMarketLine(*lines));
   RETURN_IF_ERROR(lines->AtLine(ParseSizes(sizes.value_or(""), header)));
 
@@ -156,8 +159,9 @@ OpenedReader OpenMatrixMarket(const InputFile& input) {
   shape.features = header.cols;
   shape.rows = shape.estimated_rows = header.rows;
   shape.nonzeros = std::min(header.entries, INT64_MAX / 4) * (header.mirror != 0 ? 2 : 1);
-  return MakeTripletReader(std::move(shape), lines->estimated_size(),
-                           [lines, header](MemoryCharge& charge) { return ReadMarketEntries(*lines, header, charge); });
+  return MakeTripletReader(
+      std::move(shape), lines->estimated_size(),
+      [lines, header](MemoryCharge& charge) { return ReadMarketEntries(*lines, header, charge); });
 }
 
 }  // namespace lowrank

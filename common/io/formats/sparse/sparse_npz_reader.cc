@@ -94,7 +94,8 @@ class CsrReader final : public RowReader {
       return BadOffsets();
     }
     const int64_t size = offsets_.back() - offsets_[0];
-    RETURN_IF_ERROR(buffers_.GrowTo(BytesOf(rows + size, 24), {"a batch of its rows", "give a smaller `batch_size`"}));
+    RETURN_IF_ERROR(buffers_.GrowTo(BytesOf(rows + size, 24),
+                                    {"a batch of its rows", "give a smaller `batch_size`"}));
     batch.ResetSparse(values_.dtype(), rows, shape_.features, size, next_);
     std::copy(offsets_.begin(), offsets_.end(), batch.row_starts());
     RETURN_IF_ERROR(columns_.ReadIndices(size, batch.columns()));
@@ -134,7 +135,8 @@ class CsrReader final : public RowReader {
 };
 
 constexpr int64_t kEntriesAtOnce = 1 << 14;
-constexpr MemoryUse kSortingEntries = {"sorting its entries", "save the matrix after .tocsr(), which streams"};
+constexpr MemoryUse kSortingEntries = {"sorting its entries",
+                                       "save the matrix after .tocsr(), which streams"};
 
 // Calls visit(place, index) for each of an array's indices, a block at a time.
 template <typename Visit>
@@ -180,7 +182,8 @@ absl::Status FillValues(ZipArray& data, std::vector<Triplet>& triplets) {
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::vector<Triplet>> ReadNpzEntries(const ZipArchive& archive, bool is_csc, MemoryCharge& charge) {
+absl::StatusOr<std::vector<Triplet>> ReadNpzEntries(const ZipArchive& archive, bool is_csc,
+                                                    MemoryCharge& charge) {
   ASSIGN_OR_RETURN(ZipArray data, ZipArray::Open(archive, "data"));
   RETURN_IF_ERROR(charge.GrowTo(BytesOf(data.size(), sizeof(Triplet)), kSortingEntries));
   std::vector<Triplet> triplets(data.size());
@@ -211,8 +214,7 @@ OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
   ASSIGN_OR_RETURN(ZipArray stated, ZipArray::Open(archive, "shape"));
   std::array<int64_t, 2> sizes = {-1, -1};
   if (stated.size() == 2) RETURN_IF_ERROR(stated.ReadIndices(2, sizes.data()));
-  if (sizes[0] < 0 || sizes[1] < 1 ||
-      std::max(sizes[0], sizes[1]) > kMaxSparseFeatures) {
+  if (sizes[0] < 0 || sizes[1] < 1 || std::max(sizes[0], sizes[1]) > kMaxSparseFeatures) {
     return InvalidArgument("the matrix's shape is not (rows, columns)");
   }
   ASSIGN_OR_RETURN(ZipArray values, ZipArray::Open(archive, "data"));
@@ -223,7 +225,9 @@ OpenedReader OpenSparseNpz(const ZipArchive& archive, int64_t stored_bytes) {
   shape.dtype = ScoreType(values.dtype());
   if (layout != "csr") {
     return MakeTripletReader(std::move(shape), stored_bytes,
-                             [archive, layout](MemoryCharge& charge) { return ReadNpzEntries(archive, layout == "csc", charge); });
+                             [archive, layout](MemoryCharge& charge) {
+                               return ReadNpzEntries(archive, layout == "csc", charge);
+                             });
   }
   ASSIGN_OR_RETURN(ZipArray starts, ZipArray::Open(archive, "indptr"));
   ASSIGN_OR_RETURN(ZipArray columns, ZipArray::Open(archive, "indices"));

@@ -40,7 +40,8 @@ absl::Status FieldReader::Next(int64_t max_rows, Batch& batch) {
   while (rows < max_rows && sparse_.size() < kMaxSparseValues) {
     ASSIGN_OR_RETURN(const Line line, lines_.Next());
     if (!line) break;
-    RETURN_IF_ERROR(lines_.ChargeParsing(kBytesPerField * MaxFields(*line, " ,\t") + std::ssize(*line)));
+    RETURN_IF_ERROR(
+        lines_.ChargeParsing(kBytesPerField * MaxFields(*line, " ,\t") + std::ssize(*line)));
     fields_.clear();
     const absl::StatusOr<bool> is_row = Split(*line, fields_);
     if (is_row.ok() && !*is_row) continue;

@@ -73,8 +73,10 @@ bool SplitFields(std::string_view text, const Dialect& dialect, Fields& fields) 
 }
 
 int64_t FieldsBytes(std::string_view text, char delimiter) {
-  // A field that is too long to lie within its string takes a block, which is at most twice its size.
-  return MaxDelimitedFields(text, delimiter) * int64_t{sizeof(std::string) + sizeof(Cell)} + 2 * std::ssize(text);
+  // A field that is too long to lie within its string takes a block, which is at most twice its
+  // size.
+  return MaxDelimitedFields(text, delimiter) * int64_t{sizeof(std::string) + sizeof(Cell)} +
+         2 * std::ssize(text);
 }
 
 absl::StatusOr<std::string_view> ReadRecord(LineReader& lines, std::string_view line,

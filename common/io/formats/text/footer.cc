@@ -45,7 +45,8 @@ class FilePrefix final : public RandomAccessFile {
   const int64_t size_;
 };
 
-absl::StatusOr<int64_t> StartOfFooter(const RandomAccessFile& file, int64_t lines, MemoryAccount& memory) {
+absl::StatusOr<int64_t> StartOfFooter(const RandomAccessFile& file, int64_t lines,
+                                      MemoryAccount& memory) {
   MemoryCharge charge(memory);
   for (int64_t window = kFirstWindowBytes; true; window *= 2) {
     RETURN_IF_ERROR(CheckFooterSize(window));
@@ -115,7 +116,8 @@ absl::StatusOr<std::deque<std::string>> LastLines(InputFile input, MemoryCharge&
     ASSIGN_OR_RETURN(const Line line, lines.Next());
     if (!line) return last;
     bytes += std::ssize(*line);
-    RETURN_IF_ERROR(charge.GrowTo(bytes + BytesOf(std::ssize(last), 2 * sizeof(std::string)), kHoldingFooter));
+    RETURN_IF_ERROR(
+        charge.GrowTo(bytes + BytesOf(std::ssize(last), 2 * sizeof(std::string)), kHoldingFooter));
     last.emplace_back(*line);
     if (std::ssize(last) <= count) continue;
     bytes -= std::ssize(last.front());
@@ -130,7 +132,8 @@ absl::StatusOr<std::unique_ptr<ByteSource>> WithoutFooter(std::unique_ptr<ByteSo
   if (lines == 0) return text;
   MemoryAccount& memory = text->memory();
   if (!text->seekable())
-    return std::make_unique<ByteSource>(std::make_unique<FooterDropper>(std::move(text), lines), memory);
+    return std::make_unique<ByteSource>(std::make_unique<FooterDropper>(std::move(text), lines),
+                                        memory);
   ASSIGN_OR_RETURN(const int64_t size, StartOfFooter(*text->file(), lines, memory));
   return std::make_unique<ByteSource>(std::make_shared<FilePrefix>(text->file(), size), memory);
 }

@@ -20,7 +20,7 @@ struct TextHead {
   static absl::StatusOr<TextHead> Read(const InputFile& input, const v1::InputOptions& options);
 
   MemoryCharge charge;  // For all this, and for choosing the columns from it.
-  Dialect dialect;  // Its decimal mark is yet to be settled.
+  Dialect dialect;      // Its decimal mark is yet to be settled.
   std::string_view encoding;
   int64_t width = 0;  // 0 if the file holds nothing.
 

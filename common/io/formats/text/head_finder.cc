@@ -16,7 +16,8 @@ constexpr size_t kNone = SIZE_MAX;
 
 // The words by which the options name columns. A line that holds one is a header.
 absl::flat_hash_set<std::string> WantedNames(const v1::InputOptions& options) {
-  absl::flat_hash_set<std::string> names(options.feature_names().begin(), options.feature_names().end());
+  absl::flat_hash_set<std::string> names(options.feature_names().begin(),
+                                         options.feature_names().end());
   names.insert({options.label(), options.weight()});
   for (const auto* lists : {&options.columns(), &options.exclude()}) {
     for (const std::string& list : *lists) {

@@ -175,7 +175,8 @@ bool LooksLikeUnits(const Record& line, const Record& names) {
   if (names.text.find(", ") != std::string::npos && line.text.find(", ") == std::string::npos)
     return false;
   const size_t units = CountDistinct(line.fields), distinct_names = CountDistinct(names.fields);
-  return units < distinct_names || (units == distinct_names && std::ranges::all_of(line.fields, is_unit));
+  return units < distinct_names ||
+         (units == distinct_names && std::ranges::all_of(line.fields, is_unit));
 }
 
 bool FirstColumnRises(std::span<const Record> rows, int64_t step) {

@@ -43,7 +43,9 @@ bool LaterHeaders::NamesOtherColumns(std::string_view comment) const {
   for (std::string& name : names) name = AsUtf8(Trimmed(name));
   Fields known = commented_names_;
   std::ranges::sort(known);
-  const auto is_known = [&](const std::string& name) { return std::ranges::binary_search(known, name); };
+  const auto is_known = [&](const std::string& name) {
+    return std::ranges::binary_search(known, name);
+  };
   return names != commented_names_ &&
          2 * std::ranges::count_if(names, is_known) >= std::ssize(names);
 }

@@ -22,7 +22,8 @@ size_t FindLineEnd(std::string_view text, size_t from) {
 }
 
 absl::Status LineTooLongError(int64_t position) {
-  return InvalidArgument("the line at byte {} is longer than {}", position, HumanBytes(kMaxLineBytes));
+  return InvalidArgument("the line at byte {} is longer than {}", position,
+                         HumanBytes(kMaxLineBytes));
 }
 
 }  // namespace
@@ -95,7 +96,9 @@ absl::Status LineReader::RefuseLongLine(size_t searched, const absl::Status& err
     source_->Skip(end);
     length += end;
     if (length <= kMaxLineBytes && (end < ahead.size() || ahead.empty())) {
-      return At(fmt::format("the line of {} at byte {}", HumanBytes(static_cast<double>(length)), start), error);
+      return At(
+          fmt::format("the line of {} at byte {}", HumanBytes(static_cast<double>(length)), start),
+          error);
     }
   }
   return LineTooLongError(start);
@@ -138,7 +141,8 @@ int64_t LineReader::LineNumber() const {
   LineReader again(std::make_unique<ByteSource>(source_->file(), source_->memory()));
   int64_t number = 1;
   while (again.position() < source_->position() && again.Next().value_or(std::nullopt))
-    number += again.position() <= source_->position() ? 1 : 0;  // Not if a byte-order mark begins it.
+    number +=
+        again.position() <= source_->position() ? 1 : 0;  // Not if a byte-order mark begins it.
   return number;
 }
 

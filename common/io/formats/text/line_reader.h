@@ -40,7 +40,9 @@ class LineReader {
   absl::StatusOr<Line> Extend();
 
   // Charges what parsing the line last returned will take. The largest such charge is kept.
-  absl::Status ChargeParsing(int64_t bytes) { return AtLine(parsing_.GrowTo(bytes, {"parsing it"})); }
+  absl::Status ChargeParsing(int64_t bytes) {
+    return AtLine(parsing_.GrowTo(bytes, {"parsing it"}));
+  }
 
   std::string_view encoding() const { return encoding_; }
   // The size of a seekable file, and otherwise 0.
@@ -64,7 +66,8 @@ class LineReader {
   int64_t bytes_read() const { return source_->stored_position() - begin_; }
 
  private:
-  explicit LineReader(std::unique_ptr<ByteSource> source) : source_(std::move(source)), parsing_(source_->memory()) {}
+  explicit LineReader(std::unique_ptr<ByteSource> source)
+      : source_(std::move(source)), parsing_(source_->memory()) {}
 
   absl::Status RefuseLongLine(size_t searched, const absl::Status& error);
 

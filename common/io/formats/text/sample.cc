@@ -13,7 +13,8 @@
 namespace lowrank {
 namespace {
 
-// The earlier wins a tie. Commas come late, since they also occur within numbers. The first is Hive's.
+// The earlier wins a tie. Commas come late, since they also occur within numbers. The first is
+// Hive's.
 constexpr std::array kDelimiters = {'\x01', '\t', ';', '|', kBlanks, ','};
 
 // For the line in the sample, and for its record.
@@ -21,7 +22,8 @@ int64_t SampledBytes(std::string_view line, const v1::InputOptions& options) {
   constexpr int64_t kLineBytes = 3 * sizeof(std::string), kRecordBytes = 4 * sizeof(Record);
   if (IsBlankLine(line)) return kLineBytes + std::ssize(line);
   int64_t fields = 0;
-  for (const char delimiter : options.delimiter().empty() ? std::span<const char>(kDelimiters) : options.delimiter())
+  for (const char delimiter :
+       options.delimiter().empty() ? std::span<const char>(kDelimiters) : options.delimiter())
     fields = std::max(fields, FieldsBytes(line, delimiter));
   return kLineBytes + kRecordBytes + 2 * std::ssize(line) + fields;
 }
@@ -104,8 +106,8 @@ void MarkVectors(std::vector<Record>& records, const NaValues& na_values) {
 
 }  // namespace
 
-absl::StatusOr<TextSample> TextSample::Read(const InputFile& input,
-                                            const v1::InputOptions& options, MemoryCharge& charge) {
+absl::StatusOr<TextSample> TextSample::Read(const InputFile& input, const v1::InputOptions& options,
+                                            MemoryCharge& charge) {
   constexpr size_t kMinLines = 12, kMaxLines = 200;
   constexpr size_t kDefaultBytes = size_t{64} << 10, kMaxBytes = size_t{2} << 20;
   ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(input));

@@ -16,7 +16,8 @@ inline constexpr MemoryUse kSamplingText = {"splitting its first lines into fiel
 // The first lines of a file, from which its form is settled.
 struct TextSample {
   // Adds the lines to `charge`, with the records that any delimiter makes of them.
-  static absl::StatusOr<TextSample> Read(const InputFile& input, const v1::InputOptions& options, MemoryCharge& charge);
+  static absl::StatusOr<TextSample> Read(const InputFile& input, const v1::InputOptions& options,
+                                         MemoryCharge& charge);
 
   int64_t first_line = 1;
   std::vector<std::string> lines;

@@ -42,7 +42,8 @@ class WordVectorReader final : public FieldReader {
  public:
   WordVectorReader(LineReader lines, Schema schema, const Selection& selection, FileShape shape,
                    const v1::InputOptions& options, MemoryCharge charge)
-      : FieldReader(std::move(lines), std::move(schema), selection, std::move(shape), options, std::move(charge)) {}
+      : FieldReader(std::move(lines), std::move(schema), selection, std::move(shape), options,
+                    std::move(charge)) {}
 
  protected:
   absl::StatusOr<bool> Split(std::string_view line, std::vector<Field>& fields) override {
@@ -146,7 +147,9 @@ OpenedReader OpenWordVectors(const InputFile& input, const ReadRequest& request)
   const std::optional<WordHeader> header = ParseWordHeader(*first);
   constexpr int64_t kBytesPerColumn = 96;  // Its word, its empty name and its slot.
   MemoryCharge charge(*input.memory);
-  RETURN_IF_ERROR(charge.GrowTo(kBytesPerColumn * (header ? header->width : MaxFields(*first, " \t")), {"describing its columns"}));
+  RETURN_IF_ERROR(
+      charge.GrowTo(kBytesPerColumn * (header ? header->width : MaxFields(*first, " \t")),
+                    {"describing its columns"}));
   const int64_t width = header ? header->width : std::ssize(WordsOf(*first)) - 1;
   if (width < 1)
     return lines.AtLine(InvalidArgument("it is not a word and its vector, with blanks between"));
