@@ -33,6 +33,7 @@ def test_a_file_that_kills_workers_fails_its_job_alone(cluster, read_bytes):
     def supervise():
         """As Kubernetes would."""
         if not deaths or deaths[-1].poll() is not None:
+            wait_for(lambda: metric(cluster.server, "lowrank_workers_connected") == 0)
             deaths.append(cluster.add_worker("w", ready=""))
             deaths[-1].expected_status = -signal.SIGKILL
         return all(state(cluster, job) in ("failed", "succeeded") for job in jobs)

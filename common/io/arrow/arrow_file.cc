@@ -1,6 +1,7 @@
 // The module's ColumnarFile, and its entry point.
 #include <arrow/buffer.h>
 #include <arrow/io/interfaces.h>
+#include <arrow/util/future.h>
 #include <arrow/util/key_value_metadata.h>
 #include <nlohmann/json.hpp>
 
@@ -66,6 +67,20 @@ class FileAdapter final : public arrow::io::RandomAccessFile {
     ARROW_ASSIGN_OR_RAISE(const int64_t count, Read(bytes, buffer->mutable_data()));
     ARROW_RETURN_NOT_OK(buffer->Resize(count));
     return buffer;
+  }
+
+  // These read at once. Arrow would use threads of its own, which may still hold a buffer when its
+  // pool is gone.
+  using FutureBuffer = arrow::Future<std::shared_ptr<arrow::Buffer>>;
+  FutureBuffer ReadAsync(const arrow::io::IOContext&, int64_t offset, int64_t bytes) override {
+    return FutureBuffer::MakeFinished(ReadAt(offset, bytes));
+  }
+  // NOLINTNEXTLINE(modernize-use-override): Arrow 24 lacks this one.
+  FutureBuffer ReadAsync(const arrow::io::IOContext& context, int64_t offset, int64_t bytes,
+                         bool allow_short_read) {
+    if (!allow_short_read && bytes > size_ - offset)
+      return FutureBuffer::MakeFinished(arrow::Status::Invalid("the file ends too soon"));
+    return ReadAsync(context, offset, bytes);
   }
 
  private:

@@ -27,7 +27,7 @@ def two_models(flags):
         files,
         f"train one.npy --model a {flags}",
         f"train two.npy --model b {flags}",
-        memory(16),
+        memory(20),
     ]
 
 
