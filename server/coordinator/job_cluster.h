@@ -91,6 +91,7 @@ class JobCluster final : public Cluster {
 
   // The workers' other calls. Those that come too late return ABORTED.
   absl::Status ReserveForListing(int64_t bytes_received);
+  absl::Status ReserveForPush(int64_t bytes_received);
   absl::Status ReportFiles(SessionId session, const v1::FileListing& listing);
   absl::StatusOr<std::shared_ptr<const std::string>> GetPlan(const v1::RoundId& round);
   absl::StatusOr<v1::Lease> TakeSplit(SessionId session, const v1::RoundId& round);
@@ -111,6 +112,8 @@ class JobCluster final : public Cluster {
   absl::Status ReportWork(std::string_view activity, int64_t done, int64_t total);
   // A shortage ends the job's work, even if the caller goes on.
   absl::Status Reserve(JobMemory::Use use, double bytes, std::string_view what);
+  // For a worker's call, which is only told that its task is over.
+  absl::Status AbortUnless(const absl::Status& reserved);
   absl::Status ReserveForFiles(int64_t bytes);
   absl::Status ReserveForRound(const v1::Pass& pass);
   absl::Status OpenRound(v1::Pass pass, RoundState& state) ABSL_LOCKS_EXCLUDED(mutex_);

@@ -24,12 +24,22 @@ absl::Status JobCluster::ReserveForFiles(int64_t bytes) {
   return Reserve(JobMemory::kFiles, static_cast<double>(bytes), "the list of files and columns");
 }
 
-absl::Status JobCluster::ReserveForListing(int64_t bytes_received) {
-  constexpr int64_t kBytesWhenParsed = 8;
-  const absl::Status reserved = ReserveForFiles(kBytesWhenParsed * bytes_received);
+absl::Status JobCluster::AbortUnless(const absl::Status& reserved) {
   if (reserved.ok()) return reserved;
   Abort(reserved);
-  return Aborted("job {} has no memory for the listing", id_);
+  return Aborted("job {} has no memory for this", id_);
+}
+
+absl::Status JobCluster::ReserveForListing(int64_t bytes_received) {
+  constexpr int64_t kBytesWhenParsed = 8;
+  return AbortUnless(ReserveForFiles(kBytesWhenParsed * bytes_received));
+}
+
+// Only the data tells the size of some summaries, such as that of the columns which occur.
+absl::Status JobCluster::ReserveForPush(int64_t bytes_received) {
+  constexpr double kCopies = 3;  // As it was sent, decoded, and in the sum.
+  return AbortUnless(Reserve(JobMemory::kMethod, kCopies * static_cast<double>(bytes_received),
+                             "a summary of so many columns"));
 }
 
 absl::Status JobCluster::ReserveMemory(double bytes) {

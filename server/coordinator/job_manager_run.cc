@@ -79,11 +79,12 @@ void JobManager::Detach(int64_t id, JobCluster& cluster) {
 }
 
 absl::Status JobManager::AwaitMemory(int64_t id, JobMemory& memory) {
-  const std::string activity =
-      fmt::format("waiting for {} of the server's memory, which other work holds",
-                  HumanBytes(static_cast<double>(memory.bytes())));
-  LogInfo(fmt::format("job {} is {}", id, activity));
+  const std::string need = HumanBytes(static_cast<double>(memory.bytes()));
+  LogInfo(fmt::format("job {} waits for {} of memory", id, need));
   while (!memory.TryAgain()) {
+    const std::string activity =
+        fmt::format("waiting for {} of the server's memory, which {} hold", need,
+                    budget_.used() > 0 ? "other jobs" : "requests and models in use");
     const absl::MutexLock lock(&mutex_);
     if (!IsWanted(id)) return Cancelled("the job has ended");
     ActiveJob& active = active_.at(id);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <ranges>
 
 #include "common/base/text.h"
 
@@ -34,8 +35,7 @@ bool JobBudget::TryGrow(int64_t job_id, int64_t bytes) {
   if (bytes <= own.held.bytes()) return true;
   own.wanted = bytes;
   int64_t later = 0;  // What the jobs after this entry would hold.
-  for (auto entry = shares_.rbegin(); entry != shares_.rend(); ++entry) {
-    const auto& [id, share] = *entry;
+  for (const auto& [id, share] : shares_ | std::views::reverse) {
     const bool waits_ahead = id < job_id && share.wanted > share.held.bytes();
     if (waits_ahead && share.wanted + later > total()) return false;
     later += id == job_id ? bytes : share.held.bytes();
@@ -58,8 +58,8 @@ absl::Status JobMemory::Reserve(Use use, double bytes, std::string_view what) {
   const int64_t others = std::reduce(uses_.begin(), uses_.end()) - uses_[use];
   if (const auto room = static_cast<double>(budget_.total() - others); bytes > room) {
     return ResourceExhausted(
-        "{} needs about {} on the server, which has {} for it; give the server more memory", what,
-        HumanBytes(bytes), HumanBytes(room));
+        "{} needs at least {} on the server, which has {} for it; give the server more memory",
+        what, HumanBytes(bytes), HumanBytes(room));
   }
   uses_[use] = std::max(uses_[use], static_cast<int64_t>(bytes));
   bytes_ = std::max(bytes_, others + uses_[use]);

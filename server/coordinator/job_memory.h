@@ -23,6 +23,7 @@ class JobBudget {
   JobBudget(MemoryBudget& server, bool embedded);
 
   int64_t total() const { return budget_.total(); }
+  int64_t used() const { return budget_.used(); }
 
   // For a moment's use. Nothing if there is no room, or if a job is waiting.
   std::optional<Reservation> TryBorrow(int64_t bytes);

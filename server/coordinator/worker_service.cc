@@ -29,6 +29,16 @@ absl::StatusOr<v1::WorkerInfo> JoiningWorker(const v1::JoinRequest& request,
   return worker;
 }
 
+// Tells `reserve` how many bytes have arrived, before it passes each chunk on.
+ChunkSource Reserving(ChunkSource next, std::function<absl::Status(int64_t)> reserve) {
+  return [next = std::move(next), reserve = std::move(reserve),
+          received = int64_t{0}]() mutable -> absl::StatusOr<std::string_view> {
+    ASSIGN_OR_RETURN(const std::string_view chunk, next());
+    RETURN_IF_ERROR(reserve(received += std::ssize(chunk)));
+    return chunk;
+  };
+}
+
 class WorkerService final : public v1::WorkerService::StreamedService {
  public:
   WorkerService(AdmissionController& admission, JobManager& jobs, WorkerPool& pool)
@@ -56,13 +66,9 @@ class WorkerService final : public v1::WorkerService::StreamedService {
   LOWRANK_UPLOAD_RPC(v1, ReportFiles) {
     ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.job_id()));
     v1::FileListing listing;
-    const ChunkSource next = StreamSource(stream, request);
-    int64_t received = 0;
-    const ChunkSource reserved = [&]() -> absl::StatusOr<std::string_view> {
-      ASSIGN_OR_RETURN(const std::string_view chunk, next());
-      RETURN_IF_ERROR(cluster->ReserveForListing(received += std::ssize(chunk)));
-      return chunk;
-    };
+    const ChunkSource reserved = Reserving(StreamSource(stream, request), [&](int64_t bytes) {
+      return cluster->ReserveForListing(bytes);
+    });
     RETURN_IF_ERROR(At("the listing", ReadChunkedMessage(reserved, listing).status()));
     return cluster->ReportFiles(request.session(), listing);
   }
@@ -98,8 +104,11 @@ class WorkerService final : public v1::WorkerService::StreamedService {
       permit.lock();
     }
     v1::RoundResult result;
+    const ChunkSource reserved = Reserving(StreamSource(stream, request), [&](int64_t bytes) {
+      return cluster->ReserveForPush(bytes);
+    });
     const absl::StatusOr<int64_t> bytes =
-        WithinMemory([&] { return ReadChunkedMessage(StreamSource(stream, request), result); });
+        WithinMemory([&] { return ReadChunkedMessage(reserved, result); });
     // The worker would only compute the same summary again.
     if (absl::IsResourceExhausted(bytes.status())) cluster->Abort(At("the server", bytes.status()));
     RETURN_IF_ERROR(At("the summary", bytes.status()));

@@ -15,9 +15,10 @@ def test_jobs_that_fit_alone_but_not_together_take_turns(capped):
 
     def waiting():
         shown = [job for job in cli.json("jobs", "list") if job["state"] == "queued"]
-        return [job["progress"]["activity"] for job in shown]
+        return any(reason in job["progress"]["activity"] for job in shown)
 
-    assert "MiB of the server's memory, which other work holds" in wait_for(waiting)[0]
+    reason = "MiB of the server's memory, which other jobs hold"
+    wait_for(waiting)
     expected = np.linalg.eigvalsh(np.cov(rows.T))[::-1]
     for job in jobs:
         model = cli.json("jobs", "watch", job)
@@ -42,6 +43,17 @@ def test_a_list_of_columns_that_can_never_fit_is_refused(capped):
     names = ",".join(f"column_number_{i}" for i in range(200_000))
     (cluster.root / "w/wide.csv").write_text(f"{names}\n" + ("1," * 199_999 + "1\n") * 2)
     error = cli.error("train", "wide.csv", "--model", "m")
-    assert "the list of files and columns needs about" in error
+    assert "the list of files and columns needs at least" in error
+    assert_is_b(cli.train("b.npy"))
+    capped.check()
+
+
+def test_a_summary_that_outgrows_the_server_is_refused_as_it_arrives(capped):
+    capped.start_server(100)
+    cluster, cli = capped.cluster, capped.cluster.cli
+    cluster.add_worker("w", {"b.npy": B})
+    (cluster.root / "w/line.csv").write_text(",".join(["1.5"] * 2_000_000) + "\n")
+    error = cli.error("train", "line.csv", "--model", "m", "-k", 1)
+    assert "a summary of so many columns needs at least" in error
     assert_is_b(cli.train("b.npy"))
     capped.check()

@@ -107,5 +107,5 @@ def test_a_mix_of_jobs_kills_no_daemon_and_changes_no_model(capped, long):
     capped.check()
     ends = Counter(job["state"] for job in mixed)
     assert ends["succeeded"] >= len(jobs) / 2 and ends["failed"] > 0
-    waits = cluster.server.log.read_text().count("which other work holds")
+    waits = cluster.server.log.read_text().count(" waits for ")
     print(f"{dict(ends)}, {waits} waits, peak MiB {peaks}, in cgroups: {bool(capped.groups)}")

@@ -1,6 +1,7 @@
 // The module's ColumnarFile, and its entry point.
 #include <arrow/buffer.h>
 #include <arrow/io/interfaces.h>
+#include <arrow/util/config.h>
 #include <arrow/util/future.h>
 #include <arrow/util/key_value_metadata.h>
 #include <nlohmann/json.hpp>
@@ -75,13 +76,14 @@ class FileAdapter final : public arrow::io::RandomAccessFile {
   FutureBuffer ReadAsync(const arrow::io::IOContext&, int64_t offset, int64_t bytes) override {
     return FutureBuffer::MakeFinished(ReadAt(offset, bytes));
   }
-  // NOLINTNEXTLINE(modernize-use-override): Arrow 24 lacks this one.
+#if ARROW_VERSION_MAJOR >= 25
   FutureBuffer ReadAsync(const arrow::io::IOContext& context, int64_t offset, int64_t bytes,
-                         bool allow_short_read) {
+                         bool allow_short_read) override {
     if (!allow_short_read && bytes > size_ - offset)
       return FutureBuffer::MakeFinished(arrow::Status::Invalid("the file ends too soon"));
     return ReadAsync(context, offset, bytes);
   }
+#endif
 
  private:
   int64_t Available(int64_t bytes) const { return std::clamp<int64_t>(bytes, 0, size_ - offset_); }

@@ -155,7 +155,7 @@ class FileLabeller final : public ForwardingReader {
       ASSIGN_OR_RETURN(std::optional<std::string> next, At(path_, labels_->Next()));
       if (!next)
         return DataLoss("{} ends before the data does; `labels` needs one for each row", path_);
-      bytes += int64_t{sizeof(label)} + std::ssize(*next);
+      bytes += int64_t{sizeof(std::string)} + std::ssize(*next);
       RETURN_IF_ERROR(At(path_, buffers_.GrowTo(bytes, {"the text of a batch's labels"})));
       label = *std::move(next);
     }

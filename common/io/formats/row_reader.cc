@@ -125,7 +125,7 @@ absl::StatusOr<std::unique_ptr<ByteSource>> OpenBytes(const InputFile& input,
   const bool may_be_plain = options.format() == v1::FORMAT_RAW && !input.pipe &&
                             WithoutCompressionSuffix(input.name) == input.name;
   if (!may_be_plain) return source;
-  const absl::Status unpacked = source.ok() ? (*source)->Peek(1).status() : source.status();
+  absl::Status unpacked = source.ok() ? (*source)->Peek(1).status() : source.status();
   if (absl::IsResourceExhausted(unpacked)) return unpacked;
   return unpacked.ok() ? std::move(source) : ByteSource::OpenStored(input);
 }

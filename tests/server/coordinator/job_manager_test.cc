@@ -132,7 +132,7 @@ TEST_F(JobManagerTest, AJobWaitsForMemoryAndSaysSo) {
   ASSERT_TRUE(requests.TryResize(memory_.total() - (100 << 10)));
   const int64_t id = Must(manager_.Submit(SpecFor("m"), "")).id();
   DoTask(session, NextTask(session));
-  AwaitActivity(id, "of the server's memory, which other work holds");
+  AwaitActivity(id, "of the server's memory, which requests and models in use hold");
   EXPECT_EQ(Must(manager_.Get(id)).state(), v1::JOB_STATE_QUEUED);
   EXPECT_EQ(memory_.used(), requests.bytes());
   requests.Release();

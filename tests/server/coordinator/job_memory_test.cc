@@ -22,7 +22,7 @@ TEST_F(JobMemoryTest, WhatCouldNeverFitIsRefusedAndAQuarterStaysForServing) {
   JobMemory job(budget_, 1);
   ASSERT_OK(job.Reserve(JobMemory::kFiles, 100, "the list"));
   EXPECT_EQ(job.method_limit(), 200);
-  EXPECT_THAT(Ask(job, 201), FailsWith("the job needs about 201 B"));
+  EXPECT_THAT(Ask(job, 201), FailsWith("the job needs at least 201 B"));
   EXPECT_FALSE(job.is_short());
   ASSERT_OK(Ask(job, 200));
   ASSERT_OK(Ask(job, 5));
