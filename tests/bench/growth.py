@@ -14,7 +14,7 @@ from contenders import ENV
 from shared_cluster import daemons, peak_mib
 
 SIZES = (10_000, 100_000)
-REPEATS = 3
+REPEATS = 3  # For columns. Jobs on files are long enough to time once.
 
 
 def run(command: list[str]) -> float:
@@ -29,6 +29,7 @@ def slowest_control(client: list[str], command: list[str]) -> float:
         slowest = 0.0
         while job.poll() is None:
             slowest = max(slowest, run([*client, "jobs", "list"]))
+            time.sleep(0.2)
     return slowest
 
 
@@ -46,15 +47,12 @@ def with_files(root: Path, count: int) -> Iterator[tuple[str, float]]:
     write_files(root / "table/new", count, seed=1)
     with daemons([root], threads=2) as (train, (server, _)):
         client = train[: train.index("train")]
-        run([*client, "train", "table/old", "--model", "m"])
+        yield "Training on files", run([*client, "train", "table/old", "--model", "m"])
         update = ["--update", "m:1", "--model", "next", "--align", "none"]
-        for name, args in {
-            "Training on files": ["table/old", "--model", "again", "--align", "none"],
-            "Updating with as many new files": ["table/new", *update],
-            "Updating from a folder of the old and the new": ["table", *update],
-        }.items():
-            yield name, median(run([*client, "train", *args]) for _ in range(REPEATS))
+        yield "Updating with as many new files", run([*client, "train", "table/new", *update])
+        start = time.perf_counter()
         slowest = slowest_control(client, [*client, "train", "table", *update])
+        yield "Updating from a folder of the old and the new", time.perf_counter() - start
         peak = peak_mib(server)
     print(f"{count:,} files: the slowest `jobs list` took {slowest:.3f} s; server {peak:.0f} MiB")
 
