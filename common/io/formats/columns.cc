@@ -143,7 +143,8 @@ class ColumnChooser {
       std::vector<int64_t>& places = named.size() > 1 ? shared[name] : lone;
       if (places.empty()) {
         places.assign(named.rbegin(), named.rend());
-        std::ranges::stable_partition(places, [&](int64_t column) { return !IsFeature(column); });
+        std::stable_partition(places.begin(), places.end(),
+                              [&](int64_t column) { return !IsFeature(column); });
       }
       while (places.size() > 1 && matched.Contains(places.back())) places.pop_back();
       if (places.empty() || matched.Contains(places.back())) {
