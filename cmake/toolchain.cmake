@@ -20,6 +20,10 @@ if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
   set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
 endif()
 
+# The Python module links the same libraries as the programs. Calls within them are still inlined.
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-fno-semantic-interposition)
+
 # gRPC's package file names some eighty libraries, and each that is kept costs time at start-up.
 add_link_options(LINKER:--as-needed)
 
@@ -41,7 +45,6 @@ if(LOWRANK_SANITIZE STREQUAL thread)
   set(wrappers ${PROJECT_SOURCE_DIR}/tests/support/tsan_mutex.cc)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${wrappers})
   add_library(tsan_mutex STATIC ${wrappers})
-  set_target_properties(tsan_mutex PROPERTIES POSITION_INDEPENDENT_CODE ON)
   target_compile_definitions(tsan_mutex PRIVATE ABSL_PREFIX="${absl_prefix}")
   target_link_libraries(tsan_mutex PUBLIC absl::synchronization)
   file(READ ${wrappers} text)

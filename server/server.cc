@@ -14,7 +14,7 @@
 #include <grpcpp/server_builder.h>
 
 #include "common/service/rpc/channel.h"
-#include "server/coordinator/job_manager.h"
+#include "server/coordinator/jobs/job_manager.h"
 #include "server/grpc_port.h"
 #include "server/services.h"
 #include "server/serving/projector.h"

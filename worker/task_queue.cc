@@ -59,8 +59,7 @@ void TaskQueue::WakeWaiters() {
 TaskMemory::~TaskMemory() {
   // Smaller tasks leave their blocks to the next round, which saves it page faults.
   constexpr int64_t kMaxKeptBytes = int64_t{256} << 20;
-  if (reservation_.bytes() > std::min(kMaxKeptBytes, queue_.budget_.total() / 16))
-    ReturnFreedMemory();
+  ReturnFreedMemory(reservation_.bytes(), std::min(kMaxKeptBytes, queue_.budget_.total() / 16));
   reservation_.Release();
   queue_.WakeWaiters();
 }
@@ -80,8 +79,11 @@ absl::Status TaskMemory::Charge(int64_t bytes, const MemoryUse& use) {
   const std::string what = fmt::format("{}, with the rest of the task,", use.what);
   const Diagnostic error = DiagnoseShortage(
       {what, use.cure}, needed, "the worker's budget is " + HumanBytes(static_cast<double>(total)));
-  return queue_.has_flag_ ? ResourceExhausted("{}; raise the worker's --memory-mib", error)
-                          : ResourceExhausted("{}; use a machine with more memory", error);
+  if (!queue_.has_flag_) return ResourceExhausted("{}; use a machine with more memory", error);
+  // The task stops at the first charge that fails, so later ones are unknown.
+  constexpr int64_t kHeadroom = 3;
+  return ResourceExhausted("{}; raise the worker's --memory-mib, for instance to {}", error,
+                           LimitMibFor(BytesOf(needed, kHeadroom)));
 }
 
 void TaskMemory::Release(int64_t bytes) {

@@ -16,11 +16,12 @@ inline void KeepFreedMemory() {
 #endif
 }
 
-// Gives that memory back. A daemon calls this after a large piece of work, since each thread keeps
-// blocks of its own, which the memory budget no longer counts.
-inline void ReturnFreedMemory() {
+// Gives that memory back after work that used `bytes`, since each thread keeps blocks of its own,
+// which the memory budget no longer counts. That takes milliseconds, which small work would notice.
+inline void ReturnFreedMemory([[maybe_unused]] int64_t bytes,
+                              [[maybe_unused]] int64_t max_kept_bytes = int64_t{8} << 20) {
 #ifdef __GLIBC__
-  malloc_trim(0);
+  if (bytes > max_kept_bytes) malloc_trim(0);
 #endif
 }
 

@@ -39,4 +39,10 @@ int64_t BudgetWithin(int64_t limit_bytes) {
                   limit_bytes - kFixedBytes - std::min(limit_bytes / 16, kMaxMarginBytes));
 }
 
+int64_t LimitMibFor(int64_t budget_bytes) {
+  int64_t mib = 64;
+  while (BudgetWithin(mib << 20) < budget_bytes) mib *= 2;
+  return mib;
+}
+
 }  // namespace lowrank

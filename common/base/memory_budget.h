@@ -72,5 +72,7 @@ class Reservation {
 // The budget of a daemon that must stay within `limit_bytes`. The rest is for its code, its
 // threads' stacks, its connections, and what the allocator keeps.
 int64_t BudgetWithin(int64_t limit_bytes);
+// The least power of two, in MiB, that as a limit leaves that budget.
+int64_t LimitMibFor(int64_t budget_bytes);
 
 }  // namespace lowrank

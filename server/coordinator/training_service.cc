@@ -3,7 +3,7 @@
 #include "common/service/rpc/paging.h"
 #include "lowrank/v1/training_service.grpc.pb.h"
 #include "server/access/calls.h"
-#include "server/coordinator/job_manager.h"
+#include "server/coordinator/jobs/job_manager.h"
 #include "server/services.h"
 
 namespace lowrank {

@@ -8,7 +8,7 @@
 #include "common/service/rpc/chunks.h"
 #include "lowrank/v1/worker_service.grpc.pb.h"
 #include "server/access/calls.h"
-#include "server/coordinator/job_manager.h"
+#include "server/coordinator/jobs/job_manager.h"
 #include "server/services.h"
 
 namespace lowrank {

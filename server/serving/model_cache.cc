@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "common/base/allocator.h"
-#include "server/serving/low_priority.h"
+#include "server/low_priority.h"
 
 namespace lowrank {
 
@@ -132,7 +132,6 @@ void ModelCache::EraseDeleted() {
 }
 
 void ModelCache::Erase(const std::vector<std::string>& files) {
-  constexpr int64_t kLargeBytes = int64_t{16} << 20;
   if (files.empty()) return;
   int64_t freed = 0;
   {
@@ -148,7 +147,7 @@ void ModelCache::Erase(const std::vector<std::string>& files) {
     entries_.Set(std::move(entries));
     bytes_ -= freed;
   }
-  if (freed >= kLargeBytes) ReturnFreedMemory();
+  ReturnFreedMemory(freed);
 }
 
 }  // namespace lowrank

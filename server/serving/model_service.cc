@@ -5,11 +5,11 @@
 #include "common/service/rpc/chunks.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
 #include "server/access/calls.h"
+#include "server/low_priority.h"
 #include "server/registry/backup.h"
 #include "server/registry/model_store.h"
 #include "server/services.h"
 #include "server/serving/follower.h"
-#include "server/serving/low_priority.h"
 #include "server/serving/model_list.h"
 
 namespace lowrank {
@@ -38,15 +38,17 @@ absl::StatusOr<v1::Model> Receive(const ChunkSource& source, CallContext& call) 
   v1::Model model;
   const auto within_memory = [&]() -> absl::StatusOr<std::string_view> {
     ASSIGN_OR_RETURN(const std::string_view chunk, source());
-    reserved = call.Reserve(2 * std::ssize(chunk));  // Checking it makes a copy.
+    const int64_t bytes = 2 * std::ssize(chunk);  // Checking it makes a copy.
+    reserved = call.CheckFits(bytes).ok()
+                   ? call.Reserve(bytes)
+                   : ResourceExhausted(
+                         "the model is too large for the memory that calls share; raise the "
+                         "server's --request-memory-mib");
     RETURN_IF_ERROR(reserved);
     return chunk;
   };
   absl::Status usable = ReadChunkedMessage(within_memory, model).status();
-  if (!reserved.ok())
-    return ResourceExhausted(
-        "the model is too large for the memory that calls share; raise the server's "
-        "--request-memory-mib");
+  RETURN_IF_ERROR(reserved);
   if (usable.ok()) usable = CheckModel(model);
   if (!usable.ok())
     return InvalidArgument("it is not a usable .lowrank file: {}; export it again", usable);

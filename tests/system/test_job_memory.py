@@ -1,6 +1,7 @@
 """Jobs reserve the server's memory, and wait for it or are refused."""
 
 import numpy as np
+import pytest
 from harness import wait_for
 from numpy.testing import assert_allclose
 from reference import B, assert_is_b
@@ -26,34 +27,29 @@ def test_jobs_that_fit_alone_but_not_together_take_turns(capped):
     capped.check()
 
 
-def test_a_job_that_can_never_fit_is_refused_and_others_go_on(capped):
-    capped.start_server(100)
+def named_columns(count):
+    names = ",".join(f"column_number_{i}" for i in range(count))
+    return f"{names}\n" + ("1," * (count - 1) + "1\n") * 2
+
+
+@pytest.mark.parametrize(
+    ("mib", "make", "flags", "cause"),
+    [
+        (100, lambda: np.ones((3000, 3000), np.uint8), ["--mode", "regular"], "which has 52."),
+        (64, lambda: named_columns(200_000), [], "the list of files and columns needs at least"),
+        (100, lambda: "1.5," * 1_999_999 + "1\n", ["-k", 1], "summary of so many columns needs"),
+    ],
+    ids=["the solver", "the list of columns", "a summary as it arrives"],
+)
+def test_what_can_never_fit_is_refused_and_other_jobs_go_on(capped, mib, make, flags, cause):
+    capped.start_server(mib)
     cluster, cli = capped.cluster, capped.cluster.cli
-    cluster.add_worker("w", {"a.npy": np.ones((3000, 3000), np.uint8), "b.npy": B})
-    error = cli.error("train", "a.npy", "--model", "m", "--mode", "regular")
-    assert "on the server, which has 52." in error
-    assert_is_b(cli.train("b.npy"))
-    capped.check()
-
-
-def test_a_list_of_columns_that_can_never_fit_is_refused(capped):
-    capped.start_server(64)
-    cluster, cli = capped.cluster, capped.cluster.cli
-    cluster.add_worker("w", {"b.npy": B})
-    names = ",".join(f"column_number_{i}" for i in range(200_000))
-    (cluster.root / "w/wide.csv").write_text(f"{names}\n" + ("1," * 199_999 + "1\n") * 2)
-    error = cli.error("train", "wide.csv", "--model", "m")
-    assert "the list of files and columns needs at least" in error
-    assert_is_b(cli.train("b.npy"))
-    capped.check()
-
-
-def test_a_summary_that_outgrows_the_server_is_refused_as_it_arrives(capped):
-    capped.start_server(100)
-    cluster, cli = capped.cluster, capped.cluster.cli
-    cluster.add_worker("w", {"b.npy": B})
-    (cluster.root / "w/line.csv").write_text(",".join(["1.5"] * 2_000_000) + "\n")
-    error = cli.error("train", "line.csv", "--model", "m", "-k", 1)
-    assert "a summary of so many columns needs at least" in error
+    data = make()
+    if isinstance(data, str):
+        cluster.add_worker("w", {"b.npy": B})
+        (cluster.root / "w/large.csv").write_text(data)
+    else:
+        cluster.add_worker("w", {"b.npy": B, "large.npy": data})
+    assert cause in cli.error("train", "large.*", "--model", "m", *flags)
     assert_is_b(cli.train("b.npy"))
     capped.check()

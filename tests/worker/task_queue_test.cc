@@ -31,7 +31,8 @@ TEST(TaskQueueTest, AShortageDiffersFromWhatCanNeverFit) {
   EXPECT_THAT(
       task->Charge(61, {"a line", "shorten it"}),
       FailsWith("a line, with the rest of the task, needs at least 101 B of memory, and the "
-                "worker's budget is 100 B; shorten it, or raise the worker's --memory-mib"));
+                "worker's budget is 100 B; shorten it, or raise the worker's --memory-mib, for "
+                "instance to 64"));
   EXPECT_TRUE(task->exceeded_budget());
   EXPECT_EQ(task->shortage(), 0);
   EXPECT_FALSE(task->Charge(20, {"a line"}).ok());

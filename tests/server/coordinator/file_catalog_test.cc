@@ -1,4 +1,4 @@
-#include "server/coordinator/file_catalog.h"
+#include "server/coordinator/files/file_catalog.h"
 
 #include "tests/server/coordinator/listings.h"
 #include "tests/support/status_matchers.h"

@@ -1,4 +1,4 @@
-#include "server/coordinator/job_cluster.h"
+#include "server/coordinator/rounds/job_cluster.h"
 
 #include <random>
 #include <thread>

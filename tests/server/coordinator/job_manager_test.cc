@@ -1,4 +1,4 @@
-#include "server/coordinator/job_manager.h"
+#include "server/coordinator/jobs/job_manager.h"
 
 #include <future>
 #include <random>

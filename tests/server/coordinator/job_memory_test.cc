@@ -1,4 +1,4 @@
-#include "server/coordinator/job_memory.h"
+#include "server/coordinator/rounds/job_memory.h"
 
 #include <list>
 

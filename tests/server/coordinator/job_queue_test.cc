@@ -1,4 +1,4 @@
-#include "server/coordinator/job_queue.h"
+#include "server/coordinator/jobs/job_queue.h"
 
 #include <gmock/gmock.h>
 

@@ -1,4 +1,4 @@
-#include "server/coordinator/round.h"
+#include "server/coordinator/rounds/round.h"
 
 #include "common/core/summaries/moments.h"
 #include "tests/server/coordinator/listings.h"
@@ -200,7 +200,7 @@ TEST(SplitTrackerTest, AFetchReadsOnlyTheSplitsThatItNames) {
   const FileCatalog catalog =
       SharedCatalog({ArrayFile("a", 10'000, 1), ArrayFile("b", 10'000, 2)}, 1);
   std::vector<v1::Split> all;
-  for (SplitTracker tracker(catalog); tracker.HasFreeSplitFor(0);)
+  for (SplitTracker tracker(catalog); tracker.Next(0);)
     all.push_back(tracker.Describe(*tracker.Take(0), 0));
   ASSERT_EQ(all.size(), 20);
 
@@ -228,7 +228,7 @@ TEST(SplitTrackerTest, AWorkerReadsWhatOnlyItHasFirstAndNothingThatItLacks) {
 
   catalog.Remove(1);
   tracker.Free(own);
-  EXPECT_FALSE(tracker.HasFreeSplitFor(2));
+  EXPECT_EQ(tracker.Next(2), std::nullopt);
   ASSERT_NE(tracker.UnreachableFile(), nullptr);
   EXPECT_EQ(tracker.UnreachableFile()->Place(), "b-own on worker one");
 }

@@ -158,7 +158,7 @@ CASES = [
         },
     ),
     Case(
-        "{}; raise the worker's --memory-mib$",
+        "{}; raise the worker's --memory-mib, for instance",
         [{"t.csv": with_long_remark}, "lowrank-server", "lowrank-worker --memory-mib 64"],
         "train t.csv --server $SERVER",
         {"--memory-mib 200": [leave("w"), "lowrank-worker {}", IS_B]},

@@ -1,0 +1,97 @@
+#include "server/coordinator/jobs/batch_projection.h"
+
+#include <algorithm>
+#include <filesystem>
+#include <map>
+#include <set>
+
+#include "common/core/engine/mean_imputer.h"
+#include "common/core/engine/select_stage.h"
+#include "common/core/linalg/columns.h"
+#include "common/core/model/axes.h"
+#include "common/core/model/model_info.h"
+#include "common/core/summaries/row_count.h"
+#include "common/io/formats/input_options.h"
+#include "common/io/storage/output_path.h"
+#include "server/coordinator/jobs/job_versions.h"
+
+namespace lowrank {
+namespace {
+
+std::filesystem::path Normal(const std::string& path) {
+  return std::filesystem::absolute(path).lexically_normal();
+}
+
+void WarnOfOutputAmongInputs(const v1::JobSpec& spec, Cluster& cluster) {
+  const std::string& output = spec.project().output_dir();
+  // A walk through a directory passes over such names, and ".." leads out of it.
+  const auto is_hidden = [](const std::string& name) {
+    return name != "." && name.find_first_of("._") == 0;
+  };
+  for (const std::string& data : spec.data()) {
+    const std::filesystem::path below = Normal(output).lexically_relative(Normal(data));
+    if (std::ranges::any_of(below, is_hidden)) continue;
+    return cluster.Warn(
+        "the output is inside {}, so a later job on that would read the scores as rows; remove "
+        "them, and give `output` another directory",
+        data);
+  }
+}
+
+absl::Status CheckOutputs(const std::vector<std::string>& inputs, const v1::WriteFold& write) {
+  std::set<std::filesystem::path> read;
+  for (const std::string& input : inputs) read.insert(Normal(input));
+  std::map<std::string, std::string> sources;
+  for (const std::string& input : inputs) {
+    const std::string output = OutputPath(write.directory(), input, write.prefix_length());
+    if (read.contains(Normal(output))) {
+      return InvalidArgument(
+          "the output {} would replace an input; give `output` another directory", output);
+    }
+    // Shards of the same name are on different workers, and so are their outputs.
+    if (const std::string& first = sources.try_emplace(output, input).first->second;
+        first != input) {
+      return InvalidArgument("{} and {} would both become {}; rename one, or project them apart",
+                             first, input, output);
+    }
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<v1::ModelInfo> ProjectOnWorkers(const v1::JobSpec& spec, const ModelStore& store,
+                                               JobCluster& cluster) {
+  ASSIGN_OR_RETURN(v1::Model model, LoadForJob(spec.model(), store, cluster));
+  v1::ModelInfo info = model.info();
+  ASSIGN_OR_RETURN(const int64_t width, FirstOf(spec.project().components(), OutputWidth(info)));
+  RETURN_IF_ERROR(cluster.Prepare({.input = ForProjection(spec.input(), info),
+                                   .columns_of = info,
+                                   .versions = {VersionName(info)}}));
+  const std::vector<std::string> inputs = cluster.Paths();
+  v1::Pass pass;
+  if (MissingPolicyOf(cluster.input()) == MissingPolicy::kAllowed) {
+    std::optional<v1::Means> means = MeansOf(model);
+    if (!means) return UnknownMeansError();
+    *pass.mutable_fill() = *std::move(means);
+  }
+  pass.mutable_stages()->Swap(model.mutable_stages());
+  if (width < OutputWidth(info))
+    *pass.add_stages() = SelectColumns(OutputWidth(info), AllColumns(width));
+  pass.mutable_write()->set_directory(spec.project().output_dir());
+  pass.mutable_write()->set_prefix_length(static_cast<int64_t>(CommonDirectoryLength(inputs)));
+  RETURN_IF_ERROR(CheckOutputs(inputs, pass.write()));
+  WarnOfOutputAmongInputs(spec, cluster);
+
+  ASSIGN_OR_RETURN(const RowCount rows, cluster.Run<RowCount>(std::move(pass)));
+  info.set_n_samples(rows.count());
+  info.clear_warnings();
+  info.clear_diagnostics();
+  info.clear_notes();
+  info.clear_missing();
+  info.clear_total_weight();
+  cluster.Describe(info);
+  return info;
+}
+
+}  // namespace lowrank
