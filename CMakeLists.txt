@@ -4,6 +4,7 @@ project(lowrank VERSION 0.1.0 LANGUAGES C CXX)
 
 option(LOWRANK_TESTS "Define the target `tests`" OFF)
 option(LOWRANK_FUZZERS "Define the target `fuzzers`, which needs Clang" OFF)
+option(LOWRANK_PYTHON "Build the Python module, which needs nanobind" OFF)
 option(LOWRANK_WERROR "Treat the compiler's warnings about the source as errors" OFF)
 set(LOWRANK_SANITIZE "" CACHE STRING "The value of -fsanitize, if any")
 

@@ -3,6 +3,9 @@ lowrank_library(client FOLDERS library PUBLIC lowrank_data PRIVATE lowrank_rpc)
 lowrank_library(report FOLDERS report PUBLIC lowrank_core lowrank_formats PRIVATE lowrank_log ${STB_LIBRARY})
 
 add_subdirectory(cli)
+if(LOWRANK_PYTHON)
+  add_subdirectory(python/native)
+endif()
 
 file(GLOB sources CONFIGURE_DEPENDS sagemaker/*.cc)
 lowrank_program(lowrank-sagemaker

@@ -2,7 +2,7 @@
 # Installs the Debian 12 packages that are missing, with sudo when not run as root. Debian 12 has no
 # Apache Arrow, so `build` also unpacks the pyarrow wheel into /opt/lowrank/arrow.
 #
-#   deploy/install-deps.sh [build] [example] [package] [image] [test] [fuzz] [lint] [bench]    (default: build)
+#   deploy/install-deps.sh [build] [example] [package] [image] [wheel] [test] [fuzz] [lint]    (default: build)
 set -euo pipefail
 
 declare -A packages=(
@@ -15,10 +15,10 @@ declare -A packages=(
   [example]="dataset-fashion-mnist"
   [package]="dpkg-dev file git"
   [image]="buildah debootstrap"
-  [test]="chromium curl dataset-fashion-mnist fish fonts-dejavu-core libbenchmark-dev libgmock-dev
-          libgtest-dev openssl python3-venv time zsh"
+  [wheel]="python3-dev python3-venv"
+  [test]="chromium curl dataset-fashion-mnist default-jre-headless fish fonts-dejavu-core
+          libbenchmark-dev libgmock-dev libgtest-dev openssl python3-dev python3-venv time zsh"
   [fuzz]="clang libclang-rt-14-dev"
-  [bench]="default-jre-headless"
   [lint]="clang-format clang-tidy-22 git python3-venv shellcheck"
 )
 

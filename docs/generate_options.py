@@ -139,7 +139,7 @@ def sections(schema: Schema) -> Iterator[str]:
 
 def page() -> str:
     # The protos are read afresh, since the installed package may be older than they are.
-    read_schema = runpy.run_path(str(ROOT / "client/python/hatch_build.py"))["read_schema"]
+    read_schema = runpy.run_path(str(ROOT / "client/python/generate_modules.py"))["read_schema"]
     return "\n".join([INTRODUCTION, *sections(read_schema(ROOT / "proto"))])
 
 

@@ -38,5 +38,10 @@ if [[ ! -x build/venv/bin/kustomize ]]; then
     echo "The tests of the Kubernetes manifests will fail: put kustomize or micromamba on the PATH." >&2
   fi
 fi
-cmake --preset "$1" -DLOWRANK_TESTS=ON -DLOWRANK_WERROR=ON --log-level=WARNING >/dev/null
+# Python cannot load a module that was built with a sanitizer, so the tests always use the release's.
+echo "$PWD/build/release/python" >"$(echo build/venv/lib/python*/site-packages)/lowrank_native.pth"
+configure() { cmake --preset "$@" -DLOWRANK_TESTS=ON -DLOWRANK_WERROR=ON --log-level=WARNING >/dev/null; }
+configure release -DLOWRANK_PYTHON=ON -DPython_EXECUTABLE="$PWD/build/venv/bin/python"
+cmake --build --preset release --target lowrank_python --parallel "$(nproc)"
+[[ $1 == release ]] || configure "$1"
 cmake --build --preset "$1" --target tests --parallel "$(nproc)"

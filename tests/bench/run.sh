@@ -5,6 +5,7 @@
 #   tests/bench/run.sh overheads|spectral [the same, without --data]
 #   tests/bench/run.sh baseline --baseline OTHER/bin/lowrank [the same]
 #   tests/bench/run.sh kernel-plot --data DIR [-o OUT.svg]
+#   tests/bench/run.sh python [memory] [dask] [spark] [--scale F] [--repeats N]
 #   tests/bench/run.sh chart|growth|scaling
 #   tests/bench/run.sh registry [latency|growth] [--columns N] [--versions N]
 set -euo pipefail
@@ -19,11 +20,11 @@ case ${1:-} in
   kernel) script=kernel_compare && shift ;;
   kernel-plot) script=kernel_plot && shift ;;
   manifold) script=manifold_compare && shift ;;
+  python) script=python_compare && shift ;;
   spectral) script=spectral_compare && shift ;;
   baseline | chart | growth | overheads | scaling) script=$1 && shift ;;
 esac
 
-"$root/deploy/install-deps.sh" bench
 "$root/tests/prepare.sh" release >&2
 python3 -m venv "$root/build/peers"
 "$root/build/peers/bin/pip" install --quiet --upgrade --upgrade-strategy eager \

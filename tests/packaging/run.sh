@@ -3,6 +3,9 @@
 #
 #   tests/packaging/run.sh deb      unpacks both packages of build/release, and builds examples/cpp
 #   tests/packaging/run.sh git      clones HEAD by URL, builds and installs it
+#   tests/packaging/run.sh wheel    builds the wheel, and installs it in a new environment
+#   tests/packaging/run.sh bare     the same in a debootstrap root that has only Python; needs root
+#   tests/packaging/run.sh pip-git  has pip build and install the wheel from HEAD's URL
 #   tests/packaging/run.sh image    builds deploy/Dockerfile on a debootstrap base; needs root
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
@@ -16,6 +19,11 @@ check_prefix() {
   cmake --build example >/dev/null
   PATH=$1/bin:$PATH "$main_job" "$scratch/example/project_rows"
 }
+
+# The flag is that of tests/prepare.sh, so that ccache has every object.
+build_wheel() { wheel=$root/$(CMAKE_ARGS=-DLOWRANK_WERROR=ON "$root/deploy/wheel.sh" | tail -n 1); }
+pyarrow=$(grep '^pyarrow=' "$root/tests/requirements.txt")
+pip=(-m pip --quiet --disable-pip-version-check)
 
 case ${1:-} in
   deb)
@@ -31,6 +39,28 @@ case ${1:-} in
       cmake --install build/release --prefix "$scratch/prefix") >/dev/null
     rm -rf clone
     check_prefix "$scratch/prefix"
+    ;;
+  wheel)
+    build_wheel
+    python3 -m venv venv
+    venv/bin/python "${pip[@]}" install "$wheel" "$pyarrow"
+    venv/bin/python "$root/tests/packaging/wheel_job.py" --bundled
+    ;;
+  bare)
+    build_wheel
+    "$root/deploy/install-deps.sh" image
+    debootstrap --variant minbase --include python3-venv bookworm base >/dev/null
+    python3 "${pip[@]}" download --dest base/wheels "$wheel" "$pyarrow"
+    cp "$root/tests/packaging/wheel_job.py" base
+    unshare --mount --pid --fork --mount-proc=base/proc chroot base env -i PATH=/usr/bin sh -ec '
+      python3 -m venv /venv && /venv/bin/pip install --quiet --no-index /wheels/*
+      cd /tmp && /venv/bin/python /wheel_job.py --bundled'
+    ;;
+  pip-git)
+    "$root/deploy/install-deps.sh" build wheel
+    python3 -m venv venv
+    CMAKE_BUILD_PARALLEL_LEVEL=$(nproc) venv/bin/python "${pip[@]}" install "git+file://$root" "$pyarrow"
+    venv/bin/python "$root/tests/packaging/wheel_job.py"
     ;;
   image)
     "$root/deploy/install-deps.sh" image
@@ -65,5 +95,5 @@ case ${1:-} in
       grep -vE "^/(data|dev|proc|run|sys|tmp|var/tmp|var/lib/lowrank)(/|$)"'
     "${buildah[@]}" run --volume "$main_job:/tmp/main-job.sh:ro" "$container" -- /tmp/main-job.sh
     ;;
-  *) sed -n '4,6s/^# *//p' "$root/tests/packaging/run.sh" >&2 && exit 2 ;;
+  *) sed -n '4,9s/^# *//p' "$root/tests/packaging/run.sh" >&2 && exit 2 ;;
 esac

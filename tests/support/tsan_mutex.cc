@@ -1,6 +1,8 @@
 // Tells ThreadSanitizer what Abseil's Mutex and CondVar do. cmake/toolchain.cmake
 // reads the quoted symbols below, and has the linker send calls of them to these wrappers. A member
 // that is not wrapped here, or absl::Notification, orders nothing in the sanitizer's eyes.
+#include <utility>
+
 #include <absl/synchronization/mutex.h>
 #include <sanitizer/tsan_interface.h>
 
@@ -88,6 +90,12 @@ WRAP(void, Unlock, "5Mutex6UnlockEv", Mutex* mutex) { Unlock(mutex, 0, RealUnloc
 
 WRAP(void, ReaderUnlock, "5Mutex12ReaderUnlockEv", Mutex* mutex) {
   Unlock(mutex, kShared, RealReaderUnlock);
+}
+
+// Abseil's own would unlock where the linker cannot redirect it. The lock is just its pointer.
+WRAP(void, Release, "19ReleasableMutexLock7ReleaseEv", Mutex** held) {
+  static_assert(sizeof(absl::ReleasableMutexLock) == sizeof(Mutex*));
+  Unlock(std::exchange(*held, nullptr), 0, RealUnlock);
 }
 
 WRAP(void, Await, "5Mutex5AwaitERKNS0_9ConditionE", Mutex* mutex, const Condition& done) {

@@ -42,6 +42,12 @@ def capped(tmp_path):
         caps.remove()
 
 
+@pytest.fixture
+def pure_package(monkeypatch):
+    """The Python package as it is without the compiled core."""
+    monkeypatch.setattr("lowrank._native.IS_AVAILABLE", False)
+
+
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="the full chaos, soak and mixed runs")
 

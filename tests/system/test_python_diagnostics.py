@@ -106,7 +106,7 @@ def test_a_failed_call_names_the_options_of_that_call(trailer, in_training, in_p
 
 
 @pytest.fixture
-def failure(tmp_path, monkeypatch):
+def failure(tmp_path, monkeypatch, pure_package):
     """What PCA.fit raises if the program prints some lines and exits with a status."""
 
     def fit(data, status, *lines):

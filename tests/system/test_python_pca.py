@@ -22,12 +22,15 @@ ROWS = decaying(300, 8) + 2
 SPECTRUM = "explained_variance_ explained_variance_ratio_ singular_values_ noise_variance_".split()
 
 
-@pytest.fixture(autouse=True)
-def program(monkeypatch):
+@pytest.fixture(autouse=True, params=["binary", "pure"])
+def package(request, monkeypatch):
     monkeypatch.setenv("LOWRANK_BIN", str(BIN))
+    if request.param == "pure":
+        request.getfixturevalue("pure_package")
 
 
 @pytest.mark.filterwarnings("ignore::lowrank.LowrankWarning")
+@pytest.mark.parametrize("package", ["pure"], indirect=True)
 def test_check_estimator():
     results = estimator_checks.check_estimator(lowrank.PCA(), on_skip=None)
     # scikit-learn runs that one only if SciPy was imported with SCIPY_ARRAY_API set.
@@ -99,7 +102,7 @@ def test_files_and_their_names(tmp_path, monkeypatch):
     assert list(scores.columns) == ["pca0", "pca1"] and scores.index[0] == 5
     assert_allclose(scores, expected[5:], atol=1e-10)
     with pytest.raises(lowrank.NotFoundError, match="set LOWRANK_BIN"):
-        ours.fit(ROWS)
+        ours.fit("-1.csv")
 
 
 def test_a_search_over_a_pipeline_equals_that_with_scikit_learn():

@@ -77,7 +77,7 @@ def test_a_full_disk_is_named_and_harms_no_version(idle_cluster, disk, full):
 
 
 @pytest.mark.parametrize("full", ["/models/", "registry.db"])
-def test_a_full_disk_is_an_os_error_in_python(idle_cluster, disk, monkeypatch, full):
+def test_a_full_disk_is_an_os_error_in_python(idle_cluster, disk, monkeypatch, pure_package, full):
     def failure_of(call, *arguments):
         with pytest.raises(lowrank.LowrankError, match="free some space") as raised:
             call(*arguments)

@@ -4,8 +4,6 @@
 #include <atomic>
 #include <numeric>
 
-#include "common/core/engine/pass_executor.h"
-
 namespace lowrank {
 
 Dataset Dataset::InMemory(const BatchView& rows) {
@@ -34,24 +32,30 @@ LocalCluster::LocalCluster(Dataset data, ExecutionContext context)
 
 MadeSummary LocalCluster::RunRound(v1::Pass pass) {
   ASSIGN_OR_RETURN(PassExecutor executor, PassExecutor::Create(pass, shape().features, context_));
-  const int threads =
-      static_cast<int>(std::clamp<int64_t>(data_.partitions, 1, executor.threads()));
+  if (!data_.summarize) RETURN_IF_ERROR(AddRows(data_, executor, context_));
+  ASSIGN_OR_RETURN(std::unique_ptr<Summary> sum,
+                   data_.summarize ? data_.summarize(pass) : executor.Finish());
+  if (!sum) return InvalidArgument("the data has no rows");
+  if (data_.summarize) RETURN_IF_ERROR(executor.Check(*sum));
+  return sum;
+}
+
+absl::Status AddRows(const Dataset& data, PassExecutor& executor, const ExecutionContext& context) {
+  const int threads = static_cast<int>(std::clamp<int64_t>(data.partitions, 1, executor.threads()));
   std::vector<absl::Status> outcomes(threads);
   std::atomic<bool> has_failed = false;
-  context_.RunOnThreads(threads, [&](int thread) {
+  context.RunOnThreads(threads, [&](int thread) {
     // Partitions are dealt out in a fixed order, so that the sums round the same way every time.
-    for (int64_t part = thread; part < data_.partitions && !has_failed; part += threads) {
-      outcomes[thread] = data_.scan(part, [&](const BatchView& batch) {
-        if (thread == 0) RETURN_IF_ERROR(context_.Report("reading rows", part, data_.partitions));
+    for (int64_t part = thread; part < data.partitions && !has_failed; part += threads) {
+      outcomes[thread] = data.scan(part, [&](const BatchView& batch) {
+        if (thread == 0) RETURN_IF_ERROR(context.Report("reading rows", part, data.partitions));
         return batch.rows > 0 ? executor.Add(batch, thread) : absl::OkStatus();
       });
       if (!outcomes[thread].ok()) has_failed = true;
     }
   });
   for (const absl::Status& outcome : outcomes) RETURN_IF_ERROR(outcome);
-  ASSIGN_OR_RETURN(std::unique_ptr<Summary> sum, executor.Finish());
-  if (!sum) return InvalidArgument("the data has no rows");
-  return sum;
+  return absl::OkStatus();
 }
 
 }  // namespace lowrank

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/core/engine/cluster.h"
+#include "common/core/engine/pass_executor.h"
 
 namespace lowrank {
 
@@ -23,9 +24,14 @@ struct Dataset {
 
   bool has_labels = false;
   std::optional<double> total_weight = {};  // Set if its batches have weights.
+
+  // In place of `scan`, for rows that another engine holds: runs the pass over them with a
+  // PassExecutor for each partition, and gives the sum, which is null if there are no rows.
+  std::function<MadeSummary(const v1::Pass& pass)> summarize = nullptr;
 };
 
-// Runs rounds on this process's threads. Results repeat exactly for the same number of threads.
+// Runs rounds on this process's threads, unless the dataset runs them itself. Results repeat
+// exactly for the same number of threads.
 class LocalCluster : public Cluster {
  public:
   LocalCluster(Dataset data, ExecutionContext context);
@@ -42,5 +48,8 @@ class LocalCluster : public Cluster {
   const ExecutionContext context_;
   std::vector<Diagnostic> warnings_;
 };
+
+// Adds every row of a dataset that has a `scan`, on the threads of the executor's context.
+absl::Status AddRows(const Dataset& data, PassExecutor& executor, const ExecutionContext& context);
 
 }  // namespace lowrank

@@ -1,10 +1,10 @@
 #include "common/core/methods/train.h"
 
-#include <cmath>
 #include <functional>
 #include <utility>
 
 #include "common/base/text.h"
+#include "common/core/data/batch_check.h"
 #include "common/core/engine/staged_cluster.h"
 #include "common/core/methods/pca/update.h"
 #include "common/core/model/alignment.h"
@@ -68,32 +68,16 @@ absl::StatusOr<v1::Model> TrainWithMissing(v1::Missing policy, const Trainer& tr
   return model;
 }
 
-// Readers make only sound batches, but a caller's may be anything.
-absl::Status CheckBatch(const BatchView& batch, int64_t features) {
-  if (batch.cols != features)
-    return InvalidArgument("a batch has {} columns, not {}", batch.cols, features);
-  for (int64_t i = 0; i < batch.rows; ++i) {
-    const int64_t row = batch.first_row + i + 1;
-    if (!(batch.Weight(i) > 0 && std::isfinite(batch.Weight(i))))
-      return InvalidArgument("row {}: its weight is {}; it must be finite and above 0", row,
-                             batch.Weight(i));
-    if (!batch.sparse()) continue;
-    const int64_t begin = batch.RowStart(i), end = batch.RowStart(i + 1);
-    if (end < begin || end > batch.size())
-      return InvalidArgument("row {}: the row starts do not increase", row);
-    for (int64_t at = begin, previous = -1; at < end; previous = batch.columns[at++]) {
-      if (batch.columns[at] <= previous || batch.columns[at] >= features)
-        return InvalidArgument("row {}: its columns must increase, from 0 to at most {}", row,
-                               features - 1);
-    }
-  }
-  return absl::OkStatus();
-}
-
 }  // namespace
 
 absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
                                    const ExecutionContext& context) {
+  return FitModel(spec, data, context, {});
+}
+
+absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
+                                   const ExecutionContext& context,
+                                   const ParentModels& parent_models) {
   // These name files, columns and stored versions, which a dataset does not have.
   v1::InputOptions reading = spec.input();
   if (reading.missing() != v1::MISSING_DROP) reading.clear_missing();
@@ -101,8 +85,7 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
       !spec.align_to().empty() || !spec.files_from().empty() || reading.ByteSizeLong() > 0)
     return InvalidArgument(
         "`update`, `after`, `align_to` and the input options other than `missing=mean` are for "
-        "jobs that read "
-        "files");
+        "jobs that read files");
   RETURN_IF_ERROR(ValidateMethod(spec));
   if (data.shape.rows == 0) return InvalidArgument("the data has no rows");
   if (data.total_weight && !TraitsOf(MethodName(spec)).takes_weights)
@@ -118,7 +101,8 @@ absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
     });
   };
   LocalCluster cluster(std::move(checked), context);
-  ASSIGN_OR_RETURN(v1::Model model, WithinMemory([&] { return Train(spec, {}, cluster); }));
+  ASSIGN_OR_RETURN(v1::Model model,
+                   WithinMemory([&] { return Train(spec, parent_models, cluster); }));
   *model.mutable_info()->mutable_options() = spec;
   if (data.total_weight) {
     RETURN_IF_ERROR(

@@ -29,6 +29,11 @@ struct ParentModels {
   std::optional<BaseModel> base = {};
 };
 
+// FitModel, for a model that also has the rows of its parents, or that follows a base.
+absl::StatusOr<v1::Model> FitModel(const v1::JobSpec& spec, const Dataset& data,
+                                   const ExecutionContext& context,
+                                   const ParentModels& parent_models);
+
 // Checks the options, before any data is seen.
 absl::Status ValidateMethod(const v1::JobSpec& spec);
 

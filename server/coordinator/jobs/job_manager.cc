@@ -194,7 +194,7 @@ absl::StatusOr<v1::Job> JobManager::Get(int64_t id) const {
     return job;
   }
   ActiveJob active = active_.at(id);
-  if (!queue_.HasSlot(id)) active.progress.set_activity(queue_.WhyQueued(id));
+  if (queue_.IsQueued(id)) active.progress.set_activity(queue_.WhyQueued(id));
   const bool is_running = IsRunning(id);
   lock.Release();
   v1::Job job = *active.job;
@@ -280,7 +280,7 @@ void JobManager::Stop() {
     for (const auto& [id, active] : active_) {
       if (active.is_ending) continue;
       if (active.cluster) active.cluster->Abort(Unavailable("the server is stopping"));
-      if (options_.embedded || queue_.HasSlot(id)) unfinished.push_back(active);
+      if (options_.embedded || !queue_.IsQueued(id)) unfinished.push_back(active);
     }
     lock.Release();
     for (const ActiveJob& active : unfinished) {

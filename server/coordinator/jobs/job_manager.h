@@ -75,7 +75,7 @@ class JobManager {
   void NoteProgress(int64_t id);
   bool IsWanted(int64_t id) const ABSL_SHARED_LOCKS_REQUIRED(mutex_);
   bool IsRunning(int64_t id) const ABSL_SHARED_LOCKS_REQUIRED(mutex_) {
-    return queue_.HasSlot(id) && !active_.at(id).awaits_memory;
+    return !queue_.IsQueued(id) && !active_.at(id).awaits_memory;
   }
 
   // Stops the job's work. Null if it has ended or is ending, and otherwise the caller must End it.

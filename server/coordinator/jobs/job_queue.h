@@ -25,7 +25,10 @@ class JobQueue {
   void End(int64_t id);
   void Vacate(int64_t id) { jobs_.erase(id); }
 
-  bool HasSlot(int64_t id) const { return jobs_.at(id).phase != Phase::kQueued; }
+  // False too for a job that has left, which its thread may do before a cancellation is stored.
+  bool IsQueued(int64_t id) const {
+    return jobs_.contains(id) && jobs_.at(id).phase == Phase::kQueued;
+  }
   // As of the last Start.
   std::string WhyQueued(int64_t id) const { return jobs_.at(id).why_queued; }
   // Whether the job has ended, and still has its slot.

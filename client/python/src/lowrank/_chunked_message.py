@@ -26,20 +26,16 @@ def _tensors(message: Message) -> Iterator[Tensor]:
                 yield from _tensors(part)
 
 
-def read_stages(exported: bytes) -> Model:
-    """The model, with data only in the tensors of its stages.
-
-    The checksum is passed over: the sender has just checked the stored file against its own.
-    """
+def read_model(exported: bytes) -> Model:
+    """The checksum is skipped, since the sender has just checked the stored file against it."""
     magic, version, size = _HEADER.unpack_from(exported)
     if (magic, version) != (b"LOWRANK\0", 1):
         raise LowrankError("the model is in a later format; upgrade this package", "DATA_LOSS")
     start = _HEADER.size + size
     model = Model.FromString(exported[_HEADER.size : start])
-    for message in (model.info, *model.stages):
-        for tensor in _tensors(message):
-            end = start + math.prod(tensor.shape) * type_of(tensor).itemsize
-            if end > len(exported) - _CHECKSUM_BYTES:
-                raise LowrankError("the exported model is cut short", "DATA_LOSS")
-            tensor.data, start = exported[start:end], end
+    for tensor in _tensors(model):
+        end = start + math.prod(tensor.shape) * type_of(tensor).itemsize
+        if end > len(exported) - _CHECKSUM_BYTES:
+            raise LowrankError("the exported model is cut short", "DATA_LOSS")
+        tensor.data, start = exported[start:end], end
     return model

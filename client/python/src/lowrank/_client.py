@@ -2,39 +2,59 @@
 
 import contextlib
 import functools
+import io
+import itertools
+import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
-from typing import Any, Self, Unpack, overload
+from typing import Any, BinaryIO, Literal, Self, Unpack, overload
 
 from numpy.typing import NDArray
 
 from lowrank import _credentials, _frames
-from lowrank._chunked_message import read_stages
+from lowrank._chunked_message import read_model
 from lowrank._connection import Connection
 from lowrank._errors import (
     InvalidArgumentError,
+    InvalidParameterError,
     JobError,
     LowrankError,
     code_name,
+    error_for,
     job_error_for,
     warn,
 )
 from lowrank._frames import Frame, NamedRows
 from lowrank._options import Path, Paths
-from lowrank._results import Job, Model, ModelInfo, Worker, job_of, model_of, ref_of, worker_of
+from lowrank._program import as_argument, run_program
+from lowrank._results import (
+    Job,
+    Model,
+    ModelDiff,
+    ModelInfo,
+    Worker,
+    diff_of,
+    job_of,
+    model_of,
+    ref_of,
+    worker_of,
+)
 from lowrank._rows import Array, map_in_chunks
-from lowrank._spec import make_spec
+from lowrank._spec import make_projection_spec, make_spec
 from lowrank.v1 import job_pb2
 from lowrank.v1 import model_service_pb2 as models_pb
 from lowrank.v1 import training_service_pb2 as training_pb
-from lowrank.v1.keywords import TrainOptions
+from lowrank.v1.keywords import ProjectOptions, TrainOptions
 from lowrank.v1.projection_service_pb2 import ProjectRequest, ReconstructRequest, ScoreRequest
+from lowrank.v1.spec_pb2 import JobSpec
 
 # Seconds for which submitting and watching wait for a server that they had reached to come back.
 _RECONNECT_PATIENCE = 600.0
 # Until a reply gives the width, this allows for 8,000 scores to a row.
 _FIRST_ROWS = 64
+_CHUNK_BYTES = 1 << 20  # Of a model's file.
 _SCORE_COLUMNS = ("reconstruction_error", "t2", "log_likelihood")
 
 
@@ -94,6 +114,8 @@ class Client:
         if bearer.token and transport is None:
             _credentials.check_plain_token(address, insecure)
         self._rpc = Connection(address, transport, bearer, timeout)
+        self._bearer = bearer
+        self._variables = _credentials.variables(tls, tls_ca, tls_cert, tls_key, insecure)
 
     def close(self) -> None:
         self._rpc.channel.close()
@@ -113,13 +135,7 @@ class Client:
         **options: Unpack[TrainOptions],
     ) -> ModelInfo:
         """Submits a job and waits for its version. Ctrl-C cancels the job."""
-        job = self.submit(data, model, idempotency_key=idempotency_key, **options)
-        try:
-            return self.wait(job)
-        except KeyboardInterrupt:
-            with contextlib.suppress(LowrankError):
-                self.cancel(job)
-            raise
+        return self._finish(self.submit(data, model, idempotency_key=idempotency_key, **options))
 
     def submit(
         self,
@@ -134,10 +150,24 @@ class Client:
         `files_from` is a local file that lists more of them. A repeat with the same key and options
         returns the first job.
         """
-        spec, key = make_spec(data, model, options), idempotency_key or uuid.uuid4().hex
-        request = training_pb.SubmitJobRequest(spec=spec, idempotency_key=key)
-        reply = self._rpc.call(self._rpc.training.SubmitJob, request, _RECONNECT_PATIENCE)
-        return job_of(reply.job)
+        return self._submit(make_spec(data, model, options), idempotency_key)
+
+    def project_files(
+        self,
+        model: Model,
+        data: Paths = (),
+        *,
+        output_dir: Path,
+        components: int | None = None,
+        **options: Unpack[ProjectOptions],
+    ) -> ModelInfo:
+        """Has each worker project its own files into `output_dir`, below its data directory.
+
+        Returns the version that was applied, whose n_samples counts the projected rows.
+        """
+        directory, count = os.fspath(output_dir), _count(components)
+        spec = make_projection_spec(data, ref_of(model), directory, count, options)
+        return self._finish(self._submit(spec, None))
 
     def watch(self, job: Job | int) -> Iterator[Job]:
         """Yields the job several times a second, and last as it ended, even if it failed."""
@@ -202,6 +232,53 @@ class Client:
         """Deletes one version, which must be named by its number and have no alias."""
         request = models_pb.DeleteModelRequest(model=ref_of(model))
         self._rpc.call(self._rpc.models.DeleteModel, request, patience=0)
+
+    def prune(self, name: str, *, keep: int, dry_run: bool = False) -> list[int]:
+        """Deletes all but the newest versions and those with an alias. Returns their numbers."""
+        request = models_pb.PruneModelRequest(name=name, keep=keep, dry_run=dry_run)
+        return list(self._rpc.call(self._rpc.models.PruneModel, request, patience=0).deleted)
+
+    def diff(self, first: Model, second: Model) -> ModelDiff:
+        """Compares the axes, means and variances of two versions."""
+        return diff_of(self._run("models", "diff", "--", ref_of(first), ref_of(second)))
+
+    def export_model(
+        self,
+        model: Model,
+        path: Path,
+        *,
+        dtype: Literal["float32", "float64"] | None = None,
+        summary: bool = True,
+    ) -> None:
+        """Writes a .npz, .onnx or .lowrank file. `dtype` is for the second, `summary` the third."""
+        flags = [f"--dtype={dtype}"] * bool(dtype) + ["--no-summary"] * (not summary)
+        self._run("export", f"--output={as_argument(path)}", *flags, "--", ref_of(model))
+
+    def import_model(self, path: Path, name: str | None = None) -> ModelInfo:
+        """Stores a .lowrank file as the next version of `name`, or of the name that it had."""
+        with open(path, "rb") as file:
+            return self._upload(file, name)
+
+    def backup(self, directory: Path) -> None:
+        """Copies every version and job into a new directory, which a server can start from."""
+        self._run("backup", as_argument(directory))
+
+    def publish(self, estimator: Any, name: str) -> ModelInfo:
+        """Stores one of this package's fitted estimators as the next version of `name`."""
+        if not hasattr(estimator, "_export"):
+            raise InvalidParameterError(
+                f"a {type(estimator).__module__}.{type(estimator).__name__} cannot be published; "
+                "give an estimator of lowrank, lowrank.dask or lowrank.spark"
+            )
+        if not name:
+            raise InvalidArgumentError("name is required; give the model a name")
+        return self._upload(io.BytesIO(estimator._export()), name)
+
+    def load(self, model: Model) -> Any:
+        """A stored version as one of this package's fitted estimators."""
+        from lowrank._sklearn.stored import estimator_of
+
+        return estimator_of(self._download(model))
 
     @overload
     def project(
@@ -280,11 +357,46 @@ class Client:
         from lowrank._sklearn.convert import estimator_of
         from lowrank._sklearn.linear_form import LinearForm
 
-        request = models_pb.ExportModelRequest(model=ref_of(model), without_summary=True)
-        parts = self._rpc.stream(self._rpc.models.ExportModel, request)
-        stored = read_stages(b"".join(part.chunk for part in parts))
+        stored = read_model(self._download(model))
         version = model_of(stored.info)
         return estimator_of(LinearForm.of_model(stored, lambda rows: self.project(version, rows)))
+
+    def _submit(self, spec: JobSpec, idempotency_key: str | None) -> Job:
+        key = idempotency_key or uuid.uuid4().hex
+        request = training_pb.SubmitJobRequest(spec=spec, idempotency_key=key)
+        reply = self._rpc.call(self._rpc.training.SubmitJob, request, _RECONNECT_PATIENCE)
+        return job_of(reply.job)
+
+    def _finish(self, job: Job) -> ModelInfo:
+        try:
+            return self.wait(job)
+        except KeyboardInterrupt:
+            with contextlib.suppress(LowrankError):
+                self.cancel(job)
+            raise
+
+    def _download(self, model: Model) -> bytes:
+        request = models_pb.ExportModelRequest(model=ref_of(model), without_summary=True)
+        return b"".join(x.chunk for x in self._rpc.stream(self._rpc.models.ExportModel, request))
+
+    def _upload(self, file: BinaryIO, name: str | None) -> ModelInfo:
+        chunks = itertools.chain(
+            [file.read(_CHUNK_BYTES)], iter(lambda: file.read(_CHUNK_BYTES), b"")
+        )
+        requests = (models_pb.ImportModelRequest(name=name, chunk=chunk) for chunk in chunks)
+        return model_of(self._rpc.upload(self._rpc.models.ImportModel, requests).info)
+
+    def _run(self, *arguments: str) -> Any:
+        """The JSON of a command that does its work on this side of the connection."""
+        variables = self._variables | {"LOWRANK_SERVER": self.address}
+        with tempfile.NamedTemporaryFile("w", prefix="lowrank-") as token:
+            if self._bearer.metadata():
+                print(self._bearer.token, file=token, flush=True)
+                variables["LOWRANK_TOKEN_FILE"] = token.name
+            outcome = run_program(["--json", *arguments], variables, {})
+        if outcome.error is not None:
+            raise error_for(outcome.code or "UNKNOWN", outcome.error)
+        return json.loads(outcome.output)
 
     def _updates(self, job_id: int) -> Iterator[job_pb2.Job]:
         request = training_pb.WatchJobRequest(id=job_id)

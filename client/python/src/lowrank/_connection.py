@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import grpc
+from google.protobuf.empty_pb2 import Empty
 from google.protobuf.message import DecodeError
 
 from lowrank._credentials import Bearer, dials_this_host
@@ -94,12 +95,9 @@ class Connection:
 
         def attempt() -> Response:
             left = None if self._timeout is None else began + self._timeout - time.monotonic()
-            try:
-                response = method(request, timeout=left, metadata=self._metadata())
-            except grpc.RpcError as error:
-                raise self._explain(error, request) from None
-            self._has_reached = True
-            return response
+            return self._reply(
+                lambda: method(request, timeout=left, metadata=self._metadata()), request
+            )
 
         return self._persist(attempt, patience)
 
@@ -108,13 +106,16 @@ class Connection:
     ) -> Iterator[Response]:
         responses = method(request, metadata=self._metadata())
         try:
-            for response in responses:
-                self._has_reached = True
+            while (response := self._reply(lambda: next(responses, None), request)) is not None:
                 yield response
-        except grpc.RpcError as error:
-            raise self._explain(error, request) from None
         finally:
             responses.cancel()
+
+    def upload(
+        self, method: grpc.StreamUnaryMultiCallable[Request, Response], requests: Iterator[Request]
+    ) -> Response:
+        """It is not repeated, since the server may have acted on it."""
+        return self._reply(lambda: method(requests, metadata=self._metadata()), Empty())
 
     def follow(
         self,
@@ -145,6 +146,17 @@ class Connection:
             if not page.next_page_token:
                 return
             request.page_token = page.next_page_token
+
+    def _reply(self, wait: Callable[[], Response], request: object) -> Response:
+        try:
+            response = wait()
+        except grpc.RpcError as error:
+            failure = self._explain(error, request)
+        else:
+            self._has_reached = True
+            return response
+        # Outside the handler, since Dask pickles an error's context, and gRPC's holds a lock.
+        raise failure
 
     def _persist(self, attempt: Callable[[], Response], patience: float) -> Response:
         """Repeats during an outage. A server that was never reached is not waited for."""

@@ -121,6 +121,19 @@ class Bearer:
             self.token = _checked(_read("token_file", file).decode(errors="replace"), file)
 
 
+def variables(
+    tls: bool | None, ca: Path | None, cert: Path | None, key: Path | None, insecure: bool | None
+) -> dict[str, str]:
+    """The environment in which the program connects as a client with those arguments does."""
+    files = {"LOWRANK_TLS_CA": ca, "LOWRANK_TLS_CERT": cert, "LOWRANK_TLS_KEY": key}
+    paths = {
+        name: _file_or_variable(path, name) for name, path in files.items() if tls is not False
+    }
+    switches = {"LOWRANK_TLS": tls, "LOWRANK_INSECURE": insecure}
+    found = {name: os.path.abspath(path) for name, path in paths.items() if path}
+    return found | {name: "1" for name, flag in switches.items() if _flag_or_variable(flag, name)}
+
+
 def check_plain_token(address: str, insecure: bool | None) -> None:
     if not _is_loopback(address) and not _flag_or_variable(insecure, "LOWRANK_INSECURE"):
         raise InvalidArgumentError(

@@ -26,6 +26,16 @@ class InvalidArgumentError(LowrankError, ValueError):
     code = "INVALID_ARGUMENT"
 
 
+class InvalidParameterError(InvalidArgumentError, TypeError):
+    """A wrong parameter of an estimator. Like scikit-learn's, it is also a TypeError."""
+
+
+class OutOfMemoryError(InvalidArgumentError, MemoryError):
+    """A fit in this process would need more memory than there is."""
+
+    code = "RESOURCE_EXHAUSTED"
+
+
 class NotFoundError(LowrankError, LookupError):
     """No such model, version, alias or job, or no `lowrank` program."""
 
@@ -105,9 +115,9 @@ def error_for(code: str, message: str) -> LowrankError:
 
 
 def warn(message: str) -> None:
-    """Blames the nearest caller outside this package."""
+    """Blames the nearest caller outside this package and scikit-learn's wrappers of its methods."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("lowrank."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("lowrank.", "sklearn.utils.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, LowrankWarning, stacklevel=level)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lowrank._errors import InvalidArgumentError, warn
 from lowrank._tables import Table, is_frame, tables_in
+from lowrank._vectors import as_matrix
 
 
 class _Pandas(Protocol):
@@ -46,6 +47,8 @@ def _places(labels: Sequence[object], names: Sequence[str], strict: bool) -> lis
 
 def _numbers(column: Any) -> NDArray[Any]:
     """Missing values become NaN. A column of vectors has two dimensions, or more."""
+    if (matrix := as_matrix(column)) is not None:
+        return matrix
     if isinstance(column, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(column), np.nan, _numbers(column.data))
     if is_frame(column) and column.dtype.kind in "biuf" and not isinstance(column.dtype, np.dtype):
@@ -65,7 +68,7 @@ def _numbers(column: Any) -> NDArray[Any]:
     return array.astype(np.float64)
 
 
-def _converted(label: object, column: Any) -> NDArray[Any]:
+def column_values(label: object, column: Any) -> NDArray[Any]:
     try:
         return _numbers(column)
     except (TypeError, ValueError):
@@ -86,14 +89,17 @@ class NamedRows:
         self.labels = self._first.labels
         # After `values`: a label for each of its columns, such as "age" or "body[7]".
         self.feature_labels: list[object] = []
+        self.has_vectors = False
 
     @classmethod
     def of(cls, rows: object) -> "NamedRows | None":
         found = tables_in(rows)
         return None if found is None else cls(*found)
 
-    def values(self, names: Sequence[str] = (), vectors: Sequence[str] = ()) -> NDArray[Any]:
-        """The columns with those names in that order, or else all. One row gives a vector.
+    def blocks(
+        self, names: Sequence[str] = (), vectors: Sequence[str] = ()
+    ) -> Iterator[NDArray[Any]]:
+        """Of each table, the columns with those names in that order, or else all.
 
         `names` and `vectors` are a model's feature_names and vector_columns.
         """
@@ -103,10 +109,14 @@ class NamedRows:
             places, names = list(range(len(self.labels))), ()
             # The later parts must still agree with the first.
             wanted = [str(label) for label in self.labels]
-        parts = [self._block(self._first, places, names, vectors)]
+        yield self._block(self._first, places, names, vectors)
         for table in self._others:
             own = places if table.labels == self.labels else _places(table.labels, wanted, True)
-            parts.append(self._block(table, own or range(len(table.labels)), names, vectors))
+            yield self._block(table, own or range(len(table.labels)), names, vectors)
+
+    def values(self, names: Sequence[str] = (), vectors: Sequence[str] = ()) -> NDArray[Any]:
+        """The blocks, joined. One row gives a vector."""
+        parts = list(self.blocks(names, vectors))
         if self._is_whole:
             return parts[0]
         # A part without rows cannot show how long its vectors are.
@@ -129,7 +139,7 @@ class NamedRows:
                 self.feature_labels = labels
                 return np.asarray(selected.to_numpy(np.result_type(*dtypes)))
             selected = [column for _, column in selected.items()]
-        columns = [_converted(*each) for each in zip(labels, selected, strict=True)]
+        columns = [column_values(*each) for each in zip(labels, selected, strict=True)]
         if not columns:
             raise InvalidArgumentError("the table has no columns; give it the model's features")
         is_row = table.is_row
@@ -153,7 +163,10 @@ class NamedRows:
             width = int(np.prod(column.shape[1:]))
             entries = [f"{label}[{j}]" for j in range(width)] if column.ndim > 1 else [label]
             self.feature_labels += entries
-        block = np.hstack([x.reshape(len(x), int(np.prod(x.shape[1:]))) for x in columns])
+            self.has_vectors |= column.ndim > 1
+        parts = [x.reshape(len(x), int(np.prod(x.shape[1:]))) for x in columns]
+        # Joining whole columns is several times as fast as interleaving them.
+        block = parts[0] if len(parts) == 1 else np.concatenate([x.T for x in parts]).T
         return block[0] if is_row else block
 
 

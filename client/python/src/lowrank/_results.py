@@ -107,6 +107,26 @@ class Worker:
     joined: datetime
 
 
+@dataclass(frozen=True, kw_only=True)
+class ModelDiff:
+    """How a second version differs from a first. Angles are in degrees."""
+
+    principal_angles: NDArray[np.float64]
+    axis_angles: NDArray[np.float64]
+    variance_change: NDArray[np.float64]
+    mean_shift: float
+    relative_mean_shift: float
+    total_variances: tuple[float, float]
+
+
+def diff_of(record: dict[str, Any]) -> ModelDiff:
+    """From the JSON of `lowrank models diff`, where null stands for a value that is not finite."""
+    totals = tuple(record[side]["total_variance"] for side in ("first", "second"))
+    names = (each.name for each in fields(ModelDiff) if each.name in record)
+    values: Any = {name: np.array(record[name], np.float64)[()] for name in names}
+    return ModelDiff(**values, total_variances=totals)
+
+
 def _time(unix_ms: int) -> datetime:
     return datetime.fromtimestamp(unix_ms / 1000, UTC)
 

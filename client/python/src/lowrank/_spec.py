@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
+from lowrank._diagnostics import Keywords
 from lowrank._errors import InvalidArgumentError
 from lowrank._file_list import read_file_list
 from lowrank._options import SCHEMA, Paths, given_options, items_of, path_list
@@ -30,8 +31,8 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _assign(message: Any, option: Option, value: Any) -> None:
-    name, field, rules = option.name, option.field, option.rules
+def _assign(message: Any, option: Option, value: Any, name: str) -> None:
+    field, rules = option.field, option.rules
     if option.takes_only_words or (isinstance(value, str) and value in option.words):
         value = _choose(name, value, option.words)
     elif rules.placeholder == "COLUMN" or (rules.placeholder == "LIST" and _is_number(value)):
@@ -70,7 +71,10 @@ def _find(options: list[Option], method: str, name: str, value: Any) -> Option:
     )
 
 
-def make_spec(data: Paths, model: str | None, keywords: Mapping[str, Any]) -> JobSpec:
+def make_spec(
+    data: Paths, model: str | None, keywords: Mapping[str, Any], spelling: Keywords | None = None
+) -> JobSpec:
+    """Errors give an option the name that `spelling` has for it, if any."""
     given = given_options(keywords, ["method", *SCHEMA.by_name])
     spec = JobSpec(model=model, data=path_list(data), input={})
     method = given.get("method", next(iter(SCHEMA.methods)))
@@ -95,7 +99,7 @@ def make_spec(data: Paths, model: str | None, keywords: Mapping[str, Any]) -> Jo
         if (other := oneofs.setdefault(option.field.containing_oneof or name, name)) != name:
             raise InvalidArgumentError(f"give {other} or {name}, but not both")
         for item in items_of(name, value) if option.is_repeated else [value]:
-            _assign(option.message_in(spec), option, item)
+            _assign(option.message_in(spec), option, item, (spelling or {}).get(name, name))
         for rule in (option.rules, *(each for each in option.rules.aliases if each.word == value)):
             implied, _, text = rule.implies.partition("=")
             if implied and implied not in given:
@@ -108,3 +112,25 @@ def make_spec(data: Paths, model: str | None, keywords: Mapping[str, Any]) -> Jo
     if spec.files_from:
         spec.data.extend(read_file_list(spec.files_from))
     return spec
+
+
+def make_projection_spec(
+    data: Paths, model: str, output_dir: str, components: int, keywords: Mapping[str, Any]
+) -> JobSpec:
+    """It takes the options that read files, and those that run a job."""
+    spec = make_spec(data, model, given_options(keywords, [*SCHEMA.input, *SCHEMA.running]))
+    spec.project.output_dir, spec.project.components = output_dir, components
+    return spec
+
+
+def options_in(spec: JobSpec) -> dict[str, Any]:
+    """The keywords that give a spec's method its options, and its seed."""
+    found: dict[str, Any] = {"seed": spec.seed}
+    for option in SCHEMA.below(spec.WhichOneof("method") or ""):
+        for field, value in option.message_in(spec).ListFields():
+            if field == option.field:
+                words = [word for word, meaning in option.words.items() if meaning == value]
+                found[option.name] = (
+                    words[0] if words else not value if option.rules.negated else value
+                )
+    return found

@@ -27,7 +27,7 @@ def is_frame(rows: object) -> bool:
     return pandas is not None and isinstance(rows, pandas.DataFrame | pandas.Series)
 
 
-def _is_a(rows: object, module: str, name: str) -> bool:
+def is_a(rows: object, module: str, name: str) -> bool:
     return isinstance(rows, getattr(sys.modules.get(module), name, ()))
 
 
@@ -40,7 +40,7 @@ def _of_keys(rows: Any, keys: Iterable[object], is_row: bool | None = False) -> 
     return Table(labels, lambda places: [rows[labels[place]] for place in places], is_row)
 
 
-def _table_of(rows: Any) -> Table | None:
+def table_of(rows: Any) -> Table | None:
     if is_frame(rows):
         frame = rows.to_frame().T if rows.ndim == 1 else rows
         return Table(list(frame.columns), lambda places: frame.iloc[:, list(places)])
@@ -56,22 +56,22 @@ def _table_of(rows: Any) -> Table | None:
 
 
 def _arrow_table_of(rows: Any) -> Table | None:
-    if _is_a(rows, "pyarrow", "RecordBatchReader"):
+    if is_a(rows, "pyarrow", "RecordBatchReader"):
         rows = rows.read_all()
-    if _is_a(rows, "pyarrow", "Table") or _is_a(rows, "pyarrow", "RecordBatch"):
+    if is_a(rows, "pyarrow", "Table") or is_a(rows, "pyarrow", "RecordBatch"):
         return _of_columns(rows.schema.names, rows.column)
-    if _is_a(getattr(rows, "type", None), "pyarrow", "StructType"):
+    if is_a(getattr(rows, "type", None), "pyarrow", "StructType"):
         return _of_columns((field.name for field in rows.type), rows.flatten().__getitem__)
     return None
 
 
 def _polars_table_of(rows: Any) -> Table | None:
-    if _is_a(rows, "polars", "LazyFrame"):
+    if is_a(rows, "polars", "LazyFrame"):
         names = rows.collect_schema().names()
         nth = sys.modules["polars"].nth
         # Only the columns that the model uses are computed.
         return Table(names, lambda places: rows.select(nth(places)).collect().get_columns())
-    if _is_a(rows, "polars", "Series") and _is_a(rows.dtype, "polars", "Struct"):
+    if is_a(rows, "polars", "Series") and is_a(rows.dtype, "polars", "Struct"):
         rows = rows.struct.unnest()
     # This also fits the frames that copy pandas' interface, such as Modin's and Dask's.
     is_like_frame = hasattr(rows, "columns") and hasattr(rows, "__array__")
@@ -83,18 +83,18 @@ def tables_in(rows: Any) -> tuple[Iterator[Table], bool] | None:
 
     None if the rows have no names.
     """
-    if (whole := _table_of(rows)) is not None:
+    if (whole := table_of(rows)) is not None:
         return iter([whole]), True
     if not isinstance(rows, Iterable) or hasattr(rows, "shape"):
         return None
     parts = iter(rows)
-    if (first := _table_of(next(parts, None))) is None:
+    if (first := table_of(next(parts, None))) is None:
         return None
     if isinstance(rows, Sequence) and not any(isinstance(label, str) for label in first.labels):
         return None  # Each may be one row of several dimensions, such as an image.
 
     def next_table(number: int, part: object) -> Table:
-        if (table := _table_of(part)) is None:
+        if (table := table_of(part)) is None:
             raise InvalidArgumentError(
                 f"item {number} of the rows has no column names, unlike the first; give all of "
                 "them names, or none"

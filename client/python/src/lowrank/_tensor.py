@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowrank._errors import InvalidArgumentError
-from lowrank.v1.tensor_pb2 import DataType, Tensor
+from lowrank.v1.tensor_pb2 import DataType, Rows, Tensor
 
 
 def wire_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -30,6 +30,16 @@ def encode(array: NDArray[Any]) -> Tensor:
 def type_of(tensor: Tensor) -> np.dtype[Any]:
     name = DataType.Name(tensor.dtype).removeprefix("DATA_TYPE_").lower()
     return np.dtype(name).newbyteorder("<")
+
+
+def decode_rows(rows: Rows) -> Any:
+    """An array, or a SciPy sparse one."""
+    if rows.HasField("dense"):
+        return decode(rows.dense)
+    from scipy import sparse
+
+    data, indices, starts = (decode(x) for x in (rows.csr.data, rows.csr.indices, rows.csr.indptr))
+    return sparse.csr_array((data, indices, starts), (len(starts) - 1, rows.csr.columns), copy=True)
 
 
 def decode(tensor: Tensor) -> NDArray[Any]:

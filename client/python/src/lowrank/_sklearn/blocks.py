@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils import assert_all_finite
 
 from lowrank._errors import warn
 from lowrank._sklearn.linear_form import Floats
@@ -20,6 +21,10 @@ def _standardized(rows: Any, mean: Floats, scale: Floats) -> Iterator[tuple[slic
         block = np.subtract(rows[part], mean, dtype=np.float64)
         block /= scale
         yield part, block
+
+
+def check_finite(rows: Any) -> None:
+    assert_all_finite(rows, estimator_name="PCA", input_name="X")
 
 
 def project(rows: Any, mean: Floats, scale: Floats, axes: Floats) -> Floats:

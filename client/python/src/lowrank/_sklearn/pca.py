@@ -1,263 +1,243 @@
-"""A scikit-learn estimator that is fitted by the embedded cluster."""
+"""PCA, which is fitted by the compiled core, or else by the program."""
 
-import os
-from importlib import import_module
-from importlib.util import find_spec
-from numbers import Integral, Real
-from tempfile import TemporaryDirectory
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from joblib import effective_n_jobs
-from numpy.typing import NDArray
-from scipy import sparse
-from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import check_array, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from lowrank._chunked_message import read_stages
-from lowrank._embedded import Embedded, flags
-from lowrank._errors import InvalidArgumentError
-from lowrank._frames import NamedRows
-from lowrank._options import SCHEMA, path_list
-from lowrank._sklearn import blocks
+from lowrank import _native
+from lowrank._chunked_message import read_model
+from lowrank._errors import InvalidArgumentError, InvalidParameterError, warn
+from lowrank._native import core
+from lowrank._sklearn import blocks, pca_program
+from lowrank._sklearn.base import Seed
+from lowrank._sklearn.data import Block, Data, Role
+from lowrank._sklearn.decomposition import Gaussian, arpack_options, randomized_options
 from lowrank._sklearn.linear_form import Floats, LinearForm
-from lowrank._spec import make_spec
-from lowrank._tables import is_frame
+from lowrank._sklearn.local_data import LocalData
+from lowrank._sklearn.parameters import declared_options, is_whole, one_of, option, tolerance
 from lowrank.v1.keywords import InputOptions
+from lowrank.v1.model_pb2 import ModelInfo
 
-# The parameter that sets each option.
-_KEYWORDS = {"whiten": "whiten", "standardize": "standardize", "mode": "mode", "threads": "n_jobs"}
-_KEYWORDS |= {"components": "n_components", "variance": "n_components", "seed": "random_state"}
-_FILE_KEYWORDS = _KEYWORDS | {name: f"input_options.{name}" for name in SCHEMA.input}
+_MODES = {"full": "regular", "covariance_eigh": "regular", "randomized": "randomized"}
 
 
-def _are_paths(data: object) -> bool:
-    items = data if isinstance(data, list | tuple) and data else [data]
-    return all(isinstance(item, str | os.PathLike) for item in items)
+@dataclass(eq=False, repr=False)
+class PCA(Gaussian):
+    """Principal component analysis of rows in memory, of batches, or of files of any length.
 
-
-def _arguments(paths: Any) -> list[str]:
-    """No path may read as a flag, or as standard input."""
-    return [f"./{path}" if path.startswith("-") else path for path in path_list(paths)]
-
-
-def _with_known_names(rows: Any) -> Any:
-    """Any table as pandas', whose names every release of scikit-learn keeps and checks."""
-    if is_frame(rows) and (rows.ndim == 1 or all(dtype.kind != "O" for dtype in rows.dtypes)):
-        return rows
-    if not find_spec("pandas") or (named := NamedRows.of(rows)) is None:
-        return rows
-    values = np.atleast_2d(named.values())
-    index = rows.index if is_frame(rows) else None
-    return import_module("pandas").DataFrame(values, index, named.feature_labels, copy=False)
-
-
-def _result_type(rows: Any) -> type[np.floating[Any]]:
-    return np.float32 if rows.dtype == np.float32 else np.float64
-
-
-class PCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Principal component analysis of an array, a table, a sparse matrix, or files of any length.
-
-    Fitting runs the program `lowrank`, from LOWRANK_BIN or the PATH. A fitted estimator needs it
-    only to transform files.
+    It has the parameters, attributes and methods of scikit-learn's PCA, and the following.
 
     Parameters
     ----------
-    n_components : int, float, "mle" or None
-        How many to keep, or the share of the variance to exceed. None keeps all.
-    whiten : bool
-        Scale each score to unit variance. A component of variance 0 scores 0.
+    center : bool
+        Subtract each feature's mean. Without that, the variances are about the origin.
     standardize : bool
         Divide each feature by its standard deviation.
     mode : "auto", "regular" or "randomized"
-        Regular mode is exact, and randomized mode suits wide data.
-    random_state : int, RandomState or None
-        For randomized mode. None is the seed 0.
+        Regular mode is exact, and randomized mode suits wide data. `svd_solver` also sets this.
     n_jobs : int or None
-        Threads, with negative numbers as in joblib. None is LOWRANK_THREADS, or every core.
+        Threads, with negative numbers as in joblib. None is every core.
     input_options : dict or None
         How files are read, as in {"exclude": "id"}. Arrays ignore it.
 
     Attributes
     ----------
-    components_, mean_, explained_variance_, explained_variance_ratio_, singular_values_,
-    noise_variance_, n_components_, n_samples_, n_features_in_, feature_names_in_
-        As in scikit-learn's PCA, but always float64.
     scale_
         What each feature is divided by: ones, unless `standardize` is set.
     """
 
-    components_: Floats
-    mean_: Floats
-    scale_: Floats
-    explained_variance_: Floats
-    explained_variance_ratio_: Floats
-    singular_values_: Floats
-    noise_variance_: float
-    n_components_: int
-    n_samples_: int
-    n_features_in_: int
-    feature_names_in_: NDArray[np.object_]
-    # Only for an estimator that was fitted to files.
-    _vector_columns: tuple[str, ...] = ()
+    n_components: int | float | Literal["mle"] | None = None
+    _: KW_ONLY
+    copy: bool = one_of(True, False)
+    whiten: bool = option("whiten", False)
+    svd_solver: str = one_of("auto", "full", "covariance_eigh", "arpack", "randomized")
+    tol: float = 0.0
+    iterated_power: int | Literal["auto"] = "auto"
+    n_oversamples: int = 10
+    power_iteration_normalizer: str = one_of("auto", "QR")
+    random_state: Seed = None
+    center: bool = option("center", True)
+    standardize: bool = option("standardize", False)
+    mode: Literal["auto", "regular", "randomized"] = option("mode", "auto")
+    input_options: InputOptions | None = None
 
-    def __init__(
-        self,
-        n_components: int | float | Literal["mle"] | None = None,
-        *,
-        whiten: bool = False,
-        standardize: bool = False,
-        mode: Literal["auto", "regular", "randomized"] = "auto",
-        random_state: int | np.random.RandomState | None = None,
-        n_jobs: int | None = None,
-        input_options: InputOptions | None = None,
-    ) -> None:
-        self.n_components = n_components
-        self.whiten = whiten
-        self.standardize = standardize
-        self.mode = mode
-        self.random_state = random_state
-        self.n_jobs = n_jobs
-        self.input_options = input_options
+    n_samples_: int = field(init=False)
+    # The model's file, if the program fitted it to rows, or to files. Pickles have the second name.
+    _exported = None  # type: bytes | None
+    _parcel = None  # type: bytes | None
 
-    def fit(self, X: Any, y: object = None) -> Self:
-        """X is rows, or a file, directory or glob, or a list of those."""
-        options = self._train_flags()
-        from_files = _are_paths(X)
-        with TemporaryDirectory(prefix="lowrank-") as scratch:
-            cluster = Embedded(scratch, _FILE_KEYWORDS if from_files else _KEYWORDS)
-            data = _arguments(X) + self._input_flags() if from_files else [self._save(X, cluster)]
-            cluster.run("train", *data, "--model=pca", *options)
-            exported = cluster.directory / "pca.lowrank"
-            cluster.run("export", "pca", "--no-summary", "-o", exported)
-            model_bytes = exported.read_bytes()
+    _method = "pca"
+    _more_keywords: ClassVar[Mapping[str, str]] = {
+        "components": "n_components",
+        "variance": "n_components",
+        "threads": "n_jobs",
+    }
 
-        form = LinearForm.of_model(read_stages(model_bytes))
-        self.components_, self.mean_, self.scale_ = form.components, form.mean, form.scale
-        self.n_components_, self.n_features_in_ = form.components.shape
-        self.n_samples_ = form.n_samples
-        self.__dict__.update(form.spectrum)
-        self._gain = form.gain
-        self._vector_columns = form.vector_columns
-        self._parcel = model_bytes if from_files else None
-        if form.feature_names:
-            self.feature_names_in_ = np.array(form.feature_names, dtype=object)
-        elif from_files:
-            self.__dict__.pop("feature_names_in_", None)
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """X is rows or batches of them, or a file, directory or glob, or a list of those."""
+        if not pca_program.are_paths(X):
+            return super().fit(X, y)
+        if self.n_components == 0:
+            raise InvalidParameterError("n_components is 0; for files it must be at least 1")
+        self._forget()
+        self._parcel = self._fit_by_program(X, None)
         return self
 
-    def fit_transform(self, X: Any, y: object = None) -> NDArray[Any]:
-        """`fit` and then `transform`. X may be an iterator, which is read only once."""
-        rows = _with_known_names(X)
-        return self.fit(rows).transform(rows)
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """`fit` and then `transform`. The batches of an iterator are kept in between."""
+        if pca_program.are_paths(X):
+            return self.fit(X)._transform_files(X)
+        return super().fit_transform(X, y)
 
-    def transform(self, X: Any) -> NDArray[Any]:
+    def transform(self, X: Any) -> Any:
         """The scores of rows, or of files if it was fitted to files."""
-        check_is_fitted(self)
-        if _are_paths(X):
+        if pca_program.are_paths(X):
             return self._transform_files(X)
-        rows = self._rows(X)
-        scores = blocks.project(rows, self.mean_, self.scale_, self.components_)
-        scores *= self._gain
-        return scores.astype(_result_type(rows), copy=False)
+        return self._data(X, "features").map(self._project)
 
-    def inverse_transform(self, X: Any) -> NDArray[Any]:
-        """Turns scores back into features."""
-        check_is_fitted(self)
-        scores = check_array(X, estimator=self)
-        if scores.shape[1] != self.n_components_:
-            raise InvalidArgumentError(
-                f"X has {scores.shape[1]} columns, but there are {self.n_components_} components"
-            )
-        plain = np.divide(scores, self._gain, out=np.zeros(scores.shape), where=self._gain != 0)
-        rows: Floats = plain @ self.components_ * self.scale_ + self.mean_
-        return rows.astype(_result_type(scores), copy=False)
-
-    def score_samples(self, X: Any) -> Floats:
+    def score_samples(self, X: Any) -> Any:
         """Each row's log-likelihood under probabilistic PCA.
 
         It is a density in the units of X, so a search can compare it across all the parameters.
         """
-        check_is_fitted(self)
-        if _are_paths(X):
+        if pca_program.are_paths(X):
             raise InvalidArgumentError("likelihoods are of rows; for files, run `lowrank score`")
-        model = self.mean_, self.scale_, self.components_, self.explained_variance_
-        return blocks.log_likelihoods(self._rows(X), *model, self.noise_variance_)
+        return self._data(X, "features").map(self._log_likelihoods)
 
-    def score(self, X: Any, y: object = None) -> float:
+    def score(self, X: Any, y: Any = None) -> float:
         """The mean of score_samples."""
         return float(np.mean(self.score_samples(X)))
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "components_")
+    def _log_likelihoods(self, block: Block) -> Floats:
+        blocks.check_finite(block.rows)
+        model = self.mean_, self.scale_, self.components_, self.explained_variance_
+        return blocks.log_likelihoods(block.rows, *model, self.noise_variance_)
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+    def _options(self, data: Data | None) -> dict[str, Any]:
+        return self._size_options(data) | self._solver_options(data)
 
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_components_
-
-    def _train_flags(self) -> list[str]:
-        options = {name: getattr(self, name) for name in ("whiten", "standardize", "mode")}
+    def _size_options(self, data: Data | None) -> dict[str, Any]:
         size: Any = self.n_components
-        if size == "mle" or (isinstance(size, Integral) and int(size) >= 1):
-            options["components"] = size
-        elif isinstance(size, Real) and 0 < float(size) < 1:
-            options["variance"] = float(size)
-        elif size is not None:
-            raise InvalidArgumentError(
-                f"n_components is {size!r}; it must be a whole number of at least 1, a share "
-                "between 0 and 1, 'mle' or None"
-            )
-        make_spec((), "pca", options)  # This checks their types.
-        if isinstance(self.random_state, int | np.integer):
-            options["seed"] = int(self.random_state)
-        elif self.random_state is not None:
-            options["seed"] = check_random_state(self.random_state).randint(2**31)
-        return flags(options, _KEYWORDS) + self._thread_flags()
+        if size is None and self.svd_solver == "arpack" and data:
+            size = min(data.count(), data.n_features) - 1
+        if size is None or str(size) == "mle":
+            return {"components": size}
+        if is_whole(size) and size >= 0:
+            return {"components": size or 1}  # _keep_none then drops it.
+        if isinstance(size, Real) and 0 < float(size) < 1:
+            return {"variance": float(size)}
+        raise InvalidParameterError(
+            f"n_components is {size!r}; it must be a whole number, a share between 0 and 1, 'mle' "
+            "or None"
+        )
 
-    def _input_flags(self) -> list[str]:
-        return flags(self.input_options or {}, SCHEMA.input)
+    def _keep_none(self) -> None:
+        """With no component the model is a sphere, which a search by `score` may start from."""
+        rank = min(self.n_samples_, self.n_features_in_)
+        self.noise_variance_ += (self.explained_variance_[0] - self.noise_variance_) / rank
+        self.n_components_ = 0
+        for name in (
+            "components",
+            "explained_variance",
+            "explained_variance_ratio",
+            "singular_values",
+        ):
+            setattr(self, f"{name}_", getattr(self, f"{name}_")[:0])
 
-    def _rows(self, X: Any) -> Any:
-        if self._vector_columns and (named := NamedRows.of(X)) is not None:
-            X = np.atleast_2d(named.values(vectors=self._vector_columns))
-        return validate_data(self, _with_known_names(X), accept_sparse=("csr", "csc"), reset=False)
-
-    def _save(self, X: Any, cluster: Embedded) -> str:
-        rows = validate_data(self, _with_known_names(X), accept_sparse="csr", ensure_min_samples=2)
-        if sparse.issparse(rows):
-            path = cluster.directory / "X.npz"
-            sparse.save_npz(path, rows, compressed=False)
+    def _solver_options(self, data: Data | None) -> dict[str, Any]:
+        iterations = None if str(self.iterated_power) == "auto" else self.iterated_power
+        tuning = randomized_options("iterated_power", iterations, self.n_oversamples)
+        tolerance("tol", self.tol)
+        if self.svd_solver == "arpack":
+            options = arpack_options(self.tol, data) if data else {"mode": "regular"}
         else:
-            path = cluster.directory / "X.npy"
-            np.save(path, rows)
-        return str(path)
+            options = {"mode": _MODES.get(self.svd_solver, self.mode)}
+        if self.mode not in ("auto", options["mode"]):
+            raise InvalidParameterError(
+                f"mode={self.mode!r} contradicts svd_solver={self.svd_solver!r}; give only one"
+            )
+        is_tuned = options["mode"] != "regular" and self.svd_solver != "arpack"
+        return options | tuning if is_tuned else options
 
-    def _transform_files(self, paths: Any) -> NDArray[Any]:
+    def _seed(self) -> int:
+        return 0 if self.random_state is None else super()._seed()
+
+    def _read(self, X: Any, role: Role) -> Data:
+        return LocalData(self, X, role, self._threads())
+
+    def _forget(self) -> None:
+        super()._forget()
+        for name in ("_model", "_exported", "_parcel"):
+            self.__dict__.pop(name, None)
+
+    def _fit(self, data: Data, y: Any) -> None:
+        if _native.IS_AVAILABLE or not isinstance(data, LocalData):
+            self._train(data)
+        else:
+            self._exported = self._fit_by_program(None, data)
+        if self.n_components == 0:
+            self._keep_none()
+
+    def _adopt(self, model: "core.Model", info: ModelInfo) -> None:
+        super()._adopt(model, info)
+        self.n_samples_ = info.n_samples
+        # As bytes, so that the pure package can unpickle it.
+        self._exported = self.__dict__.pop("_model").export()
+
+    def _adopt_file(self, exported: bytes) -> None:
+        """As `_adopt`, without the core."""
+        form = LinearForm.of_model(read_model(exported))
+        self.components_, self.mean_, self.scale_ = form.components, form.mean, form.scale
+        self.n_components_, self.n_features_in_ = form.components.shape
+        self.n_samples_, self._gain, self._is_fitted = form.n_samples, form.gain, True
+        self.__dict__.update(form.spectrum)
+        if form.vector_columns:
+            self._vector_columns = form.vector_columns
+        if form.feature_names:
+            self.feature_names_in_ = np.array(form.feature_names, dtype=object)
+
+    def _fit_by_program(self, paths: Any, data: LocalData | None) -> bytes:
+        options = declared_options(self) | self._options(data)
+        self._spec(dict(options))  # This checks their types.
+        options["seed"] = self._seed()
+        program = self._program(reads_files=data is None)
+        exported = (
+            program.fit(paths, options)
+            if data is None
+            else program.fit_rows(data.joined(), options)
+        )
+        self._adopt_file(exported)
+        return exported
+
+    def _transform_files(self, paths: Any) -> Any:
+        check_is_fitted(self)
         if self._parcel is None:
             raise InvalidArgumentError("it was fitted to rows and not to files, so give it rows")
-        parts = []
-        with TemporaryDirectory(prefix="lowrank-") as scratch:
-            cluster = Embedded(scratch, _FILE_KEYWORDS)
-            stored = cluster.directory / "pca.lowrank"
-            stored.write_bytes(self._parcel)
-            cluster.run("import", stored)
-            for number, pattern in enumerate(_arguments(paths)):
-                output = cluster.directory / str(number)
-                options = ["--on-workers", *self._input_flags(), *self._thread_flags()]
-                cluster.run("project", "pca", pattern, "-o", output, *options)
-                files = sorted(output.rglob("*.npy"), key=lambda file: str(file.with_suffix("")))
-                parts += [np.load(file) for file in files]
-        return np.concatenate(parts)
+        return self._program(reads_files=True).transform(self._parcel, paths)
 
-    def _thread_flags(self) -> list[str]:
-        if self.n_jobs is None:
-            return []
-        return [f"--threads={self.n_jobs if self.n_jobs > 0 else effective_n_jobs(self.n_jobs)}"]
+    def _program(self, reads_files: bool) -> pca_program.Program:
+        threads = None if self.n_jobs is None else self._threads()
+        input_options = (self.input_options or {}) if reads_files else None
+        return pca_program.Program(self._keywords(), threads, input_options)
+
+    def _export(self) -> bytes:
+        check_is_fitted(self)
+        if not (exported := self._parcel or self._exported):
+            raise InvalidArgumentError(
+                "an earlier release fitted it, and kept no model; fit it again"
+            )
+        if _native.IS_AVAILABLE:
+            return super()._export()
+        if hasattr(self, "feature_names_in_") and not read_model(exported).info.feature_names:
+            warn("the pure package cannot store the columns' names, so they will go by position")
+        return exported
+
+    def _fitted_model(self) -> "core.Model":
+        return core.Model.parse(self._parcel or self._exported or b"")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "components_")

@@ -1,0 +1,69 @@
+"""Spectral clustering, which can also assign new rows."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from sklearn.base import ClusterMixin
+
+from lowrank._errors import InvalidParameterError
+from lowrank._sklearn.base import Estimator, Seed
+from lowrank._sklearn.data import Block, Data
+from lowrank._sklearn.kernel_pca import kernel_options
+from lowrank._sklearn.parameters import one_of, option, whole_number
+
+
+@dataclass(eq=False, repr=False)
+class SpectralClustering(ClusterMixin, Estimator):  # type: ignore[misc]
+    """With scikit-learn's parameters, and also `predict`.
+
+    It always works through `landmarks`, by default 1,000. "nearest_neighbors" ties each row to its
+    nearest landmarks, and a kernel clusters the scores of kernel PCA.
+    """
+
+    n_clusters: int = option("clusters", 8)
+    _: KW_ONLY
+    eigen_solver: str | None = one_of(None, "arpack", "lobpcg", "amg")
+    n_components: int | None = None
+    random_state: Seed = None
+    n_init: int = one_of(10)
+    gamma: float | Literal["median"] = option("gamma", 1.0)
+    affinity: str = one_of("rbf", "nearest_neighbors", "poly", "laplacian", "linear")
+    n_neighbors: int = option("neighbors", 10)
+    eigen_tol: float | str = one_of("auto", 0.0)
+    assign_labels: str = one_of("kmeans")
+    degree: float = option("degree", 3)
+    coef0: float = option("coef0", 1)
+    kernel_params: None = one_of(None)
+    verbose: bool = one_of(False)
+    landmarks: int | None = option("landmarks", None)
+
+    labels_: Any = field(init=False)
+
+    _method = "spectral-clustering"
+    _more_keywords: ClassVar[Mapping[str, str]] = {"components": "n_components"}
+
+    def predict(self, X: Any) -> Any:
+        """Each row's cluster. They are numbered from 0, largest first."""
+        return self._data(X, "features").map(self._assign)
+
+    def _assign(self, block: Block) -> Any:
+        return block.apply(self._model)[:, 0].astype(np.int32)
+
+    def _options(self, data: Data) -> dict[str, Any]:
+        whole_number("n_clusters", self.n_clusters, 1)
+        options = kernel_options(self.affinity, self.gamma, self.degree, self.coef0)
+        if self.affinity != "nearest_neighbors":
+            return options | {"neighbors": None, "components": self.n_components}
+        if self.n_components not in (None, self.n_clusters):
+            raise InvalidParameterError(
+                f"n_components is {self.n_components!r}, and a graph of neighbours has one for "
+                "each cluster; give None"
+            )
+        return dict.fromkeys(options) | {"affinity": "neighbors"}
+
+    def _fit(self, data: Data, y: Any) -> None:
+        data.count()
+        self._train(data)
+        self.labels_ = data.map(self._assign)
