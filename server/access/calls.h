@@ -6,8 +6,9 @@
 #include <grpcpp/support/sync_stream.h>
 
 #include "server/access/admission_controller.h"
+#include "server/low_priority.h"
 
-// In a service that has a member `admission_`, each of the first three macros is followed by the
+// In a service that has a member `admission_`, each of the first four macros is followed by the
 // body of the handler of `package::Method`. The body returns an absl::Status, and has the
 // parameters of LOWRANK_RPC_BODY.
 //
@@ -15,11 +16,15 @@
 
 // The body fills in `response`.
 #define LOWRANK_UNARY_RPC(package, Method) \
-  LOWRANK_STREAMED_RPC(package::Method, Method, ServerUnaryStreamer)
+  LOWRANK_STREAMED_RPC(package::Method, Method, ServerUnaryStreamer, kNormal)
+
+// The same for a long list. Making, serialising and freeing it all yield the cores to projections.
+#define LOWRANK_LOW_PRIORITY_RPC(package, Method) \
+  LOWRANK_STREAMED_RPC(package::Method, Method, ServerUnaryStreamer, kLow)
 
 // The body writes its responses to `stream`.
 #define LOWRANK_STREAMING_RPC(package, Method) \
-  LOWRANK_STREAMED_RPC(package::Method, Method, ServerSplitStreamer)
+  LOWRANK_STREAMED_RPC(package::Method, Method, ServerSplitStreamer, kNormal)
 
 // `request` is the first. The body reads the others from `stream`, and fills in `response`.
 #define LOWRANK_UPLOAD_RPC(package, Method)                                                      \
@@ -30,11 +35,12 @@
   }                                                                                              \
   LOWRANK_RPC_BODY(package::Method, Method##Call)
 
-#define LOWRANK_STREAMED_RPC(Name, Method, Streamer)                                           \
+#define LOWRANK_STREAMED_RPC(Name, Method, Streamer, priority)                                 \
   using Method##Call = grpc::Streamer<Name##Request, Name##Response>;                          \
   grpc::Status Streamed##Method(grpc::ServerContext* context, Method##Call* stream) override { \
     Name##Response response;                                                                   \
-    return HandleRpc<Name##Request>(*this, admission_, *context, *stream, response);           \
+    return HandleRpc<Name##Request>(*this, admission_, *context, *stream, response,            \
+                                    Priority::priority);                                       \
   }                                                                                            \
   LOWRANK_RPC_BODY(Name, Method##Call)
 
@@ -47,6 +53,8 @@
 
 namespace lowrank {
 
+enum class Priority { kNormal, kLow };
+
 // For a handler that reads every request itself. `request_type` is the method's name and "Request".
 grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& context,
                        const std::string& request_type,
@@ -55,17 +63,23 @@ grpc::Status AdmitCall(AdmissionController& admission, grpc::ServerContext& cont
 // Admits the call, reads its first request, runs the body, and sends a unary call's response.
 template <typename Request, typename Service, typename Stream, typename Response>
 grpc::Status HandleRpc(Service& service, AdmissionController& admission,
-                       grpc::ServerContext& context, Stream& stream, Response& response) {
+                       grpc::ServerContext& context, Stream& stream, Response& response,
+                       Priority priority = Priority::kNormal) {
   const std::string& type = Request::descriptor()->name();
   return AdmitCall(admission, context, type, [&](CallContext& call) -> absl::Status {
     Request request;
     bool has_request = false;
     RETURN_IF_ERROR(call.Receive([&] { has_request = stream.Read(&request); }));
     if (!has_request) return InvalidArgument("the {} is missing or malformed", type);
-    RETURN_IF_ERROR(service.Handle(request, response, stream, call, context));
-    if constexpr (std::is_same_v<Stream, grpc::ServerUnaryStreamer<Request, Response>>)
-      stream.WriteLast(response, {});
-    return absl::OkStatus();
+    const auto respond = [&]() -> absl::Status {
+      RETURN_IF_ERROR(service.Handle(request, response, stream, call, context));
+      if constexpr (std::is_same_v<Stream, grpc::ServerUnaryStreamer<Request, Response>>) {
+        stream.WriteLast(response, {});  // This serialises it at once.
+        response = Response();
+      }
+      return absl::OkStatus();
+    };
+    return priority == Priority::kLow ? AtLowPriority(respond) : respond();
   });
 }
 

@@ -5,7 +5,6 @@
 #include "common/service/rpc/chunks.h"
 #include "lowrank/v1/model_service.grpc.pb.h"
 #include "server/access/calls.h"
-#include "server/low_priority.h"
 #include "server/registry/backup.h"
 #include "server/registry/model_store.h"
 #include "server/services.h"
@@ -91,9 +90,9 @@ class ModelService final : public v1::ModelService::StreamedService {
     return absl::OkStatus();
   }
 
-  LOWRANK_UNARY_RPC(v1, ListModels) {
+  LOWRANK_LOW_PRIORITY_RPC(v1, ListModels) {
     if (follower_ != nullptr && !follower_->has_synced()) RETURN_IF_ERROR(follower_->CatchUp());
-    ASSIGN_OR_RETURN(response, AtLowPriority([&] { return ListModelsPage(store_, request); }));
+    ASSIGN_OR_RETURN(response, ListModelsPage(store_, request));
     return absl::OkStatus();
   }
 

@@ -20,17 +20,18 @@ from lowrank.v1 import model_service_pb2 as models_pb
 from lowrank.v1 import model_service_pb2_grpc as models_grpc
 from lowrank.v1 import projection_service_pb2 as projection_pb
 from lowrank.v1 import projection_service_pb2_grpc as projection_grpc
+from numpy.typing import NDArray
 
 BUILD = Path(os.environ.get("LOWRANK_TEST_BUILD", Path(__file__).parents[2] / "build/release"))
 ENV = {name: value for name, value in os.environ.items() if not name.startswith("LOWRANK_")}
 FEATURES = 784  # Of the model that the probe calls.
 ROUNDS = 10
-MOVES = 10  # In each round.
+MOVES = 40  # In each round.
 
 
 class Server:
-    def __init__(self, address: str) -> None:
-        self.address = address
+    def __init__(self, address: str, pid: int) -> None:
+        self.address, self.pid = address, pid
         channel = grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)])
         self.models = models_grpc.ModelServiceStub(channel)
         self.projection = projection_grpc.ProjectionServiceStub(channel)
@@ -91,7 +92,7 @@ def running(state: Path, *flags: str) -> Iterator[Server]:
         try:
             if "--follow" in flags:
                 logged("(in step with the server)")
-            yield Server(logged(r"listening on (\S+)\n"))
+            yield Server(logged(r"listening on (\S+)\n"), process.pid)
         finally:
             process.terminate()
 
@@ -119,8 +120,15 @@ def window(work: Callable[[], object]) -> tuple[float, float]:
     return start, time.monotonic()
 
 
+def yield_cores(pid: int) -> None:
+    """For a process that would be on another machine."""
+    for thread in os.listdir(f"/proc/{pid}/task"):
+        with suppress(ProcessLookupError):
+            os.setpriority(os.PRIO_PROCESS, int(thread), 19)
+
+
 def compare(label: str, server: Server, turn: Callable[[int], list[tuple[float, float]]]) -> None:
-    """Idle seconds alternate with turns of the work, each of which says when it was busy."""
+    """Idle periods alternate with turns of the work, each of which says when it was busy."""
     command = [str(BUILD / "tests/latency_probe"), server.address, "m@prod", str(FEATURES)]
     idle, busy = [], []
     with (
@@ -130,27 +138,32 @@ def compare(label: str, server: Server, turn: Callable[[int], list[tuple[float, 
     ):
         time.sleep(1)
         for index in range(ROUNDS):
-            time.sleep(0.2)
-            idle.append(window(partial(time.sleep, 0.8)))
-            busy += client.submit(turn, index).result()
+            time.sleep(0.1)
+            idle.append([window(partial(time.sleep, 0.5))])
+            busy.append(client.submit(turn, index).result())
         output = probe.communicate()[0]
     if probe.returncode != 0:
         raise RuntimeError("a projection failed")
     due, seconds = np.array(output.split(), float).reshape(-1, 2).T
-    quiet, during = (
-        1000 * np.concatenate([seconds[(start <= due) & (due < end)] for start, end in windows])
-        for windows in (idle, busy)
-    )
-    before, after = np.percentile(quiet, 99), np.percentile(during, 99)
+
+    def milliseconds(windows: list[tuple[float, float]]) -> NDArray[np.float64]:
+        return 1000 * np.concatenate(
+            [seconds[(start <= due) & (due < end)] for start, end in windows]
+        )
+
+    quiet, during = ([milliseconds(each) for each in turns] for turns in (idle, busy))
+    # A shared host stalls everything now and then, which decides the 99th percentile of all calls.
+    before, after = (median(np.percentile(each, 99) for each in x) for x in (quiet, during))
+    pooled = " / ".join(f"{np.percentile(np.concatenate(x), 99):.2f}" for x in (quiet, during))
     print(
-        f"| {label} | {1000 * median(end - start for start, end in busy):.1f} | {len(during):,} "
-        f"| {before:.2f} | {after:.2f} | {after / before:.2f} |",
+        f"| {label} | {sum(map(len, during)):,} | {before:.2f} | {after:.2f} "
+        f"| {after / before:.2f} | {pooled} |",
         flush=True,
     )
 
 
 def latency(root: Path, versions: int, columns: int) -> None:
-    print("| During | Its ms | Calls | Idle p99, ms | p99, ms | Ratio |")
+    print("| During | Calls | Idle p99, ms | p99, ms | Ratio | Of all calls, idle / busy |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     large = export_of(root, 130, 100_000, "-k", "128")
     with running(root / "server") as server:
@@ -161,8 +174,17 @@ def latency(root: Path, versions: int, columns: int) -> None:
         compare(
             f"A listing of {versions:,} versions of {columns:,} named columns",
             server,
-            lambda _: [window(server.list_all) for _ in range(50)],
+            lambda _: [window(server.list_all) for _ in range(100)],
         )
+
+        server.publish("large", large, ROUNDS)
+        os.sync()
+        compare(
+            "A cold load of 128 components of 100,000 features",
+            server,
+            lambda turn: [window(partial(server.load, f"large:{turn + 1}"))],
+        )
+        server.models.PruneModel(models_pb.PruneModelRequest(name="large", keep=1))
 
         with running(root / "replica", "--follow", server.address) as replica:
 
@@ -173,19 +195,12 @@ def latency(root: Path, versions: int, columns: int) -> None:
                 return start, end + 0.005  # With the first calls to the new version.
 
             os.sync()
+            yield_cores(server.pid)
             compare(
                 "An alias move on a replica of those",
                 replica,
                 lambda turn: [move(2 + turn * MOVES + i) for i in range(MOVES)],
             )
-
-        server.publish("large", large, ROUNDS)
-        os.sync()
-        compare(
-            "A cold load of 128 components of 100,000 features",
-            server,
-            lambda turn: [window(partial(server.load, f"large:{turn + 1}"))],
-        )
 
 
 def costs(root: Path, exported: bytes, versions: int) -> dict[str, float]:
@@ -241,7 +256,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="?", choices=["latency", "growth"])
     parser.add_argument("--versions", type=int, default=1000)
-    parser.add_argument("--columns", type=int, default=100_000)
+    parser.add_argument("--columns", type=int, default=20_000)
     options = parser.parse_args()
     if options.only != "growth":
         with tempfile.TemporaryDirectory() as root:

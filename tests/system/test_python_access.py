@@ -24,7 +24,13 @@ def test_tokens_over_tls(idle_cluster, ca, monkeypatch):
     cluster.add_worker("w", {"b.npy": B}, flags=flags)
     with lowrank.Client(cluster.address, tls_ca=ca.cert, token=TOKENS["operator"]) as client:
         assert_allclose(client.train("b.npy", "m").explained_variance, [8 / 3, 2 / 3])
+        # The program does these, with the client's credentials.
+        client.export_model("m", root / "m.lowrank")
+        client.backup(root / "backup")
+        assert_allclose(client.diff("m", "m").mean_shift, 0)
     with lowrank.Client(cluster.address, tls_ca=ca.cert) as client:
+        with pytest.raises(lowrank.AccessError):
+            client.export_model("m", root / "m.npz")
         with pytest.raises(lowrank.AccessError) as raised:
             client.project("m", B)
         assert raised.value.code == "UNAUTHENTICATED"

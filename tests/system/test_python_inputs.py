@@ -106,6 +106,20 @@ def test_every_kind_of_input_gives_the_same_scores(kind, solver):
     assert estimator.n_samples_ == len(ROWS)
 
 
+@pytest.mark.parametrize("scale", [1, 1e-25, 1e25])
+def test_many_float32_rows_keep_their_accuracy_beside_a_large_mean(scale):
+    """So many are multiplied in float32, unless the model's numbers are out of its range."""
+    rows = ((decaying(30_001, 101) + 1000) * scale).astype("f4")
+    estimator = lowrank.PCA(90, whiten=True, standardize=True).fit(rows)
+    centred = (rows.astype("f8") - estimator.mean_) / estimator.scale_
+    gain = estimator.explained_variance_**-0.5
+    errors = np.abs(estimator.transform(rows) - centred @ estimator.components_.T * gain)
+    assert (errors <= 1e-6 * np.outer(np.linalg.norm(centred, axis=1), gain)).all()
+    rows[20_000, 100] = np.inf
+    with pytest.raises(ValueError, match=r"infinity, first at X\[20000, 100\]"):
+        estimator.transform(rows)
+
+
 def test_the_callers_sparse_matrix_is_left_alone():
     matrix = with_duplicates(ROWS)
     lowrank.PCA(2).fit(matrix)
@@ -142,13 +156,24 @@ def test_a_stream_is_not_kept_unless_it_must_be_read_again():
             alive.append(sum(each() is not None for each in made))
             yield batch
 
-    for solver, expected in ("auto", range(1, 5)), ("randomized", [50]):
-        lowrank.PCA(2, svd_solver=solver).fit(stream(alive := []))
-        assert max(alive) in expected
+    lowrank.PCA(2).fit(stream(alive := []))
+    assert len(alive) == 50 and max(alive) < 6
     once, often = Rereadable(BATCHES), Rereadable(BATCHES)
     lowrank.PCA(2).fit(once)
     lowrank.KernelPCA(2, kernel="rbf", landmarks=20).fit(often)
     assert once.reads == 1 and often.reads > 2
+
+
+def test_a_generator_may_fill_one_buffer_again():
+    def stream():
+        buffer = np.empty((100, 6))
+        for buffer[:] in np.split(ROWS, 50):
+            yield buffer
+
+    assert_allclose(lowrank.PCA(2).fit_transform(stream()), SCORES, atol=1e-9)
+    growing = lowrank.IncrementalPCA(2).partial_fit(stream()).partial_fit(stream())
+    assert growing.n_samples_seen_ == 10_000
+    assert_allclose(growing.transform(ROWS), SCORES, atol=1e-9)
 
 
 def damaged(name, place, value):

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -82,6 +83,17 @@ def test_a_wheel_from_the_sdist_works_beside_sagemakers_older_protobuf(served, s
     wheel = tmp_path / f"lowrank-{version[1]}-py3-none-any.whl"
     python = install(wheel, tmp_path / "venv", ROOT / "build/sagemaker" / SITE)
     assert int(assert_trains_and_projects(python, served).split(".")[0]) < 7
+
+
+def test_the_binary_wheel_can_replace_the_pure_package():
+    binary, pure = (
+        tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+        for folder in (ROOT, ROOT / "client/python")
+    )
+    assert all(binary[key] == pure[key] for key in ("name", "version", "requires-python"))
+    extras = pure["optional-dependencies"]
+    assert binary["dependencies"] == pure["dependencies"] + extras["sklearn"]
+    assert binary["optional-dependencies"].keys() >= extras.keys()
 
 
 def test_an_install_from_a_git_url(served, source, tmp_path):

@@ -7,10 +7,11 @@ import lowrank
 import numpy as np
 import pandas as pd
 import pytest
-from harness import BIN
+from harness import BIN, ROOT
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import B, decaying, two_pass_pca, word_counts
 from scipy import sparse, stats
+from sklearn.base import clone
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression
@@ -103,6 +104,12 @@ def test_files_and_their_names(tmp_path, monkeypatch):
     assert_allclose(scores, expected[5:], atol=1e-10)
     with pytest.raises(lowrank.NotFoundError, match="set LOWRANK_BIN"):
         ours.fit("-1.csv")
+
+
+def test_the_releases_pickle():
+    estimator = pickle.loads((ROOT / "tests/fixtures/pca-estimator-1.pickle").read_bytes())
+    assert_allclose(estimator.transform([[12, 20]]), [[2 / np.sqrt(8 / 3)]])
+    assert_allclose(clone(estimator).fit(B).components_, estimator.components_)
 
 
 def test_a_search_over_a_pipeline_equals_that_with_scikit_learn():

@@ -174,6 +174,15 @@ def test_sparse_and_dense_vectors_weights_and_nulls(spark):
     assert result.where("id = 60").first().scores is None
 
 
+def test_missing_values_are_filled_in_by_fit_and_transform(spark):
+    rows = ROWS.copy()
+    rows[::7, 1] = np.nan
+    table = partitioned(spark, rows=rows)
+    filled = np.where(np.isnan(rows), np.nanmean(rows, axis=0), rows)
+    result = lowrank.spark.PCA(k=2, missing="mean").fit(table).transform(table)
+    assert_allclose(collect(result), two_pass_pca(filled).project(filled, 2), atol=1e-9)
+
+
 def test_errors_reach_the_driver_as_they_are(spark, frame):
     rows = ROWS.copy()
     rows[260, 1] = np.nan

@@ -99,13 +99,24 @@ nb::tuple Model::ColumnMoments() const {
   return nb::make_tuple(spread(summary.mean()), spread(summary.squares()));
 }
 
-absl::Status Model::ApplyToBlock(BatchView block, bool inverse, DType dtype, char* out) const {
-  Batch filled, mapped, narrowed;
-  if (imputer_ && !inverse) block = imputer_->Apply(block, filled);
-  ASSIGN_OR_RETURN(block, inverse ? chain_.Invert(block, mapped) : chain_.Apply(block, mapped));
-  ASSIGN_OR_RETURN(block, ToScores(block, dtype, narrowed));
-  std::memcpy(out, block.data, block.bytes().size());
-  return absl::OkStatus();
+absl::StatusOr<BatchView> Model::Map(const absl::StatusOr<BatchView>& block, bool inverse,
+                                     DType dtype, Scratch& scratch) const {
+  RETURN_IF_ERROR(block.status());
+  BatchView rows = imputer_ && !inverse ? imputer_->Apply(*block, scratch.filled) : *block;
+  ASSIGN_OR_RETURN(
+      rows, inverse ? chain_.Invert(rows, scratch.mapped) : chain_.Apply(rows, scratch.mapped));
+  return ToScores(rows, dtype, scratch.narrowed);
+}
+
+std::optional<Float32Affine> Model::FasterFor(const Rows& rows) const {
+  constexpr double kMinProducts = 1 << 28;  // Some milliseconds.
+  const double products =
+      static_cast<double>(rows.rows() * rows.cols()) * static_cast<double>(chain_.output_width());
+  if (products < kMinProducts || rows.dtype() != DType::kFloat32 || rows.is_sparse() ||
+      rows.cols() != chain_.input_width() || proto_.stages_size() != 1 ||
+      !proto_.stages(0).has_affine())
+    return std::nullopt;
+  return Float32Affine::Of(Check(ViewAffine(proto_.stages(0).affine())), SimdKernels());
 }
 
 void Model::Apply(const Rows& rows, const Output& out, bool inverse, int threads) const {
@@ -118,23 +129,33 @@ void Model::Apply(const Rows& rows, const Output& out, bool inverse, int threads
   constexpr int64_t kBlockValues = 1 << 16, kMinRows = 192, kMaxRows = 2048;
   const int64_t step = std::clamp(kBlockValues / (rows.cols() + width), kMinRows, kMaxRows);
   auto* const first = static_cast<char*>(out.data());
+  const int64_t row_bytes = width * SizeOf(dtype), count = rows.rows();
+  const std::optional<Float32Affine> faster =
+      inverse || dtype != DType::kFloat32 ? std::nullopt : FasterFor(rows);
 
-  Call call(threads);
+  Call call(static_cast<int>(std::min<int64_t>(threads, (count + step - 1) / step)));
   call.Run([&] {
-    std::vector<absl::Status> outcomes((rows.rows() + step - 1) / step);
-    std::atomic<int64_t> failed_at = INT64_MAX;  // Earlier blocks go on, to name the first fault.
-    RETURN_IF_ERROR(
-        call.context().ParallelFor("projecting", rows.rows(), step, [&](int64_t begin, int64_t) {
-          if (begin > failed_at) return;
-          Rows::Scratch scratch;
-          const absl::StatusOr<BatchView> block = rows.Read(begin, step, scratch);
-          outcomes[begin / step] = block.ok() ? ApplyToBlock(*block, inverse, dtype,
-                                                             first + begin * width * SizeOf(dtype))
-                                              : block.status();
-          if (!outcomes[begin / step].ok()) failed_at = begin;
-        }));
-    for (const absl::Status& outcome : outcomes) RETURN_IF_ERROR(outcome);
-    return absl::OkStatus();
+    // After a failure the blocks in hand are finished, so the first of all is among these.
+    std::vector<std::pair<int64_t, absl::Status>> failures(call.context().threads(), {count, {}});
+    std::atomic<int64_t> next = 0;
+    call.context().RunOnThreads(call.context().threads(), [&](int thread) {
+      Scratch scratch;
+      for (int64_t begin = 0; (begin = next.fetch_add(step)) < count;) {
+        const absl::StatusOr<BatchView> block = rows.Read(begin, step, scratch.input);
+        char* const place = first + begin * row_bytes;
+        absl::Status status;
+        if (!(faster && block.ok() && faster->Apply(*block, reinterpret_cast<float*>(place)))) {
+          const absl::StatusOr<BatchView> scores = Map(block, inverse, dtype, scratch);
+          status = scores.status();
+          if (scores.ok()) std::memcpy(place, scores->data, scores->rows * row_bytes);
+        }
+        if (status.ok() && thread == 0) status = call.context().Report("projecting");
+        if (status.ok()) continue;
+        failures[thread] = {begin, status};
+        next = count;
+      }
+    });
+    return std::ranges::min(failures, {}, [](const auto& each) { return each.first; }).second;
   });
 }
 

@@ -4,6 +4,7 @@
 
 #include "client/python/native/rows.h"
 #include "common/core/engine/chain.h"
+#include "common/core/engine/float32_affine.h"
 #include "common/core/engine/mean_imputer.h"
 
 namespace lowrank::python {
@@ -38,7 +39,17 @@ class Model {
   void Apply(const Rows& rows, const Output& out, bool inverse, int threads) const;
 
  private:
-  absl::Status ApplyToBlock(BatchView block, bool inverse, DType dtype, char* out) const;
+  // One thread's buffers.
+  struct Scratch {
+    Rows::Scratch input;
+    Batch filled, mapped, narrowed;
+  };
+
+  absl::StatusOr<BatchView> Map(const absl::StatusOr<BatchView>& block, bool inverse, DType dtype,
+                                Scratch& scratch) const;
+
+  // For so many float32 rows that float64 products would take a noticeable time.
+  std::optional<Float32Affine> FasterFor(const Rows& rows) const;
 
   v1::Model proto_;
   Chain chain_;

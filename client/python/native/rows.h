@@ -42,6 +42,8 @@ class Rows {
 
   int64_t rows() const { return rows_; }
   int64_t cols() const { return cols_; }
+  DType dtype() const { return dtype_; }
+  bool is_sparse() const { return row_starts_.is_valid(); }
 
   // Up to `count` rows, whose structure has been checked.
   absl::StatusOr<BatchView> Read(int64_t begin, int64_t count, Scratch& scratch) const;
@@ -50,7 +52,6 @@ class Rows {
   static Dataset Join(const std::vector<const Rows*>& parts);
 
  private:
-  bool is_sparse() const { return row_starts_.is_valid(); }
   int64_t BlockRows() const;
   const char* ValueAt(int64_t offset) const;
   BatchView ReadDense(int64_t begin, int64_t count, Scratch& scratch) const;

@@ -40,11 +40,7 @@ class AffineStage final : public Stage {
     MatrixMap scores = ResetOutput(in, output_width(), out);
     for (int64_t first = 0; first < in.rows; first += kRows) {
       const int64_t rows = std::min(kRows, in.rows - first);
-      for (int64_t i = 0; i < rows; ++i) {
-        double* row = centred + i * padded;
-        ConvertValues(in.Slice(first + i, 1), row);
-        kernels_.subtract({row, 1, d, d}, mean_.data(), padded, row, nullptr, nullptr);
-      }
+      Center(in.Slice(first, rows), padded, centred);
       std::fill_n(sums, rows * stride(), 0);
       kernels_.add_dense({centred, rows, d, padded}, weights, stride(), sums);
       scores.middleRows(first, rows) = MatrixMap(sums, rows, stride()).leftCols(output_width());
@@ -67,6 +63,17 @@ class AffineStage final : public Stage {
     AlignedVector<double> weights;  // d × k, as a tall matrix.
     Vector offset;                  // The mean's scores.
   };
+
+  void Center(const BatchView& rows, int64_t row_stride, double* __restrict out) const {
+    VisitDType(rows.dtype, [&]<typename T>(T) {
+      const T* values = rows.values<T>();
+      const double* mean = mean_.data();
+      for (int64_t i = 0, d = rows.cols; i < rows.rows; ++i) {
+        for (int64_t j = 0; j < d; ++j)
+          out[i * row_stride + j] = static_cast<double>(values[i * d + j]) - mean[j];
+      }
+    });
+  }
 
   int64_t stride() const { return PaddedWidthOf<double>(output_width()); }
   const TallForm& tall_form() const {

@@ -14,9 +14,9 @@ absl::StatusOr<BatchView> ToScores(const BatchView& rows, DType dtype, Batch& st
       narrow ? std::numeric_limits<float>::max() : std::numeric_limits<double>::max();
   const auto* begin = rows.values<double>();
   const double* end = begin + rows.size();
-  const double* bad =
-      std::find_if(begin, end, [&](double value) { return !(std::abs(value) <= limit); });
-  if (bad != end) {
+  const auto is_bad = [limit](double value) { return !(std::abs(value) <= limit); };
+  if (std::count_if(begin, end, is_bad) > 0) {  // Counting vectorises.
+    const double* bad = std::find_if(begin, end, is_bad);
     return InvalidArgument(
         "the result for row {} overflows {}", rows.first_row + (bad - begin) / rows.cols + 1,
         narrow ? "float32; convert the rows to float64" : "float64; check its values");

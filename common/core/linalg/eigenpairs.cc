@@ -57,9 +57,13 @@ std::optional<Matrix> ByInverseIteration(const Tridiagonal& t, lapack_int k) {
   Matrix vectors(k, d);
   lapack_int found = 0;
   std::vector<lapack_int> unconverged(d);
-  const lapack_int info = CallBlas(LAPACKE_dstevx, LAPACK_COL_MAJOR, 'V', 'I', d, diagonal.data(),
-                                   off_diagonal.data(), 0, 0, d - k + 1, d, 2 * LAPACKE_dlamch('S'),
-                                   &found, values.data(), vectors.data(), d, unconverged.data());
+  // At such a tie, older releases of LAPACK also write one place before the integer workspace.
+  std::vector<lapack_int> integers(5 * d + 1);
+  Vector work(5 * d);
+  const lapack_int info =
+      CallBlas(LAPACKE_dstevx_work, LAPACK_COL_MAJOR, 'V', 'I', d, diagonal.data(),
+               off_diagonal.data(), 0, 0, d - k + 1, d, 2 * LAPACKE_dlamch('S'), &found,
+               values.data(), vectors.data(), d, work.data(), &integers[1], unconverged.data());
   if (info != 0 || found != k) return std::nullopt;
   return vectors;
 }

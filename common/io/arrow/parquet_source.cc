@@ -41,9 +41,10 @@ GroupBytes EstimateGroup(const parquet::RowGroupMetaData& group, const std::vect
   return bytes;
 }
 
-// Streams the columns side by side if there is room for that. Otherwise it opens one column at a
-// time, and takes a window of a row group's rows from each. A column can be decoded only from the
-// start of its group, so a group in n windows costs (n + 1) / 2 times as much to read.
+// Streams the columns side by side, unless they are many and short or there is no room. Otherwise
+// it opens one column at a time, and takes a window of a row group's rows from each. A column can
+// be decoded only from the start of its group, so a group in n windows costs (n + 1) / 2 times as
+// much to read.
 class ParquetSource final : public BatchSource {
  public:
   explicit ParquetSource(ChargedPool& pool) : pool_(pool) {}
@@ -111,9 +112,14 @@ class ParquetSource final : public BatchSource {
       max_rows = std::max(max_rows, rows);
     }
     const auto room = static_cast<double>(pool_.room());
-    if (streaming <= room / 2) return 0;
     // Columns with nulls are copied once more.
     const double fitting = std::min(max_rows, room / 3 / row_bytes);
+    // Short columns take less memory whole than open, and each reuses the buffers of the last.
+    constexpr double kManyColumns = 1024, kShortColumnBytes = 8 << 10;
+    const auto columns = static_cast<double>(leaves.size());
+    const bool is_wide_and_short =
+        columns >= kManyColumns && row_bytes * max_rows <= kShortColumnBytes * columns;
+    if (streaming <= room / 2 && !(is_wide_and_short && fitting == max_rows)) return 0;
     return fitting * kMaxWindows < max_rows ? 0 : static_cast<int64_t>(fitting);
   }
 

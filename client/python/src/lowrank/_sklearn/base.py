@@ -1,6 +1,7 @@
 """What the estimators share: parameters become a job's options, and its model their attributes."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -21,6 +22,22 @@ from lowrank._spec import make_spec
 from lowrank.v1.model_pb2 import ModelInfo
 
 Seed = int | np.random.RandomState | None
+_PLAIN_TYPES = {bool, int, float, str, type(None)}
+
+
+def _checked_spec(cls: Any, /, **options: Any) -> bytes:
+    try:
+        spec = make_spec((), cls._method, options, cls._keywords()).SerializeToString()
+        if _native.IS_AVAILABLE:
+            with _native.errors(cls._keywords()):
+                core.takes_one_round(spec, 1)  # This checks the ranges.
+    except InvalidArgumentError as error:
+        raise InvalidParameterError(str(error)) from None
+    return spec
+
+
+# Making a spec would be a quarter of a small fit, and a search repeats each one for every fold.
+_remembered_spec: Callable[..., bytes] = functools.lru_cache(256, typed=True)(_checked_spec)
 
 
 @dataclass(eq=False, repr=False)
@@ -71,18 +88,12 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
 
     def _spec(self, options: dict[str, Any]) -> bytes:
         options |= {"method": self._method, "seed": self._seed()}
-        keywords = self._keywords()
-        try:
-            spec = make_spec((), self._method, options, keywords).SerializeToString()
-            if _native.IS_AVAILABLE:
-                with _native.errors(keywords):
-                    core.takes_one_round(spec, 1)  # This checks the ranges.
-        except InvalidArgumentError as error:
-            raise InvalidParameterError(str(error)) from None
-        return spec
+        is_plain = all(type(value) in _PLAIN_TYPES for value in options.values())
+        return (_remembered_spec if is_plain else _checked_spec)(type(self), **options)
 
-    def _keywords(self) -> dict[str, str]:
-        return {"seed": "random_state", **parameters_by_option(type(self)), **self._more_keywords}
+    @classmethod
+    def _keywords(cls) -> dict[str, str]:
+        return {"seed": "random_state", **parameters_by_option(cls), **cls._more_keywords}
 
     def _seed(self) -> int:
         state = getattr(self, "random_state", 0)

@@ -17,6 +17,7 @@ from lowrank._sklearn.linear_form import Floats
 from lowrank._sklearn.parameters import tolerance, whole_number
 from lowrank.v1.model_pb2 import ModelInfo
 
+SPECTRUM = "explained_variance", "explained_variance_ratio", "singular_values"
 _DEFAULT_OVERSAMPLES = 10
 
 
@@ -51,7 +52,7 @@ class Decomposition(Invertible):
     def _adopt(self, model: "core.Model", info: ModelInfo) -> None:
         super()._adopt(model, info)
         self.components_, mean, scale, self._gain = _native.full_arrays(model)
-        for name in ("explained_variance", "explained_variance_ratio", "singular_values"):
+        for name in SPECTRUM:
             values = getattr(info.spectrum, name)
             setattr(self, f"{name}_", np.fromiter(values, np.float64, len(values)))
         self._set_scaling(mean, scale, info)

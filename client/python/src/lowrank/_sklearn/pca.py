@@ -15,7 +15,7 @@ from lowrank._native import core
 from lowrank._sklearn import blocks, pca_program
 from lowrank._sklearn.base import Seed
 from lowrank._sklearn.data import Block, Data, Role
-from lowrank._sklearn.decomposition import Gaussian, arpack_options, randomized_options
+from lowrank._sklearn.decomposition import SPECTRUM, Gaussian, arpack_options, randomized_options
 from lowrank._sklearn.linear_form import Floats, LinearForm
 from lowrank._sklearn.local_data import LocalData
 from lowrank._sklearn.parameters import declared_options, is_whole, one_of, option, tolerance
@@ -140,12 +140,7 @@ class PCA(Gaussian):
         rank = min(self.n_samples_, self.n_features_in_)
         self.noise_variance_ += (self.explained_variance_[0] - self.noise_variance_) / rank
         self.n_components_ = 0
-        for name in (
-            "components",
-            "explained_variance",
-            "explained_variance_ratio",
-            "singular_values",
-        ):
+        for name in "components", *SPECTRUM:
             setattr(self, f"{name}_", getattr(self, f"{name}_")[:0])
 
     def _solver_options(self, data: Data | None) -> dict[str, Any]:

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <optional>
+
+#include "common/base/aligned_bytes.h"
+#include "common/core/engine/affine_stage.h"
+
+namespace lowrank {
+
+// An affine stage with float32 products, which are twice as fast. The mean comes off first, so a
+// score errs about as much as rounding the centred row to float32 would make it. Immutable.
+class Float32Affine {
+ public:
+  // Nothing if the stage's numbers do not suit float32.
+  static std::optional<Float32Affine> Of(const AffineView& stage, const SimdKernels& simd);
+
+  // `in` is dense float32 of the stage's width, and `out` holds a score for each row and component.
+  // False if a value or a score is not finite, which the stage itself can then explain.
+  [[nodiscard]] bool Apply(const BatchView& in, float* out) const;
+
+ private:
+  const TallKernels<float>* kernels_ = nullptr;
+  int64_t components_ = 0;
+  // Their sum is the mean to 48 bits.
+  Eigen::RowVectorXf mean_high_;
+  Eigen::RowVectorXf mean_low_;
+  AlignedVector<float> weights_;  // d × k, as a tall matrix.
+};
+
+}  // namespace lowrank
