@@ -14,6 +14,8 @@ grep -E '^(auditwheel|grpcio-tools|nanobind|patchelf|scikit-build-core)=' tests/
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 export PATH=$tools/bin:$PATH CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
+# CMake's own default, and not Python's, so that ccache has the objects of build/release.
+export CXX=${CXX:-c++}
 echo "Building" >&2
 pip wheel --quiet --disable-pip-version-check --no-build-isolation --no-deps \
   --config-settings build-dir=build/wheel --wheel-dir "$scratch/plain" .

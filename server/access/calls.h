@@ -2,6 +2,8 @@
 // which leave a request unread until its caller has been admitted.
 #pragma once
 
+#include <thread>
+
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/sync_stream.h>
 
@@ -74,7 +76,8 @@ grpc::Status HandleRpc(Service& service, AdmissionController& admission,
     const auto respond = [&]() -> absl::Status {
       RETURN_IF_ERROR(service.Handle(request, response, stream, call, context));
       if constexpr (std::is_same_v<Stream, grpc::ServerUnaryStreamer<Request, Response>>) {
-        stream.WriteLast(response, {});  // This serialises it at once.
+        stream.WriteLast(response, {});                             // This serialises it at once.
+        if (priority == Priority::kLow) std::this_thread::yield();  // See CoreYielder.
         response = Response();
       }
       return absl::OkStatus();

@@ -9,6 +9,7 @@
 #include <absl/strings/str_split.h>
 
 #include "common/base/clock.h"
+#include "common/base/core_yielder.h"
 #include "common/core/model/model_info.h"
 #include "common/io/storage/local_file_system.h"
 #include "common/io/storage/message_file.h"
@@ -37,11 +38,14 @@ absl::StatusOr<std::vector<v1::ModelInfo>> ReadListings(Database& database, cons
                                                         const std::string& last_name,
                                                         int64_t limit) {
   std::vector<v1::ModelInfo> infos;
+  infos.reserve(std::min<int64_t>(limit, 1024));  // Growing would move them all without a yield.
+  CoreYielder yielder;
   RETURN_IF_ERROR(database.Run(
       "SELECT coalesce(l.info, v.info), aliases FROM aliased_versions v LEFT JOIN listings l USING "
       "(name, version) "
       "WHERE (v.name, v.version) > (?, ?) AND v.name <= ? ORDER BY v.name, v.version LIMIT ?",
       {after.name, after.version.value_or(0), last_name, limit}, [&](const SqlRow& row) {
+        yielder.YieldIfDue();
         absl::Status parsed = ParseInfo(row, infos.emplace_back());
         AbridgeForList(infos.back());
         return parsed;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "common/base/core_yielder.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
 
@@ -43,16 +44,19 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> LoadServedModel(const ModelSt
                                                                    const std::string& name,
                                                                    const StoredVersion& stored,
                                                                    MemoryWaiter& memory) {
+  CoreYielder yielder;
   // The stages copy their tensors.
   ASSIGN_OR_RETURN(
       v1::Model model,
       store.LoadFile(name, stored,
                      {.trim = KeepWhatServes, .reserve = memory.reserver(), .tensor_copies = 2}));
+  yielder.YieldIfDue();
   const std::string version = VersionName(model.info());
   const int64_t budget_bytes = memory.budget().total();
   ASSIGN_OR_RETURN(
       Chain chain,
       At(version, Chain::FromModel(model, ExecutionContext({.memory_bytes = budget_bytes}))));
+  yielder.YieldIfDue();
   const int64_t bytes = BytesToServe(model, chain, budget_bytes);
   RETURN_IF_ERROR(memory.Reserve(bytes));
   std::optional<MeanImputer> imputer;
@@ -62,6 +66,7 @@ absl::StatusOr<std::shared_ptr<const ServedModel>> LoadServedModel(const ModelSt
   absl::StatusOr<OutlierScorer> scorer = OutlierScorer::Of(model, chain);
 
   for (int i = 0; i < model.stages_size(); ++i) {
+    yielder.YieldIfDue();
     const bool is_affine = model.stages(i).has_affine();
     model.mutable_stages(i)->Clear();
     if (is_affine) RETURN_IF_ERROR(WarmUp(chain.Part(i, i + 1)));

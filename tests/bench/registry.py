@@ -120,11 +120,11 @@ def window(work: Callable[[], object]) -> tuple[float, float]:
     return start, time.monotonic()
 
 
-def yield_cores(pid: int) -> None:
-    """For a process that would be on another machine."""
-    for thread in os.listdir(f"/proc/{pid}/task"):
-        with suppress(ProcessLookupError):
-            os.setpriority(os.PRIO_PROCESS, int(thread), 19)
+def yield_cores(thread: int = 0) -> None:
+    """For what would be on another machine. A nice value would not do: a thread that has just woken
+    keeps its core until the next tick, which delays the probe even beside an idle server."""
+    with suppress(ProcessLookupError):
+        os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
 
 
 def compare(label: str, server: Server, turn: Callable[[int], list[tuple[float, float]]]) -> None:
@@ -133,8 +133,7 @@ def compare(label: str, server: Server, turn: Callable[[int], list[tuple[float, 
     idle, busy = [], []
     with (
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as probe,
-        # The work's client would be on another machine, so its thread yields the cores.
-        ThreadPoolExecutor(1, initializer=os.nice, initargs=(19,)) as client,
+        ThreadPoolExecutor(1, initializer=yield_cores) as client,
     ):
         time.sleep(1)
         for index in range(ROUNDS):
@@ -195,7 +194,8 @@ def latency(root: Path, versions: int, columns: int) -> None:
                 return start, end + 0.005  # With the first calls to the new version.
 
             os.sync()
-            yield_cores(server.pid)
+            for thread in os.listdir(f"/proc/{server.pid}/task"):
+                yield_cores(int(thread))
             compare(
                 "An alias move on a replica of those",
                 replica,

@@ -24,7 +24,7 @@ IMPORTS = (
 USE_ALL = """
 import sys, grpc, lowrank, numpy as np, pyarrow.parquet, sklearn.decomposition
 table = pyarrow.parquet.read_table("rows.parquet")
-ours, peer = lowrank.PCA(2).fit(table), sklearn.decomposition.PCA(2).fit(np.asarray(table))
+ours, peer = lowrank.PCA(2).fit(table), sklearn.decomposition.PCA(2).fit(table["v"].to_pylist())
 assert np.allclose(ours.components_, peer.components_)
 assert np.allclose(lowrank.Client(sys.argv[1]).project("m", table), ours.transform(table))
 """

@@ -3,6 +3,7 @@
 import lowrank
 import pytest
 from certificates import Authority
+from harness import BIN
 from numpy.testing import assert_allclose
 from reference import B
 
@@ -25,6 +26,7 @@ def test_tokens_over_tls(idle_cluster, ca, monkeypatch):
     with lowrank.Client(cluster.address, tls_ca=ca.cert, token=TOKENS["operator"]) as client:
         assert_allclose(client.train("b.npy", "m").explained_variance, [8 / 3, 2 / 3])
         # The program does these, with the client's credentials.
+        monkeypatch.setenv("LOWRANK_BIN", str(BIN))
         client.export_model("m", root / "m.lowrank")
         client.backup(root / "backup")
         assert_allclose(client.diff("m", "m").mean_shift, 0)

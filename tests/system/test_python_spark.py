@@ -179,7 +179,9 @@ def test_missing_values_are_filled_in_by_fit_and_transform(spark):
     rows[::7, 1] = np.nan
     table = partitioned(spark, rows=rows)
     filled = np.where(np.isnan(rows), np.nanmean(rows, axis=0), rows)
-    result = lowrank.spark.PCA(k=2, missing="mean").fit(table).transform(table)
+    model = lowrank.spark.PCA(k=2, missing="mean").fit(table)
+    assert model.info.proto.missing.values_filled == np.isnan(rows).sum()
+    result = model.transform(table)
     assert_allclose(collect(result), two_pass_pca(filled).project(filled, 2), atol=1e-9)
 
 

@@ -1,6 +1,8 @@
 """Randomized mode, sparse rows, and data that is too wide for a scatter matrix."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import FASHION, decaying, fashion, two_pass_pca, word_counts
@@ -127,3 +129,13 @@ def test_a_job_that_cannot_fit_is_refused_with_the_figure_and_the_cure(cli):
 )
 def test_wrong_options_are_usage_errors(cli, flags, text):
     assert text in cli.error("train", "x.npy", "--model", "m", *flags.split(), status=2)
+
+
+def test_parquet_with_many_short_columns_in_several_row_groups(cli, tmp_path):
+    rows = np.random.default_rng(0).standard_normal((45, 1500))
+    rows[7, 1200] = np.nan
+    table = pa.table({f"c{i}": pa.array(x, from_pandas=True) for i, x in enumerate(rows.T)})
+    pq.write_table(table, tmp_path / "wide.parquet", row_group_size=20)
+    model = cli.train("wide.parquet", "-k", "3", "--missing", "drop")
+    exact = two_pass_pca(np.delete(rows, 7, axis=0))
+    assert_allclose(model["explained_variance"], exact.variances[:3], rtol=1e-9)

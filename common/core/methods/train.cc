@@ -1,5 +1,7 @@
 #include "common/core/methods/train.h"
 
+#include <algorithm>
+#include <cmath>
 #include <functional>
 #include <utility>
 
@@ -10,6 +12,7 @@
 #include "common/core/model/alignment.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/degenerate_fits.h"
+#include "common/core/spec/enum_name.h"
 #include "common/core/spec/method.h"
 #include "common/core/summaries/column_means.h"
 
@@ -30,9 +33,9 @@ absl::StatusOr<v1::Model> TrainAfter(const BaseModel& base, const Trainer& train
 }
 
 // One round. `earlier` are the means of the rows that an update's parents counted.
-absl::StatusOr<v1::Means> FindMeans(const std::optional<ColumnMeans>& earlier, Cluster& cluster) {
+absl::StatusOr<ColumnMeans> FindMeans(const std::optional<ColumnMeans>& earlier, Cluster& cluster) {
   if (!cluster.shape().has_files) {
-    if (earlier) return earlier->ToMeans();
+    if (earlier) return *earlier;
     return UnknownMeansError();
   }
   v1::Pass pass;
@@ -42,7 +45,7 @@ absl::StatusOr<v1::Means> FindMeans(const std::optional<ColumnMeans>& earlier, C
   const std::optional<int64_t> empty = means.FirstEmpty();
   if (!empty) {
     WarnOfFilledValues(means, cluster);
-    return means.ToMeans();
+    return means;
   }
   const std::vector<std::string>& names = cluster.shape().feature_names;
   return InvalidArgument(
@@ -55,15 +58,23 @@ absl::StatusOr<v1::Model> TrainWithMissing(v1::Missing policy, const Trainer& tr
                                            const std::optional<ColumnMeans>& earlier,
                                            Cluster& cluster) {
   if (policy == v1::MISSING_MEAN) {
-    ASSIGN_OR_RETURN(const v1::Means means, FindMeans(earlier, cluster));
+    ASSIGN_OR_RETURN(const ColumnMeans found, FindMeans(earlier, cluster));
+    const v1::Means means = found.ToMeans();
     ImputedCluster imputed(cluster, means);
     ASSIGN_OR_RETURN(v1::Model model, train(imputed));
     *model.mutable_means() = means;
+    // By weight. A job that reads files replaces this with its readers' count.
+    double filled = 0;
+    for (const auto& [column, values] : found.columns()) filled += values.missing;
+    model.mutable_info()->mutable_missing()->set_policy(OptionName(policy));
+    model.mutable_info()->mutable_missing()->set_values_filled(
+        std::llround(std::min(filled, 1e18)));
     return model;
   }
   ASSIGN_OR_RETURN(v1::Model model, train(cluster));
   if (policy == v1::MISSING_DROP && !MeansOf(model)) {
-    ASSIGN_OR_RETURN(*model.mutable_means(), FindMeans(earlier, cluster));
+    ASSIGN_OR_RETURN(const ColumnMeans found, FindMeans(earlier, cluster));
+    *model.mutable_means() = found.ToMeans();
   }
   return model;
 }

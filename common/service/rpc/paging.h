@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "common/base/core_yielder.h"
 #include "common/base/status.h"
 #include "common/base/text.h"
 
@@ -35,7 +36,9 @@ template <typename Item, typename RepeatedField>
 bool FillPage(std::vector<Item>& items, int64_t size, RepeatedField& page) {
   constexpr size_t kMaxBytes = size_t{3} << 20;
   size_t bytes = 0;
+  CoreYielder yielder;
   for (Item& item : items) {
+    yielder.YieldIfDue();
     bytes += item.ByteSizeLong();
     if (page.size() == size || (!page.empty() && bytes > kMaxBytes)) return true;
     *page.Add() = std::move(item);

@@ -19,6 +19,8 @@ FOUR, GROUPS = groups([300, 200, 20, 15], [0, 0], [60, 0], [90, 0], [0, 20])
 THREE, KINDS = groups([490, 490, 12], [0, 0], [6, 0], [-20, 20])
 CENTERS = np.array([[0.0, 0], [6, 0], [-20, 20]])
 STRAY = np.r_[TWO, [[2000, -2000]]]
+# Only the repeated rows resemble another under the default kernel, so they are its components.
+FAR_APART = TWO[[0, 0, 0, 1, 1, *range(5, 60)]] * 1000
 SPECTRAL = "train t.npy --method spectral-clustering"
 
 
@@ -78,11 +80,11 @@ CASES = [
     ),
     fit(
         "or give `gamma=median`",
-        TWO * 1000,
+        FAR_APART,
         "--clusters 2 --affinity kernel",
         {
-            "--affinity ?": clusters_of(TWO * 1000, SIDES),
-            "--gamma ?": clusters_of(TWO * 1000, SIDES),
+            "--affinity ?": clusters_of(FAR_APART, SIDES),
+            "--gamma ?": clusters_of(FAR_APART, SIDES),
         },
     ),
     fit(
