@@ -204,7 +204,8 @@ def main() -> None:
         compare_in_memory(options.scale, options.repeats)
     if "dask" in options.suites:
         case = rows, 784, "float32", COMPONENTS, options.repeats
-        contenders = "lowrank", "randomized 0", "randomized 4", "randomized 8", "full"
+        # Dask-ML does not normalise between iterations, so eight of them overflow.
+        contenders = "lowrank", "randomized 0", "randomized 2", "randomized 4", "full"
         print_results(
             ((who, run(on_dask, who, *case)) for who in contenders), run(on_dask, "float64", *case)
         )

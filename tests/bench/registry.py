@@ -146,9 +146,8 @@ def compare(label: str, server: Server, turn: Callable[[int], list[tuple[float, 
     due, seconds = np.array(output.split(), float).reshape(-1, 2).T
 
     def milliseconds(windows: list[tuple[float, float]]) -> NDArray[np.float64]:
-        return 1000 * np.concatenate(
-            [seconds[(start <= due) & (due < end)] for start, end in windows]
-        )
+        calls = [seconds[(start <= due) & (due < end)] for start, end in windows]
+        return 1000 * np.concatenate(calls, dtype=np.float64)
 
     quiet, during = ([milliseconds(each) for each in turns] for turns in (idle, busy))
     # A shared host stalls everything now and then, which decides the 99th percentile of all calls.

@@ -9,6 +9,7 @@ import dask.dataframe as dd
 import lowrank.dask
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
@@ -109,6 +110,19 @@ def test_frames_unknown_chunks_split_rows_and_sparse_blocks():
     assert estimator.score(frame) == pytest.approx(estimator.score(table))
     with pytest.raises(ValueError, match="same order"):
         estimator.transform(frame[list(table)[::-1]])
+
+
+def test_frames_of_nullable_boolean_and_list_columns():
+    lists = pd.array(ROWS[:, 1:].tolist(), pd.ArrowDtype(pa.list_(pa.float64())))
+    table = pd.DataFrame({"a": pd.array(ROWS[:, 0], "Float64"), "b": ROWS[:, 0] > 0, "v": lists})
+    rows = np.c_[ROWS[:, 0], ROWS[:, 0] > 0, ROWS[:, 1:]][200:]
+    frame = dd.from_pandas(table.assign(id=range(len(table))), npartitions=5)
+    frame = frame[frame["id"] >= 200]  # The first partition is now empty.
+    estimator = lowrank.dask.PCA(2).fit(frame[["a", "b", "v"]])
+    exact = two_pass_pca(rows).project(rows, 2)
+    assert_allclose(estimator.transform(frame).compute(), exact, atol=1e-9)
+    with pytest.raises(ValueError, match="column 'name'"):
+        estimator.fit(frame.assign(name="x"))
 
 
 def test_transform_reads_nothing_until_it_is_computed_and_keeps_its_model():

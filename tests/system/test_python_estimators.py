@@ -68,12 +68,17 @@ def test_scikit_learns_own_tests_of_pca(tmp_path):
     assert int(re.search(r"(\d+) passed", output)[1]) >= 350
 
 
+# The reference gives the reason.
+OUR_DEFAULTS = {("SpectralClustering", "affinity"): "auto", ("SpectralClustering", "gamma"): None}
+
+
 @pytest.mark.parametrize("name", NAMES[:-1])
 def test_it_has_the_peers_parameters_and_methods(name):
     ours, peer = getattr(lowrank, name), next(getattr(x, name) for x in PEERS if hasattr(x, name))
     known = inspect.signature(ours).parameters
     for place, theirs in enumerate(inspect.signature(peer).parameters.values()):
-        assert known[theirs.name].default == theirs.default or theirs.default == "warn"
+        default = OUR_DEFAULTS.get((name, theirs.name), theirs.default)
+        assert known[theirs.name].default == default or default == "warn"
         if theirs.kind is theirs.POSITIONAL_OR_KEYWORD:
             assert list(known)[place] == theirs.name
     methods = {each for each in dir(peer) if not re.match("_|set_.*_request", each)}
@@ -241,6 +246,41 @@ def test_lda_keeps_apart_labels_that_a_file_would_not():
     labels = np.array(["1", "1.0", ""])[codes]
     ours = lowrank.LinearDiscriminantAnalysis().fit(rows, labels)
     assert ours.score(rows, labels) == pytest.approx(0.98)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_spectral_clustering_by_default_is_about_as_good_as_scikit_learns(seed):
+    rows, truth = make_blobs(300, random_state=seed)
+    ours, peer = (
+        adjusted_rand_score(truth, module.SpectralClustering(3, random_state=0).fit_predict(rows))
+        for module in (lowrank, cluster)
+    )
+    assert ours > peer - 0.1
+
+
+def test_a_kernel_says_that_it_is_not_normalised():
+    rows, truth = make_blobs(600, random_state=2, cluster_std=0.6)
+    with pytest.warns(lowrank.LowrankWarning, match='give affinity="nearest_neighbors"'):
+        labels = lowrank.SpectralClustering(3, gamma=1.0, random_state=0).fit_predict(rows)
+    assert adjusted_rand_score(truth, labels) > 0.98
+
+
+def test_a_fixed_number_of_iterations_warns_only_of_a_notable_error(recwarn):
+    lowrank.TruncatedSVD(10, n_iter=7, random_state=42).fit(load_digits().data)
+    assert not recwarn
+    noise = np.random.default_rng(0).standard_normal((600, 500))
+    with pytest.warns(lowrank.LowrankWarning, match="with n_iter=0, a variance may be off"):
+        lowrank.TruncatedSVD(10, n_iter=0).fit(noise)
+
+
+def test_verbose_reports_the_fit_and_cosine_has_a_cure(capsys):
+    rows = load_iris().data
+    lowrank.UMAP(verbose=True, n_epochs=5).fit(rows)
+    assert capsys.readouterr().out.startswith("[UMAP] fitted 150 rows of 4 features")
+    with pytest.raises(ValueError, match="'l2', after a Normalizer"):
+        lowrank.TSNE(metric="cosine").fit(rows)
+    with pytest.raises(ValueError, match="only PCA reads files"):
+        lowrank.TruncatedSVD().fit("rows.csv")
 
 
 def test_spectral_clustering():

@@ -208,7 +208,8 @@ def with_value(value, row=4000, column=3):
         (lambda: ROWS[:0], "0 sample"),
         (lambda: iter([]), "no rows"),
         (lambda: [ROWS, ROWS[:, :5]], "batch 2 of X has 5 features, and not 6"),
-        (lambda: pa.array([[1.0] * 6, [2.0]]), "vectors of one length"),
+        (lambda: pa.array([[1.0] * 6, [2.0]]), "length 1 at index 1, and the first has 6"),
+        (lambda: pd.DataFrame(ROWS[:, :5]).assign(day=pd.Timestamp("2020")), "column 'day'"),
         (
             lambda: pd.DataFrame(ROWS).assign(note="text").rename(columns=str),
             "column 'note' is of type",

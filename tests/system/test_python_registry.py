@@ -83,8 +83,10 @@ def test_lda_publishes_the_axes_that_it_gives_and_loads_as_a_classifier(client):
     )
     expected = (ROWS - ours.xbar_) @ ours.scalings_[:, :1]
     assert_allclose(client.project(client.publish(ours, "lda"), ROWS), expected, atol=1e-10)
-    whole = lowrank.LinearDiscriminantAnalysis().fit(ROWS, LABELS * 5)
-    assert_array_equal(client.load(client.publish(whole, "lda")).predict(ROWS), whole.predict(ROWS))
+    for labels in LABELS * 5, LABELS == 1:
+        whole = lowrank.LinearDiscriminantAnalysis().fit(ROWS, labels)
+        loaded = client.load(client.publish(whole, "lda"))
+        assert_array_equal(loaded.predict(ROWS), whole.predict(ROWS), strict=True)
 
 
 def test_an_incremental_fit_goes_on_as_an_exact_update(client):
@@ -169,8 +171,10 @@ def test_export_import_and_backup(client, tmp_path, monkeypatch):
     assert_allclose(
         client.project(client.import_model("m.lowrank", "copy"), ROWS), scores, atol=1e-12
     )
-    with pytest.raises(lowrank.InvalidArgumentError, match=r"not a usable \.lowrank file"):
+    with pytest.raises(lowrank.InvalidArgumentError, match=r"m\.onnx: .* usable \.lowrank file"):
         client.import_model("m.onnx")
+    with pytest.raises(lowrank.NotFoundError, match="absent"):
+        client.import_model("absent.lowrank")
     client.backup("backup")
     restored = Cli(tmp_path, LOWRANK_STATE_DIR=tmp_path / "backup").json("models", "list")
     assert len(restored) == len(client.models()) and "copy" in json.dumps(restored)

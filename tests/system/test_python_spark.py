@@ -193,7 +193,7 @@ def test_errors_reach_the_driver_as_they_are(spark, frame):
     )
     for options, given, message in [
         ({}, partitioned(spark, rows=rows), 'row 261, column 2: .*missing="mean"'),
-        ({}, uneven, "a row has 1 features"),
+        ({}, uneven, "row 2 has 1 features"),
         ({}, frame.limit(0), "no rows"),
         ({"k": 99}, frame, "give k=30 or less"),
         ({"inputCol": "x"}, frame, "has only id, label, features"),

@@ -21,6 +21,8 @@ from lowrank._errors import (
     InvalidParameterError,
     JobError,
     LowrankError,
+    NotFoundError,
+    StorageError,
     code_name,
     error_for,
     job_error_for,
@@ -256,8 +258,16 @@ class Client:
 
     def import_model(self, path: Path, name: str | None = None) -> ModelInfo:
         """Stores a .lowrank file as the next version of `name`, or of the name that it had."""
-        with open(path, "rb") as file:
-            return self._upload(file, name)
+        try:
+            file = open(path, "rb")
+        except OSError as error:
+            kind = NotFoundError if isinstance(error, FileNotFoundError) else StorageError
+            raise kind(f"{os.fspath(path)}: {error.strerror}") from None
+        try:
+            with file:
+                return self._upload(file, name)
+        except InvalidArgumentError as error:
+            raise InvalidArgumentError(f"{os.fspath(path)}: {error}", error.code) from None
 
     def backup(self, directory: Path) -> None:
         """Copies every version and job into a new directory, which a server can start from."""

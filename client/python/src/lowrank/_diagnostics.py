@@ -26,12 +26,19 @@ def _spell_span(span: Diagnostic.Span, keywords: Keywords) -> str:
     if span.option not in keywords:
         # One that the schema lacks exists only as a flag of the programs, such as --data-dir.
         is_flag = span.option and span.option not in TRAIN_KEYWORDS
-        return "--" + span.option.replace("_", "-") if is_flag else span.option or span.text
+        if is_flag:
+            return "--" + span.option.replace("_", "-")
+        return "=".join(filter(None, (span.option, span.text)))
     keyword, _, key = keywords[span.option].partition(".")
     if not span.text:
         return f'{keyword}["{key}"]' if key else keyword
     value = _literal(span.option, span.text)
     return f'{keyword}={{"{key}": {value}}}' if key else f"{keyword}={value}"
+
+
+def refers_to(diagnostic: Diagnostic, option: str) -> bool:
+    phrases = [diagnostic.cause, *diagnostic.cures]
+    return any(span.option == option for phrase in phrases for span in phrase.spans)
 
 
 def spell(diagnostic: Diagnostic, text: str, keywords: Keywords = TRAIN_KEYWORDS) -> str:

@@ -45,6 +45,10 @@ def _places(labels: Sequence[object], names: Sequence[str], strict: bool) -> lis
     return places or None
 
 
+class _RaggedError(Exception):
+    pass
+
+
 def _numbers(column: Any) -> NDArray[Any]:
     """Missing values become NaN. A column of vectors has two dimensions, or more."""
     if (matrix := as_matrix(column)) is not None:
@@ -64,13 +68,23 @@ def _numbers(column: Any) -> NDArray[Any]:
     if array.ndim == 1 and (first := next((x for x in array if np.ndim(x)), None)) is not None:
         vectors = [_numbers(each) for each in array]
         gap = np.full(np.shape(first), np.nan, np.float32)
-        return np.stack([gap if not x.ndim and np.isnan(x) else x for x in vectors])
+        vectors = [gap if not x.ndim and np.isnan(x) else x for x in vectors]
+        for at, vector in enumerate(vectors):
+            if vector.size != gap.size:
+                raise _RaggedError(
+                    f"a vector of length {vector.size} at index {at}, and the first has {gap.size}"
+                )
+        return np.stack(vectors)
     return array.astype(np.float64)
 
 
 def column_values(label: object, column: Any) -> NDArray[Any]:
     try:
         return _numbers(column)
+    except _RaggedError as error:
+        raise InvalidArgumentError(
+            f"column {label!r} has {error}; drop such rows, so that it holds vectors of one length"
+        ) from None
     except (TypeError, ValueError):
         kind = getattr(column, "dtype", getattr(column, "type", type(column).__name__))
         raise InvalidArgumentError(

@@ -57,10 +57,14 @@ def naming_bad_values(blocks: Callable[[], Iterable[tuple[Any, int]]]) -> Iterat
                 continue
             place = np.unravel_index(np.argmin(np.isfinite(stored)), stored.shape)
             row, column = place if stored is values else (values.row[place], values.col[place])
-            what = "NaN" if np.isnan(stored[place]) else "infinity"
+            what, cure = (
+                ("NaN", "fill them in, for instance with SimpleImputer")
+                if np.isnan(stored[place])
+                else ("infinity", "replace those values, for instance with numpy.clip")
+            )
             raise InvalidArgumentError(
                 f"Input X contains {what}, first at X[{first_row + row}, {column}]; drop such "
-                "rows, or fill them in, for instance with SimpleImputer"
+                f"rows, or {cure}"
             ) from None
         raise
 

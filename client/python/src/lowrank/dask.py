@@ -18,8 +18,10 @@ from sklearn.utils.validation import validate_data
 import lowrank
 from lowrank import _native
 from lowrank._errors import InvalidArgumentError
+from lowrank._frames import NamedRows
 from lowrank._native import core
 from lowrank._sklearn.data import Block, Data, Labels, Role, core_rows
+from lowrank._sklearn.reader import Reader
 
 _native.require("lowrank.dask")
 _FAN_IN = 8
@@ -37,6 +39,41 @@ def _as_array(X: Any) -> Any:
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
     return array if array.numblocks[1] == 1 else array.rechunk({0: "auto", 1: -1})
+
+
+def _is_mixed_frame(X: Any) -> bool:
+    """Dask would make an array of objects from it."""
+    dtypes = X.dtypes if hasattr(X, "columns") else ()
+    return any(not isinstance(each, np.dtype) or each.kind not in "iuf" for each in dtypes)
+
+
+def _frame_values(frame: Any, vectors: tuple[str, ...], like: Any) -> Any:
+    named = NamedRows.of(frame)
+    if named is None or not len(frame):
+        return like[:0]
+    values = named.values(vectors=vectors)
+    if values.shape[1] != like.shape[1]:
+        raise InvalidArgumentError(
+            f"the rows from index {frame.index[0]} have {values.shape[1]} features, and the first "
+            f"has {like.shape[1]}; drop such rows"
+        )
+    return values.astype(like.dtype, copy=False)
+
+
+def _mixed_frame_as_array(estimator: Any, X: Any, role: Role) -> Any:
+    """Reads each partition as a local estimator would. The first row gives the names and width."""
+    lengths = X.map_partitions(len).compute().tolist()
+    if not any(lengths):
+        raise InvalidArgumentError("X has no rows")
+    head = X.partitions[int(np.flatnonzero(lengths)[0])].head(1)
+    (row,) = Reader(estimator, role).batches([head])
+    like = row.astype(_native.result_type(row.dtype))
+    vectors = estimator._vector_columns if role == "features" else ()
+    values = (dask.delayed(_frame_values)(part, vectors, like) for part in X.to_delayed())
+    shapes = ((length, like.shape[1]) for length in lengths)
+    return da.concatenate(
+        [da.from_delayed(*each, like.dtype) for each in zip(values, shapes, strict=True)]
+    )
 
 
 def _in_memory(block: Any) -> Any:
@@ -73,11 +110,14 @@ def _map_block(
 
 class _DaskData(Data):
     def __init__(self, estimator: Any, X: Any, role: Role) -> None:
-        self._array = array = _as_array(X)
+        is_mixed = _is_mixed_frame(X)
+        self._array = array = (
+            _mixed_frame_as_array(estimator, X, role) if is_mixed else _as_array(X)
+        )
         self.n_samples, self.n_features = map(int, array.shape)
         self.is_sparse = sparse.issparse(array._meta) or hasattr(array._meta, "to_scipy_sparse")
         self._starts = [0, *itertools.accumulate(map(int, array.chunks[0]))]
-        if role != "scores":
+        if role != "scores" and not is_mixed:
             header = X._meta if hasattr(X, "columns") else np.empty((0, self.n_features))
             validate_data(estimator, header, reset=role == "training", skip_check_array=True)
 

@@ -1,6 +1,7 @@
 """What the estimators share: parameters become a job's options, and its model their attributes."""
 
 import functools
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
@@ -79,12 +80,21 @@ class Estimator(BaseEstimator):  # type: ignore[misc]
         names = getattr(self, "feature_names_in_", ())
         keywords = self._keywords()
         options = core.FitOptions(self._threads(), list(names), parent, keep_summary)
+        start = time.perf_counter()
         with _native.errors(keywords):
             model = data.fit(spec, options)
         info = _native.info_of(model)
         self._adopt(model, info)
         self._is_fitted = True
-        _native.issue_warnings(info, keywords)
+        if getattr(self, "verbose", False):
+            print(
+                f"[{type(self).__name__}] fitted {info.n_samples:,} rows of {info.n_features:,} "
+                f"features in {time.perf_counter() - start:.2f} s"
+            )
+        self._warn_of(info)
+
+    def _warn_of(self, info: ModelInfo) -> None:
+        _native.issue_warnings(info, self._keywords())
 
     def _spec(self, options: dict[str, Any]) -> bytes:
         options |= {"method": self._method, "seed": self._seed()}

@@ -1,14 +1,15 @@
 """PCA's and the SVD's common part. As in scikit-learn, their attributes are the model."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from lowrank import _native
-from lowrank._errors import InvalidArgumentError
+from lowrank._diagnostics import refers_to
+from lowrank._errors import InvalidArgumentError, warn
 from lowrank._native import core
 from lowrank._sklearn import blocks
 from lowrank._sklearn.base import Invertible
@@ -19,6 +20,7 @@ from lowrank.v1.model_pb2 import ModelInfo
 
 SPECTRUM = "explained_variance", "explained_variance_ratio", "singular_values"
 _DEFAULT_OVERSAMPLES = 10
+_NOTABLE_ERROR = 1e-4  # Randomized mode's default tolerance.
 
 
 def randomized_options(name: str, iterations: Any, n_oversamples: Any) -> dict[str, Any]:
@@ -48,6 +50,24 @@ class Decomposition(Invertible):
     explained_variance_ratio_: Floats = field(init=False)
     singular_values_: Floats = field(init=False)
     _gain: Floats = field(init=False)
+
+    # The parameter that fixes the number of iterations.
+    _iterations: ClassVar[str] = "iterated_power"
+
+    def _warn_of(self, info: ModelInfo) -> None:
+        """A fixed number of iterations has a tolerance of 0, which the core says it has missed."""
+        options = info.options.svd if info.method == "svd" else info.options.pca
+        if options.HasField("tolerance") and options.tolerance == 0:
+            for at in reversed(range(len(info.diagnostics))):
+                if refers_to(info.diagnostics[at], "passes"):
+                    del info.diagnostics[at], info.warnings[at]
+            if info.error_estimate > _NOTABLE_ERROR:
+                warn(
+                    f"with {self._iterations}={getattr(self, self._iterations)}, a variance may be "
+                    f"off by {100 * info.error_estimate:.3g}%; leave that parameter out to iterate "
+                    "until the variances converge"
+                )
+        super()._warn_of(info)
 
     def _adopt(self, model: "core.Model", info: ModelInfo) -> None:
         super()._adopt(model, info)

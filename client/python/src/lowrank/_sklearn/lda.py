@@ -29,6 +29,14 @@ def _class_names(classes: NDArray[Any]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(code) for code in range(len(names))]
 
 
+def _classes_named(names: list[str]) -> NDArray[Any]:
+    """A stored model has only the text of its labels."""
+    if sorted(names) == ["false", "true"]:
+        return np.array([name == "true" for name in names])
+    are_whole = all(name.lstrip("-").isdecimal() and str(int(name)) == name for name in names)
+    return np.array(names).astype(int if are_whole else str)
+
+
 @dataclass(eq=False, repr=False)
 class LinearDiscriminantAnalysis(ClassifierMixin, Transformer):  # type: ignore[misc]
     """As scikit-learn's. Every solver takes sparse rows and `shrinkage`."""
@@ -110,10 +118,7 @@ class LinearDiscriminantAnalysis(ClassifierMixin, Transformer):  # type: ignore[
         is_loaded = not hasattr(self, "classes_")
         if is_loaded:
             self._names = list(info.lda.classes)
-            are_whole = all(
-                name.lstrip("-").isdecimal() and str(int(name)) == name for name in self._names
-            )
-            self.classes_ = np.array(self._names).astype(int if are_whole else str)
+            self.classes_ = _classes_named(self._names)
         places = {name: place for place, name in enumerate(info.lda.classes)}
         order = [places[name] for name in self._names]
         stored = read_model(model.export())

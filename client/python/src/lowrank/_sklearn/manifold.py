@@ -14,7 +14,7 @@ from lowrank._native import core
 from lowrank._sklearn.base import Seed, Transformer
 from lowrank._sklearn.data import Data
 from lowrank._sklearn.landmarks import default_landmarks, warn_if_sampled
-from lowrank._sklearn.parameters import one_of, option, tolerance
+from lowrank._sklearn.parameters import COSINE, one_of, option, tolerance
 from lowrank._tensor import decode, decode_rows
 from lowrank.v1.model_pb2 import ModelInfo
 
@@ -96,7 +96,7 @@ class Isomap(Manifold):
     max_iter: None = one_of(None)
     path_method: str = one_of("auto", "FW", "D")
     neighbors_algorithm: str = one_of(*_SEARCHES)
-    metric: str = one_of("minkowski", "euclidean", "l2")
+    metric: str = one_of("minkowski", "euclidean", "l2", hints=COSINE)
     p: float = one_of(2)
     metric_params: None = one_of(None)
 
@@ -127,7 +127,7 @@ class MDS(Manifold):
     n_init: int = one_of(1)
     init: str = one_of("classical_mds")
     max_iter: int = option("iterations", 300)
-    verbose: int = one_of(0)
+    verbose: int = 0
     eps: float = one_of(1e-6)
     random_state: Seed = None
     # The second is the earlier name of the first, whose earlier meaning was that of metric_mds.
@@ -188,10 +188,10 @@ class TSNE(Manifold):
     max_iter: int = option("iterations", 1000)
     n_iter_without_progress: int = one_of(300)
     min_grad_norm: float = one_of(1e-7)
-    metric: str = one_of("euclidean", "l2")
+    metric: str = one_of("euclidean", "l2", hints=COSINE)
     metric_params: None = one_of(None)
     init: str = one_of("pca", "spectral")
-    verbose: int = one_of(0)
+    verbose: int = 0
     random_state: Seed = None
     method: str = one_of("barnes_hut")
     angle: float = one_of(0.5)

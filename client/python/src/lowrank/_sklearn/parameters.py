@@ -11,6 +11,7 @@ import numpy as np
 from lowrank._errors import InvalidParameterError
 
 T = TypeVar("T")
+COSINE = {"cosine": ", after a Normalizer, which gives the same neighbours"}
 
 
 def option(name: str, default: T) -> T:
@@ -18,9 +19,10 @@ def option(name: str, default: T) -> T:
     return dataclasses.field(default=default, metadata={"option": name})
 
 
-def one_of(default: T, *others: object) -> T:
-    """The values that we can honour. Any other is an error."""
-    return dataclasses.field(default=default, metadata={"values": (default, *others)})
+def one_of(default: T, *others: object, hints: Mapping[str, str] | None = None) -> T:
+    """The values that we can honour. Any other is an error, which `hints` may add to."""
+    metadata = {"values": (default, *others), "hints": hints or {}}
+    return dataclasses.field(default=default, metadata=metadata)
 
 
 @functools.cache
@@ -44,6 +46,7 @@ def declared_options(estimator: Any) -> dict[str, Any]:
             raise InvalidParameterError(
                 f"{name} is {_brief(value)}, which lowrank's {type(estimator).__name__} cannot "
                 f"honour; give {', '.join(others)}{' or ' if others else ''}{last}"
+                + _declared(cls, "hints")[name].get(str(value), "")
             )
     options: Mapping[str, str] = _declared(cls, "option")
     return {name: getattr(estimator, parameter) for parameter, name in options.items()}

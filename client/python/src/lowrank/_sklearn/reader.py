@@ -1,6 +1,7 @@
 """Turns a caller's X into arrays, and checks those against the estimator's features."""
 
 import itertools
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import import_module
@@ -46,7 +47,7 @@ def _is_vector_column(X: Any) -> bool:
 
 def _is_plain_frame(X: Any) -> bool:
     """scikit-learn itself checks the names of these."""
-    return is_frame(X) and (X.ndim == 1 or all(dtype.kind != "O" for dtype in X.dtypes))
+    return is_frame(X) and (X.ndim == 1 or all(dtype.kind in "biufc" for dtype in X.dtypes))
 
 
 class Reader:
@@ -58,6 +59,10 @@ class Reader:
         self._has_checked = role == "scores"
 
     def whole(self, X: Any) -> Any:
+        if isinstance(X, str | os.PathLike):
+            raise InvalidArgumentError(
+                "X is a path, and only PCA reads files; load the rows, or use Client.train"
+            )
         least = self._estimator._min_samples if self._role == "training" else 1
         if _is_vector_column(X):
             X = column_values("X", X)

@@ -27,6 +27,7 @@ class TruncatedSVD(Decomposition):
     tol: float = 0.0
 
     _method = "svd"
+    _iterations = "n_iter"
 
     def _options(self, data: Data) -> dict[str, Any]:
         whole_number("n_components", self.n_components, 1)

@@ -8,7 +8,7 @@ from lowrank._errors import warn
 from lowrank._sklearn.base import Seed
 from lowrank._sklearn.data import Data
 from lowrank._sklearn.manifold import Manifold
-from lowrank._sklearn.parameters import one_of, option, whole_number
+from lowrank._sklearn.parameters import COSINE, one_of, option, whole_number
 
 
 @dataclass(eq=False, repr=False)
@@ -20,7 +20,7 @@ class UMAP(Manifold):
 
     n_neighbors: int = 15
     n_components: int = option("components", 2)
-    metric: str = one_of("euclidean", "l2")
+    metric: str = one_of("euclidean", "l2", hints=COSINE)
     metric_kwds: Any = one_of(None)
     output_metric: str = one_of("euclidean")
     output_metric_kwds: Any = one_of(None)
@@ -47,7 +47,7 @@ class UMAP(Manifold):
     transform_seed: int = one_of(42)
     transform_mode: str = one_of("embedding")
     force_approximation_algorithm: bool = one_of(False)
-    verbose: bool = one_of(False)
+    verbose: bool = False
     tqdm_kwds: Any = one_of(None)
     unique: bool = one_of(False, True)
     densmap: bool = one_of(False)

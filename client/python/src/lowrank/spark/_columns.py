@@ -49,8 +49,8 @@ def sizes_of(features: Any, are_vectors: bool) -> tuple[Any, Any, Any]:
     return F.coalesce(features["size"], stored), stored, features["type"] == _SPARSE
 
 
-def to_matrix(features: Any, width: int) -> Any:
-    """From Arrow. Dense rows stay in its memory."""
+def to_matrix(features: Any, width: int, first_row: int | None = None) -> Any:
+    """From Arrow. Dense rows stay in its memory. `first_row` is for errors, if it is known."""
     if features.null_count:
         raise InvalidArgumentError(
             "a row's features are null; drop such rows with DataFrame.dropna"
@@ -65,8 +65,10 @@ def to_matrix(features: Any, width: int) -> Any:
         else lengths
     )
     if (widths != width).any():
+        at = int(np.argmax(widths != width))
+        row = "a row" if first_row is None else f"row {first_row + at + 1}"
         raise InvalidArgumentError(
-            f"a row has {widths[widths != width][0]} features, and the model takes {width}"
+            f"{row} has {widths[at]} features, and the model takes {width}; filter out such rows"
         )
     if not is_sparse.any():
         return values.reshape(len(features), width)

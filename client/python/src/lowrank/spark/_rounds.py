@@ -62,7 +62,8 @@ class _Round:
             yield _sum_record(part, 0, None, pickle.dumps(error))
 
     def _rows(self, first: int, batch: Any) -> "core.Rows":
-        rows = _native.rows_of(to_matrix(batch["features"], self.width), first + self._done)
+        first += self._done
+        rows = _native.rows_of(to_matrix(batch["features"], self.width, first), first)
         self._done += len(batch)
         if "weight" in batch.schema.names:
             rows.set_weights(np.asarray(batch["weight"], np.float64))
