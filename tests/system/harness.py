@@ -17,6 +17,9 @@ from scipy import sparse
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("LOWRANK_TEST_BUILD", ROOT / "build/release"))
 BIN = Path(os.environ.get("LOWRANK_TEST_BIN", BUILD / "bin"))
+IS_SANITIZED = bool(
+    re.search(r"^LOWRANK_SANITIZE:\w+=.", (BUILD / "CMakeCache.txt").read_text(), re.M)
+)
 TOOLS = ROOT / "build/venv/bin"
 # Seconds. Only a hung test waits this long.
 PATIENCE = int(os.environ.get("LOWRANK_TEST_PATIENCE", 300))

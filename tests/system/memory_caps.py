@@ -5,10 +5,10 @@ import re
 import uuid
 from pathlib import Path
 
-from harness import BUILD
+from harness import IS_SANITIZED
 
 # A sanitizer's own memory is several times the program's.
-MEASURABLE = not re.search(r"^LOWRANK_SANITIZE:\w+=.", (BUILD / "CMakeCache.txt").read_text(), re.M)
+MEASURABLE = not IS_SANITIZED
 
 
 def peak_mib(process):

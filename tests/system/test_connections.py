@@ -10,7 +10,7 @@ import socket
 import grpc
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
-from harness import PATIENCE, metric, probe, wait_for
+from harness import IS_SANITIZED, PATIENCE, metric, probe, wait_for
 from http_client import HttpClient
 from numpy.testing import assert_allclose
 from reference import B
@@ -110,6 +110,7 @@ def test_a_workers_port_leaves_it_descriptors_for_its_files(cluster, sockets):
     assert probe(worker, "/readyz")[0] == 200
 
 
+@pytest.mark.skipif(IS_SANITIZED, reason="UBSan opens a pipe to check a virtual call")
 def test_probes_fail_without_descriptors_and_the_ports_recover(idle_cluster, cli, sockets):
     server = serve(idle_cluster, cli)
     rpc, http = ReflectionClient(server.grpc), HttpClient(server)

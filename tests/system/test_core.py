@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from harness import BIN, BUILD, ENV, PATIENCE, ROOT
+from harness import BIN, ENV, IS_SANITIZED, PATIENCE, ROOT
 
 CORE = "simd random context data linalg distance engine summaries spec model methods"
 # Each may include only itself and those before it.
@@ -38,7 +38,7 @@ def run(*command):
 
 
 def test_an_installed_core_fits_and_applies_without_grpc_or_sqlite(tmp_path):
-    if re.search(r"LOWRANK_SANITIZE:STRING=\w", (BUILD / "CMakeCache.txt").read_text()):
+    if IS_SANITIZED:
         pytest.skip("the example is not built with the sanitizer's runtime")
     no_grpc = "-DCMAKE_DISABLE_FIND_PACKAGE_gRPC=ON", "--no-warn-unused-cli"
     run(

@@ -6,6 +6,7 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 #include <grpcpp/server_builder.h>
+#include <openssl/crypto.h>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
@@ -66,6 +67,8 @@ bool IsLoopback(const std::string& address) {
 void SetUpGrpc() {
   // Debian builds Abseil with this debugging aid on, which slows every lock, gRPC's and ours.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
+  // gRPC's threads may still be using OpenSSL when the process exits.
+  OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, nullptr);
   gpr_set_log_function([](gpr_log_func_args* entry) { LogWarning(entry->message); });
 }
 
