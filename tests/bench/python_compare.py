@@ -168,8 +168,8 @@ def compare_in_memory(scale: float, repeats: int) -> None:
             ours, peer = (run(in_memory, who, *case) for who in ("lowrank", "covariance_eigh"))
             extra = f"{ours['extra']:.1%}" if rows == large else ""
             print(
-                f"| {rows:,} x {width} | {dtype} | {k or 'all'} | {1000 * ours['seconds']:.3g} "
-                f"| {1000 * peer['seconds']:.3g} "
+                f"| {rows:,} x {width} | {dtype} | {k or 'all'} | {1000 * ours['seconds']:,.2f} "
+                f"| {1000 * peer['seconds']:,.2f} "
                 f"| {peer['seconds'] / ours['seconds']:.2f} | {extra} |",
                 flush=True,
             )
