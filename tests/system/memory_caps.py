@@ -7,9 +7,6 @@ from pathlib import Path
 
 from harness import IS_SANITIZED
 
-# A sanitizer's own memory is several times the program's.
-MEASURABLE = not IS_SANITIZED
-
 
 def peak_mib(process):
     status = Path(f"/proc/{process.pid}/status").read_text()
@@ -44,7 +41,8 @@ class MemoryCaps:
 
     def start(self, mib, start):
         """`start` takes flags, and starts one daemon."""
-        group = make_cgroup(mib) if MEASURABLE else None
+        # A sanitizer's own memory is several times the program's.
+        group = None if IS_SANITIZED else make_cgroup(mib)
         if group:
             self.groups.append(group)
             self.cluster.launcher = ("sh", "-c", 'echo $$ > "$0/cgroup.procs" && exec "$@"', group)
@@ -62,7 +60,7 @@ class MemoryCaps:
         """Every daemon lives, and has stayed within its limit. Returns their peaks."""
         for process, mib in self.limits.items():
             assert process.poll() is None, process.log.read_text()
-            assert not MEASURABLE or self.groups or peak_mib(process) < mib
+            assert IS_SANITIZED or self.groups or peak_mib(process) < mib
         return [round(peak_mib(process)) for process in self.limits]
 
     def remove(self):

@@ -157,7 +157,10 @@ def test_a_stream_is_not_kept_unless_it_must_be_read_again():
             yield batch
 
     lowrank.PCA(2).fit(stream(alive := []))
-    assert len(alive) == 50 and max(alive) < 6
+    assert len(alive) == 50 and max(alive) in range(1, 5)
+    # It keeps copies, since a generator may fill its buffer again.
+    kept = lowrank.PCA(2, svd_solver="randomized").fit(stream(alive := []))
+    assert len(alive) == 50 and max(alive) in range(1, 5) and kept.n_samples_ == len(ROWS)
     once, often = Rereadable(BATCHES), Rereadable(BATCHES)
     lowrank.PCA(2).fit(once)
     lowrank.KernelPCA(2, kernel="rbf", landmarks=20).fit(often)
@@ -208,7 +211,7 @@ def with_value(value, row=4000, column=3):
         (lambda: ROWS[:0], "0 sample"),
         (lambda: iter([]), "no rows"),
         (lambda: [ROWS, ROWS[:, :5]], "batch 2 of X has 5 features, and not 6"),
-        (lambda: pa.array([[1.0] * 6, [2.0]]), "length 1 at index 1, and the first has 6"),
+        (lambda: pa.array([[1.0] * 6, [2.0]]), "1 at index 1, .* has 6; .* vectors of one length"),
         (lambda: pd.DataFrame(ROWS[:, :5]).assign(day=pd.Timestamp("2020")), "column 'day'"),
         (
             lambda: pd.DataFrame(ROWS).assign(note="text").rename(columns=str),

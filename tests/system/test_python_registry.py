@@ -173,7 +173,9 @@ def test_export_import_and_backup(client, tmp_path, monkeypatch):
     assert_allclose(
         client.project(client.import_model("m.lowrank", "copy"), ROWS), scores, atol=1e-12
     )
-    with pytest.raises(lowrank.InvalidArgumentError, match=r"m\.onnx: .* usable \.lowrank file"):
+    with pytest.raises(
+        lowrank.InvalidArgumentError, match=r"m\.onnx: .*not a usable \.lowrank file"
+    ):
         client.import_model("m.onnx")
     with pytest.raises(lowrank.NotFoundError, match="absent"):
         client.import_model("absent.lowrank")

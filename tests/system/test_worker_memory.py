@@ -3,8 +3,8 @@
 import numpy as np
 import odd_files
 import pytest
-from harness import endless_data, metric, wait_for
-from memory_caps import MEASURABLE, peak_mib
+from harness import IS_SANITIZED, endless_data, metric, wait_for
+from memory_caps import peak_mib
 from numpy.testing import assert_allclose
 from reference import B, assert_is_b
 
@@ -20,7 +20,7 @@ def worker(cluster):
     assert_is_b(cluster.cli.train("b.npy", model="after"))
     wait_for(lambda: metric(worker, "lowrank_memory_reserved_bytes") == 0)
     assert metric(worker, "lowrank_worker_sessions_total") == 1
-    assert not MEASURABLE or peak_mib(worker) < LIMIT_MIB
+    assert IS_SANITIZED or peak_mib(worker) < LIMIT_MIB
 
 
 @pytest.mark.parametrize("make", odd_files.TOO_LARGE)

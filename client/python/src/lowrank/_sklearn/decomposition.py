@@ -11,6 +11,7 @@ from lowrank import _native
 from lowrank._diagnostics import refers_to
 from lowrank._errors import InvalidArgumentError, warn
 from lowrank._native import core
+from lowrank._options import SCHEMA
 from lowrank._sklearn import blocks
 from lowrank._sklearn.base import Invertible
 from lowrank._sklearn.data import Block, Data
@@ -20,7 +21,7 @@ from lowrank.v1.model_pb2 import ModelInfo
 
 SPECTRUM = "explained_variance", "explained_variance_ratio", "singular_values"
 _DEFAULT_OVERSAMPLES = 10
-_NOTABLE_ERROR = 1e-4  # Randomized mode's default tolerance.
+_DEFAULT_TOLERANCE = float(SCHEMA.by_name["tolerance"][0].rules.default)
 
 
 def randomized_options(name: str, iterations: Any, n_oversamples: Any) -> dict[str, Any]:
@@ -61,7 +62,7 @@ class Decomposition(Invertible):
             for at in reversed(range(len(info.diagnostics))):
                 if refers_to(info.diagnostics[at], "passes"):
                     del info.diagnostics[at], info.warnings[at]
-            if info.error_estimate > _NOTABLE_ERROR:
+            if info.error_estimate > _DEFAULT_TOLERANCE:
                 warn(
                     f"with {self._iterations}={getattr(self, self._iterations)}, a variance may be "
                     f"off by {100 * info.error_estimate:.3g}%; leave that parameter out to iterate "
