@@ -4,7 +4,7 @@ lowrank_library(embedded COLD
   PUBLIC lowrank_client lowrank_metrics
   PRIVATE  lowrank_server lowrank_worker)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 list(FILTER sources EXCLUDE REGEX "/(embedded_cluster|main).cc$")
 lowrank_library(cli COLD
   SOURCES ${sources}

@@ -1,4 +1,4 @@
-#include "client/cli/score_command.h"
+#include "client/cli/commands/score_command.h"
 
 #include <algorithm>
 

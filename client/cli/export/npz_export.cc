@@ -2,7 +2,7 @@
 #include <deque>
 #include <vector>
 
-#include "client/cli/model_export.h"
+#include "client/cli/export/model_export.h"
 #include "client/cli/text_output.h"
 #include "common/base/text.h"
 #include "common/core/data/stack.h"

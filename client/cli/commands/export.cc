@@ -1,6 +1,6 @@
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
+#include "client/cli/export/model_export.h"
 #include "client/cli/json_output.h"
-#include "client/cli/model_export.h"
 #include "common/base/text.h"
 #include "common/core/data/chunked_message.h"
 #include "common/io/storage/message_file.h"

@@ -1,6 +1,6 @@
 #include "client/report/report.h"
 
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/input_flags.h"
 #include "client/cli/json_output.h"
 #include "client/cli/map_file.h"

@@ -1,4 +1,4 @@
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/input_flags.h"
 #include "client/cli/job_flags.h"
 #include "common/io/storage/model_ref.h"

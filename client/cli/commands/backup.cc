@@ -1,4 +1,4 @@
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
 #include "common/base/text.h"

@@ -1,6 +1,6 @@
 #include <set>
 
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/job_flags.h"
 #include "common/io/storage/model_ref.h"
 

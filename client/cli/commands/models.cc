@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <climits>
 
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/model_text.h"
 #include "common/base/text.h"

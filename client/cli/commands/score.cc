@@ -1,5 +1,5 @@
-#include "client/cli/commands.h"
-#include "client/cli/score_command.h"
+#include "client/cli/commands/commands.h"
+#include "client/cli/commands/score_command.h"
 #include "client/cli/text_output.h"
 
 namespace lowrank {

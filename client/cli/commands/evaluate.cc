@@ -2,7 +2,7 @@
 
 #include <absl/strings/str_split.h>
 
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/evaluation.h"
 #include "client/cli/map_file.h"
 #include "client/cli/text_output.h"

@@ -1,4 +1,4 @@
-#include "client/cli/model_export.h"
+#include "client/cli/export/model_export.h"
 #include "client/cli/text_output.h"
 #include "common/core/linalg/products.h"
 #include "common/core/methods/loadings.h"

@@ -1,5 +1,5 @@
 
-#include "client/cli/commands.h"
+#include "client/cli/commands/commands.h"
 #include "client/cli/follow_job.h"
 #include "client/cli/json_output.h"
 #include "client/cli/progress.h"

@@ -1,4 +1,4 @@
-#include "client/cli/onnx_graph.h"
+#include "client/cli/export/onnx_graph.h"
 #include "common/core/data/tensor.h"
 #include "common/core/engine/preprocessing_stages.h"
 

@@ -1,7 +1,7 @@
 #include <nlohmann/json.hpp>
 
-#include "client/cli/model_export.h"
-#include "client/cli/onnx_graph.h"
+#include "client/cli/export/model_export.h"
+#include "client/cli/export/onnx_graph.h"
 #include "client/cli/text_output.h"
 #include "common/core/engine/mean_imputer.h"
 #include "common/core/linalg/columns.h"
