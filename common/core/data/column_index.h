@@ -53,9 +53,9 @@ class ColumnIndex {
     for (int64_t i = 0, at = 0, kept = 0; i < in.rows; out.row_starts()[++i] = kept) {
       for (const int64_t end = in.RowStart(i + 1); at < end; ++at) {
         const int64_t slot = Find(in.columns[at]);
-        if (slot == kAbsent) continue;
         out.columns()[kept] = slot;
-        values[kept++] = values[at];
+        values[kept] = values[at];
+        kept += slot == kAbsent ? 0 : 1;  // A branch would be unpredictable.
       }
     }
   }

@@ -16,13 +16,18 @@ inline std::vector<int64_t> AllColumns(int64_t width) {
   return columns;
 }
 
+// Without repeats.
+inline std::vector<int64_t> Sorted(std::vector<int64_t> columns) {
+  std::sort(columns.begin(), columns.end());
+  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
+  return columns;
+}
+
 // The union of two lists, sorted and without repeats.
 inline std::vector<int64_t> UnionOf(std::vector<int64_t> columns,
                                     const std::vector<int64_t>& others) {
   columns.insert(columns.end(), others.begin(), others.end());
-  std::sort(columns.begin(), columns.end());
-  columns.erase(std::unique(columns.begin(), columns.end()), columns.end());
-  return columns;
+  return Sorted(std::move(columns));
 }
 
 // Adds the lowest absent columns to the sorted `columns`, until there are `count`.

@@ -12,6 +12,14 @@ v1::Tensor EncodeVector(const Vector& vector) {
   return EncodeTensor(DType::kFloat64, {vector.size()}, vector.data());
 }
 
+MatrixMap ResetTensor(int64_t rows, int64_t cols, v1::Tensor& tensor) {
+  tensor = EncodeTensor(DType::kFloat64, {0, cols}, nullptr);
+  tensor.set_shape(0, rows);
+  ReserveBytes(*tensor.mutable_data(), rows * cols * sizeof(double));
+  tensor.mutable_data()->resize(rows * cols * sizeof(double));
+  return {reinterpret_cast<double*>(tensor.mutable_data()->data()), rows, cols};
+}
+
 v1::Tensor EncodeUpper(const Matrix& square, DType dtype) {
   const int64_t size = square.rows();
   v1::Tensor packed;
@@ -30,12 +38,20 @@ v1::Tensor EncodeUpper(const Matrix& square, DType dtype) {
   return packed;
 }
 
-absl::StatusOr<Matrix> DecodeUpper(std::string_view name, const v1::Tensor& tensor, int64_t size) {
-  ASSIGN_OR_RETURN(const auto packed, ViewMatrix(name, tensor, 1, size * (size + 1) / 2));
-  Matrix square = LargeZeros(size, size);
-  for (int64_t i = 0, at = 0; i < size; at += size - i, ++i)
-    square.row(i).tail(size - i) = packed.row(0).segment(at, size - i);
+Matrix UnpackUpper(const v1::Tensor& tensor, int64_t size) {
+  const auto dtype = static_cast<DType>(tensor.dtype());
+  const char* packed = tensor.data().data();
+  Matrix square = LargeMatrix(size, size);
+  for (int64_t i = 0; i < size; packed += (size - i) * SizeOf(dtype), ++i) {
+    square.row(i).head(i).setZero();
+    ConvertValues({dtype, 1, size - i, packed}, &square(i, i));
+  }
   return square;
+}
+
+absl::StatusOr<Matrix> DecodeUpper(std::string_view name, const v1::Tensor& tensor, int64_t size) {
+  RETURN_IF_ERROR(ViewMatrix(name, tensor, 1, size * (size + 1) / 2).status());
+  return UnpackUpper(tensor, size);
 }
 
 absl::StatusOr<ConstMatrixMap> ViewMatrix(std::string_view name, const v1::Tensor& tensor,

@@ -14,9 +14,14 @@ inline constexpr int64_t kAnySize = -1;
 
 v1::Tensor EncodeMatrix(const Matrix& matrix);
 v1::Tensor EncodeVector(const Vector& vector);
+// Gives `tensor` this shape, and returns a view to fill in, which saves copying a large matrix.
+MatrixMap ResetTensor(int64_t rows, int64_t cols, v1::Tensor& tensor);
 
 // The upper triangle of a square matrix, row by row. Decoding puts zeros below it.
 v1::Tensor EncodeUpper(const Matrix& square, DType dtype = DType::kFloat64);  // Or float32.
+// `tensor` has been checked to be such a triangle. It is of float32 or float64.
+Matrix UnpackUpper(const v1::Tensor& tensor, int64_t size);
+// The same for any tensor, which must be of float64.
 absl::StatusOr<Matrix> DecodeUpper(std::string_view name, const v1::Tensor& tensor, int64_t size);
 
 // A view into `tensor`, which must be finite, not empty, and of the given shape. A vector has one

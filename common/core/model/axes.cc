@@ -53,6 +53,7 @@ absl::StatusOr<Axes> Axes::Of(const v1::Model& model, Kind kind) {
 void Axes::Renumber(const std::vector<int64_t>& permutation) {
   if (permutation.empty()) return;
   for (int64_t& column : columns) column = permutation[column];
+  Widen(Sorted(columns));
 }
 
 void Axes::Widen(const std::vector<int64_t>& wanted) {

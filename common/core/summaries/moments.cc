@@ -72,9 +72,7 @@ void Moments::ForUpperRows(Visit visit) const {
 
 void Moments::Unpack() {
   if (upper_scatter_.size() > 0) return;
-  Matrix square = LargeMatrix(width(), width());
-  ForUpperRows([&](int64_t i, const auto* row) { std::copy_n(row, width() - i, &square(i, i)); });
-  upper_scatter_ = std::move(square);
+  upper_scatter_ = UnpackUpper(packed_scatter_, width());
   v1::Tensor().Swap(&packed_scatter_);
 }
 

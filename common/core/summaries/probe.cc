@@ -37,9 +37,16 @@ Vector Probe::BlockRow(int64_t column, int64_t slot) const {
   };
   if (!is_at(slot)) slot = std::ranges::lower_bound(columns_, column) - columns_.begin();
   if (is_at(slot)) return ConstMatrixMap(block_ + slot * width(), 1, width());
-  Vector row(width());
+  // Most deviations are 0, and drawing is slow.
+  const auto is_drawn = [](double deviation) { return deviation != 0; };
+  const int64_t drawn =
+      other_deviations_ == nullptr
+          ? width()
+          : other_deviations_ + width() -
+                std::find_if(other_deviations_, other_deviations_ + width(), is_drawn);
+  Vector row = Vector::Zero(width());
   Draws(fold_->seed(), Purpose::kColumnProbe, column)
-      .Gaussians({row.data(), static_cast<size_t>(width())});
+      .Gaussians({row.data() + width() - drawn, static_cast<size_t>(drawn)});
   if (other_deviations_ != nullptr) row.array() *= Vector::Map(other_deviations_, width()).array();
   return row;
 }

@@ -89,7 +89,7 @@ class SlotSums {
     void AddAll(const T* values, int64_t count) {
       Eigen::Array4d sums = Eigen::Array4d::Zero(), sums_of_squares = sums;
       for (; count >= 4; count -= 4, values += 4, terms += 4) {
-        const Eigen::Array4d four = Eigen::Array4<T>::Map(values).template cast<double>();
+        const Eigen::Array4d four(values[0], values[1], values[2], values[3]);
         sums += four;
         sums_of_squares += four.square();
       }

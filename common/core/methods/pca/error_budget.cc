@@ -46,9 +46,8 @@ bool HasWeights(const ScatterOperator& scatter) {
 }
 
 bool IsWorthQuantizing(const v1::PcaOptions& options, const JobShape& shape) {
-  constexpr double kMinProducts =
-      5e10;                            // A tenth of a second, below which the pilot would not pay.
-  constexpr int64_t kMinColumns = 64;  // Narrower rows take longer to read than to multiply.
+  constexpr double kMinProducts = 5e10;  // A tenth of a second. Less would not pay for the pilot.
+  constexpr int64_t kMinColumns = 64;    // Narrower rows take longer to read than to multiply.
   const bool suits_type =
       IsFast(options) ? !shape.dtype || SizeOf(*shape.dtype) > 1 : HasNarrowFloats(shape);
   return suits_type && options.precision() != v1::PRECISION_FULL && !options.mle() &&
@@ -58,47 +57,49 @@ bool IsWorthQuantizing(const v1::PcaOptions& options, const JobShape& shape) {
              static_cast<double>(shape.worker_memory_bytes);
 }
 
-}  // namespace
+// What a sketch of a sample says of the components that will be kept.
+struct Pilot {
+  ScatterOperator scatter;
+  Eigenpairs pairs;  // The values err on the small side.
+  bool has_all;      // Whether it found as many as will be kept.
+};
 
-double RoundingTolerance(const v1::PcaOptions& options) { return IsFast(options) ? 1e-3 : 1e-5; }
-
-absl::StatusOr<std::vector<v1::Quantization>> QuantizationsForScatter(const LinearMethod& method,
-                                                                      int64_t earlier_rows,
-                                                                      Cluster& cluster) {
-  std::vector<v1::Quantization> found;
-  const JobShape& shape = cluster.shape();
-  if (!IsWorthQuantizing(method.options, shape)) return found;
-  const Problem problem = Problem::Of(shape);
-  const int64_t wanted =
-      method.options.has_components() ? method.options.components() : shape.features;
+absl::StatusOr<std::optional<Pilot>> RunPilot(const LinearMethod& method, const Problem& problem,
+                                              Cluster& cluster) {
+  const int64_t d = cluster.shape().features;
+  const int64_t wanted = method.options.has_components() ? method.options.components() : d;
   const int64_t k = PilotComponents(method.options.has_variance() ? wanted / 4 : wanted, problem);
   // Fast precision has digits to spare in 16 bits, and so can do without the weakest components.
   if (k == 0 || (k < wanted && !method.options.has_variance() && !IsFast(method.options)))
-    return found;
+    return std::nullopt;
 
   v1::PcaOptions options = method.options;
   options.set_components(k);
   options.set_sketch(v1::SKETCH_NYSTROM);
-  const int64_t block_rows = PilotBlockRows(k, shape.features);
-  ASSIGN_OR_RETURN(const std::optional<Sketch> pilot,
+  const int64_t block_rows = PilotBlockRows(k, d);
+  ASSIGN_OR_RETURN(std::optional<Sketch> sketch,
                    Sketch::RunOnSample(WithDefaults(options), method.seed, block_rows,
                                        PilotRows(block_rows), problem, cluster));
-  if (!pilot || pilot->scatter.scaling().total == 0 || HasWeights(pilot->scatter)) return found;
-  ASSIGN_OR_RETURN(Estimate estimate, pilot->Solve(options, cluster));
+  if (!sketch || sketch->scatter.scaling().total == 0 || HasWeights(sketch->scatter))
+    return std::nullopt;
+  ASSIGN_OR_RETURN(Estimate estimate, sketch->Solve(options, cluster));
   // A sketch's values are too small, which errs on the safe side. A sample's are too large, by
   // about the rest of the trace over its rows.
   Eigenpairs& pairs = estimate.pairs;
   const int64_t kept = ComponentsToKeep(method.options, pairs.values, 1, wanted);
-  const bool has_all = kept <= k;
   pairs.vectors.conservativeResize(std::min(kept, k), Eigen::NoChange);
   const double rest = std::max(0.0, 1 - pairs.values.head(pairs.vectors.rows()).sum());
-  pairs.values = (pairs.values.array() - rest / static_cast<double>(pilot->scatter.count()))
+  pairs.values = (pairs.values.array() - rest / static_cast<double>(sketch->scatter.count()))
                      .max(pairs.values.array() / 4);
-  const Vector values = pairs.values.head(pairs.vectors.rows());
+  return Pilot{std::move(sketch->scatter), std::move(pairs), kept <= k};
+}
 
+std::vector<v1::Quantization> FineEnough(const Pilot& pilot, const v1::PcaOptions& options,
+                                         double rows) {
+  const auto& [scatter, pairs, has_all] = pilot;
+  const Vector values = pairs.values.head(pairs.vectors.rows());
+  std::vector<v1::Quantization> found;
   // A column's range follows its own deviation, but a faint column can have more at no cost.
-  const ScatterOperator& scatter = pilot->scatter;
-  const double rows = problem.rows + static_cast<double>(earlier_rows);
   const double floor = std::max(values.minCoeff() / 8, kEpsilon * kEpsilon);
   const Vector spread = (scatter.CenteredDiagonal().array() + floor).sqrt();
   // 8 bits then reach 8 deviations. 16 bits reach 27, and a block's sums of products fit 32 bits.
@@ -107,14 +108,30 @@ absl::StatusOr<std::vector<v1::Quantization>> QuantizationsForScatter(const Line
     const Vector bounds =
         QuantizationErrorBounds({rows, scatter.diagonal(), steps / std::sqrt(rows)}, pairs);
     // Fast precision promises nothing for insignificant components, which a sketch may take for 0.
-    const bool is_lenient = bits == 16 && IsFast(method.options);
+    const bool is_lenient = bits == 16 && IsFast(options);
     const auto is_exempt = values.array() < (is_lenient ? kSignificantRatio * values[0] : 0);
-    const auto is_fine = bounds.array() < RoundingTolerance(method.options) * values.array();
+    const auto is_fine = bounds.array() < RoundingTolerance(options) * values.array();
     if ((has_all || is_lenient) && (is_fine || is_exempt).all())
       found.push_back(
           InRowUnits(bits, steps * std::sqrt(scatter.unit() / scatter.scaling().weight), scatter));
   }
   return found;
+}
+
+}  // namespace
+
+double RoundingTolerance(const v1::PcaOptions& options) { return IsFast(options) ? 1e-3 : 1e-5; }
+
+absl::StatusOr<std::vector<v1::Quantization>> QuantizationsForScatter(const LinearMethod& method,
+                                                                      int64_t earlier_rows,
+                                                                      Cluster& cluster) {
+  const Problem problem = Problem::Of(cluster.shape());
+  std::optional<Pilot> pilot;
+  if (IsWorthQuantizing(method.options, cluster.shape())) {
+    ASSIGN_OR_RETURN(pilot, RunPilot(method, problem, cluster));
+  }
+  if (!pilot) return std::vector<v1::Quantization>();
+  return FineEnough(*pilot, method.options, problem.rows + static_cast<double>(earlier_rows));
 }
 
 double QuantizedProductError(const v1::Quantization& quantization, const ScatterOperator& scatter,

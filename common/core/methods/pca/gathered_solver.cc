@@ -38,11 +38,11 @@ class GatheredMatrix {
       }
     }
     index.NameBySlot(slots_);
-    columns_ = UnionOf(index.columns(), {});
+    columns_ = Sorted(index.columns());
     places_ = IndicesIn(columns_, index.columns());
   }
 
-  // With probes of width 0.
+  // What RunColumnStats gives, without its round. The probes have a width of 0.
   CrossMoments ColumnStats() const {
     const int64_t m = std::ssize(columns_), n = std::ssize(weights_);
     Vector sums = Vector::Zero(m), squares = sums;

@@ -105,7 +105,6 @@ absl::StatusOr<v1::Model> TrainLinearFrom(const v1::Model& earlier, LinearMethod
     if (!permutation.ok())
       return InvalidArgument("{} has other columns than the data; leave out `warm_start`", version);
     start.Renumber(*permutation);
-    start.Widen(UnionOf(start.columns, {}));
   }
   method.start = &start;
   method.options.set_mode(v1::MODE_RANDOMIZED);

@@ -6,103 +6,13 @@
 #include "common/base/text.h"
 #include "common/core/linalg/eigenpairs.h"
 #include "common/core/methods/pca/pca.h"
+#include "common/core/methods/pca/solver_cost.h"
 #include "common/core/methods/pca/warm_start.h"
 #include "common/core/simd/tall.h"
 #include "common/core/summaries/cross_moments.h"
-#include "common/core/summaries/moments.h"
 
 namespace lowrank {
 namespace {
-
-struct Memory {
-  double server;
-  double worker;  // With one thread.
-
-  bool Fits(const JobShape& shape) const {
-    return server <= static_cast<double>(shape.server_memory_bytes) &&
-           worker <= static_cast<double>(shape.worker_memory_bytes);
-  }
-};
-
-// A cost is in float32 operations of the tuned dense kernels. The weights below are slowdowns
-// relative to those, as `tests/bench/run.sh overheads --suites modes` measures them.
-constexpr double kOperationsPerSecond = 2e11;  // Of one core.
-
-struct Candidate {
-  Solver solver;
-  double cost;
-  Memory memory;
-  bool possible = true;
-  double pass_cost = 0;  // Randomized mode's.
-};
-
-// Reducing to tridiagonal form is bound by memory, and so far slower than its 4/3 n³ operations.
-double EigenCost(double size) { return 15 * std::pow(size, 3); }
-
-double ReadCost(const Problem& problem) { return problem.read_seconds * kOperationsPerSecond; }
-
-// Of one dense product, in the arithmetic that the rows are likely to get.
-double ProductCost(const v1::PcaOptions& options, const JobShape& shape, bool is_randomized) {
-  if (!shape.dtype || ScoreType(*shape.dtype) == DType::kFloat64) return 2;
-  if (!IsNarrowFloat(*shape.dtype))
-    return is_randomized ? 1.05 : SizeOf(*shape.dtype) == 1 ? 0.3 : 2;
-  constexpr double kManyRows = 5e4;  // Over fewer, the errors of 16 bits do not average out.
-  return options.precision() != v1::PRECISION_FULL && shape.estimated_rows >= kManyRows ? 0.55
-                                                                                        : 1.05;
-}
-
-Candidate ByScatter(const Problem& problem, double k, double product_cost) {
-  const double m = problem.columns;
-  // Each value is multiplied by the others of its row: in register tiles if dense, else one by one.
-  const double per_value = problem.sparse ? 200 * problem.values / problem.rows : product_cost * m;
-  // The matrix is copied many times on its way to the solver and the store.
-  const double solving =
-      15000 * m * m + (SuitsLanczos(static_cast<int64_t>(m), static_cast<int64_t>(k))
-                           ? 100 * (k + 32) * m * m
-                           : EigenCost(m));
-  // The server has the scatter, the solver's copy, its vectors, its workspace and the triangle that
-  // it stores. A worker has a summarizer and the triangle that it sends.
-  return {Solver::kScatter,
-          ReadCost(problem) + problem.values * per_value + solving,
-          {4.5 * sizeof(double) * m * m, 1.5 * MomentsSummarizerBytes(static_cast<int64_t>(m))},
-          m <= kMaxEigenproblem};
-}
-
-Candidate ByRows(const Problem& problem, double k) {
-  // Each cell is sent to the server, and then enters F Fᵀ (2 n) and the k components (4 k). The
-  // server holds the rows five times over as they are received, centred and stored.
-  const double n = problem.rows, cells = n * problem.columns;
-  return {Solver::kRows,
-          ReadCost(problem) + cells * (1500 + 2 * n + 4 * k) + EigenCost(n),
-          {sizeof(double) * (5 * cells + 4 * n * n), 2 * sizeof(double) * cells},
-          n < problem.columns && n <= kMaxEigenproblem};
-}
-
-// The server has a basis of three blocks, and six more as they arrive, leave and are worked on.
-constexpr int64_t kMinBasisBlocks = 3;
-constexpr int64_t kBlocksInTransit = 6;
-
-Memory RandomizedMemory(int64_t block_rows, double columns) {
-  const auto rows = static_cast<double>(block_rows);
-  const double block = sizeof(double) * rows * (columns + rows);
-  return {(kMinBasisBlocks + kBlocksInTransit) * block,
-          CrossSummarizerBytes(columns, rows) + 2 * block};
-}
-
-// The number of passes is a guess, which the iteration revises once it has seen the spectrum.
-Candidate Randomized(const Problem& problem, int64_t block_rows, double product_cost = 1,
-                     bool starts_warm = false) {
-  const auto rows = static_cast<double>(block_rows);
-  // Each value is prepared, and then multiplied by the block twice. The server sends, receives and
-  // orthogonalises the block, and solves an eigenproblem of about three blocks.
-  const double multiplying =
-      problem.values * (problem.sparse ? 2000 + 30 * rows : 60 + 4 * product_cost * rows);
-  const double solving = problem.columns * rows * (6000 + 80 * rows) + EigenCost(3 * rows);
-  const double pass = ReadCost(problem) + multiplying + solving;
-  return {Solver::kRandomized, starts_warm ? 3.2 * pass + 3 * solving : 5 * pass,
-          RandomizedMemory(block_rows, problem.columns),
-          kMinBasisBlocks * block_rows <= kMaxEigenproblem, pass};
-}
 
 // The largest k below `limit` that randomized mode has room for, or 0.
 int64_t MaxComponents(const v1::PcaOptions& options, int64_t limit, double columns,
@@ -152,11 +62,11 @@ absl::StatusOr<Candidate> ChooseSolver(const v1::PcaOptions& options, const Prob
   const int64_t k = FirstComponents(options, problem);
   std::vector<Candidate> candidates;
   if (!AsksForRandomized(options)) {
-    candidates = {ByScatter(problem,
-                            options.has_variance() ? problem.columns : static_cast<double>(k),
-                            ProductCost(options, shape, false))};
+    candidates = {
+        ScatterCandidate(problem, options.has_variance() ? problem.columns : static_cast<double>(k),
+                         ProductCost(options, shape, false))};
     // A pipe's rows cannot be counted beforehand.
-    if (!shape.is_pipe) candidates.push_back(ByRows(problem, static_cast<double>(k)));
+    if (!shape.is_pipe) candidates.push_back(RowsCandidate(problem, static_cast<double>(k)));
   }
   if (AsksForRandomized(options) || (options.mode() != v1::MODE_REGULAR && !options.mle() &&
                                      !IsFast(options) && !shape.is_pipe)) {
@@ -165,12 +75,12 @@ absl::StatusOr<Candidate> ChooseSolver(const v1::PcaOptions& options, const Prob
     const double product_cost =
         std::max(ProductCost(options, shape, true), starts_warm ? 0.0 : 1.0);
     Candidate& randomized = candidates.emplace_back(
-        Randomized(problem, BlockRows(options, k), product_cost, starts_warm));
+        RandomizedCandidate(problem, BlockRows(options, k), product_cost, starts_warm));
     if (options.has_variance()) {
       // A fraction of the variance takes an unknown number of components; this guesses an eighth.
       const auto guess = static_cast<int64_t>(std::min(problem.rows, problem.columns) / 8);
       randomized.cost =
-          Randomized(problem, BlockRows(options, std::max(k, guess)), product_cost).cost;
+          RandomizedCandidate(problem, BlockRows(options, std::max(k, guess)), product_cost).cost;
     }
     randomized.cost = std::max(kSmallCost, kWorthOfExactness * randomized.cost);
   }
@@ -230,6 +140,15 @@ absl::StatusOr<bool> GathersRows(const v1::PcaOptions& options, const Problem& p
   return true;
 }
 
+absl::StatusOr<Plan> ReserveFor(const Candidate& chosen, Plan plan, const v1::PcaOptions& options,
+                                Cluster& cluster) {
+  RETURN_IF_ERROR(cluster.ReserveMemory(chosen.memory.server));
+  if (plan.solver != Solver::kRandomized) return plan;
+  ASSIGN_OR_RETURN(plan.gathers_rows, GathersRows(options, plan.problem, cluster));
+  plan.max_further_passes = MaxFurtherPasses(options, plan.problem, cluster.shape(), chosen);
+  return plan;
+}
+
 }  // namespace
 
 Problem Problem::Of(const JobShape& shape) {
@@ -249,8 +168,7 @@ int64_t BlockRows(const v1::PcaOptions& options, int64_t k) {
 }
 
 int64_t FirstComponents(const v1::PcaOptions& options, const Problem& problem) {
-  constexpr double kFirstGuess =
-      32;  // For a fraction of the variance. The block doubles as needed.
+  constexpr double kFirstGuess = 32;  // For a fraction of the variance. It doubles as needed.
   if (options.has_components()) return options.components();
   const double all = std::min(problem.rows, problem.columns);
   return static_cast<int64_t>(options.has_variance() ? std::min(all, kFirstGuess) : all);
@@ -266,13 +184,7 @@ absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, int64_t earlier_row
   if (const absl::StatusOr<Candidate> chosen = ChooseSolver(options, problem, shape);
       !NeedsColumnStats(options, shape, chosen)) {
     RETURN_IF_ERROR(chosen.status());
-    RETURN_IF_ERROR(cluster.ReserveMemory(chosen->memory.server));
-    Plan plan{problem, chosen->solver};
-    if (plan.solver == Solver::kRandomized) {
-      ASSIGN_OR_RETURN(plan.gathers_rows, GathersRows(options, problem, cluster));
-      plan.max_further_passes = MaxFurtherPasses(options, problem, shape, *chosen);
-    }
-    return plan;
+    return ReserveFor(*chosen, {problem, chosen->solver}, options, cluster);
   }
   ASSIGN_OR_RETURN(CrossMoments column_stats, RunColumnStats(cluster));
   RETURN_IF_ERROR(CheckPcaSize(options, column_stats.count() + earlier_rows, shape.features));
@@ -280,9 +192,9 @@ absl::StatusOr<Plan> MakePlan(const v1::PcaOptions& options, int64_t earlier_row
   problem.columns = static_cast<double>(
       std::max(std::ssize(column_stats.values().columns), options.components()));
   ASSIGN_OR_RETURN(const Candidate chosen, ChooseSolver(options, problem, shape));
-  RETURN_IF_ERROR(cluster.ReserveMemory(chosen.memory.server));
   column_stats.WidenTo(options.components());
-  return Plan{problem, chosen.solver, column_stats.values().columns};
+  return ReserveFor(chosen, {problem, chosen.solver, column_stats.values().columns}, options,
+                    cluster);
 }
 
 absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, double columns,
@@ -290,7 +202,7 @@ absl::StatusOr<int64_t> BasisRows(const v1::PcaOptions& options, int64_t k, doub
   const JobShape& shape = cluster.shape();
   constexpr int64_t kMaxBlocks = 8;  // More mean fewer restarts, but slower rounds.
   const int64_t block_rows = BlockRows(options, k);
-  const Candidate candidate = Randomized({.columns = columns}, block_rows);
+  const Candidate candidate = RandomizedCandidate({.columns = columns}, block_rows);
   if (!candidate.possible || !candidate.memory.Fits(shape))
     return TooLargeError(options, candidate, k, columns, shape);
   // The basis grows beyond its minimum only while all blocks fit half of the server's memory.

@@ -46,8 +46,7 @@ double Scatter::Float32ErrorBound(const Vector& direction) const {
 // two columns' correlation, which within a block is at least what chance gives.
 Vector Scatter::LikelyFloat32Errors(const Matrix& directions,
                                     const ExecutionContext& context) const {
-  constexpr double kChance =
-      1.0 / 64;  // The square of two deviations of a correlation of 256 rows.
+  constexpr double kChance = 1.0 / 64;  // Two deviations of a correlation of 256 rows, squared.
   const Vector inverse_diagonal = matrix_.diagonal().unaryExpr(
       [](double value) { return value > 0 ? 1 / std::sqrt(value) : 0; });
   const Matrix squared_correlations =

@@ -16,14 +16,7 @@ v1::Pass BlockPass(const ConstMatrixRef& block, const std::vector<int64_t>& colu
   if (arithmetic.quantization) *fold.mutable_quantization() = *arithmetic.quantization;
   fold.set_expected_columns(block.cols());
   *fold.mutable_columns() = EncodeColumns(columns);
-  // The block may take hundreds of megabytes, so it is made where it will be sent from.
-  v1::Tensor& tensor = *fold.mutable_block() =
-      EncodeTensor(DType::kFloat64, {0, block.rows()}, nullptr);
-  tensor.set_shape(0, block.cols());
-  ReserveBytes(*tensor.mutable_data(), block.size() * sizeof(double));
-  tensor.mutable_data()->resize(block.size() * sizeof(double));
-  MatrixMap tall(reinterpret_cast<double*>(tensor.mutable_data()->data()), block.cols(),
-                 block.rows());
+  MatrixMap tall = ResetTensor(block.cols(), block.rows(), *fold.mutable_block());
   Transpose(block, tall, context);
   for (int64_t j = 0; j < tall.rows(); ++j) {
     if (scale[j] != 1) tall.row(j) *= 1 / scale[j];

@@ -221,7 +221,7 @@ Moments SufficientStatistics::ToMoments() && {
 void SufficientStatistics::Renumber(const std::vector<int64_t>& permutation) {
   if (permutation.empty()) return;
   for (int64_t& column : columns) column = permutation[column];
-  Widen(UnionOf(columns, {}));
+  Widen(Sorted(columns));
 }
 
 void SufficientStatistics::Widen(const std::vector<int64_t>& wanted) {

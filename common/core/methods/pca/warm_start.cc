@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
+#include "common/core/engine/select_stage.h"
 #include "common/core/engine/staged_cluster.h"
 #include "common/core/linalg/columns.h"
 #include "common/core/linalg/factors.h"
@@ -15,7 +17,7 @@
 namespace lowrank {
 namespace {
 
-constexpr double kSampleShare = 1.0 / 16;
+int64_t SampleRows(const Problem& problem) { return static_cast<int64_t>(problem.rows / 16); }
 
 // A guess at the leading directions, which are orthonormal and strongest first.
 struct Guess {
@@ -36,7 +38,7 @@ class SampleSolver {
         cluster_(cluster),
         k_(options_.components()),
         block_rows_(BlockRows(options_, k_)),
-        sample_rows_(static_cast<int64_t>(kSampleShare * problem.rows)) {}
+        sample_rows_(SampleRows(problem)) {}
 
   absl::StatusOr<std::optional<Guess>> Solve() {
     // The sample's own answer is off by percents, so more rounds would gain nothing.
@@ -87,6 +89,51 @@ class SampleSolver {
   const int64_t block_rows_;
   const int64_t sample_rows_;
 };
+
+// The columns of most variance, which together have nine tenths of the sample's. It is empty unless
+// that leaves out half of them.
+absl::StatusOr<std::vector<int64_t>> HeavyColumns(const v1::PcaOptions& options,
+                                                  const Problem& problem, Cluster& cluster) {
+  constexpr double kShareOfTrace = 0.9;
+  const int64_t min_columns = 16 * BlockRows(options, options.components());
+  std::vector<int64_t> heavy;
+  if (!problem.sparse || options.standardize() ||
+      problem.columns < static_cast<double>(2 * min_columns))
+    return heavy;
+  SampledCluster sample(cluster, SampleRows(problem));
+  const absl::StatusOr<CrossMoments> stats = RunColumnStats(sample);
+  // If the rows themselves are at fault, the round over all of them will say so.
+  if (absl::IsInvalidArgument(stats.status())) return heavy;
+  RETURN_IF_ERROR(stats.status());
+  const ScatterOperator scatter(*stats, !options.no_center(), false);
+  const Vector shares = scatter.diagonal();
+  double sum = 0;
+  for (const int64_t j : LargestEntries(shares, shares.size() / 2)) {
+    heavy.push_back(scatter.columns()[j]);
+    sum += shares[j];
+    if (sum >= kShareOfTrace && std::ssize(heavy) >= min_columns) return Sorted(std::move(heavy));
+  }
+  return std::vector<int64_t>();
+}
+
+// Most columns of sparse data are too rare for a sample to say much about them, yet each costs the
+// server as much as any other. So the guess leaves them out, and the full passes find their part.
+absl::StatusOr<std::optional<Guess>> GuessFromSample(const LinearMethod& method, Problem problem,
+                                                     Cluster& cluster) {
+  ASSIGN_OR_RETURN(const std::vector<int64_t> heavy,
+                   HeavyColumns(method.options, problem, cluster));
+  if (heavy.empty()) return SampleSolver(method, problem, cluster).Solve();
+  const int64_t features = cluster.shape().features;
+  Chain::StageProtos stages;
+  *stages.Add() = SelectColumns(features, heavy);
+  ASSIGN_OR_RETURN(const Chain chain, Chain::FromProto(features, stages, cluster.context()));
+  StagedCluster narrowed(cluster, stages, chain);
+  problem.columns = static_cast<double>(heavy.size());
+  ASSIGN_OR_RETURN(std::optional<Guess> guess, SampleSolver(method, problem, narrowed).Solve());
+  if (!guess) return guess;
+  for (int64_t& column : guess->axes.columns) column = heavy[column];
+  return guess;
+}
 
 // An earlier version knows the leading directions better than a sample does, and a sample the next.
 absl::StatusOr<Guess> WithEarlier(Axes earlier, std::optional<Guess> sampled, int64_t max_rows,
@@ -146,7 +193,7 @@ bool StartsFromSample(const v1::PcaOptions& options, const Problem& problem,
     return false;
   const auto block_rows = static_cast<double>(BlockRows(options, options.components()));
   return problem.values >= kMinValues && problem.columns >= 2 * block_rows &&
-         kSampleShare * problem.rows >= kMinRowsPerVector * block_rows;
+         static_cast<double>(SampleRows(problem)) >= kMinRowsPerVector * block_rows;
 }
 
 absl::StatusOr<std::optional<WarmStart>> StartWarm(const LinearMethod& method,
@@ -155,7 +202,7 @@ absl::StatusOr<std::optional<WarmStart>> StartWarm(const LinearMethod& method,
   const int64_t k = FirstComponents(options, problem), block_rows = BlockRows(options, k);
   std::optional<Guess> guess;
   if (StartsFromSample(method.options, problem, cluster.shape())) {
-    ASSIGN_OR_RETURN(guess, SampleSolver(method, problem, cluster).Solve());
+    ASSIGN_OR_RETURN(guess, GuessFromSample(method, problem, cluster));
   }
   if (method.start != nullptr) {
     ASSIGN_OR_RETURN(guess, WithEarlier(*method.start, std::move(guess),

@@ -160,7 +160,7 @@ class RandomMapStage final : public Stage {
 
   // Draws the rows for only the columns that occur, a part of those at a time.
   void AddSparseInParts(const BatchView& in, const MatrixMap& scores) const {
-    const std::vector<int64_t> columns = UnionOf({in.columns, in.columns + in.size()}, {});
+    const std::vector<int64_t> columns = Sorted({in.columns, in.columns + in.size()});
     Batch selected;
     for (int64_t first = 0; first < std::ssize(columns); first += RowsPerPart()) {
       const std::span part(&columns[first], std::min(RowsPerPart(), std::ssize(columns) - first));

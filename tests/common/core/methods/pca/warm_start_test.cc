@@ -78,6 +78,26 @@ TEST(WarmStartTest, FindsAStrongDirectionThatTheSampleLacks) {
   });
 }
 
+// The direction has under a tenth of the variance, in columns that each have too little to be among
+// those that the sample is solved over.
+TEST(WarmStartTest, FindsAStrongDirectionThatIsSpreadOverLightColumns) {
+  ForSeeds(6, [](Dice& dice) {
+    constexpr int64_t kRows = 6'000, kHeavy = 300, kLight = 500, kKept = 5;
+    Matrix rows = Matrix::Zero(kRows, kHeavy + kLight);
+    rows.leftCols(kHeavy) = Thinned(Gaussian(kRows, kHeavy, dice.Seed()), 0.9, dice.Seed());
+    rows.leftCols(kKept) *= 3;
+    const double variance = PlainVariances(rows)[0] * dice.OneOf({0.95, 1.05, 2.0});
+    const Vector direction = Gaussian(1, kLight, dice.Seed()).cwiseSign().normalized();
+    for (int64_t i = 0; i < kRows; i += 10)
+      rows.row(i).tail(kLight) = (i % 20 == 0 ? 1 : -1) * std::sqrt(10 * variance) * direction;
+    const Batch batch = ToSparseBatch(rows);
+    LargeCluster cluster(batch);
+    const v1::Model model = Must(TrainPca(IterativeOptions(kKept), dice.Seed(), cluster));
+    EXPECT_EQ(cluster.sampled_rounds, 4);
+    EXPECT_LE(LargestRelativeError(VariancesOf(model), PlainVariances(rows)), 1e-4);
+  });
+}
+
 TEST(WarmStartTest, AnUnrelatedOrNarrowerVersionOnlyCostsPasses) {
   ForSeeds(40, [](Dice& dice) {
     const int64_t d = dice.Between(4, 120);
