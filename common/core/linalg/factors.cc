@@ -52,15 +52,19 @@ std::optional<Matrix> Cholesky(Matrix gram) {
 }
 
 // Scales each row to length 1. A row of zeros is replaced by a random one.
-void NormalizeRows(Matrix& block, Draws& draws) {
+void NormalizeRows(Matrix& block, Draws& draws, const ExecutionContext& context) {
   constexpr double kMinNorm = 1e-140;  // Its square is still far from underflow.
-  for (auto row : block.rowwise()) {
-    double length = row.norm();
-    if (length < kMinNorm) {
-      draws.Gaussians({row.data(), static_cast<size_t>(row.size())});
-      length = row.norm();
+  Vector lengths(block.rows());
+  context.ParallelFor(block.rows(), RowsWorthAThread(block), [&](int64_t begin, int64_t end) {
+    for (int64_t i = begin; i < end; ++i) {
+      lengths[i] = block.row(i).norm();
+      if (lengths[i] >= kMinNorm) block.row(i) *= 1 / lengths[i];
     }
-    row *= 1 / length;
+  });
+  for (int64_t i = 0; i < block.rows(); ++i) {
+    if (!(lengths[i] < kMinNorm)) continue;
+    draws.Gaussians({block.row(i).data(), static_cast<size_t>(block.cols())});
+    block.row(i) *= 1 / block.row(i).norm();
   }
 }
 
@@ -153,7 +157,7 @@ absl::StatusOr<Matrix> Orthonormalize(Matrix block, const ConstMatrixRef& basis,
   constexpr double kResolved = 1e-14;  // Smaller eigenvalues of the Gram matrix are rounding.
   Draws draws(seed, Purpose::kFreshDirections, basis.rows());
   for (int sweep = 0; sweep < kMaxSweeps && block.rows() > 0; ++sweep) {
-    NormalizeRows(block, draws);
+    NormalizeRows(block, draws, context);
     const bool projects = sweep > 0 || !is_projected;
     if (projects)
       SubtractProduct(ProductWithTranspose(block, basis, context), basis, block, context);

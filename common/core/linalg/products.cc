@@ -123,6 +123,12 @@ void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper) 
            Size(upper.cols()));
 }
 
+void Copy(const ConstMatrixRef& matrix, MatrixRef out, const ExecutionContext& context) {
+  context.ParallelFor(matrix.rows(), RowsWorthAThread(matrix), [&](int64_t begin, int64_t end) {
+    out.middleRows(begin, end - begin) = matrix.middleRows(begin, end - begin);
+  });
+}
+
 void Transpose(const ConstMatrixRef& matrix, MatrixRef out, const ExecutionContext& context) {
   constexpr Eigen::Index kSide = 32;              // Of the squares, which stay in cache.
   constexpr Eigen::Index kRangeValues = 1 << 18;  // Enough to be worth a thread.

@@ -26,6 +26,12 @@ void MultiplyByUpper(const Matrix& upper, MatrixRef rows);
 // upper += weight · rowsᵀ rows, in the upper triangle only.
 void AddOuterProducts(double weight, const ConstMatrixRef& rows, Matrix& upper);
 
+// For work that takes a few operations for each value.
+inline int64_t RowsWorthAThread(const ConstMatrixRef& matrix) {
+  return 1 + (int64_t{1} << 18) / (1 + matrix.cols());
+}
+
+void Copy(const ConstMatrixRef& matrix, MatrixRef out, const ExecutionContext& context);
 void Transpose(const ConstMatrixRef& matrix, MatrixRef out, const ExecutionContext& context);
 Matrix Transposed(const ConstMatrixRef& matrix, const ExecutionContext& context = {});
 

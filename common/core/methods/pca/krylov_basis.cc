@@ -28,7 +28,7 @@ absl::Status KrylovBasis::Append(Matrix block, bool is_projected) {
   block.conservativeResize(added, Eigen::NoChange);
   ASSIGN_OR_RETURN(block, Orthonormalize(std::move(block), basis_, seed_, context_, is_projected));
   basis_.conservativeResize(basis_.rows() + added, Eigen::NoChange);
-  basis_.bottomRows(added) = block;
+  Copy(block, basis_.bottomRows(added), context_);
   images_.conservativeResizeLike(Matrix::Zero(size(), basis_.rows()));
   return absl::OkStatus();
 }
@@ -43,7 +43,9 @@ absl::Status KrylovBasis::ExtendWithoutSolving(Matrix image) {
   last_block_rows_ = image.rows();
   const Matrix inside = ProductWithTranspose(image, basis_, context_);
   SubtractProduct(inside, basis_, image, context_);
-  RETURN_IF_ERROR(Append(LargeCopy(image), /*is_projected=*/true));
+  Matrix block = LargeMatrix(image.rows(), image.cols());
+  Copy(image, block, context_);
+  RETURN_IF_ERROR(Append(std::move(block), /*is_projected=*/true));
   const int64_t added = basis_.rows() - inside.cols();
   images_.conservativeResize(size() + image.rows(), Eigen::NoChange);
   images_.bottomRows(image.rows()) << inside,

@@ -49,11 +49,13 @@ Matrix ScatterOperator::Crossed(const CrossMoments& moments, double divisor,
   const double mean_weight = center_ ? 0 : scaling_.weight;
   const Vector weights = scaling_.scale.cwiseInverse() / divisor;
   Matrix crossed = Transposed(values.cross, context);
-  for (int64_t i = 0; i < crossed.rows(); ++i) {
-    const auto about_mean = crossed.row(i).cwiseProduct(scaling_.varies);
-    crossed.row(i) =
-        (about_mean + mean_weight * values.probe_mean[i] * values.mean).cwiseProduct(weights);
-  }
+  context.ParallelFor(crossed.rows(), RowsWorthAThread(crossed), [&](int64_t begin, int64_t end) {
+    for (int64_t i = begin; i < end; ++i) {
+      const auto about_mean = crossed.row(i).cwiseProduct(scaling_.varies);
+      crossed.row(i) =
+          (about_mean + mean_weight * values.probe_mean[i] * values.mean).cwiseProduct(weights);
+    }
+  });
   return crossed;
 }
 

@@ -157,8 +157,10 @@ absl::StatusOr<Matrix> BlockOver(const ScatterOperator& scatter, const v1::Cross
   ASSIGN_OR_RETURN(const Probe probe,
                    Probe::FromProto(fold, cluster.shape().features, cluster.context().simd()));
   Matrix tall = LargeMatrix(std::ssize(scatter.columns()), probe.width());
-  for (int64_t j = 0; j < tall.rows(); ++j)
-    tall.row(j) = scatter.scaling().scale[j] * probe.BlockRow(scatter.columns()[j], j);
+  cluster.context().ParallelFor(tall.rows(), 4096, [&](int64_t begin, int64_t end) {
+    for (int64_t j = begin; j < end; ++j)
+      tall.row(j) = scatter.scaling().scale[j] * probe.BlockRow(scatter.columns()[j], j);
+  });
   return Transposed(tall, cluster.context());
 }
 
