@@ -26,4 +26,15 @@ lowrank_library(http
   PRIVATE lowrank_formats lowrank_http_transport lowrank_rpc lowrank_serving absl::cord
           nlohmann_json::nlohmann_json OpenSSL::SSL simdjson::simdjson)
 
-lowrank_program(lowrank-server SOURCES main.cc LIBRARIES lowrank_daemon lowrank_http lowrank_rpc)
+lowrank_library(dashboard COLD
+  FOLDERS dashboard
+  PUBLIC lowrank_http
+  PRIVATE lowrank_coordinator lowrank_report lowrank_rpc lowrank_serving)
+foreach(kind IN ITEMS css js)
+  file(READ dashboard/dashboard.${kind} dashboard_${kind})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS dashboard/dashboard.${kind})
+endforeach()
+configure_file(dashboard/assets.h.in dashboard/assets.h @ONLY)
+target_include_directories(lowrank_dashboard PRIVATE ${PROJECT_BINARY_DIR})
+
+lowrank_program(lowrank-server SOURCES main.cc LIBRARIES lowrank_daemon lowrank_dashboard lowrank_rpc)

@@ -13,7 +13,7 @@ absl::StatusOr<std::unique_ptr<GrpcPort>> GrpcPort::Bind(
     const std::string& address, std::shared_ptr<grpc::ServerCredentials> credentials,
     grpc::ServerBuilder& builder) {
   RETURN_IF_ERROR(ValidateAddress(address));
-  absl::StatusOr<BoundPort> bound = BindPort(address, Wildcard::kAnyVersion);
+  absl::StatusOr<BoundPort> bound = BindPort(address);
   if (!bound.ok()) {
     return Unavailable(
         "cannot listen on {}: the port is in use, or the host is not this one; give another "

@@ -5,6 +5,7 @@
 #include "common/service/log/log.h"
 #include "common/service/rpc/channel.h"
 #include "common/service/rpc/credential_flags.h"
+#include "server/dashboard/dashboard.h"
 #include "server/http/routes.h"
 #include "server/limit_flags.h"
 
@@ -43,7 +44,7 @@ void AddAccessFlags(Command command, ServerOptions& options) {
       .Group(flags.heading);
 }
 
-void AddHttpFlags(Command command, RouteOptions& routes) {
+void AddHttpFlags(Command command, RouteOptions& routes, bool& dashboard) {
   DaemonFlags flags{command, "HTTP"};
   const Option listen =
       flags
@@ -53,6 +54,10 @@ void AddHttpFlags(Command command, RouteOptions& routes) {
   flags.Add("--default-model", routes.default_model, "The model that /invocations serves")
       .Placeholder("MODEL")
       .Needs(listen);
+  command
+      .AddFlag("--dashboard", dashboard, "Show the jobs, workers and models to operators, at /ui")
+      .Env("LOWRANK_DASHBOARD")
+      .Group(flags.heading);
 }
 
 void AddServerFlags(Command command, ServerOptions& options) {
@@ -83,7 +88,12 @@ void AddServerFlags(Command command, ServerOptions& options) {
   AddCredentialFlags(command, options.follow_credentials, flags.heading, "follow-");
 }
 
-absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& daemon) {
+absl::Status Serve(ServerOptions options, RouteOptions routes, bool dashboard, Daemon& daemon) {
+  if (dashboard && routes.listen.empty())
+    return AsUsageError(InvalidArgument("--dashboard needs --http-listen"));
+  if (dashboard && !options.follow.empty())
+    return AsUsageError(
+        InvalidArgument("a replica has no dashboard; give --dashboard to its server"));
   RETURN_IF_ERROR(AsUsageError(At("--listen", ValidateAddress(options.listen))));
   if (!routes.default_model.empty())
     RETURN_IF_ERROR(
@@ -94,6 +104,8 @@ absl::Status Serve(ServerOptions options, const RouteOptions& routes, Daemon& da
   auto started = Server::Start(options, daemon.metrics());
   RETURN_IF_ERROR(UsageErrorIfInvalid(started.status()));
   std::unique_ptr<Server> server = *std::move(started);
+  if (const std::optional<ServerView> view = server->view(); view && dashboard)
+    routes.dashboard = MakeDashboard(*view, server->admission());
   std::unique_ptr<HttpServer> http;
   if (!routes.listen.empty()) {
     auto serving = At("--http-listen", ServeHttp(routes, options, *server));
@@ -120,17 +132,20 @@ int main(int argc, char** argv) {
   lowrank::ServerOptions options;
   options.listen = lowrank::kDefaultAddress;
   lowrank::RouteOptions routes;
+  bool dashboard = false;
   lowrank::Daemon daemon;
   lowrank::Program program("lowrank-server", "Runs jobs, stores models and serves projections.");
   lowrank::AddServerFlags(program.root(), options);
-  lowrank::AddHttpFlags(program.root(), routes);
+  lowrank::AddHttpFlags(program.root(), routes, dashboard);
   daemon.AddFlags(program.root());
   program.root().SetExamples(
       {"lowrank-server --state-dir state",
        "lowrank-server --http-listen 127.0.0.1:8080 --default-model faces@prod",
+       "lowrank-server --http-listen 127.0.0.1:8080 --dashboard",
        "lowrank-server --listen 0.0.0.0:7411 --tls-cert tls.crt --tls-key tls.key --access-file "
        "access",
        "lowrank-server --listen 127.0.0.1:7421 --state-dir copy --follow 127.0.0.1:7411"});
-  program.root().SetAction([&] { return lowrank::Serve(options, routes, daemon); });
+  daemon.SetAction(program.root(),
+                   [&] { return lowrank::Serve(options, routes, dashboard, daemon); });
   return program.Run(argc, argv);
 }

@@ -17,6 +17,7 @@
 #include "server/coordinator/jobs/job_manager.h"
 #include "server/grpc_port.h"
 #include "server/services.h"
+#include "server/serving/diverged_replicas.h"
 #include "server/serving/projector.h"
 
 namespace lowrank {
@@ -90,6 +91,8 @@ class RunningServer final : public Server {
       if (!options.jobs.embedded)
         RETURN_IF_ERROR(coordinator.pool.RememberIn(coordinator.worker_store));
       coordinator.ReportTo(metrics);
+      metrics.Watch("lowrank_replicas_diverged", "Replicas with a copy of another state directory.",
+                    [this] { return diverged_.count(); });
       services_["lowrank.v1.TrainingService"] =
           MakeTrainingService(*admission_, coordinator.jobs, coordinator.pool);
       services_["lowrank.v1.WorkerService"] =
@@ -110,8 +113,8 @@ class RunningServer final : public Server {
                   [this] { return memory_->used(); });
     metrics.Watch("lowrank_model_versions", "Stored versions.",
                   [this] { return models_.CountVersions().value_or(0); });
-    services_["lowrank.v1.ModelService"] =
-        MakeModelService(*admission_, *state_, models_, cache_, *memory_, follower_.get());
+    services_["lowrank.v1.ModelService"] = MakeModelService(*admission_, *state_, models_, cache_,
+                                                            *memory_, follower_.get(), diverged_);
     services_["lowrank.v1.ProjectionService"] = MakeProjectionService(*admission_, *projector_);
     services_["inference.GRPCInferenceService"] = MakeInferenceService(*admission_, *projector_);
     return absl::OkStatus();
@@ -172,6 +175,12 @@ class RunningServer final : public Server {
     return ConnectionLimits::For(memory_->total());
   }
 
+  std::optional<ServerView> view() override {
+    if (!coordinator_) return std::nullopt;
+    return ServerView{
+        coordinator_->jobs, coordinator_->pool, models_, *state_, diverged_, *memory_};
+  }
+
   std::shared_ptr<grpc::Channel> InProcessChannel() const override {
     return grpc_->InProcessChannel(ClientArguments());
   }
@@ -182,6 +191,7 @@ class RunningServer final : public Server {
   const std::unique_ptr<AdmissionController> admission_;
   ModelStore models_;
   ModelCache cache_;
+  DivergedReplicas diverged_;
   std::optional<Coordinator> coordinator_;
   std::unique_ptr<Follower> follower_;
   std::optional<Projector> projector_;

@@ -13,15 +13,20 @@ class Channel;
 
 namespace lowrank {
 
+class DivergedReplicas;
+class JobManager;
+class ModelStore;
 class Projector;
+class StateDirectory;
+class WorkerPool;
 
 struct ServerOptions {
   std::string state_dir;  // Empty: the user's default.
   std::string listen;     // HOST:PORT, where port 0 is any free one. Empty: in this process only.
   JobOptions jobs;
 
-  std::optional<int64_t> budget_bytes =
-      {};  // For its MemoryBudget. Unset: all the memory there is.
+  // For its MemoryBudget. Unset: all the memory there is.
+  std::optional<int64_t> budget_bytes = {};
   ServerTls tls = {};
   AdmissionOptions admission = {};
   // Allows listening beyond loopback without TLS, or without knowing who calls.
@@ -34,6 +39,16 @@ struct ServerOptions {
   // HOST:PORT of a server. If set, this is a replica, which copies its models and runs no jobs.
   std::string follow = {};
   Credentials follow_credentials = {};
+};
+
+// What a server that runs jobs knows, for pages that show it.
+struct ServerView {
+  const JobManager& jobs;
+  const WorkerPool& workers;
+  const ModelStore& models;
+  StateDirectory& state;
+  DivergedReplicas& diverged;
+  MemoryBudget& memory;
 };
 
 // Fails if other hosts could call `address` without credentials, or read its traffic.
@@ -57,6 +72,7 @@ class Server {
   virtual AdmissionController& admission() = 0;
   virtual Projector& projector() = 0;
   virtual ConnectionLimits connection_limits() const = 0;
+  virtual std::optional<ServerView> view() = 0;  // Nothing on a replica.
 
   // Refuses new calls, checkpoints the jobs, and gives the calls under way that long to end.
   virtual void Drain(double seconds) = 0;

@@ -10,6 +10,7 @@ class Service;
 namespace lowrank {
 
 class AdmissionController;
+class DivergedReplicas;
 class Follower;
 class JobManager;
 class MemoryBudget;
@@ -26,7 +27,7 @@ ServicePtr MakeWorkerService(AdmissionController& admission, JobManager& jobs, W
 // `follower` is null unless this is a replica.
 ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
                             ModelStore& store, ModelCache& cache, MemoryBudget& memory,
-                            Follower* follower);
+                            Follower* follower, DivergedReplicas& diverged);
 ServicePtr MakeProjectionService(AdmissionController& admission, Projector& projector);
 // The Open Inference Protocol.
 ServicePtr MakeInferenceService(AdmissionController& admission, Projector& projector);

@@ -83,6 +83,6 @@ int main(int argc, char** argv) {
                        "lowrank-worker --data-dir s3://lake/embeddings",
                        "lowrank-worker --server host:7411 --data-dir /mnt/shared --group shared "
                        "--tls --token-file token"});
-  command.SetAction([&] { return lowrank::Work(flags, daemon); });
+  daemon.SetAction(command, [&] { return lowrank::Work(flags, daemon); });
   return program.Run(argc, argv);
 }

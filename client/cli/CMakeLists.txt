@@ -8,8 +8,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 list(FILTER sources EXCLUDE REGEX "/(embedded_cluster|main).cc$")
 lowrank_library(cli COLD
   SOURCES ${sources}
-  PUBLIC lowrank_embedded lowrank_flags
-  PRIVATE lowrank_report lowrank_rpc absl::time nlohmann_json::nlohmann_json)
+  PUBLIC lowrank_embedded lowrank_flags lowrank_report
+  PRIVATE lowrank_rpc)
 lowrank_program(lowrank SOURCES main.cc LIBRARIES lowrank_cli)
 foreach(module IN ITEMS lowrank_arrow lowrank_hdf5 lowrank_s3)
   if(TARGET ${module})

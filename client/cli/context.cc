@@ -61,6 +61,12 @@ std::string Context::Server() const { return FlagOrVariable(server_, "LOWRANK_SE
 
 std::string Context::StateDir() const { return FlagOrVariable(state_dir_, "LOWRANK_STATE_DIR"); }
 
+bool Context::SharesStateWithServer() const {
+  if (!embedded()) return false;
+  return StateDirectory::IsClaimed(StateDir().empty() ? DefaultStateDirectory().value_or("")
+                                                      : StateDir());
+}
+
 absl::Status Context::RequireState() const {
   if (!embedded()) return absl::OkStatus();
   ASSIGN_OR_RETURN(const std::string path,

@@ -28,6 +28,8 @@ class Context {
   bool quiet() const { return quiet_; }
   bool embedded() const { return Server().empty(); }
 
+  // Whether the embedded cluster would use the state directory of a running server.
+  bool SharesStateWithServer() const;
   // Fails if the embedded cluster would have to start a new registry.
   absl::Status RequireState() const;
   // Starts the embedded cluster, with those threads and that input, if no server is named.

@@ -13,6 +13,16 @@
 #include "common/io/storage/s3_url.h"
 
 namespace lowrank {
+namespace {
+
+absl::Status AwaitServer(const Client& client, double seconds, bool quiet) {
+  const absl::Status now = client.WaitForServer(0);
+  if (now.ok()) return now;
+  if (!quiet) PrintNote(fmt::format("waiting up to {:g} s: {}", seconds, MessageOf(now)));
+  return client.WaitForServer(seconds);
+}
+
+}  // namespace
 
 bool JobFlags::Has(const OptionInfo& info) {
   const std::string& name = info.option.name();
@@ -27,6 +37,14 @@ void JobFlags::AddTo(Command command) {
       .DescribeDefault("$LOWRANK_THREADS, or every core")
       .Group(heading);
   command.AddFlag("--detach", detach_, "Print the job's id and return at once").Group(heading);
+  AddKeyTo(command).Group(heading);
+}
+
+Option JobFlags::AddKeyTo(Command command) {
+  return command
+      .Add("--idempotency-key", idempotency_key_,
+           "If a job was submitted with this key, follow that one and submit no other")
+      .Placeholder("KEY");
 }
 
 absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& data,
@@ -38,6 +56,8 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
   if (threads_ && !context.embedded()) {
     return AsUsageError(InvalidArgument("with a server, give --threads to lowrank-worker"));
   }
+  if (!IsUtf8(idempotency_key_))
+    return AsUsageError(InvalidArgument("--idempotency-key is not UTF-8"));
   for (const std::string& pattern : data) {
     RETURN_IF_ERROR(AsUsageError(ValidateIfS3Url(pattern)));  // Before a password is sent anywhere.
     if (!IsUtf8(pattern)) {
@@ -58,9 +78,11 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
   ASSIGN_OR_RETURN(auto piped,
                    context.embedded() ? TakePipedInput(spec, context.quiet()) : nullptr);
   ASSIGN_OR_RETURN(const Client client, context.Connect(threads_, std::move(piped)));
+  if (spec.wait_seconds() > 0 && !context.embedded())
+    RETURN_IF_ERROR(AwaitServer(client, spec.wait_seconds(), context.quiet()));
   // SIGTERM evicts this process, and is no reason to end a job that runs elsewhere.
   if (!detach_) context.embedded() ? CatchStopSignals() : CatchStopSignals({SIGINT});
-  const absl::StatusOr<v1::Job> job = client.SubmitJob(spec);
+  const absl::StatusOr<v1::Job> job = client.SubmitJob(spec, idempotency_key_);
   RETURN_IF_ERROR(UsageErrorIfInvalid(job.status()));
   if (!detach_) return FollowJob(client, job->id(), context);
   context.json() ? PrintJson(*job) : Print(fmt::format("{}\n", job->id()));

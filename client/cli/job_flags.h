@@ -16,8 +16,12 @@ class JobFlags {
   static bool Has(const OptionInfo& info);
 
   void AddTo(Command command);
+  // Only --idempotency-key, for a job that needs no workers.
+  Option AddKeyTo(Command command);
 
-  bool any_given() const { return options_.any_given() || threads_ || detach_; }
+  bool any_given() const {
+    return options_.any_given() || threads_ || detach_ || !idempotency_key_.empty();
+  }
 
   // Completes `spec` with these options, the data and the files that its files_from lists. Then it
   // submits the job, and follows it or detaches.
@@ -27,6 +31,7 @@ class JobFlags {
   OptionFlags options_;
   std::optional<int64_t> threads_;
 
+  std::string idempotency_key_;
   bool detach_ = false;
 };
 

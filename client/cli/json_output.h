@@ -6,14 +6,11 @@
 #include <string>
 #include <vector>
 
-#include <nlohmann/json.hpp>
-
+#include "client/report/message_json.h"
 #include "lowrank/v1/job.pb.h"
 #include "lowrank/v1/model_service.pb.h"
 
 namespace lowrank {
-
-using Json = nlohmann::ordered_json;
 
 // A file that a command made from a model.
 struct WrittenFile {
@@ -37,15 +34,6 @@ void to_json(Json& json, const Job& job);
 void to_json(Json& json, const WorkerInfo& worker);
 }  // namespace v1
 
-// The fields that are set, under their own names. Protobuf's JSON would quote the integers.
-Json FieldsOf(const google::protobuf::Message& message);
-
-// The fields numbered above `last_known` that are set, with messages flattened. By default these
-// are the fields of ModelInfo that have no layout of their own, such as a new method's results.
-Json ExtraFieldsOf(const google::protobuf::Message& info,
-                   int last_known = v1::ModelInfo::kDiagnosticsFieldNumber);
-
-std::string OneLine(const Json& json);
 void PrintJson(const Json& json);
 
 }  // namespace lowrank

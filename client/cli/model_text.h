@@ -6,9 +6,6 @@
 
 namespace lowrank {
 
-// What the model is and how it was trained, with a heading and a value in each row.
-Table FactsOf(const v1::ModelInfo& info);
-
 // With the variances of up to `max_components` components.
 void PrintModel(const v1::ModelInfo& info, int max_components);
 

@@ -4,7 +4,6 @@
 #include <cstdio>
 
 #include <absl/strings/ascii.h>
-#include <absl/time/time.h>
 #include <fmt/core.h>
 
 #include "common/base/text.h"
@@ -41,10 +40,6 @@ void PrintTable(const Table& table) {
     absl::StripTrailingAsciiWhitespace(&line);
     Print(line + "\n");
   }
-}
-
-std::string UtcTime(int64_t unix_ms) {
-  return absl::FormatTime("%Y-%m-%dT%H:%M:%SZ", absl::FromUnixMillis(unix_ms), absl::UTCTimeZone());
 }
 
 }  // namespace lowrank

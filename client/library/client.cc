@@ -46,8 +46,22 @@ Client::Client(const std::shared_ptr<grpc::Channel>& channel, std::string addres
                        v1::ModelService::NewStub(channel),
                        v1::ProjectionService::NewStub(channel)}) {}
 
+absl::Status Client::WaitForServer(double seconds) const {
+  if (stubs_->has_reached) return absl::OkStatus();
+  const auto ask = [&](grpc::ClientContext& context) {
+    v1::ListWorkersRequest request;
+    request.set_page_size(1);
+    v1::ListWorkersResponse response;
+    const absl::Status status =
+        FromGrpc(stubs_->training->ListWorkers(&context, request, &response));
+    return Stubs::IsOutage(status) ? status : absl::OkStatus();  // A refusal is an answer too.
+  };
+  return stubs_->Retry(seconds, ask, /*may_be_starting=*/true);
+}
+
 absl::StatusOr<v1::Job> Client::SubmitJob(const v1::JobSpec& spec,
                                           const std::string& idempotency_key) const {
+  if (spec.wait_seconds() > 0) RETURN_IF_ERROR(WaitForServer(spec.wait_seconds()));
   v1::SubmitJobRequest request;
   *request.mutable_spec() = spec;
   request.set_idempotency_key(idempotency_key.empty() ? RandomName() + RandomName()

@@ -56,6 +56,9 @@ struct ClientOptions {
   std::optional<double> timeout_seconds = {};
   // How long SubmitJob and WatchJob wait for a server that they had reached to come back.
   double reconnect_seconds = 600;
+  // How long a projection that has begun waits for the server or another replica. That covers a
+  // rollout, and the time for which DNS still gives the old addresses.
+  double resume_seconds = 120;
 };
 
 // Thread-safe, and cheap to copy. A `model` is "NAME" for the newest version, "NAME:3" or
@@ -70,7 +73,12 @@ class Client {
   Client(const std::shared_ptr<grpc::Channel>& channel, std::string address,
          const ClientOptions& options = {});
 
-  // Without a key it makes one, so that a repeat after a lost reply submits nothing new.
+  // Fails unless the server answers within that time. Unlike other calls, this also waits for one
+  // that has never answered.
+  absl::Status WaitForServer(double seconds) const;
+
+  // Without a key it makes one, so that a repeat after a lost reply submits nothing new. It waits
+  // for the server for as long as the spec would for workers.
   absl::StatusOr<v1::Job> SubmitJob(const v1::JobSpec& spec,
                                     const std::string& idempotency_key = "") const;
   absl::StatusOr<v1::Job> GetJob(int64_t id) const;
@@ -123,12 +131,13 @@ class Client {
   absl::StatusOr<Projection> Impute(const std::string& model, const BatchView& rows,
                                     const ProjectOptions& options = {}) const;
   // Projects all of `source` by one version, sending while it receives. `sink` gets the scores in
-  // order, and runs on another thread.
+  // order, and runs on another thread. After an outage it goes on from the first unanswered row.
   absl::Status ProjectStream(const std::string& model, const RowSource& source, const RowSink& sink,
                              const ProjectOptions& options = {}) const;
 
  private:
   struct Stubs;
+  class ResumableStream;
   std::shared_ptr<const Stubs> stubs_;
 };
 

@@ -1,7 +1,7 @@
 // The calls that carry rows, which are cut into requests of a modest size.
 #include <algorithm>
-#include <future>
 
+#include "client/library/request_size.h"
 #include "client/library/stubs.h"
 #include "common/core/data/tensor.h"
 #include "common/core/model/score_warnings.h"
@@ -9,18 +9,6 @@
 
 namespace lowrank {
 namespace {
-
-// Until a reply gives `result_cols`, this allows for results of some thousands.
-int64_t RowsPerRequest(const BatchView& rows, int64_t result_cols = 0) {
-  constexpr int64_t kRequestBytes = int64_t{2} << 20;
-  constexpr int64_t kMaxRowsUnanswered = 4096;
-  const int64_t values =
-      rows.sparse() ? 2 * rows.size() / std::max<int64_t>(1, rows.rows) : rows.cols;
-  const int64_t row_bytes =
-      std::max(values * SizeOf(rows.dtype), result_cols * SizeOf(ScoreType(rows.dtype)));
-  const int64_t limit = rows.sparse() && result_cols == 0 ? kMaxRowsUnanswered : INT64_MAX;
-  return std::clamp<int64_t>(kRequestBytes / std::max<int64_t>(1, row_bytes), 1, limit);
-}
 
 absl::StatusOr<BatchView> ViewReply(const v1::Rows& reply, int64_t rows_sent, DType dtype) {
   ASSIGN_OR_RETURN(const BatchView rows, At("the server's reply", ViewRows(reply)));
@@ -69,39 +57,6 @@ absl::StatusOr<Projection> MapInParts(const std::string& model, const BatchView&
   return result;
 }
 
-using Stream = grpc::ClientReaderWriter<v1::ProjectStreamRequest, v1::ProjectStreamResponse>;
-
-// If the stream closes early this just stops, since the call's own status says why.
-absl::Status SendAll(const std::string& model, const RowSource& source,
-                     const ProjectOptions& options, Stream& stream) {
-  v1::ProjectStreamRequest request;
-  request.set_model(model);
-  request.set_fill_missing(options.fill_missing);
-  request.set_estimate_missing(options.estimate_missing);
-  request.set_components(options.components);
-  while (true) {
-    ASSIGN_OR_RETURN(const BatchView rows, source());
-    if (rows.rows == 0) break;
-    RETURN_IF_ERROR(CheckValues(rows, MissingPolicy::kAllowed));
-    const int64_t part_rows = RowsPerRequest(rows);
-    for (int64_t done = 0; done < rows.rows; done += part_rows) {
-      *request.mutable_rows() = EncodeRows(rows.Slice(done, part_rows));
-      if (!stream.Write(request)) return absl::OkStatus();
-      request.clear_model();
-    }
-  }
-  stream.WritesDone();
-  return absl::OkStatus();
-}
-
-absl::Status ReceiveAll(Stream& stream, const RowSink& sink) {
-  for (v1::ProjectStreamResponse response; stream.Read(&response);) {
-    ASSIGN_OR_RETURN(const BatchView scores, At("the server's reply", ViewRows(response.rows())));
-    RETURN_IF_ERROR(sink(scores));
-  }
-  return absl::OkStatus();
-}
-
 }  // namespace
 
 absl::StatusOr<Projection> Client::Project(const std::string& model, const BatchView& rows,
@@ -111,7 +66,7 @@ absl::StatusOr<Projection> Client::Project(const std::string& model, const Batch
         request.set_components(options.components);
         request.set_fill_missing(options.fill_missing);
         request.set_estimate_missing(options.estimate_missing);
-        return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Project, request);
+        return stubs_->CallWithRows(&v1::ProjectionService::Stub::Project, request);
       });
 }
 
@@ -121,7 +76,7 @@ absl::StatusOr<Projection> Client::Reconstruct(const std::string& model, const B
   return MapInParts<v1::ReconstructRequest>(
       model, scores, kFirstPartRows, ScoreType(scores.dtype), [&](auto& request) {
         request.set_components(options.components);
-        return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Reconstruct, request);
+        return stubs_->CallWithRows(&v1::ProjectionService::Stub::Reconstruct, request);
       });
 }
 
@@ -135,7 +90,7 @@ absl::StatusOr<Projection> Client::Score(const std::string& model, const BatchVi
         request.set_estimate_missing(options.estimate_missing);
         if (options.alpha) request.set_alpha(*options.alpha);
         request.set_contributions(options.contributions);
-        return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Score, request);
+        return stubs_->CallWithRows(&v1::ProjectionService::Stub::Score, request);
       });
 }
 
@@ -144,26 +99,8 @@ absl::StatusOr<Projection> Client::Impute(const std::string& model, const BatchV
   return MapInParts<v1::ImputeRequest>(
       model, rows, RowsPerRequest(rows, rows.cols), ScoreType(rows.dtype), [&](auto& request) {
         request.set_fill_missing(options.fill_missing);
-        return stubs_->Call(stubs_->projection, &v1::ProjectionService::Stub::Impute, request);
+        return stubs_->CallWithRows(&v1::ProjectionService::Stub::Impute, request);
       });
-}
-
-absl::Status Client::ProjectStream(const std::string& model, const RowSource& source,
-                                   const RowSink& sink, const ProjectOptions& options) const {
-  RETURN_IF_ERROR(ModelRef::Parse(model).status());
-  grpc::ClientContext context;
-  const auto stream = stubs_->projection->ProjectStream(&context);
-  const auto or_cancel = [&](auto half) {
-    absl::Status status = WithinMemory(half);
-    if (!status.ok()) context.TryCancel();
-    return status;
-  };
-  auto receiver =
-      std::async(std::launch::async, or_cancel, [&] { return ReceiveAll(*stream, sink); });
-  absl::Status status = or_cancel([&] { return SendAll(model, source, options, *stream); });
-  status.Update(receiver.get());
-  status.Update(stubs_->Explain(FromGrpc(stream->Finish())));
-  return status;
 }
 
 }  // namespace lowrank

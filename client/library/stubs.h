@@ -27,6 +27,11 @@ struct Client::Stubs {
           "{} does not offer that call; is it a replica, or an older release?", address);
     }
     if (!IsOutage(status)) return status;
+    if (has_reached) {
+      return Unavailable(
+          "cannot reach the server at {}, which answered earlier; has it stopped? ({})", address,
+          status);
+    }
     return Unavailable(
         "cannot reach the server at {}; is lowrank-server running there, {}? ({})", address,
         options.credentials.uses_tls() ? "with TLS, and does each trust the other's certificate"
@@ -35,15 +40,15 @@ struct Client::Stubs {
   }
 
   // Repeats attempt(context) during an outage, for up to `timeout` seconds. A server that
-  // was never reached is not waited for.
+  // was never reached is not waited for, unless it `may_be_starting`.
   template <typename Attempt>
-  absl::Status Retry(double timeout, Attempt attempt) const {
+  absl::Status Retry(double timeout, Attempt attempt, bool may_be_starting = false) const {
     std::optional<Clock::time_point> lost;
     while (true) {
       grpc::ClientContext context;
       const absl::Status status = attempt(context);
       if (context.peer().starts_with("ipv")) has_reached = true;
-      if (!IsOutage(status) || !has_reached) return Explain(status);
+      if (!IsOutage(status) || !(has_reached || may_be_starting)) return Explain(status);
       if (!lost) lost = Clock::now();
       if (SecondsSince(*lost) >= timeout) return Explain(status);
       std::this_thread::sleep_for(std::chrono::milliseconds(50));
@@ -67,6 +72,13 @@ struct Client::Stubs {
       return FromGrpc((*stub.*method)(&context, request, &response));
     }));
     return response;
+  }
+
+  // A call with a part of some rows. Once earlier parts are done, there is more to lose.
+  template <typename Method, typename Request>
+  auto CallWithRows(Method method, const Request& request) const {
+    return Call(projection, method, request,
+                request.rows_before() > 0 ? options.resume_seconds : kDefaultRetrySeconds);
   }
 
   // Repeats a call for each page, and gathers the `items` of them all.

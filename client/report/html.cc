@@ -66,18 +66,35 @@ std::string Section(std::string_view heading_text, std::string_view lead_text,
                      Element("p", lead_text), html);
 }
 
-std::string Page(std::string_view title_text, std::string_view html) {
-  return fmt::format(R"(<!DOCTYPE html>
+std::string FactList(const Table& facts) {
+  std::string html = "<dl>";
+  for (const std::vector<std::string>& fact : facts)
+    html += Element("dt", fact.at(0)) + Element("dd", fact.at(1)) + "\n";
+  return html + "</dl>\n";
+}
+
+std::string WarningBox(std::string_view text) {
+  return fmt::format("<p class=\"warning\">{}</p>\n", Escaped(text));
+}
+
+std::string Page(std::string_view title_text, std::string_view html, std::string_view more_css,
+                 std::string_view script_path) {
+  const bool has_script = !script_path.empty();
+  return fmt::format(
+      R"(<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'{}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
 {}
-<style>{}</style></head>
+<style>{}{}</style>{}</head>
 <body>
 {}</body></html>
 )",
-                     Element("title", title_text), kStyle, html);
+      has_script ? "; script-src 'self'; connect-src 'self'" : "", Element("title", title_text),
+      kStyle, more_css,
+      has_script ? fmt::format(R"(<script src="{}" defer></script>)", Escaped(script_path)) : "",
+      html);
 }
 
 }  // namespace lowrank

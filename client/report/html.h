@@ -4,6 +4,8 @@
 #include <string>
 #include <string_view>
 
+#include "client/report/table.h"
+
 namespace lowrank {
 
 // Safe between tags and in a quoted attribute.
@@ -19,7 +21,13 @@ inline std::string Div(const std::string& css_class, const std::string& html) {
 std::string Section(std::string_view heading_text, std::string_view lead_text,
                     std::string_view html);
 
-// A document that needs no other file, and whose policy forbids scripts and requests.
-std::string Page(std::string_view title_text, std::string_view html);
+// From a heading and a value in each row.
+std::string FactList(const Table& facts);
+std::string WarningBox(std::string_view text);
+
+// A document that needs no other file, and whose policy forbids scripts and requests. With a
+// `script_path`, it may run that script and make requests to its own server.
+std::string Page(std::string_view title_text, std::string_view html, std::string_view more_css = "",
+                 std::string_view script_path = "");
 
 }  // namespace lowrank

@@ -36,7 +36,7 @@ absl::StatusOr<std::optional<ImageShape>> ImageShapeOf(const v1::ModelInfo& info
 
 }  // namespace
 
-absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptions& options) {
+absl::StatusOr<std::string> ReportSections(const v1::Model& model, const ReportOptions& options) {
   const v1::ModelInfo& info = model.info();
   RETURN_IF_ERROR(At(VersionName(info), CheckModel(model)));
   constexpr int64_t kMaxComponents = 10;
@@ -44,18 +44,20 @@ absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptio
                    HasLoadings(info) ? NamedLoadings::Of(model, kMaxComponents) : NamedLoadings());
   ASSIGN_OR_RETURN(const std::optional<ImageShape> image, ImageShapeOf(info, leading, options));
 
-  std::string html = Element("h1", VersionName(info)) + "\n<dl>";
-  for (const std::vector<std::string>& fact : options.facts)
-    html += Element("dt", fact.at(0)) + Element("dd", fact.at(1)) + "\n";
-  html += "</dl>\n";
-  for (const std::string& warning : info.warnings())
-    html += fmt::format("<p class=\"warning\">{}</p>\n", Escaped(warning));
-  html += VarianceSection(info) + LoadingsSection(info, leading, image);
+  std::string html = VarianceSection(info) + LoadingsSection(info, leading, image);
   if (options.data) {
     ASSIGN_OR_RETURN(const std::string sections, DataSections(model, options, leading, image));
     html += sections;
   }
-  return Page(VersionName(info) + " · lowrank", html);
+  return html;
+}
+
+absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptions& options) {
+  const v1::ModelInfo& info = model.info();
+  ASSIGN_OR_RETURN(const std::string sections, ReportSections(model, options));
+  std::string html = Element("h1", VersionName(info)) + "\n" + FactList(options.facts);
+  for (const std::string& warning : info.warnings()) html += WarningBox(warning);
+  return Page(VersionName(info) + " · lowrank", html + sections);
 }
 
 }  // namespace lowrank

@@ -6,12 +6,13 @@
 #include <vector>
 
 #include "client/report/sampled_rows.h"
+#include "client/report/table.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {
 
 struct ReportOptions {
-  std::vector<std::vector<std::string>> facts = {};  // A heading and a value in each.
+  Table facts = {};                     // A heading and a value in each.
   std::string image = {};               // "WIDTHxHEIGHT", "none", or empty to find out.
   std::vector<int64_t> row_shape = {};  // Of the data, if its file gives one.
   std::optional<SampledRows> data = {};
@@ -20,5 +21,7 @@ struct ReportOptions {
 };
 
 absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptions& options);
+// Only what follows the facts and the warnings, for another page to include.
+absl::StatusOr<std::string> ReportSections(const v1::Model& model, const ReportOptions& options);
 
 }  // namespace lowrank

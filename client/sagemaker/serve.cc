@@ -85,7 +85,7 @@ void AddSageMakerServe(Command program) {
   AddLimitFlags(command, flags->server);
   flags->daemon.AddFlags(command);
   command.SetExamples({"lowrank-sagemaker serve --root ml --listen 127.0.0.1:8080"});
-  command.SetAction([flags] { return ServeModel(*flags); });
+  flags->daemon.SetAction(command, [flags] { return ServeModel(*flags); });
 }
 
 }  // namespace lowrank

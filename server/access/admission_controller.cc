@@ -26,7 +26,7 @@ Roles AllowedRoles(const std::string& method) {
   if (is_one_of({"ListModels", "ExportModel"})) return kWorkerRole | kOperatorRole;
   if (is_one_of({"SubmitJob", "GetJob", "WatchJob", "ListJobs", "CancelJob", "ListWorkers",
                  "ForgetWorker", "DeleteModel", "PruneModel", "SetAlias", "DeleteAlias",
-                 "ListModelEvents", "ImportModel", "Backup"}))
+                 "ListModelEvents", "ImportModel", "Backup", "Dashboard"}))
     return kOperatorRole;
   return 0;
 }

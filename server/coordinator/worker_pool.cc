@@ -114,6 +114,18 @@ bool WorkerPool::has_settled() const {
   return SecondsSince(start_) > kReconnectSeconds;
 }
 
+void WorkerPool::AddHeartbeat(const v1::ReportProgressRequest& heartbeat) {
+  const absl::MutexLock lock(&mutex_);
+  if (const auto found = sessions_.find(heartbeat.session()); found != sessions_.end())
+    found->second.throughput.Add(heartbeat.rows(), heartbeat.bytes());
+}
+
+Throughput WorkerPool::ThroughputOf(SessionId session) const {
+  const absl::MutexLock lock(&mutex_);
+  const auto found = sessions_.find(session);
+  return found == sessions_.end() ? Throughput() : found->second.throughput.Read();
+}
+
 void WorkerPool::Send(SessionId session, v1::JoinResponse task) {
   const absl::MutexLock lock(&mutex_);
   const auto found = sessions_.find(session);

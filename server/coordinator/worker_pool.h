@@ -10,6 +10,7 @@
 
 #include "common/base/clock.h"
 #include "lowrank/v1/worker_service.pb.h"
+#include "server/coordinator/throughput.h"
 #include "server/registry/worker_store.h"
 
 namespace lowrank {
@@ -47,6 +48,9 @@ class WorkerPool {
   // Whether an earlier server's workers have had time to come back.
   bool has_settled() const;
 
+  void AddHeartbeat(const v1::ReportProgressRequest& heartbeat);
+  Throughput ThroughputOf(SessionId session) const;
+
   // Does nothing if the session has ended.
   void Send(SessionId session, v1::JoinResponse task);
   // Waits up to `timeout` for the session's next task. Fails once the pool is closed.
@@ -59,6 +63,7 @@ class WorkerPool {
     v1::WorkerInfo worker;
     std::deque<v1::JoinResponse> outbox;
     absl::CondVar has_task;
+    ThroughputMeter throughput;
   };
 
   absl::Status Remember(const v1::WorkerInfo& worker) ABSL_EXCLUSIVE_LOCKS_REQUIRED(store_mutex_);

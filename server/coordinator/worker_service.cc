@@ -92,6 +92,7 @@ class WorkerService final : public v1::WorkerService::StreamedService {
 
   LOWRANK_UNARY_RPC(v1, ReportProgress) {
     ASSIGN_OR_RETURN(const auto cluster, jobs_.ClusterOf(request.round().job_id()));
+    pool_.AddHeartbeat(request);
     return cluster->ReportProgress(request);
   }
 

@@ -46,10 +46,12 @@ struct Router {
   AdmissionController& admission;
   Projector& projector;
   std::string default_model;
+  HttpHandler dashboard;
 
   HttpReply operator()(const HttpRequest& request) const {
     std::string_view path = request.path;
     if (path == "/ping") return RefuseUnless("GET", request).value_or(Ping());
+    if (path.substr(0, path.find('/', 1)) == kDashboardPath) return ShowDashboard(request);
     if (path == kInvocations.name) {
       const auto named = request.query.find("model");
       return Enter(kInvocations, named == request.query.end() ? default_model : named->second,
@@ -65,6 +67,13 @@ struct Router {
         "there is no {}; the paths are /ping, /invocations, /v1/models/MODEL, and that with "
         "/project, /reconstruct, /impute or /score",
         Quoted(request.path)));
+  }
+
+  HttpReply ShowDashboard(const HttpRequest& request) const {
+    if (!dashboard)
+      return ErrorReply(NotFound("the dashboard is off; give the server --dashboard"));
+    if (auto refusal = RefuseUnless("GET", request)) return *std::move(refusal);
+    return dashboard(request);
   }
 
   // A probe, and open to all.
@@ -121,9 +130,10 @@ absl::StatusOr<std::unique_ptr<HttpServer>> ServeHttp(const RouteOptions& routes
   constexpr int64_t kSpareConnections = 256;
   const int64_t max_connections = std::min(2 * options.admission.max_requests + kSpareConnections,
                                            server.connection_limits().http);
-  return HttpServer::Start({routes.listen, options.tls, options.max_request_mib << 20,
-                            server.admission().ListenerOptions(max_connections)},
-                           Router{server.admission(), server.projector(), routes.default_model});
+  return HttpServer::Start(
+      {routes.listen, options.tls, options.max_request_mib << 20,
+       server.admission().ListenerOptions(max_connections)},
+      Router{server.admission(), server.projector(), routes.default_model, routes.dashboard});
 }
 
 }  // namespace lowrank

@@ -9,9 +9,12 @@
 
 namespace lowrank {
 
+inline constexpr std::string_view kDashboardPath = "/ui";
+
 struct RouteOptions {
-  std::string listen = {};         // HOST:PORT, where port 0 is any free one.
-  std::string default_model = {};  // What /invocations serves, unless a request names another.
+  std::string listen = {};          // HOST:PORT, where port 0 is any free one.
+  std::string default_model = {};   // What /invocations serves, unless a request names another.
+  HttpHandler dashboard = nullptr;  // For GET and HEAD of kDashboardPath and the paths below it.
 };
 
 // Serves the routes with the server's models, TLS, access list, limits and metrics.

@@ -1,5 +1,7 @@
 #include "server/registry/job_store.h"
 
+#include <google/protobuf/util/message_differencer.h>
+
 #include "common/base/clock.h"
 #include "common/base/text.h"
 #include "common/service/rpc/outcome.h"
@@ -32,7 +34,7 @@ absl::StatusOr<JobStore::Created> JobStore::Create(const v1::JobSpec& spec,
   if (earlier == 0) return Created{std::move(job), true};
 
   ASSIGN_OR_RETURN(job, Get(earlier));
-  if (job.spec().SerializeAsString() != spec.SerializeAsString()) {
+  if (!google::protobuf::util::MessageDifferencer::Equals(job.spec(), spec)) {
     return AlreadyExists("job {} has the idempotency key {} and another spec; use a new key",
                          earlier, Quoted(idempotency_key));
   }

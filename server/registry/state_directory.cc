@@ -32,7 +32,10 @@ struct flock ByteLock(const Descriptor& file, int command, int type, int64_t byt
 
 absl::StatusOr<Descriptor> OpenLocks(const std::string& directory) {
   const int descriptor = open((directory + "/locks").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-  if (descriptor < 0) return At(directory, ErrnoError("write to the state directory"));
+  if (descriptor < 0) {
+    const std::string locks = directory + "/locks";
+    return At(directory, ErrnoErrorIn("write to the state directory", locks));
+  }
   return Descriptor(descriptor);
 }
 
@@ -62,12 +65,18 @@ bool StateDirectory::Exists(const std::string& path) {
   return access((path + "/registry.db").c_str(), F_OK) == 0;
 }
 
+bool StateDirectory::IsClaimed(const std::string& path) {
+  const absl::StatusOr<Descriptor> locks = OpenForReading(path + "/locks");
+  return locks.ok() && ByteLock(*locks, F_OFD_GETLK, F_WRLCK, kServerByte).l_type == F_WRLCK;
+}
+
 absl::StatusOr<std::unique_ptr<StateDirectory>> StateDirectory::Open(const std::string& path) {
   if (IsS3Url(path))
     return InvalidArgument(
         "the registry needs a file system, and cannot be kept in S3; give a local directory");
   if (const absl::Status made = MakeDirectories(path + "/models"); !made.ok())
-    return FailedPrecondition("{}: {}; give another --state-dir", path, made);
+    return FailedPrecondition("{}: {}; {}give another --state-dir", path, made,
+                              absl::IsPermissionDenied(made) ? "or " : "");
   ASSIGN_OR_RETURN(Descriptor locks, OpenLocks(path));
   ASSIGN_OR_RETURN(Descriptor probe, OpenLocks(path));
   std::unique_ptr<StateDirectory> state(

@@ -20,6 +20,7 @@ namespace lowrank {
 class StateDirectory {
  public:
   static bool Exists(const std::string& path);
+  static bool IsClaimed(const std::string& path);  // By a server that is running.
   // Creates whatever is missing.
   static absl::StatusOr<std::unique_ptr<StateDirectory>> Open(const std::string& path);
 

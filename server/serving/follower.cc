@@ -38,6 +38,7 @@ void Follower::KeepFollowing(const std::stop_token& stop) {
       has_synced_ = true;
       last_sync_ = Clock::now();
     }
+    if (sync_.is_held_back()) has_synced_ = false;
     if (std::exchange(last_outcome, synced.code()) != synced.code() && !stop.stop_requested()) {
       synced.ok()
           ? LogInfo("in step with the server")

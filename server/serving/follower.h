@@ -20,7 +20,7 @@ class Follower {
   Follower(std::unique_ptr<ModelSource> server, ModelStore& store, ModelCache& cache,
            MemoryBudget& memory, const std::string& synced_mark);
 
-  // Whether the store has ever held all that the server had.
+  // Whether the store has ever held all that the server had, unless the sync is held back.
   bool has_synced() const { return has_synced_; }
   // Since it was last known to.
   double seconds_behind() const;

@@ -8,6 +8,7 @@
 #include "server/registry/backup.h"
 #include "server/registry/model_store.h"
 #include "server/services.h"
+#include "server/serving/diverged_replicas.h"
 #include "server/serving/follower.h"
 #include "server/serving/model_list.h"
 
@@ -64,13 +65,15 @@ absl::StatusOr<v1::Model> Receive(const ChunkSource& source, CallContext& call) 
 class ModelService final : public v1::ModelService::StreamedService {
  public:
   ModelService(AdmissionController& admission, StateDirectory& state, ModelStore& store,
-               ModelCache& cache, MemoryBudget& memory, Follower* follower)
+               ModelCache& cache, MemoryBudget& memory, Follower* follower,
+               DivergedReplicas& diverged)
       : admission_(admission),
         state_(state),
         store_(store),
         cache_(cache),
         memory_(memory),
-        follower_(follower) {}
+        follower_(follower),
+        diverged_(diverged) {}
 
   LOWRANK_UNARY_RPC(v1, GetModel) {
     ASSIGN_OR_RETURN(const ModelRef ref, ModelRef::Parse(request.model()));
@@ -101,6 +104,9 @@ class ModelService final : public v1::ModelService::StreamedService {
   LOWRANK_LOW_PRIORITY_RPC(v1, ListModels) {
     if (follower_ != nullptr && !follower_->has_synced()) RETURN_IF_ERROR(follower_->CatchUp());
     ASSIGN_OR_RETURN(response, ListModelsPage(store_, request));
+    if (request.has_copied_registry() && request.copied_registry() != response.registry())
+      diverged_.Note(context.peer());
+    response.set_has_diverged_replicas(diverged_.count() > 0);
     return absl::OkStatus();
   }
 
@@ -214,14 +220,15 @@ class ModelService final : public v1::ModelService::StreamedService {
   ModelCache& cache_;
   MemoryBudget& memory_;
   Follower* const follower_;
+  DivergedReplicas& diverged_;
 };
 
 }  // namespace
 
 ServicePtr MakeModelService(AdmissionController& admission, StateDirectory& state,
                             ModelStore& store, ModelCache& cache, MemoryBudget& memory,
-                            Follower* follower) {
-  return std::make_unique<ModelService>(admission, state, store, cache, memory, follower);
+                            Follower* follower, DivergedReplicas& diverged) {
+  return std::make_unique<ModelService>(admission, state, store, cache, memory, follower, diverged);
 }
 
 }  // namespace lowrank

@@ -85,6 +85,7 @@ class ProjectionService final : public v1::ProjectionService::StreamedService {
         RETURN_IF_ERROR(call.Receive(read));
       }
       if (!has_request) return absl::OkStatus();
+      if (!model) rows = std::clamp<int64_t>(request.rows_before(), 0, INT64_MAX / 2);
       if (!model || !request.model().empty()) {
         ASSIGN_OR_RETURN(model, projector_.Find(request.model()));
       }

@@ -1,27 +1,50 @@
 #include "server/serving/replica_sync.h"
 
+#include <cstdio>
+
+#include <absl/strings/numbers.h>
+
 #include "common/io/storage/local_file_system.h"
 #include "common/service/log/flag_spelling.h"
 #include "common/service/log/log.h"
+#include "server/serving/diverged_replicas.h"
 
 namespace lowrank {
 
 absl::Status ReplicaSync::Run(const std::vector<ModelRef>& damaged, const std::stop_token& stop) {
   stop_ = stop;
-  const bool is_marked = LocalFiles()->Exists(mark_).value_or(false);
   registry_.reset();
-  if (is_marked) {
-    ASSIGN_OR_RETURN(registry_, At(mark_, ReadSmallFile(mark_)));
+  ASSIGN_OR_RETURN(const auto first_version, store_.List("", {}, 1));
+  has_copy_ = !first_version.empty() && LocalFiles()->Exists(mark_).value_or(false);
+  if (has_copy_) {
+    ASSIGN_OR_RETURN(const std::string mark, At(mark_, ReadSmallFile(mark_)));
+    if (!absl::SimpleAtoi(mark, &registry_.emplace())) registry_ = 0;
   }
   ASSIGN_OR_RETURN(const v1::ListModelsResponse head, Page("", 1));
+  RETURN_IF_ERROR(HoldBackIf(!has_copy_ && head.has_diverged_replicas()));
   for (const ModelRef& ref : damaged) Repair(ref);
   if (head.revision() == revision_) return absl::OkStatus();
   ASSIGN_OR_RETURN(const Update update, Fetch(revision_));
   revision_.reset();  // An update that fails halfway leaves the store at no revision.
+  // An empty store may be marked for an earlier registry, which a first copy must not inherit.
+  if (!has_copy_) std::remove(mark_.c_str());
   RETURN_IF_ERROR(Apply(update));
-  if (!is_marked) RETURN_IF_ERROR(WriteWholeFile(mark_, registry_.value_or("")));
+  if (!has_copy_) RETURN_IF_ERROR(WriteWholeFile(mark_, std::to_string(head.registry())));
   revision_ = update.revision;
   return absl::OkStatus();
+}
+
+// A server that has just started may not have heard from the other replicas yet, so one reply
+// without them does not end the wait.
+absl::Status ReplicaSync::HoldBackIf(bool has_diverged_replicas) {
+  if (has_diverged_replicas) {
+    is_held_back_ = true;
+    no_divergence_since_.reset();
+  } else if (is_held_back_) {
+    no_divergence_since_ = no_divergence_since_.value_or(Clock::now());
+    is_held_back_ = SecondsSince(*no_divergence_since_) < DivergedReplicas::kSilenceSeconds;
+  }
+  return is_held_back_ ? FailedPrecondition("{}", DivergedReplicas::kAdvice) : absl::OkStatus();
 }
 
 absl::StatusOr<v1::ListModelsResponse> ReplicaSync::Page(const std::string& token, int32_t size,
@@ -30,14 +53,14 @@ absl::StatusOr<v1::ListModelsResponse> ReplicaSync::Page(const std::string& toke
   request.set_page_token(token);
   request.set_page_size(size);
   if (since) request.set_since_revision(*since);
+  if (has_copy_) request.set_copied_registry(registry_.value_or(0));
   ASSIGN_OR_RETURN(v1::ListModelsResponse page, server_->List(request, stop_));
-  const std::string registry = std::to_string(page.registry());
-  if (registry_.value_or(registry) != registry) {
+  if (registry_.value_or(page.registry()) != page.registry()) {
     return FailedPrecondition(
         "it has another state directory than the one that this replica copied; restore the "
         "server's, or empty the replica's to follow the new one");
   }
-  registry_ = registry;
+  registry_ = page.registry();
   return page;
 }
 

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "server/serving/model_cache.h"
 #include "server/serving/model_source.h"
 
@@ -29,6 +30,10 @@ class ReplicaSync {
   // should run again at once.
   absl::Status Run(const std::vector<ModelRef>& damaged, const std::stop_token& stop);
 
+  // Whether it has no models, and copies none, since other replicas serve those that the server has
+  // lost. Callers would otherwise get one answer from them, and another from this one.
+  bool is_held_back() const { return is_held_back_; }
+
  private:
   using VersionKey = std::pair<std::string, int64_t>;
 
@@ -46,6 +51,7 @@ class ReplicaSync {
 
   absl::StatusOr<v1::ListModelsResponse> Page(const std::string& token, int32_t size,
                                               std::optional<uint64_t> since = {});
+  absl::Status HoldBackIf(bool has_diverged_replicas);
   absl::StatusOr<Update> Fetch(std::optional<uint64_t> since);
   absl::Status Apply(const Update& update);
   absl::Status CopyNewVersions(const Update& update);
@@ -61,8 +67,11 @@ class ReplicaSync {
   MemoryBudget& memory_;
   const std::string mark_;
   std::stop_token stop_;
-  std::optional<std::string> registry_;  // The one that this run follows.
-  std::optional<uint64_t> revision_;     // The server's, if the store matches one.
+  bool has_copy_ = false;  // Whether the store holds models, from the registry of the mark.
+  bool is_held_back_ = false;
+  std::optional<Clock::time_point> no_divergence_since_;
+  std::optional<uint64_t> registry_;  // The one that this run follows.
+  std::optional<uint64_t> revision_;  // The server's, if the store matches one.
 };
 
 }  // namespace lowrank

@@ -12,6 +12,7 @@ pytest.register_assert_rewrite("harness", "memory_caps", "reference")
 
 # grpc_tools has its own protobuf. Loaded before the system's, that can make the latter abort.
 import lowrank_native.core  # noqa: E402, F401
+from browser import headless_chromium  # noqa: E402
 from harness import Cli, Cluster  # noqa: E402
 from memory_caps import MemoryCaps  # noqa: E402
 
@@ -46,6 +47,12 @@ def capped(tmp_path):
         caps.cluster.stop()
     finally:
         caps.remove()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with headless_chromium() as chromium:
+        yield chromium
 
 
 @pytest.fixture

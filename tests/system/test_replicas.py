@@ -1,9 +1,10 @@
 """lowrank-server --follow"""
 
 import shutil
+import signal
 
 import numpy as np
-from harness import Cli, logged, probe, wait_for
+from harness import Cli, logged, metric, probe, wait_for
 from numpy.testing import assert_allclose
 from reference import B
 
@@ -81,13 +82,64 @@ def test_a_replica_repairs_its_own_copy(cluster):
     assert_allclose(replica.cli.apply(ORIGIN), [[-1, -1]])
 
 
+def lose_the_state(cluster):
+    cluster.kill(cluster.server)
+    shutil.rmtree(cluster.root / "state")
+    cluster.start_server()
+
+
 def test_a_server_that_lost_its_state_does_not_empty_its_replicas(cluster):
     cluster.add_worker("w")
     publish(cluster, 1)
     replica = cluster.add_replica("replica")
     logged(replica, "in step with the server")
-    cluster.kill(cluster.server)
-    shutil.rmtree(cluster.root / "state")
-    cluster.start_server()
+    lose_the_state(cluster)
     logged(replica, "another state directory")
     assert_allclose(replica.cli.apply(ORIGIN), [[-1, -1]])
+
+
+def test_an_empty_replica_takes_no_call_while_another_has_the_lost_models(cluster):
+    cluster.add_worker("w")
+    publish(cluster, 1)
+    cluster.cli.run("backup", "backup")
+    old = cluster.add_replica("old")
+    logged(old, "in step with the server")
+    old.send_signal(signal.SIGSTOP)
+    lose_the_state(cluster)
+    early = cluster.add_replica("early")  # It asks before the server has heard from the old one.
+    logged(early, "in step with the server")
+    old.send_signal(signal.SIGCONT)
+    logged(cluster.server, "restore it from a backup")
+    late = cluster.add_replica("late")
+    logged(early, "restore it from a backup")
+    publish(cluster, 2)
+    for empty in early, late:
+        logged(empty, "restore it from a backup")
+        assert probe(empty, "/readyz")[0] == 503
+        assert "yet to copy" in empty.cli.error("models", "show", "m")
+    assert metric(cluster.server, "lowrank_replicas_diverged") == 1
+    assert_allclose(old.cli.apply(ORIGIN), [[-1, -1]])
+
+    cluster.kill(cluster.server)
+    shutil.rmtree(cluster.root / "state")
+    shutil.copytree(cluster.root / "backup", cluster.root / "state")
+    cluster.start_server()
+    for replica in old, early, late:
+        wait_for(lambda replica=replica: probe(replica, "/readyz")[0] == 200)
+        assert_allclose(replica.cli.apply(ORIGIN), [[-1, -1]])
+
+
+def test_stopping_the_old_replicas_gives_their_models_up(cluster):
+    cluster.add_worker("w")
+    publish(cluster, 1)
+    old = cluster.add_replica("old")
+    logged(old, "in step with the server")
+    lose_the_state(cluster)
+    logged(cluster.server, "restore it from a backup")
+    publish(cluster, 2)
+    new = cluster.add_replica("new")
+    logged(new, "restore it from a backup")
+    cluster.terminate(old)
+    logged(new, "in step with the server")
+    assert_allclose(new.cli.apply(ORIGIN), [[-2, -2]])
+    assert metric(cluster.server, "lowrank_replicas_diverged") == 0

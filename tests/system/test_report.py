@@ -1,6 +1,5 @@
 """The page of `lowrank report`, as headless Chromium shows it."""
 
-import shutil
 from collections import Counter
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 import pytest
 from harness import save
 from numpy.testing import assert_allclose, assert_array_equal
-from playwright.sync_api import sync_playwright
 from reference import decaying, fashion, fashion_labels, two_pass_pca, word_counts
 from sensors import readings
 
@@ -20,16 +18,6 @@ PIXELS = """image => {
 }"""
 DOTS = """plot => [...plot.querySelectorAll("circle")].map(
   dot => [dot.cx.baseVal.value, dot.cy.baseVal.value, getComputedStyle(dot).fill])"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        # No name resolves, so the browser's own services reach nothing either.
-        yield playwright.chromium.launch(
-            executable_path=shutil.which("chromium"),
-            args=["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"],
-        )
 
 
 @pytest.fixture

@@ -2,23 +2,12 @@
 #include "client/cli/commands/commands.h"
 #include "client/cli/follow_job.h"
 #include "client/cli/json_output.h"
-#include "client/cli/progress.h"
 #include "client/cli/text_output.h"
-#include "common/core/model/model_info.h"
+#include "client/report/job_facts.h"
 #include "common/core/spec/enum_name.h"
 
 namespace lowrank {
 namespace {
-
-// The job's result, progress or error.
-std::string Detail(const v1::Job& job) {
-  if (job.has_result() && job.spec().has_project()) {
-    return fmt::format("projected by {} into {}", VersionName(job.result()),
-                       job.spec().project().output_dir());
-  }
-  if (job.has_result()) return VersionName(job.result());
-  return job.has_progress() ? DescribeProgress(job.progress(), 0) : job.error();
-}
 
 absl::Status ListJobs(Context& context) {
   ASSIGN_OR_RETURN(const Client client, context.Connect());
@@ -26,7 +15,7 @@ absl::Status ListJobs(Context& context) {
   Table table = {{"JOB", "STATE", "MODEL", "SUBMITTED", "DETAIL"}};
   for (const v1::Job& job : jobs) {
     table.push_back({std::to_string(job.id()), OptionName(job.state()), job.spec().model(),
-                     UtcTime(job.submit_time_unix_ms()), Detail(job)});
+                     UtcTime(job.submit_time_unix_ms()), DetailOf(job)});
   }
   context.json() ? PrintJson(jobs) : PrintTable(table);
   return absl::OkStatus();
@@ -34,15 +23,7 @@ absl::Status ListJobs(Context& context) {
 
 absl::Status Show(const Client& client, int64_t id, const Context& context) {
   ASSIGN_OR_RETURN(const v1::Job job, client.GetJob(id));
-  Table table = {{"job", std::to_string(job.id())},
-                 {"state", OptionName(job.state())},
-                 {"model", job.spec().model()},
-                 {"data", fmt::to_string(fmt::join(job.spec().data(), " "))},
-                 {"submitted", UtcTime(job.submit_time_unix_ms())}};
-  if (job.end_time_unix_ms() != 0) table.push_back({"ended", UtcTime(job.end_time_unix_ms())});
-  const char* heading = job.has_result() ? "result" : job.has_progress() ? "progress" : "error";
-  if (!Detail(job).empty()) table.push_back({heading, Detail(job)});
-  context.json() ? PrintJson(job) : PrintTable(table);
+  context.json() ? PrintJson(job) : PrintTable(FactsOf(job));
   return absl::OkStatus();
 }
 

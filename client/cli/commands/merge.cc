@@ -11,6 +11,7 @@ struct MergeFlags {
   std::vector<std::string> parents;
   std::string model;
   OptionFlags options;
+  JobFlags job;
 };
 
 absl::Status Merge(const MergeFlags& flags, Context& context) {
@@ -23,7 +24,7 @@ absl::Status Merge(const MergeFlags& flags, Context& context) {
   for (const std::string& parent : flags.parents) parents.push_back({"update", parent});
   ASSIGN_OR_RETURN(v1::JobSpec spec, flags.options.ToSpec(std::move(parents)));
   spec.set_model(flags.model);
-  return JobFlags().Run(std::move(spec), {}, context);
+  return flags.job.Run(std::move(spec), {}, context);
 }
 
 }  // namespace
@@ -43,6 +44,7 @@ void AddMerge(Command program, Context& context) {
   flags->options.AddTo(
       command, [&](const OptionInfo& info) { return options.contains(info.option.name()); },
       "as the first MODEL");
+  flags->job.AddKeyTo(command);
   command.SetExamples({"lowrank merge europe asia americas --model world -k 50"});
   command.SetAction([flags, &context] { return Merge(*flags, context); });
 }

@@ -23,8 +23,9 @@ void ScoreCommand::AddTo(Command command) {
 absl::Status ScoreCommand::Run(const FileMapping& mapping, Context& context) const {
   if (on_workers_) return RunOnWorkers(mapping.kind == FileMapping::Kind::kScore, context);
   if (job_.any_given()) {
-    return AsUsageError(InvalidArgument(
-        "--min-workers, --wait, --allow-absent, --threads and --detach need --on-workers"));
+    return AsUsageError(
+        InvalidArgument("--min-workers, --wait, --allow-absent, --threads, --idempotency-key and "
+                        "--detach need --on-workers"));
   }
   const std::string name = map.output == "-" ? ".csv" : map.output;
   if (!output_format_.empty() && !name.ends_with("." + output_format_)) {

@@ -7,6 +7,10 @@ namespace lowrank {
 namespace {
 
 absl::Status ListWorkers(bool include_absent, Context& context) {
+  if (context.SharesStateWithServer()) {
+    PrintWarning(Diagnose(
+        "a server uses this state directory, and these are not its workers; give --server"));
+  }
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const std::vector<v1::WorkerInfo> workers, client.ListWorkers(include_absent));
   Table table = {{"WORKER", "GROUP", "ADDRESS", "THREADS", "MEMORY", "KERNELS", "JOINED", "DATA"}};

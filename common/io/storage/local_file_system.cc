@@ -16,6 +16,8 @@ int64_t ModifiedNanos(const struct stat& info) {
   return info.st_mtim.tv_sec * 1'000'000'000 + info.st_mtim.tv_nsec;
 }
 
+std::string PathOf(const Descriptor& file) { return fmt::format("/proc/self/fd/{}", file.get()); }
+
 class LocalFile final : public RandomAccessFile {
  public:
   explicit LocalFile(Descriptor descriptor) : descriptor_(std::move(descriptor)) {}
@@ -74,7 +76,7 @@ class AtomicFile final : public WritableFile {
     file_ = Descriptor(
         openat(directory_.get(), staging_name_.c_str(), O_CREAT | O_EXCL | kFlags, 0666));
     is_staged_ = file_.get() >= 0;
-    return is_staged_ ? absl::OkStatus() : ErrnoError("create");
+    return is_staged_ ? absl::OkStatus() : ErrnoErrorIn("create", PathOf(directory_));
   }
 
   absl::Status WriteAt(int64_t offset, std::string_view bytes) override {
@@ -85,7 +87,7 @@ class AtomicFile final : public WritableFile {
     const bool sync = durability == Durability::kSynced;
     const int parent = directory_.get();
     if (sync && fsync(file_.get()) != 0) return ErrnoError("sync");
-    const std::string self = fmt::format("/proc/self/fd/{}", file_.get());
+    const std::string self = PathOf(file_);
     is_staged_ = is_staged_ || linkat(AT_FDCWD, self.c_str(), parent, staging_name_.c_str(),
                                       AT_SYMLINK_FOLLOW) == 0;
     if (!is_staged_ || renameat(parent, staging_name_.c_str(), parent, name_.c_str()) != 0)
@@ -155,7 +157,8 @@ class LocalFileSystem final : public FileSystem {
   absl::Status MakeDirectory(const std::string& path) const override {
     ASSIGN_OR_RETURN(const Descriptor parent, OpenParent(path));
     const bool is_made = mkdirat(parent.get(), fs::path(path).filename().c_str(), 0777) == 0;
-    return is_made || errno == EEXIST ? absl::OkStatus() : ErrnoError("make its directory");
+    return is_made || errno == EEXIST ? absl::OkStatus()
+                                      : ErrnoErrorIn("make its directory", PathOf(parent));
   }
 
  private:
@@ -185,7 +188,7 @@ class LocalFileSystem final : public FileSystem {
         reached = Descriptor(openat(reached.get(), part->c_str(), kind | O_NOFOLLOW | O_CLOEXEC));
       }
     }
-    if (reached.get() < 0) return ErrnoError(action);
+    if (reached.get() < 0) return ErrnoErrorIn(action, root_ / path);
     return reached;
   }
 

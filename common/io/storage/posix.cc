@@ -37,9 +37,24 @@ absl::Status ErrnoError(std::string_view action) {
   return {CodeOfErrno(error), message};
 }
 
+absl::Status ErrnoErrorIn(std::string_view action, std::filesystem::path path) {
+  const bool is_denied = errno == EACCES;
+  absl::Status error = ErrnoError(action);
+  std::error_code ignored;
+  path = std::filesystem::absolute(path, ignored);
+  struct stat found = {};
+  while (stat(path.c_str(), &found) != 0 && path.has_relative_path()) path = path.parent_path();
+  if (!is_denied || found.st_uid == geteuid()) return error;
+  return {error.code(),
+          fmt::format("{}, since {} belongs to user {} and group {}, with mode {:o}, and this is "
+                      "user {}; give it to that user with chown",
+                      MessageOf(error), std::filesystem::weakly_canonical(path, ignored).string(),
+                      found.st_uid, found.st_gid, found.st_mode & ACCESSPERMS, geteuid())};
+}
+
 absl::StatusOr<Descriptor> OpenForReading(const std::string& path) {
   const int descriptor = path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  if (descriptor < 0) return ErrnoError("open");
+  if (descriptor < 0) return ErrnoErrorIn("open", path);
   return Descriptor(descriptor);
 }
 
@@ -96,7 +111,7 @@ absl::Status MakeDirectories(const std::string& path) {
     reached /= part;
     if (std::error_code ignored; std::filesystem::is_directory(reached, ignored)) continue;
     if (mkdir(reached.c_str(), 0777) != 0 && errno != EEXIST)
-      return ErrnoError("make the directory");
+      return ErrnoErrorIn("make the directory", parent);
     RETURN_IF_ERROR(SyncDirectory(parent));
   }
   return absl::OkStatus();

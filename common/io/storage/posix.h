@@ -17,6 +17,8 @@ inline constexpr std::string_view kFullDiskCure = "free some space there, and tr
 
 // The error for the current errno: "cannot open: No such file or directory".
 absl::Status ErrnoError(std::string_view action);
+// The same, but a denial says who owns `path`, or else the nearest directory above it.
+absl::Status ErrnoErrorIn(std::string_view action, std::filesystem::path path);
 
 // $TMPDIR, or /tmp.
 std::string TemporaryRoot();

@@ -47,8 +47,14 @@ void Daemon::AddFlags(Command command) {
       .Range(64, INT32_MAX);
 }
 
+void Daemon::SetAction(Command command, Command::Action serve) {
+  command.SetAction([this, serve = std::move(serve)] {
+    SetUpDaemon(log_format_ == "json" ? LogFormat::kJson : LogFormat::kText);
+    return serve();
+  });
+}
+
 absl::Status Daemon::Begin() {
-  SetUpDaemon(log_format_ == "json" ? LogFormat::kJson : LogFormat::kText);
   const int64_t available = AvailableResources().memory_bytes;
   const int64_t limit = memory_mib_ ? *memory_mib_ << 20 : available;
   if (limit > available) {

@@ -40,7 +40,9 @@ class Daemon {
   using Drain = std::function<void(double seconds)>;
 
   void AddFlags(Command command);
-  // Call this first, once the flags are parsed. It calls SetUpDaemon and binds the monitoring port.
+  // Has the command call SetUpDaemon and then `serve`, whose errors thus have the log's format.
+  void SetAction(Command command, Command::Action serve);
+  // `serve` calls this once it has checked its flags. It binds the monitoring port.
   absl::Status Begin();
   Metrics& metrics() { return metrics_; }
   // The size of the process's MemoryBudget. Begin sets it.

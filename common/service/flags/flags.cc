@@ -8,10 +8,12 @@
 #include <fmt/format.h>
 #include <google/protobuf/util/json_util.h>
 
+#include "common/base/signals.h"
 #include "common/base/text.h"
 #include "common/service/flags/parser.h"
 #include "common/service/flags/suggestion.h"
 #include "common/service/log/flag_spelling.h"
+#include "common/service/log/log.h"
 
 namespace lowrank {
 namespace {
@@ -218,6 +220,7 @@ Program::Program(const std::string& name, const std::string& summary)
 Program::~Program() = default;
 
 int Program::Run(int argc, char** argv) {
+  ObeySignalsAsInit();
   if (argc > 1 && std::string_view(argv[1]) == "--complete") {
     for (const std::string& line : Completions(*app_, {argv + 2, argv + argc}))
       fmt::print("{}\n", line);
@@ -241,11 +244,15 @@ int Program::Run(int argc, char** argv) {
   }
   if (status.ok()) return 0;
 
-  PrintDiagnostic(app_->get_name(), DiagnosticOf(status), status.code());
-  if (!status.GetPayload(kUsageMark)) return kFailureStatus;
-  if (!PrintsJson())
-    fmt::print(stderr, "Run `{} --help` for usage.\n", NamedCommand(app_.get()).second);
-  return kUsageStatus;
+  const bool is_usage_error = status.GetPayload(kUsageMark).has_value();
+  if (LogsJson()) {
+    LogError(WithFlags(status));
+  } else {
+    PrintDiagnostic(app_->get_name(), DiagnosticOf(status), status.code());
+    if (is_usage_error && !PrintsJson())
+      fmt::print(stderr, "Run `{} --help` for usage.\n", NamedCommand(app_.get()).second);
+  }
+  return is_usage_error ? kUsageStatus : kFailureStatus;
 }
 
 }  // namespace lowrank

@@ -31,7 +31,10 @@ void StartLogging(LogFormat format) {
                     spdlog::pattern_time_type::utc);
 }
 
+bool LogsJson() { return spdlog::get(kJsonLogger) != nullptr; }
+
 void LogInfo(std::string_view message) { Log(spdlog::level::info, message); }
 void LogWarning(std::string_view message) { Log(spdlog::level::warn, message); }
+void LogError(std::string_view message) { Log(spdlog::level::err, message); }
 
 }  // namespace lowrank

@@ -68,13 +68,13 @@ std::vector<Descriptor> ListenOnAll(const std::string& host, uint16_t& port) {
 
 }  // namespace
 
-absl::StatusOr<BoundPort> BindPort(const std::string& address, Wildcard wildcard) {
+absl::StatusOr<BoundPort> BindPort(const std::string& address) {
   const size_t colon = address.rfind(':');
   const std::string host =
       address[0] == '[' ? address.substr(1, colon - 2) : address.substr(0, colon);
   auto port = static_cast<uint16_t>(std::stoi(address.substr(colon + 1)));
   std::vector<Descriptor> sockets;
-  if (wildcard == Wildcard::kAnyVersion && (host == "0.0.0.0" || host == "::")) {
+  if (host == "0.0.0.0" || host == "::") {
     if (const int error = ListenOn("::", port, sockets); error != 0 && error != EADDRINUSE)
       sockets = ListenOnAll("0.0.0.0", port);
   } else {

@@ -16,15 +16,9 @@ struct BoundPort {
   std::vector<Descriptor> sockets;  // Non-blocking. One for each of the host's addresses.
 };
 
-// What the hosts 0.0.0.0 and [::] stand for.
-enum class Wildcard {
-  kAsWritten,   // 0.0.0.0 is IPv4 alone.
-  kAnyVersion,  // Either is every IP version that the machine has, as in gRPC's own servers.
-};
-
-// `address` is a valid HOST:PORT, where port 0 is any free one.
-absl::StatusOr<BoundPort> BindPort(const std::string& address,
-                                   Wildcard wildcard = Wildcard::kAsWritten);
+// `address` is a valid HOST:PORT, where port 0 is any free one. The hosts 0.0.0.0 and [::] both
+// stand for every IP version that the machine has, as in gRPC's own servers.
+absl::StatusOr<BoundPort> BindPort(const std::string& address);
 
 // Of an IPv4 or IPv6 address.
 uint16_t PortOf(const sockaddr_storage& address);

@@ -230,6 +230,14 @@ absl::StatusOr<std::vector<v1::Job>> JobManager::List(int64_t before, int64_t li
   return jobs;
 }
 
+std::vector<int64_t> JobManager::UnfinishedIds() const {
+  const absl::MutexLock lock(&mutex_);
+  std::vector<int64_t> ids;
+  ids.reserve(active_.size());
+  for (const auto& [id, active] : active_) ids.push_back(id);
+  return ids;
+}
+
 absl::StatusOr<v1::Job> JobManager::Cancel(int64_t id) {
   if (const std::shared_ptr<const v1::Job> job = BeginEnding(id)) {
     End(*job, v1::JOB_STATE_CANCELLED, Cancelled("it was cancelled"));

@@ -42,6 +42,7 @@ class JobManager {
   absl::StatusOr<v1::Job> Await(int64_t id, absl::Duration timeout) const;
   // Up to `limit` jobs with ids below `before`, newest first.
   absl::StatusOr<std::vector<v1::Job>> List(int64_t before, int64_t limit) const;
+  std::vector<int64_t> UnfinishedIds() const;  // Oldest first.
   absl::StatusOr<v1::Job> Cancel(int64_t id);
 
   // ABORTED if the job is not running.

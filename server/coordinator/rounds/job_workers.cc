@@ -186,7 +186,8 @@ absl::StatusOr<std::optional<std::string>> JobWorkers::AwaitedAbsentWorkers() {
                              : static_cast<double>(options_.worker_timeout_seconds);
   if (SecondsSince(*absent_since_) < timeout || spec_.allow_absent()) {
     return WithFlags(
-        Diagnose("waiting up to {:g} s for absent {} (give `allow_absent` to start without it)",
+        Diagnose("waiting up to {:g} s for absent {} (give `allow_absent` to start without it, or "
+                 "run `lowrank workers forget NAME` if it is gone for good)",
                  timeout, Listed(absent)));
   }
   const char* them = absent.size() == 1 ? "it" : "them";

@@ -286,7 +286,9 @@ class Client(ProjectionCalls):
     def _submit(self, spec: JobSpec, idempotency_key: str | None) -> Job:
         key = idempotency_key or uuid.uuid4().hex
         request = training_pb.SubmitJobRequest(spec=spec, idempotency_key=key)
-        reply = self._rpc.call(self._rpc.training.SubmitJob, request, _RECONNECT_PATIENCE)
+        reply = self._rpc.call(
+            self._rpc.training.SubmitJob, request, _RECONNECT_PATIENCE, spec.wait_seconds
+        )
         return job_of(reply.job)
 
     def _finish(self, job: Job) -> ModelInfo:

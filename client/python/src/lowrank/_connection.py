@@ -25,6 +25,8 @@ Response = TypeVar("Response")
 
 # Seconds: long enough to move to another replica.
 BRIEF_PATIENCE = 2.0
+# For a projection that has begun: a rollout, and the time for which DNS gives the old addresses.
+_RESUME_PATIENCE = 120.0
 # gRPC cancels a call that arrives as the server stops, and has no code for one whose stream is cut.
 _OUTAGES = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNKNOWN)
 _CHANNEL_OPTIONS = [
@@ -89,8 +91,12 @@ class Connection:
         method: grpc.UnaryUnaryMultiCallable[Request, Response],
         request: Request,
         patience: float = BRIEF_PATIENCE,
+        first_patience: float = 0,
     ) -> Response:
-        """A call that is not safe to repeat must have no `patience`."""
+        """A call that is not safe to repeat must have no `patience`.
+
+        `first_patience` is for a server that has never answered.
+        """
         began = time.monotonic()
 
         def attempt() -> Response:
@@ -99,7 +105,15 @@ class Connection:
                 lambda: method(request, timeout=left, metadata=self._metadata()), request
             )
 
-        return self._persist(attempt, patience)
+        return self._persist(attempt, patience, first_patience)
+
+    def call_with_rows(
+        self, method: grpc.UnaryUnaryMultiCallable[Any, Response], request: Any
+    ) -> Response:
+        """A call with a part of some rows. Once earlier parts are done, there is more to lose."""
+        return self.call(
+            method, request, _RESUME_PATIENCE if request.rows_before else BRIEF_PATIENCE
+        )
 
     def stream(
         self, method: grpc.UnaryStreamMultiCallable[Request, Response], request: Request
@@ -158,21 +172,28 @@ class Connection:
         # Outside the handler, since Dask pickles an error's context, and gRPC's holds a lock.
         raise failure
 
-    def _persist(self, attempt: Callable[[], Response], patience: float) -> Response:
-        """Repeats during an outage. A server that was never reached is not waited for."""
+    def _persist(
+        self, attempt: Callable[[], Response], patience: float, first_patience: float = 0
+    ) -> Response:
+        """Repeats during an outage."""
         lost = None
         while True:
             try:
                 return attempt()
             except UnavailableError as error:
                 lost = lost or time.monotonic()
-                is_outage = self._has_reached and error.code == "UNAVAILABLE"
-                if not is_outage or time.monotonic() - lost >= patience:
+                limit = patience if self._has_reached else first_patience
+                if error.code != "UNAVAILABLE" or time.monotonic() - lost >= limit:
                     raise
             time.sleep(0.05)
 
     def _explain(self, error: grpc.RpcError, request: object) -> LowrankError:
         code, message = error.code(), _message_of(error, request)
+        if code in _OUTAGES and self._has_reached:
+            return UnavailableError(
+                f"cannot reach the server at {self._address}, which answered earlier; "
+                f"has it stopped? ({message})"
+            )
         if code in _OUTAGES:
             how = "with TLS, and does each trust the other" if self._uses_tls else "without TLS"
             return UnavailableError(

@@ -115,7 +115,7 @@ class ProjectionCalls(RegistryCalls):
         request = pb.ProjectRequest(
             components=count_of("components", components), **_missing_fields(missing, fill_missing)
         )
-        send = functools.partial(self._rpc.call, self._rpc.projection.Project)
+        send = functools.partial(self._rpc.call_with_rows, self._rpc.projection.Project)
         scores, info = self._map_features(send, request, model, rows, _FIRST_ROWS)
         return _frames.like(rows, scores, _score_names(info, scores.shape[-1]) if info else None)
 
@@ -130,7 +130,7 @@ class ProjectionCalls(RegistryCalls):
     def reconstruct(self, model: Model, scores: Any, *, components: int | None = None) -> Any:
         """Turns scores back into features. With `components` they are the first so many."""
         request = pb.ReconstructRequest(components=count_of("components", components))
-        send = functools.partial(self._rpc.call, self._rpc.projection.Reconstruct)
+        send = functools.partial(self._rpc.call_with_rows, self._rpc.projection.Reconstruct)
         # A few scores can become very wide rows.
         if (named := NamedRows.of(scores)) is None:
             with contextlib.suppress(_HasLevelsError):
@@ -150,7 +150,7 @@ class ProjectionCalls(RegistryCalls):
     def impute(self, model: Model, rows: Any, *, missing: Missing = "em") -> Any:
         """The model's features, with each missing value estimated from the row's other cells."""
         request = pb.ImputeRequest(fill_missing=_missing_fields(missing)["fill_missing"])
-        send = functools.partial(self._rpc.call, self._rpc.projection.Impute)
+        send = functools.partial(self._rpc.call_with_rows, self._rpc.projection.Impute)
         filled, info = self._map_features(send, request, model, rows, first_rows=1)
         if info is None:
             return filled
@@ -182,7 +182,7 @@ class ProjectionCalls(RegistryCalls):
         names: dict[int, str] = {}
 
         def send(request: pb.ScoreRequest) -> object:
-            reply = self._rpc.call(self._rpc.projection.Score, request)
+            reply = self._rpc.call_with_rows(self._rpc.projection.Score, request)
             if request.rows_before == 0:
                 _warn_of_scores(reply)
             names.update(reply.feature_names)

@@ -110,7 +110,14 @@ CASES = [
         "waiting up to",
         TWO_IS_ABSENT,
         waiting_job,
-        {"--allow-absent": [Retry(f"{TRAIN_SHARDS} --quiet"), pca_of(B[:2])]},
+        {
+            "--allow-absent": [Retry(f"{TRAIN_SHARDS} --quiet"), pca_of(B[:2])],
+            "run `lowrank workers forget": [
+                "workers forget two --server $SERVER",
+                Retry(f"{TRAIN_SHARDS} --quiet"),
+                pca_of(B[:2]),
+            ],
+        },
     ),
     Case(
         "give `min_workers` to wait for it",

@@ -1,4 +1,4 @@
-#include "client/cli/progress.h"
+#include "client/report/job_facts.h"
 
 #include <gtest/gtest.h>
 
