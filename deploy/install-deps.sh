@@ -2,7 +2,9 @@
 # Installs the Debian 12 packages that are missing, with sudo when not run as root. Debian 12 has no
 # Apache Arrow, so `build` also unpacks the pyarrow wheel into /opt/lowrank/arrow.
 #
-#   deploy/install-deps.sh [build] [example] [package] [image] [wheel] [test] [fuzz] [lint]    (default: build)
+#   deploy/install-deps.sh [build] [example] [package] [image] [cluster] [wheel] [test] [fuzz] [lint]
+#
+# The default is `build`.
 set -euo pipefail
 
 declare -A packages=(
@@ -15,8 +17,9 @@ declare -A packages=(
   [example]="dataset-fashion-mnist"
   [package]="dpkg-dev file git"
   [image]="buildah debootstrap"
+  [cluster]="cpio e2fsprogs kmod mmdebstrap qemu-system-x86 socat"
   [wheel]="python3-dev python3-venv"
-  [test]="chromium curl dataset-fashion-mnist default-jre-headless fish fonts-dejavu-core
+  [test]="chromium curl dataset-fashion-mnist default-jre-headless fish fonts-dejavu-core iproute2
           libbenchmark-dev libgmock-dev libgtest-dev openssl python3-dev python3-venv time zsh"
   [fuzz]="clang libclang-rt-14-dev"
   [lint]="clang-format clang-tidy-22 git python3-venv shellcheck"

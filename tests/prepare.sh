@@ -27,7 +27,7 @@ if [[ ! -x build/venv/bin/promtool ]]; then
       rm prometheus_*.deb)
   fi
 fi
-# Debian 12 has neither Kustomize nor an S3 server. The arguments are a program and its package.
+# Debian 12 lacks Helm, Kustomize and an S3 server. The arguments are a program and its package.
 from_conda() {
   [[ -x build/venv/bin/$1 ]] && return
   if command -v "$1" >/dev/null; then
@@ -40,6 +40,7 @@ from_conda() {
   fi
 }
 from_conda kustomize kustomize=5.8.1
+from_conda helm kubernetes-helm=4.2.0
 from_conda weed seaweedfs=4.18
 # The embeddings guide runs a pretrained model.
 HF_HUB_DISABLE_TELEMETRY=1 build/venv/bin/python -c '

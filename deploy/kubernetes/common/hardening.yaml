@@ -1,3 +1,4 @@
+# render.py writes this from the Helm chart. Change the chart, or patch this in an overlay.
 - op: add
   path: /spec/template/spec/securityContext
   value:
@@ -6,13 +7,19 @@
     runAsGroup: 7411
     fsGroup: 7411
     fsGroupChangePolicy: OnRootMismatch
-    seccompProfile: { type: RuntimeDefault }
+    seccompProfile:
+      type: RuntimeDefault
+- op: add
+  path: /spec/template/spec/automountServiceAccountToken
+  value: false
+- op: add
+  path: /spec/template/spec/enableServiceLinks
+  value: false
 - op: add
   path: /spec/template/spec/containers/0/securityContext
   value:
     readOnlyRootFilesystem: true
     allowPrivilegeEscalation: false
-    capabilities: { drop: [ALL] }
-- { op: add, path: /spec/template/spec/automountServiceAccountToken, value: false }
-# Otherwise each Service would add variables that begin with LOWRANK_.
-- { op: add, path: /spec/template/spec/enableServiceLinks, value: false }
+    capabilities:
+      drop:
+      - ALL

@@ -9,5 +9,3 @@ images:
 patches:
   - path: hardening.yaml
     target: { kind: StatefulSet|Deployment|DaemonSet|Job }
-  - path: monitoring.yaml
-    target: { kind: StatefulSet|Deployment|DaemonSet }

@@ -34,6 +34,7 @@ spec:
           readOnlyRootFilesystem: true
           allowPrivilegeEscalation: false
           capabilities: { drop: [ALL] }
+          seccompProfile: { type: RuntimeDefault }
         volumeMounts:
           - { name: copy, mountPath: /var/lib/lowrank }
           - { name: server, mountPath: /etc/lowrank/server, readOnly: true }

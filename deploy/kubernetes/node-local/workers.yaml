@@ -1,36 +1,107 @@
+# render.py writes this from the Helm chart. Change the chart, or patch this in an overlay.
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:
   name: lowrank-worker
+  labels:
+    app.kubernetes.io/name: lowrank
 spec:
   selector:
-    matchLabels: { app.kubernetes.io/name: lowrank, app.kubernetes.io/component: worker }
+    matchLabels:
+      app.kubernetes.io/name: lowrank
+      app.kubernetes.io/component: worker
   template:
     metadata:
-      labels: { app.kubernetes.io/name: lowrank, app.kubernetes.io/component: worker }
+      labels:
+        app.kubernetes.io/name: lowrank
+        app.kubernetes.io/component: worker
+      annotations:
+        prometheus.io/scrape: 'true'
+        prometheus.io/port: '7412'
     spec:
-      nodeSelector: { lowrank/data: "true" }
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 7411
+        runAsGroup: 7411
+        fsGroup: 7411
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile:
+          type: RuntimeDefault
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 35
+      nodeSelector:
+        lowrank/data: 'true'
       containers:
+      - name: worker
+        image: lowrank
+        terminationMessagePolicy: FallbackToLogsOnError
+        securityContext:
+          readOnlyRootFilesystem: true
+          allowPrivilegeEscalation: false
+          capabilities:
+            drop:
+            - ALL
+        resources:
+          limits:
+            cpu: '4'
+            memory: 4Gi
+          requests:
+            cpu: '4'
+            memory: 4Gi
+        startupProbe:
+          httpGet:
+            path: /healthz
+            port: monitor
+          periodSeconds: 2
+          failureThreshold: 150
+        livenessProbe:
+          httpGet:
+            path: /healthz
+            port: monitor
+          timeoutSeconds: 5
+          failureThreshold: 6
+        readinessProbe:
+          httpGet:
+            path: /readyz
+            port: monitor
+          periodSeconds: 3
+          timeoutSeconds: 3
+        command:
+        - lowrank-worker
+        args:
+        - --data-dir=/data
+        - --monitor-listen=0.0.0.0:7412
+        - --log-format=json
+        env:
+        - name: LOWRANK_NAME
+          valueFrom:
+            fieldRef:
+              fieldPath: spec.nodeName
+        - name: LOWRANK_SERVER
+          value: lowrank-server:7411
+        - name: LOWRANK_TLS_CA
+          value: /etc/lowrank/worker/ca.crt
+        - name: LOWRANK_TOKEN_FILE
+          value: /etc/lowrank/worker/token
+        ports:
+        - name: monitor
+          containerPort: 7412
+        volumeMounts:
+        - name: data
+          mountPath: /data
+        - name: scratch
+          mountPath: /tmp
         - name: worker
-          image: lowrank
-          command: [lowrank-worker]
-          args:
-            - --server=lowrank-server:7411
-            - --tls-ca=/etc/lowrank/worker/ca.crt
-            - --token-file=/etc/lowrank/worker/token
-            - --data-dir=/data
-          env:
-            - name: LOWRANK_NAME # The data belongs to the node, so a new pod is the same worker.
-              valueFrom: { fieldRef: { fieldPath: spec.nodeName } }
-          ports: []
-          resources: # The limits set its threads, and what it will take on.
-            requests: { cpu: "4", memory: 4Gi }
-            limits: { cpu: "4", memory: 4Gi }
-          volumeMounts:
-            - { name: data, mountPath: /data } # Only `project --on-workers` writes here.
-            - { name: scratch, mountPath: /tmp }
-            - { name: worker, mountPath: /etc/lowrank/worker, readOnly: true }
+          mountPath: /etc/lowrank/worker
+          readOnly: true
       volumes:
-        - { name: data, hostPath: { path: /srv/lowrank, type: Directory } }
-        - { name: scratch, emptyDir: {} }
-        - { name: worker, secret: { secretName: lowrank-worker } }
+      - name: data
+        hostPath:
+          path: /srv/lowrank
+          type: Directory
+      - name: scratch
+        emptyDir: {}
+      - name: worker
+        secret:
+          secretName: lowrank-worker

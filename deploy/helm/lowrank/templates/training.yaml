@@ -1,0 +1,9 @@
+{{- range $key, $job := .Values.training }}
+{{- /* Every pod of one Job has the same key, so a pod that replaces another follows the same job. */}}
+{{- $args := concat (list "train") (toStrings $job.args) (list (printf "--model=%s" ($job.model | default $key)) "--idempotency-key=$(JOB_UID)") }}
+{{- if not (regexMatch "(^| )--wait( |=)" (join " " $job.args)) }}
+{{- $args = append $args "--wait=600" }}
+{{- end }}
+---
+{{ include "lowrank.cronJob" (dict "root" $ "name" (printf "train-%s" $key) "schedule" $job.schedule "command" (list "lowrank") "args" $args) }}
+{{- end }}
