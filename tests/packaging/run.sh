@@ -64,26 +64,10 @@ case ${1:-} in
     ;;
   image)
     "$root/deploy/install-deps.sh" image
-    export BUILDAH_ISOLATION=chroot
-    buildah=(buildah --storage-driver vfs --root "$scratch/storage" --runroot "$scratch/run")
-    debootstrap --variant minbase bookworm base >/dev/null
-    container=$("${buildah[@]}" from scratch)
-    "${buildah[@]}" add --quiet "$container" base /
-    "${buildah[@]}" commit --quiet --rm "$container" localhost/base >/dev/null
-    # The build reaches the packages as this machine does, and the image keeps none of that.
-    mounts=()
-    if [[ -d /etc/apt/apt.conf.d ]]; then mounts+=(--volume /etc/apt/apt.conf.d:/etc/apt/apt.conf.d:ro); fi
-    if [[ -f /etc/pip.conf ]]; then
-      cp /etc/pip.conf pip.conf
-      # Installing ca-certificates rewrites the usual bundle, so this machine's goes beside it.
-      if authorities=$(sed -n 's/^cert *= *//p' pip.conf) && [[ -f $authorities ]]; then
-        sed -i 's|^cert *=.*|cert = /etc/pip-authorities.crt|' pip.conf
-        mounts+=(--volume "$(realpath "$authorities"):/etc/pip-authorities.crt:ro")
-      fi
-      mounts+=(--volume "$scratch/pip.conf:/etc/pip.conf:ro")
-    fi
-    build=("${buildah[@]}" build --layers --build-arg BASE=localhost/base "${mounts[@]}"
-      --file "$root/deploy/Dockerfile")
+    # shellcheck source=tests/packaging/buildah.sh
+    source "$root/tests/packaging/buildah.sh"
+    prepare_buildah "$scratch"
+    build=("${build_image[@]}" --layers --file "$root/deploy/Dockerfile")
     "${build[@]}" --target sagemaker --tag localhost/sagemaker "$root" >/dev/null
     entry=$("${buildah[@]}" inspect --format '{{index .OCIv1.Config.Entrypoint 0}}' localhost/sagemaker)
     "${buildah[@]}" run "$("${buildah[@]}" from localhost/sagemaker)" -- "$entry" train --help >/dev/null
