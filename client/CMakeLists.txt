@@ -4,7 +4,7 @@ lowrank_library(client FOLDERS library PUBLIC lowrank_data PRIVATE lowrank_rpc)
 lowrank_library(report
   FOLDERS report
   PUBLIC lowrank_core lowrank_formats absl::time nlohmann_json::nlohmann_json
-  PRIVATE lowrank_log ${STB_LIBRARY})
+  PRIVATE lowrank_log PNG::PNG)
 
 add_subdirectory(cli)
 if(LOWRANK_PYTHON)

@@ -1,4 +1,4 @@
-# What lowrank::client links besides. This file is also installed with it.
-find_package(gRPC CONFIG REQUIRED)
-find_package(OpenSSL REQUIRED)
-find_package(spdlog CONFIG REQUIRED)
+# What lowrank::client links besides. This file is also installed.
+lowrank_find(gRPC 1.51 CONFIG)
+lowrank_find(OpenSSL 3.0 MODULE)
+lowrank_find(spdlog 1.10 CONFIG)

@@ -1,9 +1,22 @@
-# find_package(lowrank) defines the targets lowrank::core and lowrank::client. With
-# `COMPONENTS core` it defines only the first, and does not look for gRPC.
+# find_package(lowrank) defines lowrank::client, which needs gRPC and no BLAS. With `COMPONENTS core`
+# it defines lowrank::core, which needs a BLAS and no gRPC. Name `client core` for both.
 enable_language(C)  # Some of the dependencies' package files need it.
-include(${CMAKE_CURRENT_LIST_DIR}/core-dependencies.cmake)
-include(${CMAKE_CURRENT_LIST_DIR}/core-targets.cmake)
-if(NOT "${lowrank_FIND_COMPONENTS}" STREQUAL "core")
-  include(${CMAKE_CURRENT_LIST_DIR}/client-dependencies.cmake)
-  include(${CMAKE_CURRENT_LIST_DIR}/client-targets.cmake)
+set(lowrank_parts ${lowrank_FIND_COMPONENTS})
+if(NOT lowrank_parts)
+  set(lowrank_parts client)
 endif()
+include(${CMAKE_CURRENT_LIST_DIR}/require.cmake)
+foreach(lowrank_part IN LISTS lowrank_parts)
+  if(NOT lowrank_part MATCHES "^(client|core)$")
+    set(lowrank_FOUND FALSE)
+    set(lowrank_NOT_FOUND_MESSAGE "It has no component ${lowrank_part}, but only client and core.")
+    return()
+  endif()
+endforeach()
+foreach(lowrank_part IN ITEMS base ${lowrank_parts})
+  include(${CMAKE_CURRENT_LIST_DIR}/${lowrank_part}-dependencies.cmake)
+endforeach()
+lowrank_check_dependencies("Install the libraries that lowrank was built with, and their headers.")
+foreach(lowrank_part IN ITEMS base ${lowrank_parts})
+  include(${CMAKE_CURRENT_LIST_DIR}/${lowrank_part}-targets.cmake)
+endforeach()

@@ -4,10 +4,11 @@ include(CMakePackageConfigHelpers)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/lowrank)
 set(header_dir ${CMAKE_INSTALL_INCLUDEDIR}/lowrank)
 
-# The two libraries, each with the targets that it links.
-set(core_targets base core data proto simd)
+# What the two libraries share, and each with the other targets that it links.
+set(base_targets base data proto)
+set(core_targets core simd)
 set(client_targets client log rpc storage stubs)
-foreach(library IN ITEMS core client)
+foreach(library IN ITEMS base core client)
   foreach(name IN LISTS ${library}_targets)
     set_target_properties(lowrank_${name} PROPERTIES EXPORT_NAME ${name})
     install(TARGETS lowrank_${name} EXPORT ${library}-targets COMPONENT dev
@@ -17,7 +18,8 @@ foreach(library IN ITEMS core client)
   install(FILES cmake/${library}-dependencies.cmake DESTINATION ${package_dir} COMPONENT dev)
 endforeach()
 write_basic_package_version_file(lowrank-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES cmake/lowrank-config.cmake ${PROJECT_BINARY_DIR}/lowrank-config-version.cmake
+install(FILES cmake/lowrank-config.cmake cmake/require.cmake
+              ${PROJECT_BINARY_DIR}/lowrank-config-version.cmake
         DESTINATION ${package_dir} COMPONENT dev)
 
 install(DIRECTORY common/base common/core DESTINATION ${header_dir}/common COMPONENT dev
@@ -62,7 +64,9 @@ set(CPACK_DEBIAN_RUNTIME_PACKAGE_CONTROL_EXTRA ${PROJECT_SOURCE_DIR}/deploy/debi
 
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ core and client libraries, and their CMake package.")
 string(JOIN ", " CPACK_DEBIAN_DEV_PACKAGE_DEPENDS
-  libabsl-dev libeigen3-dev libfmt-dev libgrpc++-dev libhwy-dev
-  liblapacke-dev libopenblas-dev libprotobuf-dev libspdlog-dev libssl-dev libxxhash-dev
+  libabsl-dev libfmt-dev libgrpc++-dev libprotobuf-dev libspdlog-dev libssl-dev libxxhash-dev
   pkg-config protobuf-compiler-grpc)
+# Only lowrank::core needs these.
+set(CPACK_DEBIAN_DEV_PACKAGE_SUGGESTS "libeigen3-dev, libhwy-dev, liblapacke-dev, libopenblas-dev")
+include(cmake/notices.cmake)
 include(CPack)

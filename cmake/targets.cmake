@@ -17,7 +17,7 @@ endfunction()
 # lowrank_program(NAME SOURCES file... LIBRARIES target...) defines a program that is installed.
 function(lowrank_program name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;LIBRARIES")
-  add_executable(${name} ${arg_SOURCES})
+  add_executable(${name} ${arg_SOURCES} ${PROJECT_SOURCE_DIR}/common/service/start_up.cc)
   target_compile_options(${name} PRIVATE ${LOWRANK_WARNINGS})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES})
   install(TARGETS ${name} COMPONENT programs)

@@ -3,7 +3,7 @@ ARG BASE=debian:12-slim
 
 FROM ${BASE} AS build
 WORKDIR /src
-COPY deploy/install-deps.sh deploy/
+COPY deploy/install-deps.sh deploy/system.sh deploy/
 RUN deploy/install-deps.sh build package
 COPY . .
 RUN cmake --preset release && cmake --build --preset release --parallel "$(nproc)" \

@@ -1,34 +1,38 @@
 #!/usr/bin/env bash
-# Installs the Debian 12 packages that are missing, with sudo when not run as root. Debian 12 has no
-# Apache Arrow, so `build` also unpacks the pyarrow wheel into /opt/lowrank/arrow.
+# Installs what is missing. On Debian 12 and 13 that is the system's packages, with sudo when not run
+# as root. They have no Apache Arrow, so `build` also unpacks the pyarrow wheel into /opt/lowrank/arrow.
+# On any other Linux, or with LOWRANK_DEPS=conda, it is the environment of deploy/environment.yml.
 #
-#   deploy/install-deps.sh [build] [example] [package] [image] [cluster] [wheel] [test] [fuzz] [lint]
+#   deploy/install-deps.sh [GROUP...]
 #
-# The default is `build`.
+# The groups are listed below, and the default is `build`. Outside Debian there are only
+# `build`, `example` and `unit`.
 set -euo pipefail
 
+libraries="libabsl-dev libboost-dev libbz2-dev libcli11-dev libeigen3-dev libfast-float-dev libfmt-dev
+           libgrpc++-dev libhwy-dev libisal-dev liblapacke-dev liblzma-dev libnanoflann-dev
+           libopenblas-dev libpng-dev libprotobuf-dev libsimdjson-dev libspdlog-dev libsqlite3-dev
+           libssl-dev libxxhash-dev libzip-dev libzstd-dev nlohmann-json3-dev prometheus-cpp-dev"
+tools="ccache cmake ninja-build pkg-config protobuf-compiler protobuf-compiler-grpc"
+unit="libbenchmark-dev libgmock-dev libgtest-dev"
 declare -A packages=(
-  [build]="g++ cmake ninja-build pkg-config ccache protobuf-compiler protobuf-compiler-grpc
-           libgrpc++-dev libprotobuf-dev libabsl-dev libcli11-dev libeigen3-dev libfast-float-dev
-           libfmt-dev libhwy-dev libisal-dev liblapacke-dev libopenblas-dev librandom123-dev
-           libspdlog-dev libsqlite3-dev libxxhash-dev libzip-dev nlohmann-json3-dev
-           libcpp-httplib-dev libsimdjson-dev libssl-dev libstb-dev libzstd-dev prometheus-cpp-dev
-           libbz2-dev libhdf5-dev liblzma-dev libnanoflann-dev libspectra-dev python3-pip"
+  [build]="g++ $tools $libraries libhdf5-dev python3-pip"
+  [unit]=$unit
+  [arm]="g++-aarch64-linux-gnu qemu-user $tools $(for name in $libraries $unit; do echo "$name:arm64"; done)"
   [example]="dataset-fashion-mnist"
   [package]="dpkg-dev file git"
   [image]="buildah debootstrap"
   [cluster]="cpio e2fsprogs kmod mmdebstrap qemu-system-x86 socat"
   [wheel]="python3-dev python3-venv"
   [test]="chromium curl dataset-fashion-mnist default-jre-headless fish fonts-dejavu-core iproute2
-          libbenchmark-dev libgmock-dev libgtest-dev openssl python3-dev python3-venv time zsh"
-  [fuzz]="clang libclang-rt-14-dev"
+          $unit openssl python3-dev python3-venv time zsh"
+  [fuzz]="clang libclang-rt-dev"
   [lint]="clang-format clang-tidy-22 git python3-venv shellcheck"
 )
 
-if ! command -v dpkg-query >/dev/null; then
-  echo "This is not Debian; assuming that the packages listed in $0 are installed." >&2
-  exit 0
-fi
+# shellcheck source=deploy/system.sh
+source "$(dirname "$0")/system.sh"
+if [[ $deps == conda ]]; then exec "$(dirname "$0")/install-conda.sh" "${@:-build}"; fi
 
 missing=()
 for group in "${@:-build}"; do
@@ -42,6 +46,7 @@ as_root=(env DEBIAN_FRONTEND=noninteractive)
 ((EUID == 0)) || as_root=(sudo "${as_root[@]}")
 if ((${#missing[@]})); then
   echo "Installing ${missing[*]}" >&2
+  [[ ${missing[*]} != *:arm64* ]] || "${as_root[@]}" dpkg --add-architecture arm64
   "${as_root[@]}" apt-get update -qq
   "${as_root[@]}" apt-get install -qq --yes --no-install-recommends "${missing[@]}" >/dev/null
 fi

@@ -5,6 +5,8 @@
 #   deploy/quickstart.sh FILE [input options]       trains on FILE and projects it
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
+# shellcheck source=deploy/system.sh
+source "$root/deploy/system.sh"
 
 if (($# > 0)); then
   [[ -f $1 ]] || { echo "quickstart: $1 is not a file" >&2; exit 2; }
@@ -13,13 +15,13 @@ if (($# > 0)); then
   project=("$@")
 else
   "$root/deploy/install-deps.sh" build example
-  train=(/usr/share/datasets/fashion-mnist/train-images-idx3-ubyte.gz)
-  project=(/usr/share/datasets/fashion-mnist/t10k-images-idx3-ubyte.gz)
+  train=("$fashion_mnist/train-images-idx3-ubyte.gz")
+  project=("$fashion_mnist/t10k-images-idx3-ubyte.gz")
 fi
 
 echo "Building" >&2
-(cd "$root" && cmake --preset release --log-level=WARNING >/dev/null &&
-  cmake --build --preset release --target lowrank --parallel "$(nproc)" >&2)
+(cd "$root" && "${with_deps[@]}" cmake --preset release --log-level=WARNING >/dev/null &&
+  "${with_deps[@]}" cmake --build --preset release --target lowrank --parallel "$(nproc)" >&2)
 
 unset LOWRANK_SERVER
 export LOWRANK_STATE_DIR=$root/build/quickstart

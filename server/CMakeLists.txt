@@ -1,7 +1,7 @@
 lowrank_library(access FOLDERS access PUBLIC lowrank_metrics lowrank_net
                 PRIVATE lowrank_rpc absl::cord OpenSSL::Crypto)
 
-lowrank_library(registry FOLDERS registry PUBLIC lowrank_core lowrank_log PRIVATE SQLite::SQLite3)
+lowrank_library(registry FOLDERS registry PUBLIC lowrank_core lowrank_log PRIVATE SQLite3::SQLite3)
 
 lowrank_library(coordinator COLD
   FOLDERS coordinator
@@ -19,7 +19,7 @@ lowrank_library(server COLD
   PUBLIC lowrank_access
   PRIVATE lowrank_coordinator lowrank_rpc lowrank_serving gRPC::grpc++_reflection)
 
-# Apart from lowrank_server, so that the command line does not load an HTTP library.
+# Apart from lowrank_server, since the command line serves no HTTP.
 lowrank_library(http
   FOLDERS http
   PUBLIC lowrank_server

@@ -7,13 +7,13 @@
 #include <grpc/grpc.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
-#include <grpcpp/impl/service_type.h>
 #include <grpcpp/resource_quota.h>
 #include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
 #include "common/service/rpc/channel.h"
+#include "lowrank/v1/model_service.grpc.pb.h"  // No public header of gRPC's defines Service.
 #include "server/coordinator/jobs/job_manager.h"
 #include "server/grpc_port.h"
 #include "server/services.h"

@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "client/cli/file_list.h"
 #include "client/cli/text_output.h"

@@ -4,7 +4,7 @@
 #include <cstdio>
 
 #include <absl/strings/ascii.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "common/base/text.h"
 

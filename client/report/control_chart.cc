@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include <fmt/ranges.h>
+
 #include "client/report/html.h"
 #include "client/report/plot.h"
 #include "common/core/linalg/matrix_tensor.h"

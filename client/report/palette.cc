@@ -5,7 +5,7 @@
 #include <map>
 
 #include <absl/strings/numbers.h>
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include "client/report/html.h"
 #include "client/report/plot.h"

@@ -1,12 +1,13 @@
 #include "client/report/picture.h"
 
+#include <png.h>
+
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <vector>
 
 #include <absl/strings/escaping.h>
-#include <stb/stb_image_write.h>
 
 #include "client/report/html.h"
 #include "common/base/text.h"
@@ -29,12 +30,16 @@ uint8_t Level(double fraction) {
 
 std::string ImageElement(const std::vector<uint8_t>& pixels, const ImageShape& shape, int channels,
                          std::string_view description) {
-  std::string png;
-  const auto append = [](void* target, void* data, int size) {
-    static_cast<std::string*>(target)->append(static_cast<char*>(data), size);
-  };
-  stbi_write_png_to_func(append, &png, shape.width, shape.height, channels, pixels.data(),
-                         shape.width * channels);
+  png_image image = {};
+  image.version = PNG_IMAGE_VERSION;
+  image.width = shape.width;
+  image.height = shape.height;
+  image.format = channels == 1 ? PNG_FORMAT_GRAY : PNG_FORMAT_RGB;
+  png_alloc_size_t size = PNG_IMAGE_PNG_SIZE_MAX(image);
+  std::string png(size, '\0');
+  if (png_image_write_to_memory(&image, png.data(), &size, 0, pixels.data(), 0, nullptr) == 0)
+    return Escaped(description);
+  png.resize(size);
   return fmt::format(R"(<img alt="{}" src="data:image/png;base64,{}">)", Escaped(description),
                      absl::Base64Escape(png));
 }

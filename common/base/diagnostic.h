@@ -18,6 +18,7 @@
 
 #include <absl/status/status.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "lowrank/v1/diagnostic.pb.h"
 

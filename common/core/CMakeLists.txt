@@ -13,10 +13,8 @@ target_compile_definitions(lowrank_simd PRIVATE "HWY_DISABLED_TARGETS=(HWY_SSSE3
 lowrank_library(core
   FOLDERS random context linalg distance engine summaries model methods
   PUBLIC lowrank_data lowrank_simd Eigen3::Eigen
-  PRIVATE PkgConfig::lapacke PkgConfig::libxxhash PkgConfig::openblas
-          $<BUILD_INTERFACE:nanoflann::nanoflann> $<BUILD_INTERFACE:Spectra::Spectra>)
+  PRIVATE $<TARGET_NAME_IF_EXISTS:PkgConfig::lapacke> PkgConfig::libxxhash PkgConfig::openblas
+          $<BUILD_INTERFACE:nanoflann::nanoflann>)
 lowrank_unit(lowrank_core engine random context linalg distance engine summaries)
 lowrank_unit(lowrank_core methods model methods)
 lowrank_unit(lowrank_core manifold methods/manifold)
-find_path(RANDOM123_INCLUDE_DIR Random123/philox.h REQUIRED)
-target_include_directories(lowrank_core SYSTEM PRIVATE ${RANDOM123_INCLUDE_DIR})

@@ -6,7 +6,7 @@ lowrank_library(formats
   FOLDERS compression formats output
   PUBLIC lowrank_storage
   PRIVATE lowrank_simd FastFloat::fast_float simdjson::simdjson PkgConfig::libisal PkgConfig::libzip
-          PkgConfig::libzstd PkgConfig::liblzma BZip2::BZip2)
+          PkgConfig::libzstd PkgConfig::liblzma BZip2::BZip2 Iconv::Iconv)
 
 # Arrow and HDF5 are large, so only these modules link them, and each is loaded on first use.
 foreach(name IN ITEMS arrow hdf5 s3)

@@ -6,6 +6,7 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/match.h>
 #include <absl/strings/str_join.h>
+#include <fmt/ranges.h>
 #include <openssl/sha.h>
 
 #include "common/base/text.h"

@@ -70,7 +70,7 @@ template <typename Request, typename Service, typename Stream, typename Response
 grpc::Status HandleRpc(Service& service, AdmissionController& admission,
                        grpc::ServerContext& context, Stream& stream, Response& response,
                        Priority priority = Priority::kNormal) {
-  const std::string& type = Request::descriptor()->name();
+  static const std::string type(Request::descriptor()->name());
   return AdmitCall(admission, context, type, [&](CallContext& call) -> absl::Status {
     Request request;
     bool has_request = false;

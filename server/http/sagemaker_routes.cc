@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
@@ -79,7 +80,7 @@ class SageMakerReply {
       values.Assign(row, row + rows.cols);
       const auto length = static_cast<uint32_t>(record.ByteSizeLong());
       (body_ += kRecordIoMagic).append(reinterpret_cast<const char*>(&length), sizeof length);
-      record.AppendToString(&body_);
+      body_ += record.SerializeAsString();
       body_.append(-length % 4, '\0');
     }
     return absl::OkStatus();

@@ -5,6 +5,8 @@
 #include <span>
 #include <utility>
 
+#include <fmt/ranges.h>
+
 #include "common/base/text.h"
 
 namespace lowrank {

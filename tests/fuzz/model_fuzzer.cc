@@ -8,6 +8,7 @@
 #include "common/core/model/model_diff.h"
 #include "common/core/model/outlier_scorer.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/quiet_protobuf.h"
 
 namespace lowrank {
 namespace {
@@ -38,7 +39,7 @@ void Use(const v1::Model& model) {
 
 void Fuzz(std::string_view input) {
   constexpr size_t kChecksumBytes = 8;
-  const google::protobuf::LogSilencer quiet;
+  const QuietProtobuf quiet;
   v1::Model model;
   // No mutation would pass the checksum, so the model is used once only that is left.
   size_t unread = input.size();

@@ -2,11 +2,12 @@
 
 #include "common/core/data/tensor.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/fuzz/quiet_protobuf.h"
 
 namespace lowrank {
 
 void Fuzz(std::string_view input) {
-  const google::protobuf::LogSilencer quiet;
+  const QuietProtobuf quiet;
   v1::Rows rows;
   if (!rows.ParseFromArray(input.data(), static_cast<int>(input.size()))) return;
   Batch storage, other_storage;

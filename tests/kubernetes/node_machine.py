@@ -47,7 +47,7 @@ def start_node(plane, local_files, s3_address):
     settings = f"LOWRANK_NODE=virtual KUBELET_PORT={kubelet_port}"
     plane.processes.start(
         "qemu-system-x86_64",
-        *("-accel", "tcg,thread=multi,tb-size=1024", "-cpu", "Nehalem", "-smp", 2, "-m", 4096),
+        *("-accel", "tcg,thread=multi,tb-size=1024", "-cpu", "max", "-smp", 2, "-m", 4096),
         *("-nodefaults", "-no-reboot", "-display", "none", "-serial", "file:console.log"),
         *("-kernel", CLUSTER_TOOLS / "node/vmlinuz", "-initrd", CLUSTER_TOOLS / "node/initrd.cpio"),
         # Without random addresses, processes share the code that QEMU has translated.

@@ -88,7 +88,11 @@ def test_a_job_outlasts_an_eviction(kube, exact, job, evict):
         assert newest["id"] < job or newest["state"] in ("queued", "running")
         return newest["id"] == job and newest["progress"]["rows"]
 
-    kube("create", "job", f"fashion-{job}", "--from=cronjob/lowrank-train-fashion")
+    create = "create", "job", f"fashion-{job}", "--from=cronjob/lowrank-train-fashion"
+    manifest = json.loads(kube(*create, "--dry-run=client", "--output=json"))
+    # Small batches make the pass long enough to be interrupted.
+    manifest["spec"]["template"]["spec"]["containers"][0]["args"].append("--batch-size=16")
+    kube("create", "--filename=-", stdin=json.dumps(manifest).encode())
     assert until(rows_read) < 60_000
     evict(kube)
     assert not kube.get("job", f"fashion-{job}")["status"].get("succeeded")
@@ -141,7 +145,7 @@ def test_a_backup_is_restored_after_the_volume_is_lost(kube, exact):
     (newcomer,) = until(lambda: set(kube.pods("replica")) - survivors)
     log = "logs", newcomer
     until(lambda: b"restore it from a backup" in kube.plane.try_kubectl(*log).stdout)
-    assert kube.metric("lowrank-server-0", "lowrank_replicas_diverged") == 1
+    until(lambda: kube.metric("lowrank-server-0", "lowrank_replicas_diverged") == 1)
     for _ in range(4):
         project_in_client(kube, exact, fashion("train")[:5])
     assert kube.ready("replica") == survivors

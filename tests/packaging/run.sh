@@ -7,6 +7,13 @@
 #   tests/packaging/run.sh bare     the same in a debootstrap root that has only Python; needs root
 #   tests/packaging/run.sh pip-git  has pip build and install the wheel from HEAD's URL
 #   tests/packaging/run.sh image    builds deploy/Dockerfile on a debootstrap base; needs root
+#
+# These build and test on another system, in a debootstrap root. They need root too.
+#
+#   tests/packaging/run.sh debian12  the README's two commands
+#   tests/packaging/run.sh debian13  the quick start and the unit tests
+#   tests/packaging/run.sh conda     the same from conda-forge, and then the system tests
+#   tests/packaging/run.sh aarch64   cross-builds the core, and tests it under qemu-user
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 main_job=$root/tests/packaging/main-job.sh
@@ -15,10 +22,15 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
 check_prefix() {
-  cmake -S "$root/examples/cpp" -B example -G Ninja -DCMAKE_PREFIX_PATH="$1" >/dev/null
+  # A client must need nothing of the mathematics.
+  cmake -S "$root/examples/cpp" -B example -G Ninja -DCMAKE_PREFIX_PATH="$1" --no-warn-unused-cli \
+    -DCMAKE_DISABLE_FIND_PACKAGE_{Eigen3,hwy}=ON >/dev/null
   cmake --build example >/dev/null
+  if grep -iE 'blas|lapack' example/{CMakeCache.txt,build.ninja}; then exit 1; fi
   PATH=$1/bin:$PATH "$main_job" "$scratch/example/project_rows"
 }
+
+check_notices() { for name in "${@:2}"; do grep --quiet --ignore-case "$name" "$1"; done; }
 
 # The flag is that of tests/prepare.sh, so that ccache has every object.
 build_wheel() { wheel=$root/$(CMAKE_ARGS=-DLOWRANK_WERROR=ON "$root/deploy/wheel.sh" | tail -n 1); }
@@ -30,6 +42,9 @@ case ${1:-} in
     cpack --config "$root/build/release/CPackConfig.cmake" -B . >/dev/null
     for package in lowrank_*.deb lowrank-dev_*.deb; do dpkg-deb --extract "$package" unpacked; done
     ls unpacked/usr/lib/systemd/system/lowrank-{server,worker}.service >/dev/null
+    check_notices unpacked/usr/share/doc/lowrank/copyright Boost CLI11 fast_float 'Apache Arrow'
+    check_notices unpacked/usr/share/doc/lowrank-dev/copyright Eigen nanoflann
+    if dpkg-deb --field lowrank-dev_*.deb Depends | grep -iE 'blas|lapack'; then exit 1; fi
     check_prefix "$scratch/unpacked/usr"
     ;;
   git)
@@ -77,7 +92,10 @@ case ${1:-} in
     "${buildah[@]}" run "$container" -- bash -c '((EUID == 7411)) &&
       ! find / -xdev -writable \( -type f -o -type d \) 2>/dev/null |
       grep -vE "^/(data|dev|proc|run|sys|tmp|var/tmp|var/lib/lowrank)(/|$)"'
+    "${buildah[@]}" run "$container" -- cat /usr/share/doc/lowrank/copyright >notices
+    check_notices notices Boost 'Apache Arrow'
     "${buildah[@]}" run --volume "$main_job:/tmp/main-job.sh:ro" "$container" -- /tmp/main-job.sh
     ;;
-  *) sed -n '4,9s/^# *//p' "$root/tests/packaging/run.sh" >&2 && exit 2 ;;
+  debian12 | debian13 | conda | aarch64) "$root/tests/packaging/other-systems.sh" "$1" "$scratch" ;;
+  *) sed -n '4,/^set/s/^# *//p' "$root/tests/packaging/run.sh" >&2 && exit 2 ;;
 esac

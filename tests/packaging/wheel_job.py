@@ -62,7 +62,7 @@ def main():
 
     if "--bundled" in sys.argv:
         notices = {file.name for file in files("lowrank") if "licenses" in file.parts}
-        assert {"arrow-NOTICE.txt", "libopenblas0-pthread.txt", "nanobind.txt"} <= notices
+        assert {"lowrank.txt", "libopenblas0-pthread.txt", "nanobind.txt"} <= notices
         assert "lowrank.libs/libopenblas" in Path("/proc/self/maps").read_text()
     print("the wheel works")
 

@@ -2,6 +2,8 @@
 
 #include <cstdlib>
 
+#include <fmt/ranges.h>
+
 #include "tests/support/matrices.h"
 #include "tests/support/status_matchers.h"
 

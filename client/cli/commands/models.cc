@@ -1,6 +1,8 @@
 #include <algorithm>
 #include <climits>
 
+#include <fmt/ranges.h>
+
 #include "client/cli/commands/commands.h"
 #include "client/cli/json_output.h"
 #include "client/cli/model_text.h"
@@ -17,7 +19,8 @@ absl::Status List(const std::string& name, const std::vector<std::string>& tags,
   if (!name.empty()) RETURN_IF_ERROR(AsUsageError(ValidateModelName(name)));
   ASSIGN_OR_RETURN(const Client client, context.Connect());
   ASSIGN_OR_RETURN(const std::vector<v1::ModelInfo> models, client.ListModels(name, tags));
-  const bool has_tags = !std::ranges::all_of(models, &Tags::empty, &v1::ModelInfo::tags);
+  const bool has_tags =
+      std::ranges::any_of(models, [](const v1::ModelInfo& info) { return !info.tags().empty(); });
   Table table = {{"MODEL", "VERSION", "METHOD", "ROWS", "FEATURES", "COMPONENTS", "CREATED",
                   "ALIASES", has_tags ? "TAGS" : ""}};
   for (const v1::ModelInfo& info : models) {

@@ -60,7 +60,8 @@ Vector Ppca::Complete(MatrixRef rows) const {
     if (m == 0) continue;
     gathered.resize(k * m);
     MatrixMap u(gathered.data(), k, m);
-    u = shrinkage_.asDiagonal() * axes_.components(Eigen::all, std::span<const int64_t>(missing));
+    u = shrinkage_.asDiagonal() *
+        axes_.components(Eigen::indexing::all, std::span<const int64_t>(missing));
     const bool has_few = m < k;
     system.setIdentity(std::min(m, k), std::min(m, k));
     if (has_few) {

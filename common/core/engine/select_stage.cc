@@ -37,7 +37,7 @@ class SelectStage final : public Stage {
   absl::Status Invert(const BatchView& in, Batch& out) const override {
     const Matrix kept = DenseCopy(in);
     MatrixMap rows = ResetOutput(in, width_, out);
-    rows.setZero()(Eigen::all, index_.columns()) = kept;
+    rows.setZero()(Eigen::indexing::all, index_.columns()) = kept;
     return absl::OkStatus();
   }
 

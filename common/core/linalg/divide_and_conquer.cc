@@ -111,7 +111,8 @@ class HalvesMerger {
               &values_[kept_[number - 1]], &info);
       RETURN_IF_ERROR(CheckLapack("dlaed4", info));
     }
-    vectors_(kept_, Eigen::all) = Product(mixing, Matrix(vectors_(kept_, Eigen::all)));
+    vectors_(kept_, Eigen::indexing::all) =
+        Product(mixing, Matrix(vectors_(kept_, Eigen::indexing::all)));
     kept_.clear();
     return absl::OkStatus();
   }

@@ -45,7 +45,7 @@ absl::StatusOr<LinearForm> OfRandomMap(const v1::RandomMapStage& map) {
 }
 
 void KeepOutputs(const std::vector<int64_t>& kept, LinearForm& form) {
-  form.components = form.components(kept, Eigen::all).eval();
+  form.components = form.components(kept, Eigen::indexing::all).eval();
   form.gain = form.gain(kept).eval();
   form.offset = form.offset(kept).eval();
 }

@@ -67,7 +67,7 @@ class PreprocessingFitter {
     for (const v1::Categorical& feature : cluster_.shape().categorical) {
       v1::OneHotStage::Feature& encoded = *stage.add_features();
       encoded.set_column(feature.feature());
-      encoded.mutable_shares()->Resize(feature.levels_size(), 0);
+      while (encoded.shares_size() < feature.levels_size()) encoded.add_shares(0);
       const int64_t first = feature.feature() + width_ - stage.input_width();
       for (int level = 0; level < feature.levels_size(); ++level)
         indicators_.push_back(first + level);

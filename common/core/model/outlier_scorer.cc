@@ -74,9 +74,9 @@ absl::Status OutlierScorer::Check(const ScoreOptions& options) const {
 
 // A column that never occurred in training is noise about 0.
 Vector OutlierScorer::Complete(Matrix& rows) const {
-  Matrix occurring = rows(Eigen::all, columns_);
+  Matrix occurring = rows(Eigen::indexing::all, columns_);
   Vector corrections = ppca()->Complete(occurring);
-  rows(Eigen::all, columns_) = occurring;
+  rows(Eigen::indexing::all, columns_) = occurring;
   corrections += std::log(2 * std::numbers::pi * ppca()->noise_variance()) / 2 *
                  rows.array().isNaN().cast<double>().rowwise().sum().matrix().transpose();
   rows = rows.array().isNaN().select(0, rows);
@@ -95,7 +95,8 @@ absl::StatusOr<Matrix> OutlierScorer::Residuals(Matrix rows, const BatchView& sc
 
 void OutlierScorer::WriteContributions(const Matrix& rows, MatrixRef out) const {
   Matrix squares = rows.cwiseAbs2() / ppca()->noise_variance();
-  squares(Eigen::all, columns_) = ppca()->SquaredZScores(rows(Eigen::all, columns_));
+  squares(Eigen::indexing::all, columns_) =
+      ppca()->SquaredZScores(rows(Eigen::indexing::all, columns_));
   for (int64_t i = 0; i < rows.rows(); ++i) {
     for (int64_t at = 0; const int64_t j : LargestEntries(squares.row(i), out.cols() / 2)) {
       out(i, at++) = static_cast<double>(j);

@@ -56,7 +56,7 @@ Matrix VarimaxRotation(Matrix loadings, const Vector& variances, Cluster& cluste
     if (HasWrongSign(loadings.row(j))) rotation.row(j) *= -1;
   }
   return rotation(LargestEntries(ProductWithTranspose(variances, rotation.cwiseAbs2()), k),
-                  Eigen::all);
+                  Eigen::indexing::all);
 }
 
 }  // namespace lowrank

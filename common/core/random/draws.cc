@@ -1,19 +1,21 @@
 #include "common/core/random/draws.h"
 
-#include <algorithm>
 #include <cmath>
 #include <numbers>
 
-#include <Random123/philox.h>
-
 namespace lowrank {
 
+// Philox4x32-10, with the constants of Salmon and others (2011).
 void Draws::Refill() {
   const auto low = [](uint64_t value) { return static_cast<uint32_t>(value); };
-  const philox4x32_ctr_t words = philox4x32_R(
-      10, {{low(position_), low(position_ >> 32), static_cast<uint32_t>(purpose_), blocks_++}},
-      {{low(seed_), low(seed_ >> 32)}});
-  std::copy_n(words.v, words_.size(), words_.begin());
+  const auto high = [](uint64_t value) { return static_cast<uint32_t>(value >> 32); };
+  std::array words = {low(position_), high(position_), static_cast<uint32_t>(purpose_), blocks_++};
+  for (uint32_t round = 0; round < 10; ++round) {
+    const uint64_t first = uint64_t{0xd2511f53} * words[0], third = uint64_t{0xcd9e8d57} * words[2];
+    words = {high(third) ^ words[1] ^ (low(seed_) + round * 0x9e3779b9), low(third),
+             high(first) ^ words[3] ^ (high(seed_) + round * 0xbb67ae85), low(first)};
+  }
+  words_ = words;
   used_ = 0;
 }
 

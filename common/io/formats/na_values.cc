@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include <absl/strings/str_split.h>
+#include <fmt/ranges.h>
 
 #include "common/base/words.h"
 #include "common/io/compression/decoders.h"

@@ -1,23 +1,20 @@
 #include "common/service/daemon/monitor.h"
 
-#include "common/service/http/socket_stream.h"
+#include "common/service/http/http_exchange.h"
 
 namespace lowrank {
 namespace {
 
-void AnswerProbe(const std::map<std::string, MonitorPage>& pages, const httplib::Request& request,
-                 httplib::Response& reply) {
-  const auto page = pages.find(request.path);
-  if (request.method != "GET" && request.method != "HEAD") {
-    reply.status = 405;
-  } else if (page == pages.end()) {
-    reply.status = 404;
-  } else {
-    const absl::StatusOr<std::string> text = page->second();
-    reply.status = text.ok() ? 200 : 503;
-    reply.set_content(text.ok() ? *text : MessageOf(text.status()) + "\n",
-                      "text/plain; version=0.0.4");
-  }
+// The status, and the body.
+std::pair<int, std::string> AnswerProbe(const std::map<std::string, MonitorPage>& pages,
+                                        HttpExchange& exchange) {
+  if (!exchange.ReadHead().ok()) return {400, ""};
+  if (exchange.method() != "GET" && exchange.method() != "HEAD") return {405, ""};
+  const auto page = pages.find(exchange.path());
+  if (page == pages.end()) return {404, ""};
+  absl::StatusOr<std::string> text = page->second();
+  if (!text.ok()) return {503, MessageOf(text.status()) + "\n"};
+  return {200, *std::move(text)};
 }
 
 }  // namespace
@@ -27,15 +24,9 @@ HttpPort::Session MonitorSession(std::map<std::string, MonitorPage> pages) {
                                     const std::stop_token& stop) {
     SocketStream stream(std::move(socket), nullptr);
     const std::stop_callback on_stop(stop, [&] { stream.HangUp(); });
-    HttpResponder responder;
-    // Before routing, which would read a body.
-    responder.set_pre_routing_handler(
-        [&](const httplib::Request& request, httplib::Response& reply) {
-          AnswerProbe(pages, request, reply);
-          return httplib::Server::HandlerResponse::Handled;
-        });
-    bool is_last = true;
-    responder.Answer(stream, is_last, nullptr);
+    HttpExchange exchange(stream);
+    const auto [status, body] = AnswerProbe(pages, exchange);
+    exchange.Reply(status, {{"Content-Type", "text/plain; version=0.0.4"}}, body, /*is_last=*/true);
   };
 }
 

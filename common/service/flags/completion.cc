@@ -1,3 +1,5 @@
+#include <absl/strings/str_split.h>
+
 #include "common/service/flags/parser.h"
 
 namespace lowrank {
@@ -15,8 +17,7 @@ CLI::Option* OptionWithValue(CLI::App* command, const std::string& word) {
 // Option::OneOf names its check for them.
 std::vector<std::string> ChoicesOf(CLI::Option& option) {
   try {
-    const std::string& name = option.get_validator(0)->get_name();
-    return name.empty() ? std::vector<std::string>() : CLI::detail::split(name, '|');
+    return absl::StrSplit(option.get_validator(0)->get_name(), '|', absl::SkipEmpty());
   } catch (const CLI::OptionNotFound&) {
     return {};
   }

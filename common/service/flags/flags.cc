@@ -6,6 +6,7 @@
 
 #include <absl/strings/cord.h>
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <google/protobuf/util/json_util.h>
 
 #include "common/base/signals.h"

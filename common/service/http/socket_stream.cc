@@ -1,14 +1,17 @@
 #include "common/service/http/socket_stream.h"
 
 #include <poll.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <climits>
+#include <cstring>
 
 #include "common/base/clock.h"
 #include "common/service/net/bound_port.h"
 
 namespace lowrank {
 namespace {
-
-constexpr size_t kBufferBytes = 64 << 10;
 
 // The events that came, with any error.
 int Poll(int socket, int16_t events, int milliseconds) {
@@ -43,36 +46,39 @@ bool SocketStream::AwaitBytes(double seconds, const std::stop_token& stop) const
   constexpr int kStepMilliseconds = 100;
   if (!unread_.empty() || (tls_ && SSL_pending(tls_.get()) > 0)) return true;
   for (const Clock::time_point start = Clock::now(); SecondsSince(start) < seconds;) {
-    if (Poll(socket(), POLLIN, kStepMilliseconds) != 0) return true;
+    if (Poll(socket_.get(), POLLIN, kStepMilliseconds) != 0) return true;
     if (stop.stop_requested()) break;
   }
   return false;
 }
 
 // A caller that has only finished sending may still wait for its reply.
-bool SocketStream::is_broken() const { return Poll(socket(), 0, 0) != 0; }
+bool SocketStream::is_broken() const { return Poll(socket_.get(), 0, 0) != 0; }
 
-void SocketStream::HangUp() const { shutdown(socket(), SHUT_RDWR); }
+void SocketStream::HangUp() const { shutdown(socket_.get(), SHUT_RDWR); }
 
-ssize_t SocketStream::read(char* out, size_t size) {
-  if (quota_ <= 0) return -1;
-  if (unread_.empty()) {
-    const ssize_t count = tls_ ? SSL_read(tls_.get(), buffer_.get(), kBufferBytes)
-                               : recv(socket(), buffer_.get(), kBufferBytes, 0);
-    if (count <= 0) return count;
-    unread_ = {buffer_.get(), static_cast<size_t>(count)};
-  }
-  const auto count = static_cast<ssize_t>(unread_.copy(out, size));
-  unread_.remove_prefix(count);
-  quota_ -= count;
-  return count;
+bool SocketStream::Receive() {
+  const size_t kept = unread_.size();
+  if (kept == kBufferBytes) return false;
+  if (kept > 0) std::memmove(buffer_.get(), unread_.data(), kept);
+  char* const room = buffer_.get() + kept;
+  const ssize_t count = tls_
+                            ? SSL_read(tls_.get(), room, static_cast<int>(kBufferBytes - kept))
+                            : TEMP_FAILURE_RETRY(recv(socket_.get(), room, kBufferBytes - kept, 0));
+  unread_ = {buffer_.get(), kept + std::max<ssize_t>(count, 0)};
+  return count > 0;
 }
 
-ssize_t SocketStream::write(const char* bytes, size_t size) {
-  size = std::min<size_t>(size, INT_MAX);
-  const ssize_t count = tls_ ? SSL_write(tls_.get(), bytes, static_cast<int>(size))
-                             : send(socket(), bytes, size, MSG_NOSIGNAL);
-  return count > 0 ? count : -1;
+bool SocketStream::Send(std::string_view bytes) {
+  while (!bytes.empty()) {
+    const size_t size = std::min<size_t>(bytes.size(), INT_MAX);
+    const ssize_t count =
+        tls_ ? SSL_write(tls_.get(), bytes.data(), static_cast<int>(size))
+             : TEMP_FAILURE_RETRY(send(socket_.get(), bytes.data(), size, MSG_NOSIGNAL));
+    if (count <= 0) return false;
+    bytes.remove_prefix(count);
+  }
+  return true;
 }
 
 }  // namespace lowrank

@@ -2,7 +2,6 @@
 
 #include <absl/synchronization/mutex.h>
 #include <arpa/inet.h>
-#include <grpc/support/log.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 #include <grpcpp/server_builder.h>
@@ -10,8 +9,8 @@
 
 #include "common/base/text.h"
 #include "common/base/words.h"
-#include "common/service/log/log.h"
 #include "common/service/rpc/bearer.h"
+#include "common/service/rpc/grpc_log.h"
 
 namespace lowrank {
 namespace {
@@ -69,7 +68,7 @@ void SetUpGrpc() {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   // gRPC's threads may still be using OpenSSL when the process exits.
   OPENSSL_init_crypto(OPENSSL_INIT_NO_ATEXIT, nullptr);
-  gpr_set_log_function([](gpr_log_func_args* entry) { LogWarning(entry->message); });
+  CaptureGrpcLog();
 }
 
 grpc::ChannelArguments ClientArguments() {

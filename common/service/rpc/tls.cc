@@ -24,6 +24,30 @@ auto WatchFiles(const std::string& key_file, const std::string& cert_file,
                                                           kReloadSeconds);
 }
 
+using Provider = std::shared_ptr<FileWatcherCertificateProvider>;
+
+// Later releases of gRPC take a provider for each purpose, and deprecate the earlier calls.
+template <typename Options>
+void UseProvider(Options& options, const Provider& provider, bool for_identity, bool for_roots) {
+  if constexpr (requires { options.set_root_certificate_provider(provider); }) {
+    if (for_identity) options.set_identity_certificate_provider(provider);
+    if (for_roots) options.set_root_certificate_provider(provider);
+  } else {
+    options.set_certificate_provider(provider);
+    if (for_identity) options.watch_identity_key_cert_pairs();
+    if (for_roots) options.watch_root_certs();
+  }
+}
+
+template <typename Options = grpc::experimental::TlsServerCredentialsOptions>
+Options ServerOptionsFor(const Provider& provider) {
+  if constexpr (requires { Options::Create(provider); }) {
+    return *Options::Create(provider);  // It fails only for a null provider.
+  } else {
+    return Options(provider);
+  }
+}
+
 }  // namespace
 
 absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> MakeChannelCredentials(
@@ -32,17 +56,13 @@ absl::StatusOr<std::shared_ptr<grpc::ChannelCredentials>> MakeChannelCredentials
   const bool has_identity = !credentials.cert_file.empty() || !credentials.key_file.empty();
   const bool has_authorities = !credentials.ca_file.empty();
   grpc::experimental::TlsChannelCredentialsOptions options;
-  if (has_identity) {
+  if (has_identity)
     RETURN_IF_ERROR(ReadIdentity(credentials.cert_file, credentials.key_file).status());
-    options.watch_identity_key_cert_pairs();
-  }
-  if (has_authorities) {
-    RETURN_IF_ERROR(ReadAuthorities(credentials.ca_file).status());
-    options.watch_root_certs();
-  }
+  if (has_authorities) RETURN_IF_ERROR(ReadAuthorities(credentials.ca_file).status());
   if (has_identity || has_authorities) {
-    options.set_certificate_provider(
-        WatchFiles(credentials.key_file, credentials.cert_file, credentials.ca_file));
+    UseProvider(options,
+                WatchFiles(credentials.key_file, credentials.cert_file, credentials.ca_file),
+                has_identity, has_authorities);
   }
   return grpc::experimental::TlsCredentials(options);
 }
@@ -53,13 +73,12 @@ absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> MakeServerCredentials(
   const auto owner = std::make_shared<WatchingCredentials>();
   ASSIGN_OR_RETURN(owner->files, WatchServerFiles(tls));
   const auto& [identity, authorities] = owner->files;
-  grpc::experimental::TlsServerCredentialsOptions options(
-      WatchFiles(identity->path(), identity->path(), authorities ? authorities->path() : ""));
-  options.watch_identity_key_cert_pairs();
-  if (authorities) {
-    options.watch_root_certs();
+  const Provider provider =
+      WatchFiles(identity->path(), identity->path(), authorities ? authorities->path() : "");
+  auto options = ServerOptionsFor(provider);
+  UseProvider(options, provider, /*for_identity=*/true, /*for_roots=*/authorities != nullptr);
+  if (authorities)
     options.set_cert_request_type(GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
-  }
   owner->credentials = grpc::experimental::TlsServerCredentials(options);
   return std::shared_ptr<grpc::ServerCredentials>(owner, owner->credentials.get());
 }

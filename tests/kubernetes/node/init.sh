@@ -22,6 +22,7 @@ ip address add 10.0.2.53/32 dev lo
 ip link set eth0 up
 ip address add 10.0.2.15/24 dev eth0
 ip route add default via 10.0.2.2
+iptables --table nat --append POSTROUTING --out-interface eth0 --jump MASQUERADE
 
 containerd --config /etc/node/containerd.toml &
 until ctr version &>/dev/null; do sleep 1; done

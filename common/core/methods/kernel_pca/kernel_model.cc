@@ -39,7 +39,7 @@ v1::KernelInfo DescribeKernel(const v1::Kernel& kernel) {
 Vector GainsOf(const KernelFit& fit, int64_t count, bool whiten) {
   const std::vector<int64_t> used(fit.order.begin(), fit.order.begin() + fit.coefficients.rows());
   const Matrix scores =
-      Product(fit.gram(Eigen::all, used), fit.coefficients).rowwise() + fit.offset;
+      Product(fit.gram(Eigen::indexing::all, used), fit.coefficients).rowwise() + fit.offset;
   Vector gains = Vector::Ones(fit.values.size());
   if (whiten) gains = ReciprocalsOrZero((fit.values / static_cast<double>(count - 1)).cwiseSqrt());
   for (int64_t j = 0; j < gains.size(); ++j) {

@@ -1,6 +1,7 @@
 #include "common/core/methods/manifold/lanczos.h"
 
-#include <Spectra/SymEigsSolver.h>
+#include <algorithm>
+#include <cmath>
 
 #include "common/core/linalg/products.h"
 #include "common/core/random/draws.h"
@@ -8,61 +9,102 @@
 namespace lowrank {
 namespace {
 
-// The matrix, less its part in the span of some orthonormal rows, in the form that Spectra takes.
-struct Deflated {
-  using Scalar = double;
-
-  int64_t rows() const { return matrix.size; }
-  int64_t cols() const { return matrix.size; }
-
-  Vector Outside(Vector vector) const {
-    for (const auto& row : known.rowwise()) vector -= vector.dot(row) * row;
-    return vector;
-  }
-
-  // Spectra has no other way to be stopped than an exception.
-  void perform_op(const double* in, double* out) const {
-    const absl::StatusOr<Vector> product = matrix.times(Outside(ConstMatrixMap(in, 1, rows())));
-    failure = product.status();
-    if (!product.ok()) throw std::runtime_error("stopped");
-    MatrixMap(out, 1, rows()) = Outside(*product);
-  }
-
-  const SymmetricOperator& matrix;
-  Matrix known;
-  mutable absl::Status failure = {};
-};
-
-absl::StatusOr<Eigenpairs> Iterate(Deflated matrix, int64_t count, const LanczosOptions& options,
-                                   uint64_t attempt) {
-  // Spectra tests for convergence only when its basis is full, and a product can be costly.
-  const int64_t basis = 2 * count + 10;
-  Vector start(matrix.rows());
-  Draws(0, Purpose::kLanczosStart, attempt)
-      .Gaussians({start.data(), static_cast<size_t>(start.size())});
-  try {
-    Spectra::SymEigsSolver<Deflated> solver(matrix, count, basis);
-    solver.init(start.data());
-    solver.compute(Spectra::SortRule::LargestAlge, options.max_restarts, options.tolerance);
-    if (solver.info() == Spectra::CompInfo::Successful)
-      return Eigenpairs{solver.eigenvalues().transpose(), solver.eigenvectors().transpose()};
-  } catch (const std::runtime_error&) {
-    RETURN_IF_ERROR(matrix.failure);
-  }
-  return DeadlineExceeded(
-      "the eigensolver has not converged; try another `components` or `neighbors`");
+// Of a matrix that may have negative eigenvalues, which TopEigenpairs does not take.
+absl::StatusOr<Eigenpairs> LargestOfDense(Matrix upper, int64_t count) {
+  MirrorUpper(upper);
+  const double shift = upper.norm();
+  upper.diagonal().array() += shift;
+  ASSIGN_OR_RETURN(Eigenpairs pairs, TopEigenpairs(upper, [&](const Vector&) { return count; }));
+  return Eigenpairs{pairs.values.head(count).array() - shift, std::move(pairs.vectors)};
 }
+
+// Lanczos iteration with Wu and Simon's thick restart, outside the span of some known rows.
+class Lanczos {
+ public:
+  // The basis is tested only when it is full, and a product can be costly, so it is kept small.
+  Lanczos(const SymmetricOperator& matrix, const Matrix& known, int64_t count, uint64_t attempt)
+      : matrix_(matrix),
+        known_(known),
+        count_(count),
+        size_(2 * count + 10),
+        draws_(0, Purpose::kLanczosStart, attempt),
+        basis_(size_ + 1, matrix.size),
+        restricted_(Matrix::Zero(size_, size_)) {}
+
+  absl::StatusOr<Eigenpairs> Run(const LanczosOptions& options) {
+    const int64_t kept = (count_ + size_) / 2;
+    DrawRow(0);
+    for (int64_t restart = 0; restart <= options.max_restarts; ++restart) {
+      double coupling = 0;  // Of the basis to the row that follows it.
+      for (int64_t row = restart == 0 ? 0 : kept; row < size_; ++row) {
+        ASSIGN_OR_RETURN(coupling, Extend(row));
+      }
+      ASSIGN_OR_RETURN(const Eigenpairs ritz, LargestOfDense(restricted_, kept));
+      basis_.topRows(kept) = Product(ritz.vectors, basis_.topRows(size_));
+      // No product resolves less than the rounding of the largest eigenvalue.
+      const Vector sizes = ritz.values.head(count_).cwiseAbs();
+      const Vector residuals = coupling * ritz.vectors.col(size_ - 1).head(count_).cwiseAbs();
+      if ((residuals.array() <= options.tolerance * sizes.array() + kEpsilon * sizes[0]).all())
+        return Eigenpairs{ritz.values.head(count_), basis_.topRows(count_)};
+      basis_.row(kept) = basis_.row(size_);
+      restricted_.topLeftCorner(kept, kept) = ritz.values.asDiagonal();
+    }
+    return DeadlineExceeded(
+        "the eigensolver has not converged; try another `components` or `neighbors`");
+  }
+
+ private:
+  // Removes the parts along the known rows and the first `rows` of the basis, and returns the
+  // latter's coefficients. A second sweep removes what rounding has left.
+  Vector Orthogonalize(Vector& vector, int64_t rows) const {
+    Vector sum = Vector::Zero(rows);
+    for (int sweep = 0; sweep < 2; ++sweep) {
+      const Vector along = vector * basis_.topRows(rows).transpose();
+      vector.noalias() -= along * basis_.topRows(rows);
+      for (const auto& row : known_.rowwise()) vector -= vector.dot(row) * row;
+      sum += along;
+    }
+    return sum;
+  }
+
+  void DrawRow(int64_t row) {
+    Vector drawn(matrix_.size);
+    draws_.Gaussians({drawn.data(), static_cast<size_t>(drawn.size())});
+    Orthogonalize(drawn, row);
+    basis_.row(row) = drawn.normalized();
+  }
+
+  // Makes the next row from this one's product, and returns the product's length along it.
+  absl::StatusOr<double> Extend(int64_t row) {
+    ASSIGN_OR_RETURN(Vector image, matrix_.times(basis_.row(row)));
+    const double whole = image.stableNorm();
+    restricted_.col(row).head(row + 1) = Orthogonalize(image, row + 1);
+    const double length = image.stableNorm();
+    // If only rounding is left, the basis spans an invariant subspace, and any row may follow it.
+    const bool is_invariant = length <= 4 * kEpsilon * whole;
+    if (is_invariant) {
+      DrawRow(row + 1);
+    } else {
+      basis_.row(row + 1) = image / length;
+    }
+    return is_invariant ? 0 : length;
+  }
+
+  const SymmetricOperator& matrix_;
+  const Matrix& known_;
+  const int64_t count_;
+  const int64_t size_;
+  Draws draws_;
+  Matrix basis_;       // size + 1 orthonormal rows.
+  Matrix restricted_;  // The upper triangle of basis · matrix · basisᵀ.
+};
 
 absl::StatusOr<Eigenpairs> SolveWhole(const SymmetricOperator& matrix, int64_t count) {
   Matrix whole(matrix.size, matrix.size);
   for (int64_t i = 0; i < matrix.size; ++i) {
     ASSIGN_OR_RETURN(whole.row(i), matrix.times(Vector::Unit(matrix.size, i)));
   }
-  MirrorUpper(whole);
-  const double shift = whole.norm();  // TopEigenpairs takes no negative eigenvalues.
-  whole.diagonal().array() += shift;
-  ASSIGN_OR_RETURN(Eigenpairs pairs, TopEigenpairs(whole, [&](const Vector&) { return count; }));
-  return Eigenpairs{pairs.values.head(count).array() - shift, std::move(pairs.vectors)};
+  return LargestOfDense(std::move(whole), count);
 }
 
 }  // namespace
@@ -71,14 +113,15 @@ absl::StatusOr<Eigenpairs> LargestEigenpairs(const SymmetricOperator& matrix, in
                                              const LanczosOptions& options) {
   constexpr int64_t kSmall = 100;
   if (matrix.size <= kSmall + 3 * count) return SolveWhole(matrix, count);
-  ASSIGN_OR_RETURN(Eigenpairs pairs, Iterate({matrix, Matrix(0, matrix.size)}, count, options, 0));
+  ASSIGN_OR_RETURN(Eigenpairs pairs,
+                   Lanczos(matrix, Matrix(0, matrix.size), count, 0).Run(options));
   for (int64_t attempt = 1; options.seeks_repeats && attempt < count; ++attempt) {
     constexpr double kRough = 1e-2, kTie = 1e-9;
     const double threshold = pairs.values[count - 1] * (1 + kTie);
     ASSIGN_OR_RETURN(Eigenpairs next,
-                     Iterate({matrix, pairs.vectors}, 1, {.tolerance = kRough}, attempt));
+                     Lanczos(matrix, pairs.vectors, 1, attempt).Run({.tolerance = kRough}));
     if (next.values[0] <= threshold) break;
-    ASSIGN_OR_RETURN(next, Iterate({matrix, pairs.vectors}, 1, options, attempt));
+    ASSIGN_OR_RETURN(next, Lanczos(matrix, pairs.vectors, 1, attempt).Run(options));
     int64_t at = count - 1;
     for (; at > 0 && pairs.values[at - 1] < next.values[0]; --at) {
       pairs.values[at] = pairs.values[at - 1];

@@ -19,7 +19,7 @@ struct LanczosOptions {
   bool seeks_repeats = true;
 };
 
-// The `count` largest eigenvalues, of which none should be 0, and their vectors. By Spectra. Fails
+// The `count` largest eigenvalues, of which none should be 0, and their vectors. Fails
 // with DEADLINE_EXCEEDED if it does not converge, or as a product does.
 absl::StatusOr<Eigenpairs> LargestEigenpairs(const SymmetricOperator& matrix, int64_t count,
                                              const LanczosOptions& options = {});

@@ -69,7 +69,8 @@ Scatter::Rounding Scatter::RoundingOf(const Eigenpairs& pairs, double tolerance,
       suspects.push_back(j);
   }
   if (!suspects.empty())
-    rounding.float32(suspects) = LikelyFloat32Errors(pairs.vectors(suspects, Eigen::all), context);
+    rounding.float32(suspects) =
+        LikelyFloat32Errors(pairs.vectors(suspects, Eigen::indexing::all), context);
   return rounding;
 }
 

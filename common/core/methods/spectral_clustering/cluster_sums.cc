@@ -97,8 +97,9 @@ SummaryDef ClusterSumsDef() {
       .decode = DecodeAs<ClusterSums, &v1::Summary::clusters>,
       .make_check =
           [](const v1::Pass& pass, int64_t) {
+            const auto& sizes = pass.clusters().centroids().shape();
             return CheckAs<ClusterSums>(
-                [shape = pass.clusters().centroids().shape()](const ClusterSums& sum) {
+                [shape = std::vector(sizes.begin(), sizes.end())](const ClusterSums& sum) {
                   const Matrix& offsets = sum.values().offsets;
                   return std::ranges::equal(shape, std::array{offsets.rows(), offsets.cols()});
                 });

@@ -35,7 +35,7 @@ Matrix SeedCentroids(const Centroids& points, const Vector& weights, int64_t clu
   TallMatrix squares;
   while (std::ssize(chosen) < clusters && costs.sum() > 0) {
     for (int64_t& trial : trials) trial = DrawIndex(chosen.empty() ? weights : costs, draws);
-    points.SquaredDistances(points.points()(trials, Eigen::all), squares);
+    points.SquaredDistances(points.points()(trials, Eigen::indexing::all), squares);
     Matrix after = squares.matrix() * weights.asDiagonal();
     for (auto row : after.rowwise()) row = row.cwiseMin(costs);
     Eigen::Index best = 0;
@@ -43,7 +43,7 @@ Matrix SeedCentroids(const Centroids& points, const Vector& weights, int64_t clu
     chosen.push_back(trials[best]);
     costs = after.row(best);
   }
-  return points.points()(chosen, Eigen::all);
+  return points.points()(chosen, Eigen::indexing::all);
 }
 
 // Returns the objective.
@@ -100,7 +100,8 @@ absl::StatusOr<Cells> MeasureCells(const Matrix& centroids, Cluster& cluster) {
   std::stable_sort(order.begin(), order.end(),
                    [&sizes = sizes](int64_t a, int64_t b) { return sizes[a] > sizes[b]; });
   order.resize(order.size() - std::count(sizes.begin(), sizes.end(), 0));
-  Cells cells{{centroids(order, Eigen::all), {}, objective}, centroids(order, Eigen::all)};
+  Cells cells{{centroids(order, Eigen::indexing::all), {}, objective},
+              centroids(order, Eigen::indexing::all)};
   for (int64_t i = 0; i < std::ssize(order); ++i) {
     cells.clustering.sizes.push_back(sizes[order[i]]);
     cells.means.row(i) += offsets.row(order[i]) / static_cast<double>(sizes[order[i]]);

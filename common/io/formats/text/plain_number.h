@@ -3,10 +3,9 @@
 
 #include <array>
 #include <bit>
+#include <cstddef>
 #include <cstdint>
 #include <cstring>
-
-#include <fast_float/fast_float.h>
 
 namespace lowrank {
 
@@ -38,6 +37,43 @@ class Digits {
   int count_;
 };
 
+inline constexpr int kMaxPlainDigits = 19;
+
+// significand / 10^places, rounded to the nearest double. As in Lemire (2021), a product with the
+// reciprocal decides nearly every case.
+inline double DivideByPowerOfTen(uint64_t significand, int places) {
+  __extension__ using Wide = unsigned __int128;
+  struct Power {
+    uint64_t value;
+    int shift;
+    uint64_t reciprocal;  // 2^(63 + shift) / value, rounded down. Its top bit is set.
+  };
+  static constexpr auto kPowers = [] {
+    std::array<Power, kMaxPlainDigits + 1> table = {};
+    uint64_t value = 1;
+    for (Power& power : table) {
+      const int shift = 64 - std::countl_zero(value - 1);
+      power = {value, shift, static_cast<uint64_t>((Wide{1} << (63 + shift)) / value)};
+      value *= 10;
+    }
+    return table;
+  }();
+  const Power& power = kPowers[places];
+  const int zeros = std::countl_zero(significand | 1);
+  const Wide normal = significand << zeros;
+  // This has 62 or 63 bits, and is short of the true quotient by less than 1.5.
+  auto quotient = static_cast<int64_t>(normal * power.reciprocal >> 65);
+  // Near a tie it takes the true one, with a last bit that says whether anything was left over.
+  const int64_t half = int64_t{256} << (quotient >> 62);
+  if (((quotient + 1) & (2 * half - 2)) == half) [[unlikely]] {
+    const Wide dividend = normal << power.shift, divisor = Wide{power.value} * 4;
+    quotient = static_cast<int64_t>(dividend / divisor) | (dividend % divisor != 0 ? 1 : 0);
+  }
+  constexpr int kExponentBias = 1023, kFractionBits = 52;
+  const auto exponent = static_cast<uint64_t>(kExponentBias + 2 - power.shift - zeros);
+  return static_cast<double>(quotient) * std::bit_cast<double>(exponent << kFractionBits);
+}
+
 // That many bytes must be readable at `at`.
 inline constexpr ptrdiff_t kPlainNumberBytes = 40;
 
@@ -65,12 +101,9 @@ inline const char* ScanPlainNumber(const char* at, char decimal, char delimiter,
     }
     at += places;
   }
-  constexpr int kMaxDigits = 19;
-  if (*at != delimiter || whole.count() + places > kMaxDigits) return nullptr;
-  const auto rounded =
-      fast_float::compute_float<fast_float::binary_format<double>>(-places, significand);
-  if (rounded.power2 < 0) return nullptr;
-  fast_float::to_float(is_negative, rounded, value);
+  if (*at != delimiter || whole.count() + places > kMaxPlainDigits) return nullptr;
+  value = std::bit_cast<double>(std::bit_cast<uint64_t>(DivideByPowerOfTen(significand, places)) |
+                                uint64_t{is_negative} << 63);
   return at;
 }
 

@@ -20,7 +20,7 @@ std::string SpecText(const std::vector<OptionValue>& values) {
   google::protobuf::TextFormat::Printer printer;
   printer.SetSingleLineMode(true);
   std::string text;
-  printer.PrintToString(spec, &text);
+  EXPECT_TRUE(printer.PrintToString(spec, &text));
   return text;
 }
 

@@ -63,7 +63,7 @@ TEST(RowSampleTest, TheSampleIsTheSameHoweverItIsGathered) {
     const auto stacked = [](const std::vector<BatchView>& parts) {
       return ToMatrix(Stack(parts, 7, false).view());
     };
-    const Matrix expected = stacked({rows.view()})(chosen, Eigen::all);
+    const Matrix expected = stacked({rows.view()})(chosen, Eigen::indexing::all);
     EXPECT_EQ(std::ssize(chosen), std::min(rows.rows(), pass.sample().size()));
     EXPECT_EQ(whole.count(), rows.rows());
     EXPECT_EQ(stacked(FoldSample(pass, rows.view(), dice.Between(1, 9)).rows()), expected);

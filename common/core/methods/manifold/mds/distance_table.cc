@@ -152,7 +152,7 @@ absl::StatusOr<Matrix> ReadDistanceTable(Cluster& cluster) {
   ASSIGN_OR_RETURN(TableRows table, std::move(gathered));
   const double tolerance = kDistanceRounding * table.values.cwiseAbs().maxCoeff();
   if (std::count(table.begins_split.begin(), table.begins_split.end(), true) > 1)
-    table.values = table.values(RowsInColumnOrder(table, tolerance), Eigen::all).eval();
+    table.values = table.values(RowsInColumnOrder(table, tolerance), Eigen::indexing::all).eval();
   RETURN_IF_ERROR(CheckAndSymmetrize(tolerance, shape.feature_names, table.values));
   return std::move(table.values);
 }

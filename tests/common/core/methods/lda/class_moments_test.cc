@@ -36,7 +36,7 @@ TEST(ClassMomentsTest, AnySplitAndLayoutGivesThePlainSums) {
     Matrix within = Matrix::Zero(d, d);
     ASSERT_EQ(sum.classes().size(), members.size());
     for (const auto& [name, indices] : members) {
-      const Matrix own = rows(indices, Eigen::all);
+      const Matrix own = rows(indices, Eigen::indexing::all);
       within += TwoPassScatter(own);
       EXPECT_EQ(sum.classes().at(name).count, own.rows());
       EXPECT_LE(Distance(sum.classes().at(name).mean, own.colwise().mean()), 1e-13);

@@ -36,7 +36,7 @@ TEST(RegularPcaTest, SignsAreTheSameInEveryOrderAndSplit) {
   const Matrix points = Rows({{3, 1}, {-3, -1}, {0, 0}});
   std::array order = {0, 1, 2};
   do {
-    const Matrix rows = points(order, Eigen::all);
+    const Matrix rows = points(order, Eigen::indexing::all);
     for (const std::vector<Matrix>& shards :
          std::vector<std::vector<Matrix>>{{rows},
                                           {rows.topRows(1), rows.bottomRows(2)},

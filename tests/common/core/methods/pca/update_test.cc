@@ -15,7 +15,7 @@ SufficientStatistics SomeSummaryOf(const Matrix& rows, Dice& dice) {
   for (int64_t j = 0; j < rows.cols(); ++j) {
     if (!rows.col(j).isZero(0)) columns.push_back(j);
   }
-  const Matrix narrow = rows(Eigen::all, columns);
+  const Matrix narrow = rows(Eigen::indexing::all, columns);
   SufficientStatistics summary = SufficientStatistics::OfRows(narrow, Vector::Ones(rows.rows()));
   using enum SufficientStatistics::Form;
   summary.form = dice.OneOf({kScatter, kFactor, kFactorAboutOrigin});

@@ -1,5 +1,6 @@
 // A random table, written in a random dialect and read at random split points.
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "tests/support/reading.h"
 

@@ -32,6 +32,25 @@ TEST(PlainNumberTest, GivesTheBitsOfStrtod) {
   }
 }
 
+// With 2^52 ≤ whole < 2^53, whole + 0.5 is a tie. So are the odd numbers above that.
+TEST(PlainNumberTest, RoundsTiesAndTheirNeighboursAsStrtodDoes) {
+  std::mt19937_64 random(0);
+  for (int trial = 0; trial < 20'000; ++trial) {
+    const uint64_t whole = uint64_t{1} << 52 | random() >> 12;
+    const std::pair<uint64_t, int> ties[] = {{2 * whole + 1, 0},
+                                             {10 * whole + 5, 1},
+                                             {1000 * whole + 500, 3},
+                                             {125 * (2 * whole + 1), 3}};
+    for (const auto& [tie, places] : ties) {
+      for (const uint64_t significand : {tie - 1, tie, tie + 1}) {
+        const std::string text = std::to_string(significand) + "e-" + std::to_string(places);
+        ASSERT_EQ(DivideByPowerOfTen(significand, places), std::strtod(text.c_str(), nullptr))
+            << text;
+      }
+    }
+  }
+}
+
 TEST(PlainNumberTest, LeavesEveryOtherFormAlone) {
   for (std::string text :
        {",", "-,", ".5,", "1e3,", "1.5e3,", "1:,", "1/,", "1.2.3,", "123456789,", "1\xb1,",
