@@ -1,11 +1,5 @@
 lowrank_library(client FOLDERS library PUBLIC lowrank_data PRIVATE lowrank_rpc)
 
-# The server's dashboard uses this too, so it depends on neither a client nor a server.
-lowrank_library(report
-  FOLDERS report
-  PUBLIC lowrank_core lowrank_formats absl::time nlohmann_json::nlohmann_json
-  PRIVATE lowrank_log PNG::PNG)
-
 add_subdirectory(cli)
 if(LOWRANK_PYTHON)
   add_subdirectory(python/native)

@@ -7,3 +7,7 @@ lowrank_library(base
 add_subdirectory(core)
 add_subdirectory(io)
 add_subdirectory(service)
+lowrank_library(report
+  FOLDERS report
+  PUBLIC lowrank_core lowrank_formats absl::time nlohmann_json::nlohmann_json
+  PRIVATE lowrank_log PNG::PNG)

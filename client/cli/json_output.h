@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "client/report/message_json.h"
+#include "common/report/message_json.h"
 #include "lowrank/v1/job.pb.h"
 #include "lowrank/v1/model_service.pb.h"
 

@@ -9,9 +9,9 @@
 #include <absl/strings/match.h>
 
 #include "client/cli/json_output.h"
-#include "client/report/model_facts.h"
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
+#include "common/report/model_facts.h"
 
 namespace lowrank {
 namespace {

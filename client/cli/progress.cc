@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <cstdio>
 
-#include "client/report/job_facts.h"
+#include "common/report/job_facts.h"
 #include "common/service/rpc/outcome.h"
 
 namespace lowrank {

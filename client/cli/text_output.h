@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "client/report/table.h"
+#include "common/report/table.h"
 #include "common/service/flags/flags.h"
 
 namespace lowrank {

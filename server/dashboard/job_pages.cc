@@ -1,10 +1,10 @@
 #include <algorithm>
 
-#include "client/report/job_facts.h"
-#include "client/report/message_json.h"
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/core/spec/enum_name.h"
+#include "common/report/job_facts.h"
+#include "common/report/message_json.h"
 #include "common/service/rpc/outcome.h"
 #include "server/coordinator/jobs/job_manager.h"
 #include "server/dashboard/pages.h"

@@ -1,11 +1,11 @@
 #include <absl/strings/str_join.h>
 
-#include "client/report/model_facts.h"
-#include "client/report/report.h"
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/core/spec/enum_name.h"
 #include "common/core/spec/tags.h"
+#include "common/report/model_facts.h"
+#include "common/report/report.h"
 #include "common/service/log/flag_spelling.h"
 #include "server/dashboard/pages.h"
 #include "server/dashboard/widgets.h"
@@ -196,6 +196,10 @@ absl::StatusOr<Content> VersionPage(const ServerView& server, const ModelRef& ve
   // The facts are worth showing even if the file is damaged, or too large to load.
   const absl::StatusOr<std::string> report = ReportOn(server, {info.name(), info.version()}, call);
   html += report.ok() ? *report : WarningBox("There is no report: " + WithFlags(report.status()));
+  html += Section("Scores",
+                  "To see how this version maps some rows, run: lowrank report " +
+                      VersionName(info) + " DATA -o report.html",
+                  "");
   return Content{VersionName(info), html, false};
 }
 

@@ -7,7 +7,7 @@
 
 #include <fmt/format.h>
 
-#include "client/report/html.h"
+#include "common/report/html.h"
 #include "server/http/routes.h"
 
 namespace lowrank {

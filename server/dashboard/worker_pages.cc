@@ -1,7 +1,7 @@
 #include <algorithm>
 
-#include "client/report/job_facts.h"
 #include "common/base/text.h"
+#include "common/report/job_facts.h"
 #include "server/coordinator/worker_pool.h"
 #include "server/dashboard/pages.h"
 #include "server/dashboard/widgets.h"

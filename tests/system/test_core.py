@@ -14,6 +14,7 @@ LAYERS = [
     *(f"common/core/{folder}" for folder in CORE.split()),
     "common/io",
     "common/service",
+    "common/report",
     "server",
     "worker",
     "client",

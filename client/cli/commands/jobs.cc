@@ -3,8 +3,8 @@
 #include "client/cli/follow_job.h"
 #include "client/cli/json_output.h"
 #include "client/cli/text_output.h"
-#include "client/report/job_facts.h"
 #include "common/core/spec/enum_name.h"
+#include "common/report/job_facts.h"
 
 namespace lowrank {
 namespace {

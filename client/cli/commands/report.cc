@@ -1,16 +1,16 @@
-#include "client/report/report.h"
+#include "common/report/report.h"
 
 #include "client/cli/commands/commands.h"
 #include "client/cli/input_flags.h"
 #include "client/cli/json_output.h"
 #include "client/cli/map_file.h"
-#include "client/report/control_chart.h"
-#include "client/report/model_facts.h"
 #include "common/core/model/control_limits.h"
 #include "common/io/formats/input_options.h"
 #include "common/io/storage/local_file_system.h"
 #include "common/io/storage/model_ref.h"
 #include "common/io/storage/s3_files.h"
+#include "common/report/control_chart.h"
+#include "common/report/model_facts.h"
 
 namespace lowrank {
 namespace {

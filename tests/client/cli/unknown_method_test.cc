@@ -3,8 +3,8 @@
 
 #include "client/cli/json_output.h"
 #include "client/cli/model_text.h"
-#include "client/report/model_facts.h"
-#include "client/report/report.h"
+#include "common/report/model_facts.h"
+#include "common/report/report.h"
 #include "tests/support/matrices.h"
 #include "tests/support/status_matchers.h"
 

@@ -1,7 +1,7 @@
 // A model in words, for a terminal or a page.
 #pragma once
 
-#include "client/report/table.h"
+#include "common/report/table.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {

@@ -1,4 +1,4 @@
-#include "client/report/picture.h"
+#include "common/report/picture.h"
 
 #include <png.h>
 
@@ -9,8 +9,8 @@
 
 #include <absl/strings/escaping.h>
 
-#include "client/report/html.h"
 #include "common/base/text.h"
+#include "common/report/html.h"
 
 namespace lowrank {
 namespace {

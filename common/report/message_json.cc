@@ -1,4 +1,4 @@
-#include "client/report/message_json.h"
+#include "common/report/message_json.h"
 
 #include "common/core/spec/enum_name.h"
 #include "lowrank/v1/options.pb.h"

@@ -7,9 +7,9 @@
 #include <absl/strings/numbers.h>
 #include <fmt/format.h>
 
-#include "client/report/html.h"
-#include "client/report/plot.h"
 #include "common/base/text.h"
+#include "common/report/html.h"
+#include "common/report/plot.h"
 
 namespace lowrank {
 namespace {

@@ -5,10 +5,10 @@
 #include <string>
 #include <vector>
 
-#include "client/report/picture.h"
-#include "client/report/report.h"
-#include "client/report/row_mapper.h"
 #include "common/core/methods/loadings.h"
+#include "common/report/picture.h"
+#include "common/report/report.h"
+#include "common/report/row_mapper.h"
 
 namespace lowrank {
 

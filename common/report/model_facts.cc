@@ -1,4 +1,4 @@
-#include "client/report/model_facts.h"
+#include "common/report/model_facts.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,10 +6,10 @@
 
 #include <fmt/ranges.h>
 
-#include "client/report/message_json.h"
 #include "common/base/text.h"
 #include "common/core/model/model_info.h"
 #include "common/core/spec/tags.h"
+#include "common/report/message_json.h"
 
 namespace lowrank {
 namespace {

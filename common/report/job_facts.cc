@@ -1,4 +1,4 @@
-#include "client/report/job_facts.h"
+#include "common/report/job_facts.h"
 
 #include <algorithm>
 #include <cmath>

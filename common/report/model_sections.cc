@@ -1,11 +1,11 @@
 #include <numeric>
 
-#include "client/report/html.h"
-#include "client/report/plot.h"
-#include "client/report/sections.h"
 #include "common/core/linalg/columns.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
+#include "common/report/html.h"
+#include "common/report/plot.h"
+#include "common/report/sections.h"
 
 namespace lowrank {
 namespace {

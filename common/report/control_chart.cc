@@ -1,17 +1,17 @@
-#include "client/report/control_chart.h"
+#include "common/report/control_chart.h"
 
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/ranges.h>
 
-#include "client/report/html.h"
-#include "client/report/plot.h"
 #include "common/core/linalg/matrix_tensor.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/control_limits.h"
 #include "common/core/model/imputer.h"
 #include "common/core/model/model_info.h"
+#include "common/report/html.h"
+#include "common/report/plot.h"
 
 namespace lowrank {
 namespace {

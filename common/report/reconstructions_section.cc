@@ -2,10 +2,10 @@
 #include <cmath>
 #include <set>
 
-#include "client/report/html.h"
-#include "client/report/sections.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
+#include "common/report/html.h"
+#include "common/report/sections.h"
 #include "common/service/log/flag_spelling.h"
 
 namespace lowrank {

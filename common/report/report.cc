@@ -1,10 +1,10 @@
-#include "client/report/report.h"
+#include "common/report/report.h"
 
-#include "client/report/html.h"
-#include "client/report/sections.h"
 #include "common/core/linalg/columns.h"
 #include "common/core/model/model_check.h"
 #include "common/core/model/model_info.h"
+#include "common/report/html.h"
+#include "common/report/sections.h"
 
 namespace lowrank {
 namespace {

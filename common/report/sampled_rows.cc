@@ -1,4 +1,4 @@
-#include "client/report/sampled_rows.h"
+#include "common/report/sampled_rows.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "client/report/plot.h"
+#include "common/report/plot.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,8 +6,8 @@
 
 #include <fmt/format.h>
 
-#include "client/report/html.h"
 #include "common/base/text.h"
+#include "common/report/html.h"
 
 namespace lowrank {
 namespace {

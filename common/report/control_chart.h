@@ -4,9 +4,9 @@
 #include <optional>
 #include <string>
 
-#include "client/report/report.h"
 #include "common/core/engine/mean_imputer.h"
 #include "common/core/model/outlier_scorer.h"
+#include "common/report/report.h"
 
 namespace lowrank {
 

@@ -1,12 +1,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "client/report/control_chart.h"
-#include "client/report/html.h"
-#include "client/report/plot.h"
-#include "client/report/sections.h"
 #include "common/core/model/axes.h"
 #include "common/core/model/model_info.h"
+#include "common/report/control_chart.h"
+#include "common/report/html.h"
+#include "common/report/plot.h"
+#include "common/report/sections.h"
 
 namespace lowrank {
 namespace {

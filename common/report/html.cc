@@ -1,4 +1,4 @@
-#include "client/report/html.h"
+#include "common/report/html.h"
 
 #include <absl/strings/str_replace.h>
 #include <fmt/format.h>

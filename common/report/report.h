@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "client/report/sampled_rows.h"
-#include "client/report/table.h"
+#include "common/report/sampled_rows.h"
+#include "common/report/table.h"
 #include "lowrank/v1/model.pb.h"
 
 namespace lowrank {

@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "client/report/table.h"
+#include "common/report/table.h"
 
 namespace lowrank {
 

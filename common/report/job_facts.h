@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "client/report/table.h"
+#include "common/report/table.h"
 #include "lowrank/v1/job.pb.h"
 
 namespace lowrank {
