@@ -5,6 +5,14 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 preset=${1:-release}
+# shellcheck source=deploy/system.sh
+source deploy/system.sh
+if [[ $deps == conda ]]; then
+  (($# == 0)) || { echo "The sanitizers and the system tests need Debian's packages." >&2 && exit 2; }
+  tests/unit.sh
+  echo "The unit tests passed. The system tests need Debian's packages, and were not run." >&2
+  exit
+fi
 
 tests/prepare.sh "$preset"
 export TSAN_OPTIONS="halt_on_error=1 suppressions=$PWD/tests/support/tsan.supp"

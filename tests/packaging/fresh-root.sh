@@ -25,7 +25,7 @@ make_root() {
 # there runs here too. The script's mounts and processes end with it.
 in_root() {
   local settings=(HOME=/root LANG=C.UTF-8 PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin)
-  settings+=({CURL_CA_BUNDLE,MAMBA_SSL_VERIFY,PIP_CERT,REQUESTS_CA_BUNDLE,SSL_CERT_FILE}=/etc/host-authorities.crt)
+  settings+=({CURL_CA_BUNDLE,MAMBA_SSL_VERIFY,PIP_CERT,REQUESTS_CA_BUNDLE,SSL_CERT_FILE}"=/etc/host-authorities.crt")
   mapfile -t -O "${#settings[@]}" settings < <(env | grep -iE '^(HF_HUB_|OPENBLAS_|(https?|no)_proxy=)')
   # shellcheck disable=SC2016
   unshare --mount --pid --kill-child --mount-proc="$fresh_root/proc" bash -ec '

@@ -9,11 +9,6 @@ root=$(cd "$(dirname "$0")/../.." && pwd)
 source "$root/tests/packaging/fresh-root.sh"
 
 quick_start='deploy/quickstart.sh | grep -E "^components +187$"'
-unit_tests='cmake --preset release -DLOWRANK_TESTS=ON -DLOWRANK_WERROR=ON --log-level=WARNING
-  cmake --build --preset release --target tests --parallel "$(nproc)"
-  for folder in common server worker client; do
-    OPENBLAS_NUM_THREADS=1 "build/release/tests/${folder}_test" --gtest_brief=1
-  done'
 
 case $1 in
   debian12)
@@ -23,19 +18,20 @@ case $1 in
     ;;
   debian13)
     make_root trixie "$2"
-    in_root "$quick_start; deploy/install-deps.sh unit; $unit_tests"
+    in_root "$quick_start; tests/unit.sh"
     ;;
   conda)
     make_root trixie "$2"
     echo ID=another >"$fresh_root/usr/lib/os-release"
     in_root '[[ $(deploy/quickstart.sh 2>&1) == *"That takes micromamba"* ]]'
     install "$(command -v micromamba)" "$fresh_root/usr/local/bin"
-    in_root "$quick_start; micromamba run --prefix \$PWD/build/conda bash -ec '$unit_tests'"
+    in_root "$quick_start; tests/run.sh"
     # This machine has what the system tests need beside the programs.
     "$root/tests/prepare.sh" release
     cd "$root"
     export LOWRANK_TEST_BUILD=$fresh_source/build/release LOWRANK_TEST_BIN=$2/installed/bin
     with_conda=(micromamba run --prefix "$fresh_source/build/conda")
+    "${with_conda[@]}" cmake --build "$LOWRANK_TEST_BUILD" --target all tests --parallel "$(nproc)"
     "${with_conda[@]}" cmake --install "$LOWRANK_TEST_BUILD" --prefix "$2/installed" >/dev/null
     "${with_conda[@]}" build/venv/bin/pytest --quiet --numprocesses "$(nproc)"
     ;;

@@ -7,6 +7,7 @@
 #   tests/packaging/run.sh bare     the same in a debootstrap root that has only Python; needs root
 #   tests/packaging/run.sh pip-git  has pip build and install the wheel from HEAD's URL
 #   tests/packaging/run.sh image    builds deploy/Dockerfile on a debootstrap base; needs root
+#   tests/packaging/run.sh files    compiles every file by itself, without the unity build
 #
 # These build and test on another system, in a debootstrap root. They need root too.
 #
@@ -95,6 +96,14 @@ case ${1:-} in
     "${buildah[@]}" run "$container" -- cat /usr/share/doc/lowrank/copyright >notices
     check_notices notices Boost 'Apache Arrow'
     "${buildah[@]}" run --volume "$main_job:/tmp/main-job.sh:ro" "$container" -- /tmp/main-job.sh
+    ;;
+  files)
+    # shellcheck source=deploy/system.sh
+    source "$root/deploy/system.sh"
+    "$root/deploy/install-deps.sh" build unit
+    "${with_deps[@]}" cmake -S "$root" -B . -G Ninja --log-level=WARNING -DCMAKE_UNITY_BUILD=OFF \
+      -DCMAKE_CXX_FLAGS_RELEASE=-O0 -DLOWRANK_TESTS=ON -DLOWRANK_WERROR=ON >/dev/null
+    "${with_deps[@]}" cmake --build . --target all tests --parallel "$(nproc)" -- -k 0
     ;;
   debian12 | debian13 | conda | aarch64) "$root/tests/packaging/other-systems.sh" "$1" "$scratch" ;;
   *) sed -n '4,/^set/s/^# *//p' "$root/tests/packaging/run.sh" >&2 && exit 2 ;;
