@@ -90,7 +90,8 @@ class Lister {
 
   absl::StatusOr<std::vector<Match>> FindFiles() {
     ASSIGN_OR_RETURN(const PartitionFilter where,
-                     PartitionFilter::Parse({task_.where().begin(), task_.where().end()}));
+                     PartitionFilter::Parse({task_.where().begin(), task_.where().end()},
+                                            task_.submit_time_unix_ms()));
     std::vector<Match> matches;
     for (int i = 0; i < task_.patterns_size(); ++i) {
       ASSIGN_OR_RETURN(PartitionFilter::Matches found, where.Match(directory_, task_.patterns(i)));

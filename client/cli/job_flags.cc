@@ -42,8 +42,10 @@ void JobFlags::AddTo(Command command) {
 
 Option JobFlags::AddKeyTo(Command command) {
   return command
-      .Add("--idempotency-key", idempotency_key_,
-           "If a job was submitted with this key, follow that one and submit no other")
+      .AddCallback(
+          "--idempotency-key", Command::Arity::kOnce,
+          [this](const std::string& key) { idempotency_key_ = key; },
+          "If a job was submitted with this key, follow that one and submit no other")
       .Placeholder("KEY");
 }
 
@@ -56,8 +58,8 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
   if (threads_ && !context.embedded()) {
     return AsUsageError(InvalidArgument("with a server, give --threads to lowrank-worker"));
   }
-  if (!IsUtf8(idempotency_key_))
-    return AsUsageError(InvalidArgument("--idempotency-key is not UTF-8"));
+  if (idempotency_key_ && (idempotency_key_->empty() || !IsUtf8(*idempotency_key_)))
+    return AsUsageError(InvalidArgument("--idempotency-key is empty, or is not UTF-8"));
   for (const std::string& pattern : data) {
     RETURN_IF_ERROR(AsUsageError(ValidateIfS3Url(pattern)));  // Before a password is sent anywhere.
     if (!IsUtf8(pattern)) {
@@ -82,7 +84,7 @@ absl::Status JobFlags::Run(v1::JobSpec spec, const std::vector<std::string>& dat
     RETURN_IF_ERROR(AwaitServer(client, spec.wait_seconds(), context.quiet()));
   // SIGTERM evicts this process, and is no reason to end a job that runs elsewhere.
   if (!detach_) context.embedded() ? CatchStopSignals() : CatchStopSignals({SIGINT});
-  const absl::StatusOr<v1::Job> job = client.SubmitJob(spec, idempotency_key_);
+  const absl::StatusOr<v1::Job> job = client.SubmitJob(spec, idempotency_key_.value_or(""));
   RETURN_IF_ERROR(UsageErrorIfInvalid(job.status()));
   if (!detach_) return FollowJob(client, job->id(), context);
   context.json() ? PrintJson(*job) : Print(fmt::format("{}\n", job->id()));

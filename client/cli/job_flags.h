@@ -19,9 +19,7 @@ class JobFlags {
   // Only --idempotency-key, for a job that needs no workers.
   Option AddKeyTo(Command command);
 
-  bool any_given() const {
-    return options_.any_given() || threads_ || detach_ || !idempotency_key_.empty();
-  }
+  bool any_given() const { return options_.any_given() || threads_ || detach_ || idempotency_key_; }
 
   // Completes `spec` with these options, the data and the files that its files_from lists. Then it
   // submits the job, and follows it or detaches.
@@ -30,8 +28,7 @@ class JobFlags {
  private:
   OptionFlags options_;
   std::optional<int64_t> threads_;
-
-  std::string idempotency_key_;
+  std::optional<std::string> idempotency_key_;
   bool detach_ = false;
 };
 

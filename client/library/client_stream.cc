@@ -23,7 +23,7 @@ class Client::ResumableStream {
   absl::Status Run() {
     while (!outcome_) {
       RETURN_IF_ERROR(
-          stubs_.Retry(answered_ > 0 ? stubs_.options.resume_seconds : Stubs::kDefaultRetrySeconds,
+          stubs_.Retry(stubs_.options.resume_seconds,
                        [this](grpc::ClientContext& context) { return Attempt(context); }));
     }
     return *outcome_;

@@ -5,7 +5,7 @@ target_compile_definitions(lowrank_storage PRIVATE LOWRANK_MODULE_DIR="${LOWRANK
 lowrank_library(formats
   FOLDERS compression formats output
   PUBLIC lowrank_storage
-  PRIVATE lowrank_simd FastFloat::fast_float simdjson::simdjson PkgConfig::libisal PkgConfig::libzip
+  PRIVATE lowrank_simd absl::time FastFloat::fast_float simdjson::simdjson PkgConfig::libisal PkgConfig::libzip
           PkgConfig::libzstd PkgConfig::liblzma BZip2::BZip2 Iconv::Iconv)
 
 # Arrow and HDF5 are large, so only these modules link them, and each is loaded on first use.

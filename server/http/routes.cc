@@ -52,6 +52,8 @@ struct Router {
     std::string_view path = request.path;
     if (path == "/ping") return RefuseUnless("GET", request).value_or(Ping());
     if (path.substr(0, path.find('/', 1)) == kDashboardPath) return ShowDashboard(request);
+    if (path == "/" && dashboard)
+      return {.headers = {{"Location", std::string(kDashboardPath)}}, .status = 302};
     if (path == kInvocations.name) {
       const auto named = request.query.find("model");
       return Enter(kInvocations, named == request.query.end() ? default_model : named->second,

@@ -194,6 +194,8 @@ class ModelService final : public v1::ModelService::StreamedService {
 
   LOWRANK_STREAMING_RPC(v1, Backup) {
     RETURN_IF_ERROR(RefuseOnReplica());
+    // A scheduled backup would push out the ones that hold the lost models.
+    if (diverged_.count() > 0) return FailedPrecondition("{}", DivergedReplicas::kAdvice);
     ASSIGN_OR_RETURN(const int64_t bytes, BytesToCopyState(state_));
     MemoryWaiter memory = WaiterFor("the backup", call);
     RETURN_IF_ERROR(memory.Run([&] { return memory.Reserve(bytes); }));

@@ -28,8 +28,9 @@ def kube(tmp_path_factory, small_rows):
         start_node(plane, files, store.endpoint.removeprefix("http://"))
         terminal = stack.enter_context(contextlib.closing(Terminal(tmp_path_factory.mktemp("sh"))))
         terminal.shell(
-            f"export KUBECONFIG={plane.kubeconfig} KUBECACHEDIR={root}/cache HELM_CACHE_HOME={root} "
-            f"PATH={CLUSTER_TOOLS}/bin:$PATH; unset {{http,https,all}}_proxy {{HTTP,HTTPS,ALL}}_PROXY"
+            f"export KUBECONFIG={plane.kubeconfig} KUBECACHEDIR={root}/cache "
+            f"HELM_CACHE_HOME={root} PATH={CLUSTER_TOOLS}/bin:$PATH; "
+            "unset {http,https,all}_proxy {HTTP,HTTPS,ALL}_PROXY"
         )
         kube = Kube(plane, terminal)
         items = {"apiVersion": "v1", "kind": "List", "items": list(storage())}

@@ -62,7 +62,7 @@ def start_node(plane, local_files, s3_address):
 
 
 def storage():
-    """A default class whose volumes bind to a claim's first pod and obey fsGroup, as a cloud's do."""
+    """A default class whose volumes bind to a claim's first pod and obey fsGroup, as in a cloud."""
     yield {
         "apiVersion": "storage.k8s.io/v1",
         "kind": "StorageClass",

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -187,8 +188,8 @@ def test_a_volume_that_ignores_fsgroup_is_explained_in_json(kube):
     kube.terminal.shell(
         f"{install},workers.count=0,replicas.count=0,server.storage.storageClass=host-path"
     )
-    log = until(lambda: kube.plane.try_kubectl("logs", "other-lowrank-server-0").stdout)
-    (line,) = map(json.loads, log.splitlines())
+    logs = "logs", "other-lowrank-server-0", "--previous", "--tail=1"
+    line = json.loads(until(lambda: re.match(b"{.*", kube.plane.try_kubectl(*logs).stdout))[0])
     assert line["level"] == "error"
     assert "belongs to user 0 and group 0, with mode 755, and this is user 7411" in line["message"]
 

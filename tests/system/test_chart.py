@@ -13,12 +13,13 @@ from pods import Pods, assert_valid, by_kind_and_name
 from reference import B, decaying, two_pass_pca
 
 CHART = ROOT / "deploy/helm/lowrank"
-TRAINING = {"training": {"demo": {"args": ["*.npy", "-k", 3]}}}
+TRAINING = {"training": {"demo": {"args": ["*.npy", "-k", 3], "keep": 2}}}
 MONITORING = {"podMonitor": True, "alerts": True, "grafanaDashboard": True, "labels": {"a": "b"}}
 SCALING = {"enabled": True, "prometheus": "http://prometheus:9090"}
 SCHEDULING = {
     "nodeSelector": {"pool": "big"},
     "tolerations": [{"operator": "Exists"}],
+    "podLabels": {"team": "search"},
     "env": [{"name": "A", "value": "b"}],
     "extraArgs": ["--drain-seconds=5"],
 }
@@ -42,6 +43,7 @@ SETTINGS = {
         "workers": SCHEDULING | {"autoscaling": SCALING, "serviceAccountName": "reader"},
         "replicas": SCHEDULING | {"http": True, "autoscaling": {"enabled": True}},
         "backup": {"enabled": True},
+        "jobs": {"timeZone": "Europe/Paris", "nodeSelector": {"pool": "big"}},
         "certManager": {"enabled": True},
         "monitoring": MONITORING,
     },
@@ -96,6 +98,7 @@ def test_it_lints_and_renders_valid_objects_that_find_each_other(settings, tmp_p
         ({"training": {"My_model": {"args": ["x"]}}}, "My_model"),
         ({"training": {"m" * 40: {"args": ["x"]}}}, "at most 52 characters"),
         ({"training": {"m": {"args": ["x"], "schedule": "daily"}}}, "/training/m/schedule"),
+        ({"training": {"m": {"args": ["x", "--model=n"]}}}, "/training/m/args/1"),
         ({"backup": {"keep": 0}}, "/backup/keep"),
         ({"server": {"resources": {"limits": {"memory": None}}}}, "memory"),
         ({"workers": {"autoscaling": SCALING}}, "set monitoring.podMonitor"),
@@ -108,6 +111,12 @@ def test_it_lints_and_renders_valid_objects_that_find_each_other(settings, tmp_p
 def test_wrong_values_are_refused(values, complaint):
     done = helm("template", "lowrank", values=values)
     assert done.returncode != 0 and complaint in done.stderr
+
+
+def test_every_pod_can_be_placed():
+    objects = render(SETTINGS["everything"])
+    assert list(values_of("nodeSelector", objects)) == [{"pool": "big"}] * 6
+    assert len(list(values_of("containers", objects))) == 6
 
 
 def run_in_pod(pods, kind, name, number=0, part="containers"):
@@ -124,11 +133,11 @@ def test_its_pods_train_serve_back_up_and_restore(idle_cluster):
     pods.server_port = server.port
     rows = decaying(300, 8)
     np.save(pods.start("Deployment", "lowrank-worker").mounts["/data"] / "rows.npy", rows)
-    for job in 0, 0, 1:  # The second is another pod of the first Job.
+    for job in 0, 0, 1, 2:  # The second is another pod of the first Job.
         assert run_in_pod(pods, "CronJob", "lowrank-train-demo", job)[0].returncode == 0
     in_server = Cli(idle_cluster.root, **pods.command("StatefulSet", "lowrank-server")[1])
     assert [worker["name"] for worker in in_server.json("workers")] == ["pod-0"]
-    assert len(in_server.json("models", "list")) == 2
+    assert [each["version"] for each in in_server.json("models", "list")] == [2, 3]
 
     backups = idle_cluster.root / "lowrank-backups"
     for name in "20200101T000000Z", "20200102T000000Z", "lost+found":
@@ -187,6 +196,10 @@ def test_every_query_is_valid_and_names_metrics_that_the_daemons_have(cluster):
 # For each alert: some series, their values each minute when all is well, and when it is not.
 ALERTS = {
     "LowrankServerDown": {'up{component="server"}': ("1 0 0 1x90", "0x90")},
+    "LowrankReplicasDown": {
+        'up{component="replica",pod="a"}': ("1x90", "0x90"),
+        'up{component="replica",pod="b"}': ("0x90", "0x90"),
+    },
     "LowrankStateLost": {"lowrank_replicas_diverged{}": ("0x90", "1x90")},
     "LowrankReplicaBehind": {"lowrank_replica_lag_seconds{}": ("1x90", "0+60x90")},
     "LowrankCallsFailing": {
@@ -218,7 +231,8 @@ def test_each_alert_fires_when_it_should_and_only_then(tmp_path):
             ],
             "promql_expr_test": [
                 {
-                    "expr": f'count(ALERTS{{alertname="{alert}", alertstate="firing"}}) or vector(0)',
+                    "expr": f'count(ALERTS{{alertname="{alert}", alertstate="firing"}})'
+                    " or vector(0)",
                     "eval_time": "80m",
                     "exp_samples": [{"labels": "{}", "value": is_ill}],
                 }

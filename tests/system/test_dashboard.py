@@ -206,6 +206,7 @@ def test_what_is_absent_deleted_or_damaged_is_said(cluster, visit):
         "deletion"
     ]
     http = HttpClient(cluster.server)
+    assert http.send("GET", "/").headers["Location"] == "/ui"
     for path in "/ui/models/m:1", "/ui/models/other", "/ui/jobs/7", "/ui/jobs/x", "/ui/a/b/c":
         assert http.send("GET", path).status == 404, path
 

@@ -1,5 +1,7 @@
 """`--where` on Hive partitions."""
 
+from datetime import UTC, datetime, timedelta
+
 import numpy as np
 import pytest
 from lake import embeddings, write
@@ -88,3 +90,13 @@ def test_a_filter_that_cannot_be_meant_is_refused(cli, condition, status, compla
     cli.train("docs")
     for command in (("train", "--model", "m"), ("project", "m"), ("evaluate", "m")):
         assert complaint in cli.error(*command, "docs", "--where", condition, status=status)
+
+
+def test_a_window_may_count_back_from_today(cli):
+    rows, today = np.vstack(list(PARTS.values())), datetime.now(UTC).date()
+    for age, part in zip((30, 3, 0), np.array_split(rows, 3), strict=True):
+        write(cli.cwd / f"lake/date={today - timedelta(age)}/part-0.parquet", part)
+    recent = np.vstack(np.array_split(rows, 3)[1:])
+    assert cli.train("lake", "--where", "date>=today-7")["n_samples"] == len(recent)
+    cli.run("project", "m", "lake", "--where", "date>=today-7", "-o", "scores.npy")
+    assert len(np.load(cli.cwd / "scores.npy")) == len(recent)

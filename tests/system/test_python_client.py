@@ -134,7 +134,8 @@ def test_every_flag_of_train_is_an_option(cli):
         return {line.split()[0].removeprefix("--").replace("-", "_") for line in lines}
 
     # What two unrelated commands share, every command has.
-    own = flags("train") - (flags("backup") & flags("workers")) - {"model", "threads", "detach"}
+    own = flags("train") - (flags("backup") & flags("workers"))
+    own -= {"model", "threads", "detach", "idempotency_key"}  # These do not describe the training.
     negations = {f"no_{flag}" for flag in own}
     assert own - negations == set(lowrank.TrainOptions.__annotations__)
 

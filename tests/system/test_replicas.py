@@ -118,6 +118,7 @@ def test_an_empty_replica_takes_no_call_while_another_has_the_lost_models(cluste
         assert probe(empty, "/readyz")[0] == 503
         assert "yet to copy" in empty.cli.error("models", "show", "m")
     assert metric(cluster.server, "lowrank_replicas_diverged") == 1
+    assert "restore it from a backup" in cluster.cli.error("backup", "useless")
     assert_allclose(old.cli.apply(ORIGIN), [[-1, -1]])
 
     cluster.kill(cluster.server)

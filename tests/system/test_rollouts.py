@@ -1,4 +1,4 @@
-"""What an orchestrator does to the programs: replacing them, repeating them, and starting them early."""
+"""An orchestrator replaces the programs, repeats them and starts them early."""
 
 import json
 import os
@@ -119,6 +119,7 @@ def test_a_key_works_for_a_merge_and_without_a_server(cli):
         cli.train(f"{model}.npy", model=model)
     merge = "merge", "a", "b", "--model", "m", "--idempotency-key", "once"
     assert [cli.json(*merge)["version"] for _ in range(2)] == [1, 1]
+    assert "is empty" in cli.error(*merge[:-1], "", status=2)
 
 
 def test_wait_covers_a_server_that_is_not_up_yet(idle_cluster):
@@ -154,7 +155,8 @@ def test_process_1_ends_on_a_signal(cli, stop):
 def test_every_port_on_the_wildcard_address_takes_ipv6(tmp_path):
     """In a network namespace, where the wildcard is only loopback."""
     script = """ip link set lo up
-        "$0" --insecure --state-dir state --{listen=0.0.0.0:1,http-listen=0.0.0.0:2,monitor-listen=0.0.0.0:3} &
+        "$0" --insecure --state-dir state --listen=0.0.0.0:1 \
+          --http-listen=0.0.0.0:2 --monitor-listen=0.0.0.0:3 &
         for url in {'[::1]',127.0.0.1}:{3/readyz,2/ping}; do
           curl --silent --fail --noproxy '*' --retry 8 --retry-all-errors "$url"
         done"""

@@ -5,6 +5,7 @@
 
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_split.h>
+#include <absl/time/time.h>
 
 #include "common/base/text.h"
 #include "common/base/words.h"
@@ -57,19 +58,51 @@ bool IsDateOrItsStart(std::string_view text) {
          text.substr(0, text.find('-')).size() == 4;
 }
 
-// Whether one is a date, and the other is meant as one but is written in another way. Comparing
-// them would choose the wrong days.
-bool AreUnlikeDates(std::string_view found, std::string_view wanted) {
-  if (wanted.empty() || !IsDigit(wanted[0])) return false;
-  if (IsDateOrItsStart(found) && std::ranges::count(found, '-') == 2)
-    return !IsDateOrItsStart(wanted);
-  return found.size() == 8 && std::ranges::all_of(found, IsDigit) && !ParseNumber(wanted);
+bool IsDashedDate(std::string_view text) {
+  return IsDateOrItsStart(text) && std::ranges::count(text, '-') == 2;
 }
 
-absl::Status CheckComparable(const Partition& partition, const std::string& values) {
+bool IsCompactDate(std::string_view text) {
+  return text.size() == 8 && std::ranges::all_of(text, IsDigit);
+}
+
+// Whether one is a date, and the other is meant as one but is written in another way. Comparing
+// them would choose the wrong days. Words may be listed beside dates, but have no order among them.
+bool AreUnlikeDates(std::string_view found, std::string_view wanted, bool is_order) {
+  if (wanted.empty() || !(is_order || IsDigit(wanted[0]))) return false;
+  if (IsDashedDate(found)) return !IsDateOrItsStart(wanted);
+  return IsCompactDate(found) && !ParseNumber(wanted);
+}
+
+// The day that "today" or "today-7" means.
+std::optional<absl::CivilDay> RelativeDay(std::string_view text, int64_t now_unix_ms) {
+  constexpr std::string_view kToday = "today";
+  constexpr int64_t kMaxDays = 100'000;
+  if (!text.starts_with(kToday)) return std::nullopt;
+  text.remove_prefix(kToday.size());
+  const int64_t days = text.empty() ? 0 : ParseInteger(text).value_or(1);
+  if (days > 0 || days < -kMaxDays) return std::nullopt;
+  return absl::ToCivilDay(absl::FromUnixMillis(now_unix_ms), absl::UTCTimeZone()) + days;
+}
+
+// `value`, or the day that it means, written as the partition's date is.
+absl::StatusOr<std::string> Resolved(const Partition& partition, const std::string& value,
+                                     bool is_order, int64_t now_unix_ms) {
+  const std::optional<absl::CivilDay> day = RelativeDay(value, now_unix_ms);
+  if (!day || partition.value.empty()) return value;
+  if (IsDashedDate(partition.value)) return absl::FormatCivilTime(*day);
+  if (IsCompactDate(partition.value))
+    return fmt::format("{:04}{:02}{:02}", day->year(), day->month(), day->day());
+  if (!is_order) return value;
+  return InvalidArgument(
+      "{} is a date, and the partition {} is not one such as 2026-01-31 or 20260131", Quoted(value),
+      Quoted(partition.name + "=" + partition.value));
+}
+
+absl::Status CheckComparable(const Partition& partition, const std::string& values, bool is_order) {
   for (const std::string& value : std::vector<std::string>(absl::StrSplit(values, ','))) {
     const std::string_view wanted = Trimmed(value, " '\"");
-    if (!AreUnlikeDates(partition.value, wanted)) continue;
+    if (!AreUnlikeDates(partition.value, wanted, is_order)) continue;
     return InvalidArgument(
         "`where` has {}, and the folders have dates such as {}; write it in the same way",
         Quoted(wanted), Quoted(partition.value));
@@ -79,10 +112,11 @@ absl::Status CheckComparable(const Partition& partition, const std::string& valu
 
 }  // namespace
 
-absl::StatusOr<PartitionFilter> PartitionFilter::Parse(
-    const std::vector<std::string>& expressions) {
+absl::StatusOr<PartitionFilter> PartitionFilter::Parse(const std::vector<std::string>& expressions,
+                                                       int64_t now_unix_ms) {
   constexpr std::string_view kSigns = "=!<>";
   PartitionFilter filter;
+  filter.now_unix_ms_ = now_unix_ms;
   for (const std::string_view text : expressions) {
     const size_t begin = std::min(text.find_first_of(kSigns), text.size());
     const size_t end = std::min(text.find_first_not_of(kSigns, begin), text.size());
@@ -129,8 +163,11 @@ absl::StatusOr<bool> PartitionFilter::operator()(const std::string& path, bool i
       lacking = &condition;
       continue;
     }
-    RETURN_IF_ERROR(CheckComparable(*named, condition.value));
-    if (!condition.HoldsFor(named->value)) return false;
+    const bool is_order = condition.relation[0] == '<' || condition.relation[0] == '>';
+    Condition resolved = condition;
+    ASSIGN_OR_RETURN(resolved.value, Resolved(*named, condition.value, is_order, now_unix_ms_));
+    RETURN_IF_ERROR(CheckComparable(*named, resolved.value, is_order));
+    if (!resolved.HoldsFor(named->value)) return false;
   }
   if (lacking == nullptr || is_directory) return true;
   std::vector<std::string> names;

@@ -4,14 +4,17 @@
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/io/storage/data_directory.h"
 
 namespace lowrank {
 
 class PartitionFilter {
  public:
-  // Each is a name, one of = != < <= > >=, and a value. Equality takes a list with commas too.
-  static absl::StatusOr<PartitionFilter> Parse(const std::vector<std::string>& expressions);
+  // Each is a name, one of = != < <= > >=, and a value. Equality takes a list with commas too. The
+  // values `today` and `today-7` count from `now_unix_ms`.
+  static absl::StatusOr<PartitionFilter> Parse(const std::vector<std::string>& expressions,
+                                               int64_t now_unix_ms = UnixMillisNow());
 
   // A PathFilter. A directory passes unless a partition in its path fails. A file must have every
   // partition that the conditions name.
@@ -34,6 +37,7 @@ class PartitionFilter {
   };
 
   std::vector<Condition> conditions_;
+  int64_t now_unix_ms_ = 0;
 };
 
 // For data of which `where` leaves nothing.

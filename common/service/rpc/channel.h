@@ -19,7 +19,7 @@ namespace lowrank {
 inline constexpr const char* kDefaultAddress = "127.0.0.1:7411";
 
 // Raised whenever servers and workers of different releases could misunderstand each other.
-inline constexpr int kWorkerProtocolVersion = 11;
+inline constexpr int kWorkerProtocolVersion = 12;
 
 // A peer that is frozen or cut off is noticed within the sum of these two.
 inline constexpr int kPingIntervalMs = 10'000;

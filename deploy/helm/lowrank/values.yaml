@@ -48,10 +48,13 @@ server:
   nodeSelector: {}
   tolerations: []
   affinity: {}
+  priorityClassName: ""
+  podLabels: {}
+  podAnnotations: {}
 
 workers:
   count: 2 # With nodeLocal there is one on each node instead.
-  serviceAccountName: ""
+  serviceAccountName: "" # One that you have made, such as for access to S3.
   # Scales by the number of running and queued jobs. It needs KEDA and monitoring.podMonitor.
   autoscaling:
     enabled: false
@@ -67,6 +70,9 @@ workers:
   nodeSelector: {}
   tolerations: []
   affinity: {}
+  priorityClassName: ""
+  podLabels: {}
+  podAnnotations: {}
 
 # They copy the models, and serve projections even while the server is down.
 replicas:
@@ -87,6 +93,9 @@ replicas:
   nodeSelector: {}
   tolerations: []
   affinity: {}
+  priorityClassName: ""
+  podLabels: {}
+  podAnnotations: {}
 
 # A CronJob for each model. One without a schedule runs only when you make a Job from it.
 #
@@ -94,7 +103,18 @@ replicas:
 #     args: ["faces/*.npy", --variance=0.95]   # For `lowrank train`.
 #     schedule: "0 3 * * *"
 #     model: Faces_v2                          # The key by default.
+#     keep: 30                                 # Then prune to so many versions, and any with an alias.
 training: {}
+
+# For the pods of the training and backup CronJobs.
+jobs:
+  timeZone: "" # Of the schedules, such as Europe/Paris. By default it is the cluster's.
+  # A Job that runs longer fails, so that it cannot hold up the next.
+  activeDeadlineSeconds: 86400
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
 
 backup:
   enabled: false
@@ -116,6 +136,7 @@ certManager:
   # Such as {kind: ClusterIssuer, name: corporate}. It must put its authority in ca.crt. By default
   # the chart makes a private one.
   issuerRef: {}
+  dnsNames: [] # Beside localhost and the Services' names, such as for an Ingress.
 
 networkPolicy:
   enabled: true

@@ -43,11 +43,11 @@ spec:
   template:
     metadata:
       labels:
-        app.kubernetes.io/name: lowrank
         app.kubernetes.io/component: replica
+        app.kubernetes.io/name: lowrank
       annotations:
-        prometheus.io/scrape: 'true'
         prometheus.io/port: '7412'
+        prometheus.io/scrape: 'true'
     spec:
       securityContext:
         runAsNonRoot: true

@@ -44,11 +44,11 @@ spec:
   template:
     metadata:
       labels:
-        app.kubernetes.io/name: lowrank
         app.kubernetes.io/component: server
+        app.kubernetes.io/name: lowrank
       annotations:
-        prometheus.io/scrape: 'true'
         prometheus.io/port: '7412'
+        prometheus.io/scrape: 'true'
     spec:
       securityContext:
         runAsNonRoot: true

@@ -11,8 +11,9 @@ spec:
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
-      backoffLimit: 2
-      ttlSecondsAfterFinished: 86400
+      backoffLimit: 6
+      activeDeadlineSeconds: 86400
+      ttlSecondsAfterFinished: 604800
       podFailurePolicy:
         rules:
         - action: Ignore
@@ -40,6 +41,16 @@ spec:
               type: RuntimeDefault
           automountServiceAccountToken: false
           enableServiceLinks: false
+          affinity:
+            podAffinity:
+              preferredDuringSchedulingIgnoredDuringExecution:
+              - podAffinityTerm:
+                  labelSelector:
+                    matchLabels:
+                      app.kubernetes.io/component: server
+                      app.kubernetes.io/name: lowrank
+                  topologyKey: topology.kubernetes.io/zone
+                weight: 100
           restartPolicy: Never
           containers:
           - name: train

@@ -30,6 +30,7 @@ std::string StoreKey(const v1::WorkerInfo& worker) {
 JobWorkers::JobWorkers(const v1::Job& job, const JobOptions& options, WorkerPool& pool,
                        JobStatus& status)
     : job_id_(job.id()),
+      submit_time_unix_ms_(job.submit_time_unix_ms()),
       spec_(job.spec()),
       options_(options),
       pool_(pool),
@@ -90,6 +91,7 @@ void JobWorkers::AskForFiles(SessionId session, const v1::WorkerInfo& worker) {
   *list.mutable_input() = input_;
   list.set_has_file_list(!spec_.files_from().empty());
   *list.mutable_where() = spec_.where();
+  list.set_submit_time_unix_ms(submit_time_unix_ms_);
   list.set_lenient(catalog_.frozen());
   list.set_stat_only(is_surveying_);
   if (spec_.sync() && catalog_.frozen()) {

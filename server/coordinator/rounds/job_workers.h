@@ -83,6 +83,7 @@ class JobWorkers {
   std::vector<std::string> AbsentWorkers() const;
 
   const int64_t job_id_;
+  const int64_t submit_time_unix_ms_;
   const v1::JobSpec spec_;
   const JobOptions options_;
   WorkerPool& pool_;

@@ -10,6 +10,14 @@ groups:
         annotations:
           summary: The server is down, or is not scraped.
           description: Nothing trains until it is back. Replicas go on serving the models that they have.
+      - alert: LowrankReplicasDown
+        expr: >-
+          max by (job) (up{job="lowrank/lowrank", component="replica"}) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Every replica is down.
+          description: Projections through the replicas' Service fail.
       - alert: LowrankStateLost
         expr: >-
           lowrank_replicas_diverged{job="lowrank/lowrank"} > 0

@@ -1,3 +1,13 @@
+{{/* A restore mounts the backups beside the server's volume, so they had better be made in its zone. */}}
+{{- define "lowrank.jobPod" -}}
+{{- $labels := dict "matchLabels" (include "lowrank.selector" (list . "server") | fromYaml) }}
+{{- $term := dict "weight" 100 "podAffinityTerm" (dict "topologyKey" "topology.kubernetes.io/zone" "labelSelector" $labels) }}
+{{- $affinity := dict "podAffinity" (dict "preferredDuringSchedulingIgnoredDuringExecution" (list $term)) -}}
+{{ include "lowrank.pod" . }}
+{{- include "lowrank.scheduling" (merge (deepCopy .Values.jobs) (dict "affinity" $affinity)) }}
+restartPolicy: Never
+{{- end }}
+
 {{/*
 A CronJob whose pods call the server as an operator. It takes a dict of `root`, `name`, `schedule`,
 and the container's `command` and `args`. It may mount a `claim` at /backups.
@@ -14,11 +24,15 @@ metadata: {{- include "lowrank.metadata" (list $root .name) | nindent 2 }}
 spec:
   schedule: {{ .schedule | default "@yearly" | quote }}
   suspend: {{ empty .schedule }}
+  {{- with $root.Values.jobs.timeZone }}
+  timeZone: {{ quote . }}
+  {{- end }}
   concurrencyPolicy: Forbid
   jobTemplate:
     spec:
-      backoffLimit: 2
-      ttlSecondsAfterFinished: 86400
+      backoffLimit: 6
+      activeDeadlineSeconds: {{ int64 $root.Values.jobs.activeDeadlineSeconds }}
+      ttlSecondsAfterFinished: 604800
       {{- /* An eviction uses up no retry, and a usage error gets none. */}}
       podFailurePolicy:
         rules:
@@ -28,8 +42,7 @@ spec:
         metadata:
           labels: {{- include "lowrank.selector" (list $root "job") | nindent 12 }}
         spec:
-          {{- include "lowrank.pod" $root | nindent 10 }}
-          restartPolicy: Never
+          {{- include "lowrank.jobPod" $root | nindent 10 }}
           containers:
             - name: {{ .name | splitList "-" | first }}
               {{- include "lowrank.container" $root | nindent 14 }}

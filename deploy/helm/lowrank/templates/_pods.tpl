@@ -28,6 +28,15 @@ securityContext:
   capabilities: { drop: [ALL] }
 {{- end }}
 
+{{/* Takes a component's values. */}}
+{{- define "lowrank.scheduling" -}}
+{{- range $key, $value := pick . "nodeSelector" "tolerations" "affinity" "priorityClassName" "serviceAccountName" }}
+{{- if $value }}
+{{ dict $key $value | toYaml }}
+{{- end }}
+{{- end }}
+{{- end }}
+
 {{/* Takes the root and a role, or "server". The volume has that name, and holds its credentials. */}}
 {{- define "lowrank.credentialsVolume" -}}
 {{- $ := first . }}
@@ -61,10 +70,12 @@ securityContext:
 - { name: LOWRANK_TOKEN_FILE, value: /etc/lowrank/{{ last . }}/token }
 {{- end }}
 
-{{/* The rest is for the daemons. This takes the root and a component. */}}
+{{/* The rest is for the daemons. This takes the root, a component and its values. */}}
 {{- define "lowrank.daemonMetadata" -}}
-labels: {{- include "lowrank.selector" . | nindent 2 }}
-annotations: { prometheus.io/scrape: "true", prometheus.io/port: "7412" }
+{{- $labels := include "lowrank.selector" (initial .) | fromYaml }}
+{{- $annotations := dict "prometheus.io/scrape" "true" "prometheus.io/port" "7412" -}}
+labels: {{- merge $labels (last .).podLabels | toYaml | nindent 2 }}
+annotations: {{- mergeOverwrite $annotations (last .).podAnnotations | toYaml | nindent 2 }}
 {{- end }}
 
 {{/* Takes the root and the component's values. */}}
@@ -72,11 +83,7 @@ annotations: { prometheus.io/scrape: "true", prometheus.io/port: "7412" }
 {{ include "lowrank.pod" (first .) }}
 {{- /* The replicas' pause, --drain-seconds, and the daemons' margin of five. */}}
 terminationGracePeriodSeconds: 35
-{{- range $key, $value := pick (last .) "nodeSelector" "tolerations" "affinity" "serviceAccountName" }}
-{{- if $value }}
-{{ dict $key $value | toYaml }}
-{{- end }}
-{{- end }}
+{{- include "lowrank.scheduling" (last .) }}
 {{- end }}
 
 {{/* Takes the root and the component's values. Probes carry no credentials, so they have a plain port. */}}

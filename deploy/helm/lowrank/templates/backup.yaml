@@ -10,12 +10,11 @@ spec: {{- include "lowrank.claimSpec" (list "ReadWriteOnce" .Values.backup) | ni
 {{- /* Most storage binds a claim only for its first pod, and `helm install --wait` waits for that. */}}
 apiVersion: batch/v1
 kind: Job
-metadata: {{- include "lowrank.metadata" (list . (toYaml .Values.image | sha256sum | trunc 5 | printf "bind-%s")) | nindent 2 }}
+metadata: {{- include "lowrank.metadata" (list . (pick .Values "image" "jobs" | toYaml | sha256sum | trunc 5 | printf "bind-%s")) | nindent 2 }}
 spec:
   template:
     spec:
-      {{- include "lowrank.pod" . | nindent 6 }}
-      restartPolicy: Never
+      {{- include "lowrank.jobPod" . | nindent 6 }}
       containers:
         - name: bind
           {{- include "lowrank.container" . | nindent 10 }}

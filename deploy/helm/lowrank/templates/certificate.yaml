@@ -31,7 +31,7 @@ kind: Certificate
 metadata: {{- include "lowrank.metadata" (list . "tls") | nindent 2 }}
 spec:
   commonName: {{ $name }}-server
-  dnsNames: {{- include "lowrank.dnsNames" . | nindent 4 }}
+  dnsNames: {{- concat (include "lowrank.dnsNames" . | fromYamlArray) .Values.certManager.dnsNames | toYaml | nindent 4 }}
   secretName: {{ $name }}-tls
   privateKey: { algorithm: ECDSA, size: 256 }
   issuerRef: {{- .Values.certManager.issuerRef | default (dict "kind" "Issuer" "name" (printf "%s-authority" $name)) | toYaml | nindent 4 }}

@@ -10,7 +10,7 @@ spec:
   selector:
     matchLabels: {{- include "lowrank.selector" (list . "replica") | nindent 6 }}
   template:
-    metadata: {{- include "lowrank.daemonMetadata" (list . "replica") | nindent 6 }}
+    metadata: {{- include "lowrank.daemonMetadata" (list . "replica" $replicas) | nindent 6 }}
     spec:
       {{- include "lowrank.daemonPod" (list . $replicas) | nindent 6 }}
       topologySpreadConstraints:

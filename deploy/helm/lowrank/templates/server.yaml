@@ -8,7 +8,7 @@ spec:
   selector:
     matchLabels: {{- include "lowrank.selector" (list . "server") | nindent 6 }}
   template:
-    metadata: {{- include "lowrank.daemonMetadata" (list . "server") | nindent 6 }}
+    metadata: {{- include "lowrank.daemonMetadata" (list . "server" $server) | nindent 6 }}
     spec:
       {{- include "lowrank.daemonPod" (list . $server) | nindent 6 }}
       {{- with $server.restoreFrom }}

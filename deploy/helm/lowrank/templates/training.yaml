@@ -4,6 +4,10 @@
 {{- if not (regexMatch "(^| )--wait( |=)" (join " " $job.args)) }}
 {{- $args = append $args "--wait=600" }}
 {{- end }}
+{{- $command := list "lowrank" }}
+{{- if $job.keep }}
+{{- $command = list "sh" "-c" ($.Files.Get "files/train.sh") "train" ($job.model | default $key) (toString $job.keep) }}
+{{- end }}
 ---
-{{ include "lowrank.cronJob" (dict "root" $ "name" (printf "train-%s" $key) "schedule" $job.schedule "command" (list "lowrank") "args" $args) }}
+{{ include "lowrank.cronJob" (dict "root" $ "name" (printf "train-%s" $key) "schedule" $job.schedule "command" $command "args" $args) }}
 {{- end }}

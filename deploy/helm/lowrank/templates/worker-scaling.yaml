@@ -3,6 +3,9 @@
 {{- if eq .Values.data.kind "nodeLocal" }}
 {{- fail "with data.kind=nodeLocal there is one worker on each node; turn workers.autoscaling off" }}
 {{- end }}
+{{- if gt (int $scaling.min) (int $scaling.max) }}
+{{- fail "workers.autoscaling.min is more than its max" }}
+{{- end }}
 {{- if not .Values.monitoring.podMonitor }}
 {{- fail "workers.autoscaling reads the server's metrics; set monitoring.podMonitor" }}
 {{- end }}

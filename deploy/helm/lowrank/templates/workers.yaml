@@ -12,7 +12,7 @@ spec:
   selector:
     matchLabels: {{- include "lowrank.selector" (list . "worker") | nindent 6 }}
   template:
-    metadata: {{- include "lowrank.daemonMetadata" (list . "worker") | nindent 6 }}
+    metadata: {{- include "lowrank.daemonMetadata" (list . "worker" $workers) | nindent 6 }}
     spec:
       {{- include "lowrank.daemonPod" (list . $workers) | nindent 6 }}
       containers:

@@ -102,7 +102,7 @@ def in_state(directory):
 CASES = [
     # Where models are kept.
     Case(
-        "{}: {}; give another --state-dir",
+        "{}: {}; {}give another --state-dir",
         [],
         "train b.npy --state-dir b.npy",
         {"--state-dir new": in_state("new")},
