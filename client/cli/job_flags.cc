@@ -16,7 +16,7 @@ namespace lowrank {
 namespace {
 
 absl::Status AwaitServer(const Client& client, double seconds, bool quiet) {
-  const absl::Status now = client.WaitForServer(0);
+  absl::Status now = client.WaitForServer(0);
   if (now.ok()) return now;
   if (!quiet) PrintNote(fmt::format("waiting up to {:g} s: {}", seconds, MessageOf(now)));
   return client.WaitForServer(seconds);

@@ -19,8 +19,9 @@ namespace lowrank {
 namespace http = boost::beast::http;
 using boost::beast::error_code;
 
-// A body that Beast passes on in place of storing it.
-struct PassedBody {
+// A body that Beast passes on in place of storing it. The parser, which the header names, holds
+// one.
+struct PassedBody {    // NOLINT(misc-use-internal-linkage)
   struct value_type {  // NOLINT(readability-identifier-naming)
     std::function<absl::Status(std::string_view)> take;
     absl::Status outcome;
