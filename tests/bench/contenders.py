@@ -7,8 +7,9 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import distributions, version
 from pathlib import Path
@@ -155,3 +156,16 @@ class Entries:
         peers = ", ".join(f"{name} {version(name)}" for name in names)
         runs = f"{self.threads} threads, medians of {repeats}"
         return f"{runs}; {cpu}, {self.kernels()} kernels; {peers}\n"
+
+
+def table_of_suites(given: argparse.Namespace, *more_columns: str) -> Iterator[tuple[str, Entries]]:
+    """Prints a table's head, and yields each chosen suite with a scratch directory of its own."""
+    columns = ["Seconds", "Ratio", "Peak MiB", *more_columns]
+    for suite in given.suites:
+        with tempfile.TemporaryDirectory() as scratch:
+            enter = Entries(given.threads, Path(scratch))
+            if suite == given.suites[0]:
+                print(enter.describe(given.repeats))
+                print("| Job | Program |", " | ".join(columns), "|")
+                print("| --- | --- |" + " ---: |" * len(columns))
+            yield suite, enter

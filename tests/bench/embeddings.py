@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -17,7 +16,7 @@ from pathlib import Path
 import datasets
 import numpy as np
 import polars as pl
-from contenders import HERE, Contender, Entries, benchmark_parser, race
+from contenders import HERE, Contender, Entries, benchmark_parser, race, table_of_suites
 from peer_projection import WAYS
 from pyarrow import parquet
 
@@ -155,18 +154,12 @@ SUITES = {each.__name__: each for each in (s3, projection, window)}
 
 def main() -> None:
     given = benchmark_parser(__doc__, SUITES).parse_args()
-    for suite in given.suites:
-        with tempfile.TemporaryDirectory() as scratch:
-            enter = Entries(given.threads, Path(scratch))
-            if suite == given.suites[0]:
-                print(enter.describe(given.repeats))
-                print("| Job | Program | Seconds | Ratio | Peak MiB |")
-                print("| --- | --- | ---: | ---: | ---: |")
-            for job, runners, times in SUITES[suite](enter, given):
-                for runner, seconds in zip(runners, times, strict=True):
-                    figures = f"{seconds:.2f} | {seconds / times[0]:.2f} | {runner.peak_mib:,.0f}"
-                    label = f" {job}" if runner is runners[0] else ""
-                    print(f"|{label} | {runner.name} | {figures} |", flush=True)
+    for suite, enter in table_of_suites(given):
+        for job, runners, times in SUITES[suite](enter, given):
+            for runner, seconds in zip(runners, times, strict=True):
+                figures = f"{seconds:.2f} | {seconds / times[0]:.2f} | {runner.peak_mib:,.0f}"
+                label = f" {job}" if runner is runners[0] else ""
+                print(f"|{label} | {runner.name} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """Real tables: EM on a table with gaps, and single-cell counts from a .h5ad file."""
 
 import argparse
-import tempfile
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -10,7 +9,7 @@ import anndata
 import datasets
 import numpy as np
 import pandas as pd
-from contenders import Contender, Entries, benchmark_parser, race
+from contenders import Contender, Entries, benchmark_parser, race, table_of_suites
 from scipy import sparse
 
 GENES, CELL_TYPES = 20_000, 40
@@ -101,17 +100,11 @@ SUITES = {"gaps": gaps, "single-cell": single_cell}
 
 def main() -> None:
     given = benchmark_parser(__doc__, SUITES).parse_args()
-    for suite in given.suites:
-        with tempfile.TemporaryDirectory() as scratch:
-            enter = Entries(given.threads, Path(scratch))
-            if suite == given.suites[0]:
-                print(enter.describe(given.repeats))
-                print("| Job | Program | Seconds | Ratio | Peak MiB | Error |")
-                print("| --- | --- | ---: | ---: | ---: | ---: |")
-            results = list(SUITES[suite](enter, given))
-            for at, (runner, seconds, error) in enumerate(results):
-                figures = f"{seconds:.2f} | {seconds / results[0][1]:.1f} | {runner.peak_mib:,.0f}"
-                print(f"| {suite * (at == 0)} | {runner.name} | {figures} | {error} |", flush=True)
+    for suite, enter in table_of_suites(given, "Error"):
+        results = list(SUITES[suite](enter, given))
+        for at, (runner, seconds, error) in enumerate(results):
+            figures = f"{seconds:.2f} | {seconds / results[0][1]:.1f} | {runner.peak_mib:,.0f}"
+            print(f"| {suite * (at == 0)} | {runner.name} | {figures} | {error} |", flush=True)
 
 
 if __name__ == "__main__":
