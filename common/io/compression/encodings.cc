@@ -48,10 +48,10 @@ bool IsAsciiBetweenZeros(std::string_view start, size_t first) {
   size_t plain = 0, pairs = 0;
   bool has_separator = false;
   for (size_t at = 0; at + 1 < std::min(start.size(), kMaxBytes); at += 2, ++pairs) {
-    const char low = start[at + first];
+    const auto low = static_cast<unsigned char>(start[at + first]);
     const bool is_break = low == '\t' || low == '\r' || low == '\n';
     if (start[at + 1 - first] != 0) continue;
-    if (low >= 0 && low < ' ' && !is_break) return false;
+    if (low < ' ' && !is_break) return false;
     has_separator |= is_break || low == ',' || low == ';' || low == '|' || low == ' ';
     ++plain;
   }
