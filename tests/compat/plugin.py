@@ -22,7 +22,8 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
     for item in items:
         case = f"{item.path.name}::{item.name}"
         for name in OUTDATED.keys() & {case, case.partition("[")[0]}:
-            item.add_marker(pytest.mark.xfail(reason=OUTDATED[name], strict=True))
+            reason = OUTDATED[name]
+            item.add_marker(pytest.mark.xfail(reason=reason, strict="It may pass" not in reason))
             unknown.discard(name)
     if unknown and config.args_source == pytest.Config.ArgsSource.TESTPATHS:
         raise pytest.UsageError(f"outdated.toml names tests that do not exist: {sorted(unknown)}")

@@ -172,6 +172,7 @@ def test_requests_that_are_arriving_are_finished_before_a_stop(http, idle_cluste
     for connection in slow:
         connection.sendall(head(len(ROW)) + ROW[:5])
     wait_for(lambda: metric(server, "lowrank_requests_arriving") == 2)
+    assert http.post(PROJECT, ROW).status == 200  # They do not count against --max-requests 2.
     assert http.send("GET", "/ping").status == 200  # This connection is then left idle.
     server.terminate()
     logged(server, "draining")
