@@ -2,6 +2,7 @@
 # in build/conda. The versions that CMake accepts are in cmake/*dependencies.cmake.
 channels: [conda-forge, nodefaults]
 dependencies:
+  - binutils
   - c-compiler
   - cxx-compiler
   - ccache
