@@ -142,8 +142,9 @@ int main(int argc, char** argv) {
       {"lowrank-server --state-dir state",
        "lowrank-server --http-listen 127.0.0.1:8080 --default-model faces@prod",
        "lowrank-server --http-listen 127.0.0.1:8080 --dashboard",
-       ("lowrank-server --listen 0.0.0.0:7411 --tls-cert tls.crt --tls-key tls.key --access-file "
-        "access"),
+       // NOLINTNEXTLINE(bugprone-suspicious-missing-comma)
+       "lowrank-server --listen 0.0.0.0:7411 --tls-cert tls.crt --tls-key tls.key --access-file "
+       "access",
        "lowrank-server --listen 127.0.0.1:7421 --state-dir copy --follow 127.0.0.1:7411"});
   daemon.SetAction(program.root(),
                    [&] { return lowrank::Serve(options, routes, dashboard, daemon); });
