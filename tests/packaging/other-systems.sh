@@ -21,7 +21,7 @@ case $1 in
     in_root "$quick_start; tests/unit.sh"
     ;;
   conda)
-    make_root trixie "$2"
+    make_root bookworm "$2" # The programs need a C library as new as the root's, and must run here.
     echo ID=another >"$fresh_root/usr/lib/os-release"
     in_root '[[ $(deploy/quickstart.sh 2>&1) == *"That takes micromamba"* ]]'
     install "$(command -v micromamba)" "$fresh_root/usr/local/bin"
