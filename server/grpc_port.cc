@@ -42,17 +42,20 @@ void GrpcPort::Start(const Listener::Options& options, grpc::HealthCheckServiceI
       if (is_ready() != published) health.SetServingStatus(published = !published);
     }
   });
-  listener_.emplace(std::move(port_), options, [this](Descriptor socket, uint16_t /*peer_port*/) {
-    HandOver(std::move(socket));
-  });
+  const auto hand_over = [this, listening = port_.sockets.front().get()](Descriptor socket,
+                                                                         uint16_t /*peer_port*/) {
+    HandOver(listening, std::move(socket));
+  };
+  listener_.emplace(std::move(port_), options, hand_over);
 }
 
 // With the options that gRPC gives to the sockets that it accepts itself.
-void GrpcPort::HandOver(Descriptor socket) const {
+void GrpcPort::HandOver(int listening, Descriptor socket) const {
   fcntl(socket.get(), F_SETFL, O_NONBLOCK);
   // A ping cannot time out while it is stuck behind data that a lost peer never takes.
   SetSocketOption(socket, IPPROTO_TCP, TCP_USER_TIMEOUT, kPingTimeoutMs);
   grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters connection;
+  connection.listener_fd = listening;  // Later releases of gRPC refuse a connection without one.
   connection.fd = socket.Release();
   acceptor_->HandleNewConnection(&connection);
 }

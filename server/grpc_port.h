@@ -32,7 +32,7 @@ class GrpcPort {
 
  private:
   GrpcPort() = default;
-  void HandOver(Descriptor socket) const;
+  void HandOver(int listening, Descriptor socket) const;
 
   std::string address_;
   BoundPort port_;  // Until Start.
