@@ -11,6 +11,7 @@ FILLED = np.nan_to_num(GAP)
 ROWS = decaying(40, 3) + 1
 LABELS = np.arange(40) % 2
 TRAINED = "train b.npy"
+HTTP_SERVER = "lowrank-server --http-listen 127.0.0.1:0"
 CLUSTER = ["lowrank-server", "lowrank-worker"]
 
 

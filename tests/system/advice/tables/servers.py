@@ -13,7 +13,7 @@ from reflection_client import ReflectionClient, decode, encode
 
 from advice.answers import IS_B, holds
 from advice.case import Case, Retry
-from advice.data import TRAINED
+from advice.data import HTTP_SERVER, TRAINED
 from advice.sandbox import Outcome, environment, stop
 
 PROJECT = "project m b.npy -o out.npy --server $SERVER"
@@ -23,7 +23,6 @@ ACCESS = {"token": TOKEN, "access": f"operator token {TOKEN}\n"}
 # This is still loopback, under a spelling that the programs do not know as such.
 OPEN_HOST = "[::ffff:127.0.0.1]"
 IDENTITY = "--tls-cert ca/own.crt --tls-key ca/own.key"
-HTTP_SERVER = "lowrank-server --http-listen 127.0.0.1:0"
 SMALL_SERVER = "lowrank-server --request-memory-mib 64"
 QUEUED = "train b.npy --server $SERVER --detach --wait 600"
 

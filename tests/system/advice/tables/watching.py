@@ -4,10 +4,8 @@ from harness import wait_for
 from http_client import HttpClient
 
 from advice.case import Case, Retry
-from advice.data import TRAINED
+from advice.data import HTTP_SERVER, TRAINED
 from advice.sandbox import Outcome, stop
-
-HTTP_SERVER = "lowrank-server --http-listen 127.0.0.1:0"
 
 
 def open_dashboard(box, options=""):
