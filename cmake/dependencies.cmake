@@ -1,4 +1,5 @@
 # deploy/install-deps.sh installs all of these.
+include(${CMAKE_CURRENT_LIST_DIR}/conda.cmake)
 include(${CMAKE_CURRENT_LIST_DIR}/require.cmake)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   lowrank_note_version(GCC 12 TRUE ${CMAKE_CXX_COMPILER_VERSION})
