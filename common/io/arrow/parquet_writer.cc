@@ -10,6 +10,7 @@
 #include <parquet/arrow/writer.h>
 #include <parquet/exception.h>
 #include <parquet/file_writer.h>
+#include <parquet/statistics.h>
 
 namespace lowrank {
 namespace {

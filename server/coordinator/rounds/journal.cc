@@ -5,6 +5,7 @@
 #include "common/base/text.h"
 #include "common/core/data/chunked_message.h"
 #include "common/io/storage/message_file.h"
+#include "common/io/storage/posix.h"
 #include "common/service/log/log.h"
 #include "common/service/rpc/channel.h"
 

@@ -5,6 +5,7 @@
 #include <gtest/gtest.h>
 
 #include "common/core/distance/tall_matrix.h"
+#include "common/core/linalg/matrix_tensor.h"
 #include "common/core/model/model_check.h"
 #include "tests/support/matrices.h"
 #include "tests/support/status_matchers.h"
