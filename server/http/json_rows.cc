@@ -12,6 +12,15 @@
 namespace lowrank {
 namespace {
 
+// Later releases of simdjson give a long integer its own code.
+template <typename Code>
+bool IsNumberError(Code code) {
+  if constexpr (requires { Code::BIGINT_ERROR; }) {
+    if (code == Code::BIGINT_ERROR) return true;
+  }
+  return code == Code::NUMBER_ERROR;
+}
+
 // simdjson does not say where an error is, so a slower parser looks for it.
 absl::Status DiagnoseJson(std::string_view text, simdjson::error_code code) {
   if (code == simdjson::MEMALLOC) return ResourceExhausted("out of memory");
@@ -29,7 +38,7 @@ absl::Status DiagnoseJson(std::string_view text, simdjson::error_code code) {
   } catch (const nlohmann::json::out_of_range&) {
     return InvalidArgument("a number is too large for float64");
   }
-  if (code == simdjson::NUMBER_ERROR)
+  if (IsNumberError(code))
     return InvalidArgument("a whole number does not fit 64 bits; write it with an exponent");
   return InvalidArgument("it is not valid JSON; send it as UTF-8");
 }

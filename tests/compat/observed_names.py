@@ -224,7 +224,7 @@ def observed_names(programs: Path) -> set[Name]:
         # These read variables that the cluster does not, since a flag hides its variable.
         session.run("lowrank train a.csv --model embedded")
         for command in "server", "worker", "sagemaker train", "sagemaker serve":
-            session.run(f"lowrank-{command} --help")
+            session.run(f"lowrank-{command} --no-such-option", status=2)
         # It stops when it finds no model.
         session.run(f"lowrank-sagemaker serve --root . --listen {ANY_PORT}", status=1)
         use_cluster(session)

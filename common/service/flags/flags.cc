@@ -23,6 +23,12 @@ constexpr const char* kUsageMark = "lowrank/usage";
 constexpr int kFailureStatus = 1;
 constexpr int kUsageStatus = 2;
 
+// CLI11's releases spell the default group differently.
+CLI::App* WithDefaultGroup(CLI::App* app) {
+  app->get_help_ptr()->group(app->option_defaults()->group("Options")->get_group());
+  return app;
+}
+
 // The command that was named, and its whole name, such as "lowrank models list".
 std::pair<const CLI::App*, std::string> NamedCommand(const CLI::App* app) {
   std::string name = app->get_name();
@@ -161,7 +167,7 @@ Option Option::Range(int64_t lowest, int64_t highest) {
 Command Command::AddCommand(const std::string& name, const std::string& summary) {
   app_->require_subcommand(0, 1);
   CLI::App* command = app_->add_subcommand(name, summary)->fallthrough()->group("Commands");
-  return {command->footer(""), chosen_action_};
+  return {WithDefaultGroup(command)->footer(""), chosen_action_};
 }
 
 template <typename T>
@@ -215,6 +221,7 @@ void Command::SetAction(Action action) {
 
 Program::Program(const std::string& name, const std::string& summary)
     : app_(std::make_unique<CLI::App>(summary, name)) {
+  WithDefaultGroup(app_.get());
   app_->set_version_flag("--version", name + " " LOWRANK_VERSION, "Print the version");
 }
 
