@@ -56,7 +56,8 @@ def test_a_long_command_goes_on_where_it_was_with_the_same_version(cluster, repl
     if command == "project":
         assert_allclose(expected, two_pass_pca(ROWS).project(ROWS, 4), atol=1e-9)
     parts, before = np.split(ROWS, 4), metric(replica, PROJECTED)
-    with replica.cli.start(command, "m", *RAW, "-o", "long.npy", bufsize=0) as process:
+    pipe = {"bufsize": 0, "pipesize": ROWS.nbytes}  # No write may wait for a stopped replica.
+    with replica.cli.start(command, "m", *RAW, "-o", "long.npy", **pipe) as process:
         for served, missed in (parts[:2], parts[2:]):
             process.stdin.write(served.tobytes())
             wait_for(lambda replica=replica, before=before: metric(replica, PROJECTED) > before)
