@@ -66,15 +66,18 @@ std::string Section(std::string_view heading_text, std::string_view lead_text,
                      Element("p", lead_text), html);
 }
 
-std::string FactList(const Table& facts) {
-  std::string html = "<dl>";
-  for (const std::vector<std::string>& fact : facts)
-    html += Element("dt", fact.at(0)) + Element("dd", fact.at(1)) + "\n";
-  return html + "</dl>\n";
-}
-
 std::string WarningBox(std::string_view text) {
   return fmt::format("<p class=\"warning\">{}</p>\n", Escaped(text));
+}
+
+std::string PageHeader(std::string_view title_text, std::string_view lead_html, const Table& facts,
+                       const google::protobuf::RepeatedPtrField<std::string>& warnings) {
+  std::string html = fmt::format("{}{}\n<dl>", Element("h1", title_text), lead_html);
+  for (const std::vector<std::string>& fact : facts)
+    html += Element("dt", fact.at(0)) + Element("dd", fact.at(1)) + "\n";
+  html += "</dl>\n";
+  for (const std::string& warning : warnings) html += WarningBox(warning);
+  return html;
 }
 
 std::string Page(std::string_view title_text, std::string_view html, std::string_view more_css,

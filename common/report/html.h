@@ -4,6 +4,8 @@
 #include <string>
 #include <string_view>
 
+#include <google/protobuf/repeated_ptr_field.h>
+
 #include "common/report/table.h"
 
 namespace lowrank {
@@ -21,9 +23,11 @@ inline std::string Div(const std::string& css_class, const std::string& html) {
 std::string Section(std::string_view heading_text, std::string_view lead_text,
                     std::string_view html);
 
-// From a heading and a value in each row.
-std::string FactList(const Table& facts);
 std::string WarningBox(std::string_view text);
+
+// Each of the `facts` is a heading and a value.
+std::string PageHeader(std::string_view title_text, std::string_view lead_html, const Table& facts,
+                       const google::protobuf::RepeatedPtrField<std::string>& warnings);
 
 // A document that needs no other file, and whose policy forbids scripts and requests. With a
 // `script_path`, it may run that script and make requests to its own server.

@@ -98,22 +98,14 @@ std::string MethodOf(const v1::ModelInfo& info) {
 }
 
 void AddLineageRows(const v1::ModelInfo& info, Table& table) {
-  const v1::Lineage& lineage = info.lineage();
-  const std::vector<std::string> parents(lineage.parents().begin(), lineage.parents().end());
-  if (!lineage.imported_from().empty())
-    table.push_back({"imported", "from " + lineage.imported_from()});
-  if (!parents.empty())
-    table.push_back({parents.size() > 1 ? "merges" : "updates", Listed(parents)});
-  if (!lineage.after().empty()) table.push_back({"after", lineage.after()});
+  for (std::vector<std::string>& row : LineageOf(info)) table.push_back(std::move(row));
   const auto& cosines = info.alignment().cosines();
   if (cosines.empty()) return;
   const auto furthest = std::ranges::min_element(cosines);
-  table.push_back(
-      {"aligned",
-       fmt::format("to {} by {}; component {} has turned most, by {:.3g} degrees",
-                   info.alignment().to(),
-                   info.alignment().kind() == v1::ALIGNMENT_ROTATE ? "rotation" : "sign",
-                   furthest - cosines.begin() + 1, std::acos(*furthest) * 180 / std::numbers::pi)});
+  table.back().back() +=
+      fmt::format(" by {}; component {} has turned most, by {:.3g} degrees",
+                  info.alignment().kind() == v1::ALIGNMENT_ROTATE ? "rotation" : "sign",
+                  furthest - cosines.begin() + 1, std::acos(*furthest) * 180 / std::numbers::pi);
 }
 
 void AddPreprocessingRows(const v1::ModelInfo& info, Table& table) {
@@ -131,6 +123,20 @@ void AddPreprocessingRows(const v1::ModelInfo& info, Table& table) {
 
 bool ShowsVariances(const v1::ModelInfo& info) {
   return info.has_spectrum() && !IsGraphModel(info);
+}
+
+Table LineageOf(const v1::ModelInfo& info, absl::FunctionRef<std::string(std::string)> spell) {
+  const v1::Lineage& lineage = info.lineage();
+  Table table;
+  if (!lineage.imported_from().empty())
+    table.push_back({"imported", "from " + spell(lineage.imported_from())});
+  std::vector<std::string> parents;
+  for (const std::string& parent : lineage.parents()) parents.push_back(spell(parent));
+  if (!parents.empty())
+    table.push_back({parents.size() > 1 ? "merges" : "updates", Listed(parents)});
+  if (!lineage.after().empty()) table.push_back({"after", spell(lineage.after())});
+  if (info.has_alignment()) table.push_back({"aligned", "to " + spell(info.alignment().to())});
+  return table;
 }
 
 Table FactsOf(const v1::ModelInfo& info) {

@@ -55,9 +55,8 @@ absl::StatusOr<std::string> ReportSections(const v1::Model& model, const ReportO
 absl::StatusOr<std::string> MakeReport(const v1::Model& model, const ReportOptions& options) {
   const v1::ModelInfo& info = model.info();
   ASSIGN_OR_RETURN(const std::string sections, ReportSections(model, options));
-  std::string html = Element("h1", VersionName(info)) + "\n" + FactList(options.facts);
-  for (const std::string& warning : info.warnings()) html += WarningBox(warning);
-  return Page(VersionName(info) + " · lowrank", html + sections);
+  return Page(VersionName(info) + " · lowrank",
+              PageHeader(VersionName(info), "", options.facts, info.warnings()) + sections);
 }
 
 }  // namespace lowrank

@@ -63,10 +63,8 @@ absl::StatusOr<std::string> JobsSection(const ServerView& server) {
 absl::StatusOr<Content> JobsPage(const ServerView& server, int64_t before) {
   ASSIGN_OR_RETURN(std::vector<v1::Job> jobs, server.jobs.List(before, kRowsPerPage + 1));
   std::string more;
-  if (std::ssize(jobs) > kRowsPerPage) {
-    jobs.pop_back();
+  if (CutToPage(jobs, kRowsPerPage))
     more = MoreLink(fmt::format("/jobs?before={}", jobs.back().id()), "Older jobs");
-  }
   return Content{"Jobs", Section("Jobs", jobs.empty() ? kNoJobs : "The newest come first.",
                                  JobList(jobs) + more)};
 }
@@ -87,8 +85,7 @@ absl::StatusOr<Content> JobPage(const ServerView& server, int64_t id) {
   facts.push_back({"options", OneLine(FieldsOf(options))});
 
   const std::string title = fmt::format("Job {}", id);
-  std::string html = Element("h1", title) + ProgressBar(job.progress()) + FactList(facts);
-  for (const std::string& warning : job.result().warnings()) html += WarningBox(warning);
+  std::string html = PageHeader(title, ProgressBar(job.progress()), facts, job.result().warnings());
   if (job.has_result()) {
     const std::string version = VersionName(job.result());
     html += MoreLink("/models/" + version, "The report on " + version);

@@ -29,22 +29,14 @@ std::string ShapeOf(const v1::ModelInfo& info) {
 }
 
 // An imported version's lineage names versions of another registry, and so has no links.
-std::string LineageOf(const v1::ModelInfo& info) {
-  const v1::Lineage& lineage = info.lineage();
+std::string LinkedLineage(const v1::ModelInfo& info) {
+  const bool is_ours = info.lineage().imported_from().empty();
   const auto link = [&](const std::string& version) {
-    const bool is_ours = lineage.imported_from().empty() && ModelRef::Parse(version).ok();
-    return is_ours ? ModelLink(version) : Escaped(version);
+    return is_ours && ModelRef::Parse(version).ok() ? ModelLink(version) : Escaped(version);
   };
-  std::vector<std::string> parts, parents;
-  if (info.job_id() != 0 && lineage.imported_from().empty())
-    parts.push_back("job " + JobLink(info.job_id()));
-  if (!lineage.imported_from().empty())
-    parts.push_back("imported from " + Escaped(lineage.imported_from()));
-  for (const std::string& parent : lineage.parents()) parents.push_back(link(parent));
-  if (!parents.empty())
-    parts.push_back((parents.size() > 1 ? "merges " : "updates ") + Listed(parents));
-  if (!lineage.after().empty()) parts.push_back("after " + link(lineage.after()));
-  if (info.has_alignment()) parts.push_back("aligned to " + link(info.alignment().to()));
+  std::vector<std::string> parts;
+  if (info.job_id() != 0 && is_ours) parts.push_back("job " + JobLink(info.job_id()));
+  for (const auto& row : LineageOf(info, link)) parts.push_back(absl::StrJoin(row, " "));
   return absl::StrJoin(parts, "; ");
 }
 
@@ -66,8 +58,7 @@ absl::StatusOr<std::string> ModelList(const ServerView& server, const std::strin
                                       int64_t limit) {
   ASSIGN_OR_RETURN(auto models, ReadModelNames(server.state.model_reader(), after, limit + 1));
   std::string more;
-  if (std::ssize(models) > limit) {
-    models.pop_back();
+  if (CutToPage(models, limit)) {
     more = limit == kRowsPerPage ? MoreLink("/models?after=" + models.back().name, "More models")
                                  : MoreLink("/models", "All models");
   }
@@ -99,10 +90,8 @@ absl::StatusOr<std::string> VersionList(const ServerView& server, const std::str
   ASSIGN_OR_RETURN(std::vector<int64_t> versions,
                    ReadVersionNumbers(server.state.model_reader(), name, before, kRowsPerPage + 1));
   std::string more;
-  if (std::ssize(versions) > kRowsPerPage) {
-    versions.pop_back();
+  if (CutToPage(versions, kRowsPerPage))
     more = MoreLink(fmt::format("/models/{}?before={}", name, versions.back()), "Older versions");
-  }
   Table rows;
   for (const int64_t version : versions) {
     ASSIGN_OR_RETURN(const auto info, ListingOf(server.models, name, version));
@@ -111,7 +100,7 @@ absl::StatusOr<std::string> VersionList(const ServerView& server, const std::str
     for (const std::string& alias : info->aliases()) aliases += Badge(alias) + " ";
     rows.push_back({ModelLink(VersionName(*info)), aliases, Escaped(info->method()),
                     Grouped(info->n_samples()), ShapeOf(*info),
-                    UtcTime(info->create_time_unix_ms()), LineageOf(*info),
+                    UtcTime(info->create_time_unix_ms()), LinkedLineage(*info),
                     Escaped(absl::StrJoin(TextsOf(info->tags()), ", "))});
   }
   return Section("Versions", "Each links to its report.",
@@ -188,11 +177,10 @@ absl::StatusOr<Content> VersionPage(const ServerView& server, const ModelRef& ve
   ASSIGN_OR_RETURN(const v1::ModelInfo info, server.models.GetInfo(version));
   Table facts = FactsOf(info);
   facts.erase(facts.begin());  // The name is the page's title.
-  std::string html =
-      Element("h1", VersionName(info)) +
-      fmt::format("<p>A version of {}: {}</p>\n", ModelLink(info.name()), LineageOf(info)) +
-      FactList(facts);
-  for (const std::string& warning : info.warnings()) html += WarningBox(warning);
+  for (const auto& row : LineageOf(info)) std::erase(facts, row);
+  const std::string lead =
+      fmt::format("<p>A version of {}: {}</p>", ModelLink(info.name()), LinkedLineage(info));
+  std::string html = PageHeader(VersionName(info), lead, facts, info.warnings());
   // The facts are worth showing even if the file is damaged, or too large to load.
   const absl::StatusOr<std::string> report = ReportOn(server, {info.name(), info.version()}, call);
   html += report.ok() ? *report : WarningBox("There is no report: " + WithFlags(report.status()));

@@ -28,6 +28,14 @@ inline std::string MoreLink(std::string_view path, std::string_view text) {
   return Div("more", Link(path, text));
 }
 
+// A list is read with one row beyond its page, to tell whether more follow. This drops that row.
+template <typename Row>
+bool CutToPage(std::vector<Row>& rows, int64_t page_rows) {
+  const bool has_more = std::ssize(rows) > page_rows;
+  if (has_more) rows.pop_back();
+  return has_more;
+}
+
 // A word in the colour of `state`.
 inline std::string Badge(std::string_view text, std::string_view state = "") {
   return fmt::format(R"(<span class="badge {}">{}</span>)", Escaped(state), Escaped(text));

@@ -30,12 +30,12 @@ struct flock ByteLock(const Descriptor& file, int command, int type, int64_t byt
   return lock;
 }
 
+std::string LocksPath(const std::string& directory) { return directory + "/locks"; }
+
 absl::StatusOr<Descriptor> OpenLocks(const std::string& directory) {
-  const int descriptor = open((directory + "/locks").c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
-  if (descriptor < 0) {
-    const std::string locks = directory + "/locks";
-    return At(directory, ErrnoErrorIn("write to the state directory", locks));
-  }
+  const std::string locks = LocksPath(directory);
+  const int descriptor = open(locks.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+  if (descriptor < 0) return At(directory, ErrnoErrorIn("write to the state directory", locks));
   return Descriptor(descriptor);
 }
 
@@ -66,7 +66,7 @@ bool StateDirectory::Exists(const std::string& path) {
 }
 
 bool StateDirectory::IsClaimed(const std::string& path) {
-  const absl::StatusOr<Descriptor> locks = OpenForReading(path + "/locks");
+  const absl::StatusOr<Descriptor> locks = OpenForReading(LocksPath(path));
   return locks.ok() && ByteLock(*locks, F_OFD_GETLK, F_WRLCK, kServerByte).l_type == F_WRLCK;
 }
 

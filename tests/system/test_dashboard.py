@@ -113,6 +113,8 @@ def test_links_lead_from_a_model_to_its_versions_aliases_lineage_and_report(clus
 
     page.get_by_role("link", name="m:2").click()
     expect(page.locator("h1")).to_have_text("m:2")
+    assert page.inner_text("main").count("updates") == 1
+    expect(page.locator("dl")).to_contain_text("to m:1 by rotation; component")
     cli.run("report", "m:2", "-o", "report.html")
     sections = (cli.cwd / "report.html").read_text().split("<section>", 1)[1].split("</body>")[0]
     assert "<svg" in sections
