@@ -51,7 +51,7 @@ std::vector<std::string> Completions(CLI::App& program, std::span<char* const> w
   if (awaiting != nullptr) {
     for (const std::string& choice : ChoicesOf(*awaiting)) offer(joined + choice, "");
   } else if (typed.starts_with('-')) {
-    for (CLI::Option* option : command->get_options()) {
+    for (const CLI::Option* option : OwnOptions(*command)) {
       for (const std::string& name : option->get_lnames())
         offer("--" + name, option->get_description());
       for (const std::string& name : option->get_snames())

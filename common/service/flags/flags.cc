@@ -43,7 +43,7 @@ std::pair<const CLI::App*, std::string> NamedCommand(const CLI::App* app) {
 std::vector<std::string> FlagsOf(const CLI::App* command) {
   std::vector<std::string> flags;
   for (; command != nullptr; command = command->get_parent()) {
-    for (const CLI::Option* option : command->get_options()) {
+    for (const CLI::Option* option : OwnOptions(*command)) {
       for (const std::string& name : option->get_lnames()) flags.push_back("--" + name);
     }
   }

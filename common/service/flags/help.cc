@@ -75,8 +75,9 @@ std::string HelpOf(const CLI::App& command, const std::string& name) {
   text += Section("Commands", commands) + Section("Arguments", arguments);
   for (const std::string& group : GroupsOf(command)) {
     std::string entries;
-    for (const CLI::Option* option : command.get_options(&CLI::Option::nonpositional)) {
-      if (option->get_group() == group && option != command.get_help_ptr())
+    for (const CLI::Option* option : OwnOptions(command)) {
+      if (option->nonpositional() && option->get_group() == group &&
+          option != command.get_help_ptr())
         entries += OptionEntry(*option);
     }
     if (group == command.get_help_ptr()->get_group())
