@@ -7,7 +7,7 @@ function(lowrank_conda_prefix_of bin_directory result)
   set(${result} "${prefix}" PARENT_SCOPE)
 endfunction()
 
-# CMake would otherwise look in /usr first.
+# `compiler_prefix` is empty for the system's compiler. CMake would otherwise look in /usr first.
 cmake_path(GET CMAKE_CXX_COMPILER PARENT_PATH compiler_directory)
 lowrank_conda_prefix_of("${compiler_directory}" compiler_prefix)
 list(APPEND CMAKE_PREFIX_PATH ${compiler_prefix})

@@ -18,7 +18,8 @@ foreach(library IN ITEMS base core client)
   install(FILES cmake/${library}-dependencies.cmake DESTINATION ${package_dir} COMPONENT dev)
 endforeach()
 write_basic_package_version_file(lowrank-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES cmake/lowrank-config.cmake cmake/require.cmake
+configure_file(cmake/lowrank-config.cmake.in lowrank-config.cmake @ONLY)
+install(FILES cmake/require.cmake ${PROJECT_BINARY_DIR}/lowrank-config.cmake
               ${PROJECT_BINARY_DIR}/lowrank-config-version.cmake
         DESTINATION ${package_dir} COMPONENT dev)
 

@@ -8,6 +8,7 @@ dependencies:
   - ccache
   - cmake >=3.25
   - curl
+  - make # For the examples, since it is the default of CMake.
   - ninja
   - pkg-config
 

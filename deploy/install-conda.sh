@@ -54,5 +54,6 @@ for group; do
   esac
 done
 if [[ ${CONDA_PREFIX:-} != "$conda_prefix" ]]; then
-  echo "To run cmake yourself, first run: micromamba activate $conda_prefix" >&2
+  printf 'To run cmake yourself, first run:\n  %s && micromamba activate %q\n' \
+    "eval \"\$(micromamba shell hook --shell bash)\"" "$conda_prefix" >&2
 fi

@@ -33,6 +33,10 @@ case $1 in
     with_conda=(micromamba run --prefix "$fresh_source/build/conda")
     "${with_conda[@]}" cmake --build "$LOWRANK_TEST_BUILD" --target all tests --parallel "$(nproc)"
     "${with_conda[@]}" cmake --install "$LOWRANK_TEST_BUILD" --prefix "$2/installed" >/dev/null
+    example=(cmake -S examples/cpp -B "$2/example" -DCMAKE_PREFIX_PATH="$2/installed")
+    [[ $("${example[@]}" 2>&1) == *"built with conda-forge's compiler"* ]]
+    "${with_conda[@]}" "${example[@]}" --fresh >/dev/null
+    "${with_conda[@]}" cmake --build "$2/example" >/dev/null
     "${with_conda[@]}" build/venv/bin/pytest --quiet --numprocesses "$(nproc)"
     ;;
   aarch64)
