@@ -141,6 +141,8 @@ class _Relay(BaseHTTPRequestHandler):
         if fault == "503":
             error = b"<Error><Code>SlowDown</Code><Message>Reduce your rate.</Message></Error>"
             return self.reply(503, [("Content-Length", len(error))], error)
+        if fault == "416":
+            return self.reply(416, [("Content-Length", 0)], b"")
         if fault == "drop":
             return self.hang_up()
         with contextlib.closing(
@@ -176,7 +178,7 @@ class _Relay(BaseHTTPRequestHandler):
 class S3Proxy(ThreadingHTTPServer):
     """Records each request, and first asks `fault(method, path)` what to do to it.
 
-    That is nothing, "503", "drop" to hang up at once, or "cut" to hang up in mid-reply.
+    That is nothing, "503", "416", "drop" to hang up at once, or "cut" to hang up in mid-reply.
     `tls` is a certificate's file and its key's.
     """
 

@@ -184,7 +184,7 @@ def test_a_large_object_is_read_in_ranges_and_not_staged(cli, s3, proxy, prefix,
     assert 4 < gets < len(content) / (2**17 if name.startswith("columns") else 2**19)
 
 
-@pytest.mark.parametrize("change", ["rewritten", "shortened", "removed"])
+@pytest.mark.parametrize("change", ["rewritten", "shortened", "shortened mid-request", "removed"])
 @pytest.mark.parametrize("command", ["train", "project"])
 def test_an_object_that_changes_fails_the_job(cli, s3, proxy, prefix, change, command):
     rows = embeddings(150_000)
@@ -197,7 +197,9 @@ def test_an_object_that_changes_fails_the_job(cli, s3, proxy, prefix, change, co
             if change == "removed":
                 s3.files.delete_file(f"{prefix}/a.npy")
             else:
-                s3.put(f"{prefix}/a.npy", npy_bytes(-rows[: 9 if change == "shortened" else None]))
+                s3.put(f"{prefix}/a.npy", npy_bytes(-rows[: 9 if "shortened" in change else None]))
+            return "416" if "mid-request" in change else None
+        return None
 
     proxy.fault = fault
     if command == "train":

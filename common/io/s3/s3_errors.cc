@@ -48,7 +48,8 @@ int64_t S3Retries::CalculateDelayBeforeNextRetry(const AWSErrorDetail& /*error*/
 }
 
 bool IsPastTheEnd(const arrow::Status& status) {
-  return HasAnyOf(status.message(), {"ExceptionName: InvalidRange "});
+  // The second is for a reply without a body.
+  return HasAnyOf(status.message(), {"ExceptionName: InvalidRange ", "(HTTP status 416)"});
 }
 
 absl::Status NoSuchBucketError(const S3Settings& settings) {
