@@ -54,6 +54,7 @@ if(LOWRANK_SANITIZE STREQUAL thread)
   target_link_options(tsan_mutex INTERFACE ${symbols})
   link_libraries($<BUILD_INTERFACE:tsan_mutex>)
 
+  include_directories(SYSTEM ${PROJECT_SOURCE_DIR}/tests/support/tsan_include)
   add_executable(mutex_probe ${PROJECT_SOURCE_DIR}/tests/support/mutex_probe.cc)
 endif()
 
