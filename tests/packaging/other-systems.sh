@@ -22,6 +22,7 @@ case $1 in
     ;;
   conda)
     make_root bookworm "$2" # The programs need a C library as new as the root's, and must run here.
+    chmod a+x "$2"          # One test runs them as another user, who must reach their libraries.
     echo ID=another >"$fresh_root/usr/lib/os-release"
     in_root '[[ $(deploy/quickstart.sh 2>&1) == *"That takes micromamba"* ]]'
     install "$(command -v micromamba)" "$fresh_root/usr/local/bin"
