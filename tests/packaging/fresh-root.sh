@@ -27,9 +27,14 @@ in_root() {
   local settings=(HOME=/root LANG=C.UTF-8 PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin)
   settings+=({CURL_CA_BUNDLE,MAMBA_SSL_VERIFY,PIP_CERT,REQUESTS_CA_BUNDLE,SSL_CERT_FILE}"=/etc/host-authorities.crt")
   mapfile -t -O "${#settings[@]}" settings < <(env | grep -iE '^(HF_HUB_|OPENBLAS_|(https?|no)_proxy=)')
+  # In a chroot, Linux would refuse the user namespaces that some tests make.
   # shellcheck disable=SC2016
-  unshare --mount --pid --kill-child --mount-proc="$fresh_root/proc" bash -ec '
+  unshare --mount --pid --kill-child bash -ec '
+    mount --bind "$0" "$0"
+    mount --types proc proc "$0/proc"
     for path in /dev /sys "$1"; do mount --rbind "$path" "$0$path"; done
-    exec chroot "$0" env --ignore-environment --chdir "$@"' \
+    cd "$0" && pivot_root . mnt
+    hash -r && umount --lazy /mnt
+    exec env --ignore-environment --chdir "$@"' \
     "$fresh_root" "$fresh_source" "${settings[@]}" bash -euo pipefail -c "$1"
 }
