@@ -1,11 +1,4 @@
 # Keeps conda's libraries and the system's apart, since each suits only its own compiler.
-function(lowrank_conda_prefix_of bin_directory result)
-  get_filename_component(prefix "${bin_directory}/.." ABSOLUTE)
-  if(NOT IS_DIRECTORY "${prefix}/conda-meta")
-    set(prefix "")
-  endif()
-  set(${result} "${prefix}" PARENT_SCOPE)
-endfunction()
 
 # `compiler_prefix` is empty for the system's compiler. CMake would otherwise look in /usr first.
 cmake_path(GET CMAKE_CXX_COMPILER PARENT_PATH compiler_directory)

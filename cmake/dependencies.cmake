@@ -1,6 +1,6 @@
 # deploy/install-deps.sh installs all of these.
-include(${CMAKE_CURRENT_LIST_DIR}/conda.cmake)
 include(${CMAKE_CURRENT_LIST_DIR}/require.cmake)
+include(${CMAKE_CURRENT_LIST_DIR}/conda.cmake)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   lowrank_note_version(GCC 12 TRUE ${CMAKE_CXX_COMPILER_VERSION})
 elseif(CMAKE_CXX_COMPILER_ID STREQUAL Clang)

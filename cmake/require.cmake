@@ -5,6 +5,15 @@
 include_guard()
 find_package(PkgConfig QUIET)
 
+# The conda environment that holds the directory, or nothing.
+function(lowrank_conda_prefix_of bin_directory result)
+  get_filename_component(prefix "${bin_directory}/.." ABSOLUTE)
+  if(NOT IS_DIRECTORY "${prefix}/conda-meta")
+    set(prefix "")
+  endif()
+  set(${result} "${prefix}" PARENT_SCOPE)
+endfunction()
+
 function(lowrank_note_version name minimum is_found version)
   if(NOT is_found)
     set_property(GLOBAL APPEND PROPERTY lowrank_unmet "${name} ${minimum} or later was not found")
