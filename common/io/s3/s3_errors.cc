@@ -25,6 +25,13 @@ bool IsTlsFailure(std::string_view message) {
   return HasAnyOf(message, {"curlCode: 35,", "curlCode: 60,", "curlCode: 77,"});
 }
 
+// What precedes the mark names the key, which may hold any word.
+std::string ErrorWithoutKey(const arrow::Status& status) {
+  constexpr std::string_view kMark = "AWS Error ";
+  const size_t mark = status.message().rfind(kMark);
+  return status.message().substr(mark == std::string::npos ? 0 : mark + kMark.size());
+}
+
 std::string StoreName(const S3Settings& settings) {
   return settings.endpoint.empty() ? "S3" : "S3 at " + settings.endpoint;
 }
@@ -49,7 +56,7 @@ int64_t S3Retries::CalculateDelayBeforeNextRetry(const AWSErrorDetail& /*error*/
 
 bool IsPastTheEnd(const arrow::Status& status) {
   // The second is for a reply without a body.
-  return HasAnyOf(status.message(), {"ExceptionName: InvalidRange ", "(HTTP status 416)"});
+  return HasAnyOf(ErrorWithoutKey(status), {"ExceptionName: InvalidRange ", "(HTTP status 416)"});
 }
 
 absl::Status NoSuchBucketError(const S3Settings& settings) {
@@ -62,11 +69,7 @@ absl::Status NoSuchBucketError(const S3Settings& settings) {
 absl::Status ExplainS3Error(const arrow::Status& status, const S3Settings& settings,
                             std::string_view action) {
   if (status.ok()) return absl::OkStatus();
-  // What precedes the mark names the key, which may hold any word.
-  constexpr std::string_view kMark = "AWS Error ";
-  const size_t mark = status.message().rfind(kMark);
-  const std::string error =
-      status.message().substr(mark == std::string::npos ? 0 : mark + kMark.size());
+  const std::string error = ErrorWithoutKey(status);
   const std::string store = StoreName(settings);
   const std::string detail =
       error.substr(error.find(": ") == std::string::npos ? 0 : error.find(": ") + 2);

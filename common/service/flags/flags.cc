@@ -25,7 +25,9 @@ constexpr int kUsageStatus = 2;
 
 // CLI11's releases spell the default group differently.
 CLI::App* WithDefaultGroup(CLI::App* app) {
-  app->get_help_ptr()->group(app->option_defaults()->group("Options")->get_group());
+  constexpr const char* kGroup = "Options";
+  app->option_defaults()->group(kGroup);
+  app->get_help_ptr()->group(kGroup);
   return app;
 }
 
