@@ -31,9 +31,7 @@ def examples(page):
 def comparable(output):
     """Masks what differs between runs, and rounds decimals to six significant digits."""
     output = re.sub(r"\d{4}-\d\d-\d\dT[\d:.]+Z", "TIME", output)
-    output = re.sub(
-        r"(?m)^job \d+: (round \d|solving|laying out).*\n", "", output
-    )  # Progress, after a second.
+    output = re.sub(r"(?m)^job \d+: .*\n", "", output)  # Progress, after a second.
     output = re.sub(r"[\d.]+ \w+ sent", "BYTES sent", output)
     output = LOOPBACK_PORT.sub("PORT", output)
     return re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda number: f"{float(number[0]):.6g}", output)

@@ -63,6 +63,7 @@ def test_a_wrong_example_is_noticed(terminal):
     assert shows(
         "a ... 0.1234567 at 2026-01-01T00:00:00Z", "a b  0.1234568 at 2027-02-03T04:05:06Z"
     )
+    assert shows("components 187", "job 6: reading rows    0%\ncomponents 187")
     assert not shows("components 187", "components 188")
     assert not shows("0.12345", "0.12346")
     assert not shows("one line", "one line\nwarning: and another")
