@@ -36,15 +36,16 @@ struct FloatProduct {
 template <typename T>
 bool AddFloats(Block<T> block, ColumnStats stats, double* gram, std::byte* scratch) {
   T* packed = reinterpret_cast<T*>(scratch);
+  const PairRotations<T> rotations(block.salt);
   for (int64_t col = 0; col < block.cols; col += kLanes<T>) {
-    if (!PackShiftedPanel(block, col, stats, packed + col * kPanelSteps)) return false;
+    if (!PackShiftedPanel(block, col, rotations, stats, packed + col * kPanelSteps)) return false;
   }
   AddUpperTiles<FloatProduct>(Panels<T>{packed, packed, nullptr, block.rows, block.cols}, gram);
   return true;
 }
 
-// A row times its own rotations by up to half a vector gives every product once, in one sweep and
-// half the instructions of a tile.
+// A row times its own cyclic shifts by up to half a vector gives every product once, in one sweep
+// and half the instructions of a tile.
 bool AddNarrow(const Block<float> block, ColumnStats stats, double* gram) {
   constexpr int64_t kWidth = kLanes<float>, kTurns = kWidth / 2 + 1;
   const Tag<float> tag;
@@ -55,49 +56,51 @@ bool AddNarrow(const Block<float> block, ColumnStats stats, double* gram) {
   };
   // The shift is the mean of every seventh row, found so that a constant column's is exact.
   const auto first = row_at(0);
-  auto offsets = hn::Zero(tag), max_offset = hn::Zero(tag);
+  auto offsets = hn::Zero(tag);
   float sampled = 0;
-  for (int64_t i = 0; i < block.rows; i += 7, ++sampled) {
-    offsets += row_at(i) - first;
-    max_offset = hn::Max(max_offset, hn::Abs(row_at(i) - first));
-  }
+  for (int64_t i = 0; i < block.rows; i += 7, ++sampled) offsets += row_at(i) - first;
   const auto shift = first + offsets / hn::Set(tag, sampled);
-  const auto nudge = max_offset * hn::Set(tag, Dither<float>(block.salt));
 
-  decltype(hn::SetTableIndices(tag, static_cast<const int32_t*>(nullptr))) rotations[kTurns];
+  decltype(hn::SetTableIndices(tag, static_cast<const int32_t*>(nullptr))) turns[kTurns];
   for (int64_t turn = 0; turn < kTurns; ++turn) {
     int32_t lanes[kWidth];
     for (int64_t j = 0; j < kWidth; ++j) lanes[j] = static_cast<int32_t>((j + turn) % kWidth);
-    rotations[turn] = hn::SetTableIndices(tag, lanes);
+    turns[turn] = hn::SetTableIndices(tag, lanes);
   }
-  double totals[kTurns + 1][kWidth] = {};  // The products for each rotation, and then the sums.
+  double totals[kTurns + 1][kWidth] = {};  // The products for each turn, and then the sums.
   auto any_bits = hn::Zero(tag);
+  const PairRotations<float> rotations(block.salt);
   for (int64_t begin = 0; begin < block.rows; begin += kFloatBlockRows) {
     Vec<float> sums[kTurns + 1];
 #pragma GCC unroll 10
     for (auto& sum : sums) sum = hn::Zero(tag);
-    for (int64_t i = begin, end = std::min(block.rows, begin + kFloatBlockRows); i < end; ++i) {
-      const auto row = row_at(i) - shift - nudge;
-      any_bits = hn::Or(any_bits, row);
-      sums[kTurns] += row;
+    const auto add_products = [&](Vec<float> row) HWY_ATTR {
       sums[0] = hn::MulAdd(row, row, sums[0]);
 #pragma GCC unroll 8
       for (int64_t turn = 1; turn < kTurns; ++turn)
-        sums[turn] = hn::MulAdd(row, hn::TableLookupLanes(row, rotations[turn]), sums[turn]);
+        sums[turn] = hn::MulAdd(row, hn::TableLookupLanes(row, turns[turn]), sums[turn]);
+    };
+    for (int64_t i = 0, rows = std::min(block.rows - begin, kFloatBlockRows); i < rows; i += 2) {
+      auto a = row_at(begin + i) - shift;
+      auto b = HWY_LIKELY(i + 1 < rows) ? row_at(begin + i + 1) - shift : hn::Zero(tag);
+      any_bits = hn::Or(any_bits, hn::Or(a, b));
+      sums[kTurns] += a + b;
+      rotations.Apply(i, a, b);
+      add_products(a);
+      add_products(b);
     }
 #pragma GCC unroll 10
     for (int64_t turn = 0; turn <= kTurns; ++turn) Fold(sums[turn], totals[turn]);
   }
 
-  HWY_ALIGN float lanes[3][kWidth];
+  HWY_ALIGN float lanes[2][kWidth];
   hn::Store(shift, tag, lanes[0]);
-  hn::Store(nudge, tag, lanes[1]);
-  hn::Store(any_bits, tag, lanes[2]);
+  hn::Store(any_bits, tag, lanes[1]);
   for (int64_t j = 0; j < block.cols; ++j) {
     const double length = std::sqrt(totals[0][j]);
-    const bool underflows = lanes[2][j] != 0 && length < kMinOffset<float> * std::sqrt(block.rows);
+    const bool underflows = lanes[1][j] != 0 && length < kMinOffset<float> * std::sqrt(block.rows);
     if (!(length <= kMaxOffset<float>) || underflows) return false;
-    stats.shift[j] = double{lanes[0][j]} + lanes[1][j];
+    stats.shift[j] = lanes[0][j];
     stats.sum[j] = totals[kTurns][j];
     stats.squares[j] = totals[0][j];
   }

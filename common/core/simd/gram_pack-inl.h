@@ -31,24 +31,49 @@ HWY_INLINE hn::Vec<D> LoadColumns(D tag, const Block<T>& block, int64_t row, int
   return hn::Load(tag, padded);
 }
 
-// From 0 to 1, and evenly spread over consecutive salts.
+// Equal products, as in a column that is mostly zero, would all round a float32 sum the same way,
+// and so would the squares of values on a coarse grid. Rotating two rows in their plane leaves the
+// sum of their outer products as it is, so each pair is rotated by an angle of its own.
 template <typename T>
-T Fraction(uint32_t salt) {
-  constexpr uint32_t kGoldenRatio = 2654435769;
-  return static_cast<T>((salt + 1) * kGoldenRatio) * T(0x1p-32);
-}
+class PairRotations {
+ public:
+  explicit PairRotations(uint32_t salt) {
+    constexpr uint32_t kGoldenRatio = 2654435769;
+    for (uint32_t pair = 0; pair < kPairs; ++pair) {
+      // The tangent of half the angle, spread evenly from −1 to 1.
+      const auto spread = static_cast<int32_t>((salt * kPairs + pair + 1) * kGoldenRatio);
+      const T tangent = static_cast<T>(spread) * T(0x1p-31), scale = 1 / (1 + tangent * tangent);
+      cosines_[pair] = (1 - tangent * tangent) * scale;
+      sines_[pair] = 2 * tangent * scale;
+    }
+  }
 
-// Values on a coarse grid, such as float32 near 10,000, have squares that all round the same way,
-// and that bias would never average out. So they are moved off the grid, by this fraction of their
-// largest offset.
-template <typename T>
-T Dither(uint32_t salt) {
-  return sizeof(T) == 4 ? (1 + Fraction<T>(salt)) / 512 : 0;
-}
+  // `a` is at the even `row` of the block, and `b` follows it.
+  HWY_INLINE void Apply(int64_t row, Vec<T>& a, Vec<T>& b) const {
+    const auto cosine = hn::Set(Tag<T>(), cosines_[row / 2]);
+    const auto sine = hn::Set(Tag<T>(), sines_[row / 2]);
+    const auto rotated = hn::MulAdd(cosine, a, sine * b);
+    b = hn::NegMulAdd(sine, a, cosine * b);
+    a = rotated;
+  }
+
+ private:
+  static constexpr uint32_t kPairs = kFloatBlockRows / 2;
+  T cosines_[kPairs], sines_[kPairs];
+};
+
+// Float64 has digits to spare.
+template <>
+class PairRotations<double> {
+ public:
+  explicit PairRotations(uint32_t /*salt*/) {}
+  void Apply(int64_t /*row*/, Vec<double>& /*a*/, Vec<double>& /*b*/) const {}
+};
 
 // Packs the panel that starts at `col`, less its columns' means. False if it is out of range.
 template <typename T>
-bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* HWY_RESTRICT panel) {
+bool PackShiftedPanel(const Block<T> block, int64_t col, const PairRotations<T>& rotations,
+                      ColumnStats stats, T* HWY_RESTRICT panel) {
   const Tag<T> tag;
   constexpr int64_t kWidth = kLanes<T>;
   // Averaging offsets from the first row makes a constant column's shift exact.
@@ -79,39 +104,41 @@ bool PackShiftedPanel(const Block<T> block, int64_t col, ColumnStats stats, T* H
     max_offset = hn::Max(max_offset, hn::Abs(values - first));
   }
   const auto shift = first + offsets / hn::Set(tag, static_cast<T>(block.rows));
-  const auto nudge = max_offset * hn::Set(tag, Dither<T>(block.salt));
 
   auto sum = hn::Zero(tag);
   auto squares = hn::Zero(tag);
-  const auto shift_row = [&](int64_t row) HWY_ATTR {
-    const auto shifted = hn::Load(tag, panel + row * kWidth) - shift - nudge;
-    hn::Store(shifted, tag, panel + row * kWidth);
-    return shifted;
-  };
+  const auto shifted_row = [&](int64_t row)
+                               HWY_ATTR { return hn::Load(tag, panel + row * kWidth) - shift; };
   for (i = 0; i + 4 <= block.rows; i += 4) {
-    const auto a = shift_row(i), b = shift_row(i + 1), c = shift_row(i + 2), d = shift_row(i + 3);
+    auto a = shifted_row(i), b = shifted_row(i + 1), c = shifted_row(i + 2), d = shifted_row(i + 3);
     sum += (a + b) + (c + d);
     squares += hn::MulAdd(a, a, hn::MulAdd(b, b, hn::MulAdd(c, c, d * d)));
+    rotations.Apply(i, a, b);
+    rotations.Apply(i + 2, c, d);
+    hn::Store(a, tag, panel + i * kWidth);
+    hn::Store(b, tag, panel + (i + 1) * kWidth);
+    hn::Store(c, tag, panel + (i + 2) * kWidth);
+    hn::Store(d, tag, panel + (i + 3) * kWidth);
   }
   for (; i < block.rows; ++i) {
-    const auto shifted = shift_row(i);
+    const auto shifted = shifted_row(i);
+    hn::Store(shifted, tag, panel + i * kWidth);
     sum += shifted;
     squares = hn::MulAdd(shifted, shifted, squares);
   }
 
-  HWY_ALIGN T lanes[5][kLanes<T>];
+  HWY_ALIGN T lanes[4][kLanes<T>];
   hn::Store(shift, tag, lanes[0]);
   hn::Store(sum, tag, lanes[1]);
   hn::Store(squares, tag, lanes[2]);
   hn::Store(max_offset, tag, lanes[3]);
-  hn::Store(nudge, tag, lanes[4]);
   for (int64_t j = 0; j < std::min(kLanes<T>, block.cols - col); ++j) {
     const bool is_nan = !(lanes[2][j] >= 0);
     const T largest = lanes[3][j];
     if (is_nan || largest > kMaxOffset<T> || (largest > 0 && largest < kMinOffset<T>)) {
       return false;
     }
-    stats.shift[col + j] = double{lanes[0][j]} + lanes[4][j];
+    stats.shift[col + j] = lanes[0][j];
     stats.sum[col + j] = lanes[1][j];
     stats.squares[col + j] = lanes[2][j];
   }

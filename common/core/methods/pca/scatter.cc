@@ -8,9 +8,8 @@
 namespace lowrank {
 namespace {
 
-// A float32 sum of 256 products is off by 2.3e-7 of itself (one standard deviation), and an
-// eigenvalue feels √2 of that. Columns of few distinct values repeat their roundings, which can
-// triple it. This is three deviations for those.
+// A float32 sum of 256 products is off by 2.3e-7 of itself (one standard deviation), or 3.2e-7 if
+// one product dominates, and an eigenvalue feels √2 of that. This is over six deviations.
 constexpr double kFloat32BlockError = 3e-6;
 
 bool BreaksPromise(const Vector& values, int64_t j, double error, double tolerance) {

@@ -100,6 +100,29 @@ TEST_P(GramTest, NarrowRowsAreRefusedUnlessTheirProductsFitFloat32) {
   EXPECT_EQ(RunFloats<float>(kernels(), Matrix::Constant(300, 3, 0.1), true).scatter.norm(), 0);
 }
 
+// The error bound of PCA assumes that a block's sums round as those of Gaussian rows do.
+TEST_P(GramTest, RepeatedValuesRoundNoWorseThanOthers) {
+  constexpr int kBlocks = 100;
+  for (const double threshold : {0.0, 1.5, 2.3}) {  // Half of the values, 7% and 1% are not 0.
+    for (const bool narrow : {false, true}) {
+      const int64_t cols = narrow ? kernels().narrow_cols : 40;
+      if (cols == 0) continue;
+      double squared_errors = 0;
+      for (int seed = 0; seed < kBlocks; ++seed) {
+        Matrix data = (Gaussian(kFloatBlockRows, cols, seed).array() > threshold).cast<double>();
+        data.row(seed).setOnes();
+        data *= 0.1F;
+        const Matrix scatter = RunFloats<float>(kernels(), data, narrow).scatter;
+        squared_errors += (scatter.diagonal().array() / TwoPassScatter(data).diagonal().array() - 1)
+                              .square()
+                              .mean();
+      }
+      EXPECT_LE(std::sqrt(squared_errors / kBlocks), 3e-7)
+          << threshold << ", " << cols << " columns";
+    }
+  }
+}
+
 TEST_P(GramTest, AConstantColumnHasExactlyNoScatter) {
   const Matrix data = Matrix::Constant(255, 5, 0.1);
   EXPECT_EQ(RunFloats<float>(kernels(), data).scatter.norm(), 0);
