@@ -8,6 +8,8 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 # The one pretrained model comes from the cache that tests/prepare.sh has filled.
 os.environ["HF_HUB_OFFLINE"] = "1"
+# grpcio restarts its threads in a forked child, which can abort PySpark's launch of Java.
+os.environ["GRPC_ENABLE_FORK_SUPPORT"] = "0"
 pytest.register_assert_rewrite("harness", "memory_caps", "reference")
 
 # grpc_tools has its own protobuf. Loaded before the system's, that can make the latter abort.
